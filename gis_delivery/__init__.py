@@ -1,0 +1,1 @@
+"""Plan drone and rider food delivery on real cities."""

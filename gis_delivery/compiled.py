@@ -1,0 +1,56 @@
+"""How kernels are compiled with numba and cached on disk."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from numba import njit
+from numba.core import event
+
+from gis_delivery.progress import Progress
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(function: F) -> F:
+    """Compile a function that only other compiled code calls and that allocates nothing.
+
+    With no reference counting, passing a named tuple of arrays costs no more than passing a pointer.
+    """
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return cast(F, njit(**options)(function))
+
+
+def entry(function: F) -> F:
+    """Compile a function that Python calls. It releases the GIL and is cached, with all the kernels that it calls.
+
+    Numba notices changes to the entry's own file alone, so the cache name carries a digest of its whole folder.
+    """
+    function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent)
+    return cast(F, njit(cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy")(function))
+
+
+@cache
+def _digest(folder: Path) -> str:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()[:8]
+
+
+class _Notice(event.Listener):
+    def __init__(self, progress: Progress) -> None:
+        self.progress: Progress | None = progress
+
+    def on_start(self, _: event.Event) -> None:
+        if self.progress:
+            self.progress.say("Compiling for this machine. This happens once and can take about a minute.")
+        self.progress = None
+
+    def on_end(self, _: event.Event) -> None:
+        """Numba requires this method; the end of a compilation needs no notice."""
+
+
+def announce_compiling(progress: Progress) -> Any:
+    """Return a context in which the first compilation, if there is one, is reported to `progress`."""
+    return event.install_listener("numba:compile", _Notice(progress))

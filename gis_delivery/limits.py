@@ -1,0 +1,8 @@
+"""Sizes beyond which input is refused at once. Each is well above real use."""
+
+MAX_ORDERS = 20_000
+MAX_SITES = 500
+MAX_AREA_KM2 = 5_000
+MAX_INPUT_BYTES = 500 * 2**20
+"""For tables and zone files, once unpacked."""
+MAX_EXTRACT_BYTES = 8 * 2**30

@@ -1,0 +1,149 @@
+"""The rules of the model, held against a finished plan. No solver evaluates with this code."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import inf, isfinite
+
+from gis_delivery.errors import CheckError
+from gis_delivery.model.figures import Figures, measure
+from gis_delivery.model.plan import Plan
+from gis_delivery.model.problem import TOLERANCE, Problem
+from gis_delivery.model.records import repeated
+from gis_delivery.model.timeline import AirLeg, StreetLeg, Timeline, unfold, weight_of
+
+
+@dataclass(frozen=True)
+class Audit:
+    """A plan's figures, its timeline, and one sentence for each rule that it breaks."""
+
+    figures: Figures
+    timeline: Timeline
+    broken: list[str]
+
+    def require(self) -> Figures:
+        """Return the figures, or raise CheckError if a rule is broken."""
+        if self.broken:
+            raise CheckError(self.broken)
+        return self.figures
+
+
+def check_plan(problem: Problem, plan: Plan) -> Audit:
+    """Cost a plan and list the rules that it breaks.
+
+    Raises CheckError if its ids do not fit the problem, since nothing can then be worked out.
+    """
+    if strangers := list(_id_faults(problem, plan)):
+        raise CheckError(strangers)
+    timeline = unfold(problem, plan)
+    figures = measure(problem, plan, timeline)
+    broken = [
+        *_drone_faults(problem, plan, timeline),
+        *_rider_faults(problem, plan, timeline),
+        *_order_faults(plan, timeline),
+        *_site_faults(problem, timeline),
+    ]
+    if plan.cost and abs(plan.cost.total - figures.total) > 0.01 + 1e-5 * figures.total:
+        broken.append(f"the plan states a cost of {plan.cost.total:.2f}, but it costs {figures.total:.2f}")
+    return Audit(figures, timeline, broken)
+
+
+def _over(value: float, limit: float | None, rule: str) -> Iterator[str]:
+    if limit is not None and value > limit + TOLERANCE:
+        yield f"{rule} ({value:.3f} against {limit:.3f})"
+
+
+def _id_faults(problem: Problem, plan: Plan) -> Iterator[str]:
+    flights = [flight for shift in plan.drones for flight in shift.flights]
+    flown = [order for flight in flights for order in flight.orders]
+    ridden = [order for shift in plan.riders for trip in shift.trips for order in trip.orders]
+    sites = {s.hub for s in plan.drones} | {s.site for s in plan.riders} | {d.site for f in flights for d in f.stops}
+    orders = {*flown, *ridden, *(entry.order for entry in plan.unserved)}
+    yield from (f"site {name} is not in the problem" for name in sorted(sites - problem.site_index.keys()))
+    yield from (f"order {name} is not in the problem" for name in sorted(orders - problem.order_index.keys()))
+    yield from (f"order {name} is flown twice" for name in repeated(flown))
+    yield from (f"order {name} is delivered twice" for name in repeated(ridden))
+    yield from (f"two drones are called {name}" for name in repeated(shift.id for shift in plan.drones))
+    yield from (f"two riders are called {name}" for name in repeated(shift.id for shift in plan.riders))
+
+
+def _drone_faults(problem: Problem, plan: Plan, timeline: Timeline) -> Iterator[str]:
+    drone = problem.drone
+    legs_of: dict[tuple[str, int], list[AirLeg]] = defaultdict(list)
+    for leg in timeline.air:
+        legs_of[leg.drone, leg.flight].append(leg)
+        if not isfinite(leg.arrive_min + leg.energy_wh):
+            yield f"{leg.drone} flies from {leg.source} to {leg.target}, where there is no path"
+    yield from _over(len(plan.drones), drone.fleet, "there are more drones than the fleet has")
+    for shift in plan.drones:
+        yield from _over(len(shift.flights), drone.max_trips, f"{shift.id} makes too many flights")
+        free = -inf
+        for number, flight in enumerate(shift.flights, 1):
+            name, legs = f"{shift.id} flight {number}", legs_of[shift.id, number]
+            yield from _over(legs[0].load_kg, drone.capacity_kg, f"{name} is over its payload")
+            yield from _over(sum(leg.energy_wh for leg in legs), drone.usable_wh, f"{name} is over its battery")
+            yield from _over(free, flight.depart_min, f"{name} leaves before the drone is turned round")
+            for order in (timeline.journeys[aboard].order for aboard in flight.orders):
+                yield from _over(order.ready_min, flight.depart_min, f"{name} leaves before {order.id} is ready")
+                if order.hub != shift.hub:
+                    yield f"{name} takes {order.id} from {shift.hub}, but it is made at {order.hub}"
+            free = legs[-1].arrive_min + drone.turnaround_min
+
+
+def _rider_faults(problem: Problem, plan: Plan, timeline: Timeline) -> Iterator[str]:
+    rider = problem.rider
+    legs_of: dict[tuple[str, int], list[StreetLeg]] = defaultdict(list)
+    for leg in timeline.street:
+        legs_of[leg.rider, leg.trip].append(leg)
+        if not isfinite(leg.arrive_min + leg.length_km):
+            yield f"{leg.rider} rides from {leg.source} to {leg.target}, where there is no path"
+    yield from _over(len(plan.riders), rider.fleet, "there are more riders than the fleet has")
+    for shift in plan.riders:
+        yield from _over(len(shift.trips), rider.max_trips, f"{shift.id} makes too many trips")
+        home, back = problem.site_index[shift.site], 0.0
+        site = problem.sites[home]
+        for number, trip in enumerate(shift.trips, 1):
+            name, legs = f"{shift.id} trip {number}", legs_of[shift.id, number]
+            yield from _over(weight_of(problem, trip.orders), rider.capacity_kg, f"{name} is overloaded")
+            yield from _over(back + rider.pickup_min, trip.depart_min, f"{name} leaves before the rider is back")
+            for stop, leg in zip(trip.stops, legs, strict=False):
+                journey = timeline.journeys[stop.order]
+                if journey.site != site.id:
+                    yield f"{name} collects {stop.order} at {site.id}, but it is at {journey.site}"
+                there = (journey.at_site_min or 0.0) + rider.pickup_min
+                yield from _over(there, trip.depart_min, f"{name} leaves before {stop.order} can be collected")
+                yield from _over(leg.arrive_min, stop.deliver_min, f"{name} delivers {stop.order} before arriving")
+                if not rider.may_wait:
+                    yield from _over(stop.deliver_min, leg.arrive_min, f"{name} waits at the door of {stop.order}")
+                if site.kind == "station" and rider.radius_km is not None:
+                    reach = problem.street_km[home, leg.target_row]
+                    yield from _over(reach, rider.radius_km, f"{stop.order} is outside the radius of {site.id}")
+                elif site.kind == "station" and not isfinite(problem.street_km[home, leg.target_row]):
+                    yield f"{stop.order} has no street path from its station {site.id}"
+            back = legs[-1].arrive_min
+            yield from _over(back, site.closes_min, f"{name} is back after {site.id} closes")
+
+
+def _order_faults(plan: Plan, timeline: Timeline) -> Iterator[str]:
+    listed = {entry.order for entry in plan.unserved}
+    for name, journey in timeline.journeys.items():
+        if journey.deliver_min is None:
+            if journey.drone is not None:
+                yield f"{name} is flown but never delivered"
+            if name not in listed:
+                yield f"{name} is neither delivered nor listed as unserved"
+            continue
+        if name in listed:
+            yield f"{name} is delivered and also listed as unserved"
+        hard_from, _, _, hard_to = journey.order.window_min
+        yield from _over(hard_from, journey.deliver_min, f"{name} is delivered before its hard window")
+        yield from _over(journey.deliver_min, hard_to, f"{name} is delivered after its hard window")
+
+
+def _site_faults(problem: Problem, timeline: Timeline) -> Iterator[str]:
+    handed: dict[str | None, float] = defaultdict(float)
+    for journey in timeline.journeys.values():
+        if journey.rider is not None:
+            handed[journey.site] += journey.order.weight_kg
+    for site in problem.sites:
+        yield from _over(handed[site.id], site.capacity_kg, f"{site.id} hands over more than its capacity")

@@ -1,0 +1,96 @@
+"""What a plan costs and achieves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gis_delivery.model.plan import Cost, Plan
+from gis_delivery.model.problem import Problem
+from gis_delivery.model.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Figures:
+    """A plan's results. `costs` splits `total` into parts, with the penalty weight applied.
+
+    Shares are of all orders. Delivery times run from an order being ready to its delivery.
+    """
+
+    total: float
+    delivery: float
+    penalty: float
+    costs: dict[str, float]
+    orders: int
+    on_time_share: float
+    early: int
+    late: int
+    unserved: int
+    flown: int
+    stations: int
+    drones: int
+    riders: int
+    flights: int
+    trips: int
+    air_km: float
+    street_km: float
+    energy_wh: float
+    mean_delivery_min: float | None
+    p95_delivery_min: float | None
+
+    @property
+    def cost(self) -> Cost:
+        return Cost(total=self.total, delivery=self.delivery, penalty=self.penalty)
+
+
+def sites_in_use(plan: Plan) -> set[str]:
+    """Return the sites that are paid for: those that a rider leaves from or a drone belongs to."""
+    return {shift.site for shift in plan.riders if shift.trips} | {shift.hub for shift in plan.drones}
+
+
+def measure(problem: Problem, plan: Plan, timeline: Timeline) -> Figures:
+    """Cost a plan by the rules of the model."""
+    drone, rider, prices = problem.drone, problem.rider, problem.penalty
+    used = [problem.sites[problem.site_index[name]] for name in sorted(sites_in_use(plan))]
+    air_km, arc_km = sum(leg.length_km for leg in timeline.air), sum(leg.arc_km for leg in timeline.air)
+    street_km = sum(leg.length_km for leg in timeline.street)
+    arc_rate = drone.cost_per_km if drone.arc_cost_per_km is None else drone.arc_cost_per_km
+    journeys = timeline.journeys.values()
+    statuses = [journey.status for journey in journeys]
+    served = [(j.order, j.deliver_min) for j in journeys if j.deliver_min is not None]
+    waits = [when - order.ready_min for order, when in served]
+    delivery = {
+        "sites": sum(site.cost for site in used),
+        "drones": drone.fixed_cost * len(plan.drones),
+        "riders": rider.fixed_cost * len(plan.riders),
+        "air": drone.cost_per_km * (air_km - arc_km) + arc_rate * arc_km,
+        "street": rider.cost_per_km * street_km,
+    }
+    penalty = {
+        "early": prices.early_per_min * sum(max(0.0, order.window_min[1] - when) for order, when in served),
+        "late": prices.late_per_min * sum(max(0.0, when - order.window_min[2]) for order, when in served)
+        + prices.late_order * statuses.count("late"),
+        "unserved": prices.unserved * statuses.count("unserved"),
+    }
+    costs = delivery | {name: prices.weight * value for name, value in penalty.items()}
+    return Figures(
+        total=float(sum(costs.values())),
+        delivery=float(sum(delivery.values())),
+        penalty=float(sum(penalty.values())),
+        costs={name: float(value) for name, value in costs.items()},
+        orders=len(statuses),
+        on_time_share=statuses.count("on_time") / max(1, len(statuses)),
+        early=statuses.count("early"),
+        late=statuses.count("late"),
+        unserved=statuses.count("unserved"),
+        flown=sum(journey.drone is not None for journey in journeys),
+        stations=sum(site.kind == "station" for site in used),
+        drones=len(plan.drones),
+        riders=len(plan.riders),
+        flights=sum(len(shift.flights) for shift in plan.drones),
+        trips=sum(len(shift.trips) for shift in plan.riders),
+        air_km=float(air_km),
+        street_km=float(street_km),
+        energy_wh=float(sum(leg.energy_wh for leg in timeline.air)),
+        mean_delivery_min=float(np.mean(waits)) if waits else None,
+        p95_delivery_min=float(np.percentile(waits, 95)) if waits else None,
+    )

@@ -1,0 +1,194 @@
+"""A delivery problem with no geography left in it. Units are minutes, km, kg, Wh and one currency."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BeforeValidator, field_validator, model_validator
+
+from gis_delivery.files import read_json, write_json
+from gis_delivery.model.records import Amount, Count, Id, Number, Positive, Record, header, parse_document, repeated
+
+TOLERANCE = 1e-3
+"""Every limit and time of the model is checked to this much."""
+
+AIR_MATRICES = ("air_km", "air_arc_km", "air_leg_min", "air_leg_wh_per_kg")
+STREET_MATRICES = ("street_km", "street_min")
+
+
+def _as_matrix(rows: Any) -> NDArray[np.float64]:
+    """Turn rows of numbers into a square array in which infinity marks a missing path."""
+    if not isinstance(rows, np.ndarray):
+        if not isinstance(rows, list):
+            raise ValueError("must be a list of rows")
+        for number, row in enumerate(rows):
+            if not isinstance(row, list) or len(row) != len(rows):
+                raise ValueError(f"row {number} must be a list of {len(rows)} cells, as there are that many rows")
+            if not set(map(type, row)) <= {int, float, type(None)}:
+                raise ValueError(f"row {number} holds something other than numbers and null")
+    matrix = np.ascontiguousarray(rows, dtype=np.float64)
+    if np.isnan(matrix).any():
+        matrix = np.where(np.isnan(matrix), np.inf, matrix)
+    if (matrix < 0).any():
+        raise ValueError(f"cell {np.argwhere(matrix < 0)[0].tolist()} is negative; write null where there is no path")
+    return matrix
+
+
+Matrix = Annotated[np.ndarray, BeforeValidator(_as_matrix)]
+
+
+class Site(Record):
+    """A hub, where orders start, or a candidate station."""
+
+    id: Id
+    kind: Literal["hub", "station"]
+    cost: Amount
+    lon: Number | None = None
+    lat: Number | None = None
+    capacity_kg: Amount | None = None
+    closes_min: Number | None = None
+
+
+class Order(Record):
+    """One delivery. `unservable` says why the map leaves it with no path, if it does."""
+
+    id: Id
+    hub: Id
+    weight_kg: Amount
+    ready_min: Number
+    window_min: tuple[Number, Number, Number, Number]
+    lon: Number | None = None
+    lat: Number | None = None
+    service_min: Amount | None = None
+    unservable: str | None = None
+
+    @field_validator("window_min")
+    @classmethod
+    def _in_order(cls, window: tuple[float, ...]) -> tuple[float, ...]:
+        if list(window) != sorted(window):
+            raise ValueError(f"must be [hard_from, soft_from, soft_to, hard_to] in rising order, not {list(window)}")
+        return window
+
+
+class Drone(Record):
+    """The drone type. A limit of None is no limit."""
+
+    speed_kmh: Positive
+    capacity_kg: Amount | None = None
+    fixed_cost: Amount
+    cost_per_km: Amount
+    leg_min: Amount
+    turnaround_min: Amount
+    empty_kg: Amount
+    wh_per_kg_km: Amount
+    wh_per_kg_leg: Amount
+    usable_wh: Amount | None = None
+    fleet: Count | None = None
+    max_trips: Count | None = None
+    arc_cost_per_km: Amount | None = None
+    arc_speed_kmh: Positive | None = None
+
+
+class Rider(Record):
+    """The rider type. A limit of None is no limit."""
+
+    speed_kmh: Positive
+    capacity_kg: Amount | None = None
+    fixed_cost: Amount
+    cost_per_km: Amount
+    service_min: Amount
+    pickup_min: Amount
+    may_wait: bool
+    fleet: Count | None = None
+    max_trips: Count | None = None
+    radius_km: Amount | None = None
+
+
+class Penalty(Record):
+    """What a missed window costs; `weight` multiplies all of it."""
+
+    early_per_min: Amount
+    late_per_min: Amount
+    late_order: Amount
+    unserved: Amount
+    weight: Amount
+
+
+class Problem(Record):
+    """Sites, orders, vehicles and distances. Air matrices are over sites; street matrices over sites, then orders."""
+
+    sites: tuple[Site, ...]
+    orders: tuple[Order, ...]
+    drone: Drone
+    rider: Rider
+    penalty: Penalty
+    air_km: Matrix
+    street_km: Matrix
+    air_arc_km: Matrix | None = None
+    air_leg_min: Matrix | None = None
+    air_leg_wh_per_kg: Matrix | None = None
+    street_min: Matrix | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for field, records in (("sites", self.sites), ("orders", self.orders)):
+            if twice := repeated(record.id for record in records):
+                raise ValueError(f"{field}: the id {twice[0]!r} is used more than once")
+        hubs = {site.id for site in self.sites if site.kind == "hub"}
+        if not hubs:
+            raise ValueError('sites: at least one must have the kind "hub"')
+        for number, order in enumerate(self.orders):
+            if order.hub not in hubs:
+                raise ValueError(f"orders[{number}].hub: {order.hub!r} is not one of the hubs {sorted(hubs)}")
+        for name, matrix in self._matrices().items():
+            size, each = len(self.sites), "site"
+            if name in STREET_MATRICES:
+                size, each = size + len(self.orders), "site, then each order"
+            if matrix.shape != (size, size):
+                raise ValueError(f"{name}: must have {size} rows of {size} cells, one for each {each}")
+        if self.air_arc_km is not None:
+            if (np.isfinite(self.air_arc_km) & (self.air_arc_km > self.air_km + TOLERANCE)).any():
+                raise ValueError("air_arc_km: a cell is larger than the same cell of air_km, of which it is a part")
+        return self
+
+    @cached_property
+    def site_index(self) -> dict[str, int]:
+        """Each site's place in `sites`, which is also its row in every matrix."""
+        return {site.id: number for number, site in enumerate(self.sites)}
+
+    @cached_property
+    def order_index(self) -> dict[str, int]:
+        """Each order's place in `orders`; its row in the street matrices is `len(sites)` further on."""
+        return {order.id: number for number, order in enumerate(self.orders)}
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a validated copy with some fields changed. Unchanged matrices are shared."""
+        fields = {name: getattr(self, name) for name in type(self).model_fields}
+        return type(self)(**{**fields, **(self.model_extra or {}), **changes})
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Problem):
+            return NotImplemented
+        mine, theirs = self._matrices(), other._matrices()
+        return (
+            self._scalars() == other._scalars()
+            and mine.keys() == theirs.keys()
+            and all(np.array_equal(mine[name], theirs[name]) for name in mine)
+        )
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Problem":
+        """Read problem.json or problem.json.gz."""
+        return parse_document(cls, read_json(Path(path)), path)
+
+    def save(self, path: str | Path) -> None:
+        """Write the problem as JSON, gzipped if the name ends in .gz."""
+        write_json(Path(path), {**header(Problem), **self._scalars(), **self._matrices()}, indent=False)
+
+    def _scalars(self) -> dict[str, Any]:
+        return self.model_dump(exclude={*AIR_MATRICES, *STREET_MATRICES}, exclude_none=True)
+
+    def _matrices(self) -> dict[str, NDArray[np.float64]]:
+        return {name: m for name in (*AIR_MATRICES, *STREET_MATRICES) if (m := getattr(self, name)) is not None}

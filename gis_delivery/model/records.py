@@ -1,0 +1,69 @@
+"""What the problem and plan formats share: strict records, a header, and errors that name the field."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from gis_delivery.errors import InputError, bullet_list
+
+Number = Annotated[float, Field(strict=True)]
+Amount = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Count = Annotated[int, Field(ge=0)]
+Id = Annotated[str, Field(min_length=1)]
+
+FORMAT_VERSION = 1
+
+
+class Record(BaseModel):
+    """A frozen part of a file. Keys that this release does not know are kept and written back."""
+
+    model_config = ConfigDict(frozen=True, extra="allow", allow_inf_nan=False, arbitrary_types_allowed=True)
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a validated copy with some fields changed."""
+        return type(self)(**{**dict(self), **changes})
+
+
+R = TypeVar("R", bound=Record)
+
+
+def parse_document(kind: type[R], document: Any, source: object) -> R:
+    """Validate the content of a problem or plan file; `source` names it in errors."""
+    expected = format_name(kind)
+    found = document.get("format") if isinstance(document, dict) else None
+    if found != expected:
+        raise InputError(f'{source}: format is {found!r}, not "{expected}". Give a {kind.__name__.lower()} file.')
+    if document.get("version") != FORMAT_VERSION:
+        raise InputError(
+            f"{source}: version is {document.get('version')!r}, and this release reads version {FORMAT_VERSION}. "
+            "Correct the field, or upgrade gis-delivery if a later release wrote the file."
+        )
+    try:
+        return kind(**{key: value for key, value in document.items() if key not in ("format", "version")})
+    except ValidationError as error:
+        faults = [_describe(fault) for fault in error.errors()]
+        raise InputError(f"{source}: correct these fields (docs/model.md lists them):\n{bullet_list(faults)}") from None
+
+
+def format_name(kind: type[Record]) -> str:
+    return f"gis-delivery/{kind.__name__.lower()}"
+
+
+def header(kind: type[Record]) -> dict[str, Any]:
+    return {"format": format_name(kind), "version": FORMAT_VERSION}
+
+
+def repeated(ids: Iterable[str]) -> list[str]:
+    """Return the ids that occur more than once."""
+    return [name for name, count in Counter(ids).items() if count > 1]
+
+
+def _describe(fault: Any) -> str:
+    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
+    message = fault["msg"].removeprefix("Value error, ")
+    if isinstance(fault["input"], str | int | float | None):
+        message += f" (found {fault['input']!r:.60})"
+    return f"{place}: {message}" if place else message

@@ -1,0 +1,106 @@
+"""The interface between `solve` and each solver: a Run goes in and an Answer comes out."""
+
+import math
+import os
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gis_delivery.model.plan import Plan
+from gis_delivery.model.problem import Problem
+from gis_delivery.progress import Progress
+from gis_delivery.settings.solver import SolverSettings
+
+
+class Step(NamedTuple):
+    """One point of the convergence history."""
+
+    iteration: int
+    seconds: float
+    cost: float
+
+
+@dataclass(frozen=True)
+class Underway:
+    """The state of a shift that has begun, from which the default solver plans the rest.
+
+    `done` holds the flights and trips that have left, and its vehicles are already paid for. Orders that it flies but
+    does not deliver wait in their lockers. A vehicle that it lists with no work is on standby: the search treats it
+    as paid for, and the plan leaves it out if it stays idle. The returned plan is `done` followed by the new work.
+    """
+
+    now_min: float
+    done: Plan
+    retired: frozenset[str] = frozenset()
+    """Vehicles that take no further work."""
+    paid_sites: frozenset[str] = frozenset()
+    """Sites that the search may use at no cost, beyond those that `done` uses."""
+    change_cost: float = 0.0
+    """What the search, but not the plan, pays for giving an order to another rider than the warm start does."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A solver's best plan, at the cost that its own evaluator gives. `solve` fills in the unserved reasons."""
+
+    plan: Plan
+    evaluations: int = 0
+    bound: float | None = None
+    optimal: bool = False
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass
+class Run:
+    """One call of a solver: what was asked, when to stop, and the history so far."""
+
+    problem: Problem
+    settings: SolverSettings
+    warm_start: Plan | None = None
+    underway: Underway | None = None
+    progress: Progress = field(default_factory=Progress)
+    history: list[Step] = field(default_factory=list)
+    halt: NDArray[np.int64] = field(default_factory=lambda: np.zeros(1, np.int64))
+    """Set to 1 by Ctrl-C. It is an array so that compiled code sees the change."""
+    started: float = field(default_factory=time.perf_counter)
+
+    @property
+    def interrupted(self) -> bool:
+        return bool(self.halt[0])
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
+
+    @property
+    def workers(self) -> int:
+        return self.settings.workers or os.cpu_count() or 1
+
+    @property
+    def usable_sites(self) -> NDArray[np.bool_]:
+        """Which sites riders may be based at."""
+        joint, closed = self.settings.mode == "joint", self.settings.closed_stations
+        return np.array([s.id not in closed and (joint or s.kind == "hub") for s in self.problem.sites])
+
+    @property
+    def allowed_misses(self) -> int:
+        """How many orders may be early, late or unserved."""
+        orders = len(self.problem.orders)
+        return orders - math.ceil((self.settings.min_on_time or 0.0) * orders - 1e-9)
+
+    def generations(self, default: int) -> Iterator[float]:
+        """Yield the share of the budget that is spent, once for each generation, until the stopping rule ends them."""
+        limit, total = self.settings.time_limit_s, self.settings.iterations or default
+        done = 0
+        while not self.interrupted and (spent := done / total if limit is None else self.seconds / limit) < 1:
+            self.progress.advance(spent, f"cost {self.history[-1].cost:,.1f}" if self.history else "")
+            yield spent
+            done += 1
+
+    def record(self, cost: float) -> None:
+        """Note the cost of the best plan: once for the start, then once after each generation."""
+        self.history.append(Step(len(self.history), self.seconds, float(cost)))

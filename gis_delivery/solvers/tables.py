@@ -1,0 +1,58 @@
+"""A problem's distances and prices as plain arrays, with every optional field resolved."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gis_delivery.model.problem import Problem
+
+Floats = NDArray[np.float64]
+
+
+class AirTables(NamedTuple):
+    """Each leg between sites. All three are infinite where there is no path."""
+
+    minutes: Floats
+    cost: Floats
+    wh_per_kg: Floats
+
+
+def limit(value: float | None) -> float:
+    """Return a limit of the model as a number."""
+    return np.inf if value is None else float(value)
+
+
+def air_tables(problem: Problem) -> AirTables:
+    drone = problem.drone
+    km = problem.air_km
+    arc = 0.0 if problem.air_arc_km is None else problem.air_arc_km
+    leg_min = drone.leg_min if problem.air_leg_min is None else problem.air_leg_min
+    leg_wh = drone.wh_per_kg_leg if problem.air_leg_wh_per_kg is None else problem.air_leg_wh_per_kg
+    arc_rate = drone.cost_per_km if drone.arc_cost_per_km is None else drone.arc_cost_per_km
+    with np.errstate(invalid="ignore"):
+        minutes = 60 * ((km - arc) / drone.speed_kmh + arc / (drone.arc_speed_kmh or drone.speed_kmh)) + leg_min
+        cost = (km - arc) * drone.cost_per_km + arc * arc_rate
+        energy = km * drone.wh_per_kg_km + leg_wh
+    exists = np.isfinite(minutes + cost + energy)
+    return AirTables(*(np.where(exists, table, np.inf) for table in (minutes, cost, energy)))
+
+
+def street_minutes(problem: Problem) -> Floats:
+    """Return riding times between all sites and orders, infinite where there is no path."""
+    if problem.street_min is None:
+        return problem.street_km * (60 / problem.rider.speed_kmh)
+    return np.where(np.isfinite(problem.street_km), problem.street_min, np.inf)
+
+
+def service_minutes(problem: Problem) -> Floats:
+    default = problem.rider.service_min
+    return np.array([default if order.service_min is None else order.service_min for order in problem.orders], float)
+
+
+def within_radius(problem: Problem) -> NDArray[np.bool_]:
+    """Return, for each site and order, whether the site's riders are allowed to take the order."""
+    sites = len(problem.sites)
+    km = problem.street_km[:sites, sites:]
+    is_hub = np.array([site.kind == "hub" for site in problem.sites])
+    return is_hub[:, None] | (np.isfinite(km) & (km <= limit(problem.rider.radius_km)))

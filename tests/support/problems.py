@@ -1,0 +1,85 @@
+"""Seeded random problems."""
+
+import numpy as np
+
+from gis_delivery.model.problem import Problem
+
+
+def random_problem(seed, orders=6, stations=2, hubs=1, *, options=False):
+    """A problem on a 6 km square. With `options`, each optional field of the model is set about half the time."""
+    rng = np.random.default_rng(seed)
+    sites = hubs + stations
+
+    def maybe(value):
+        return value if options and rng.random() < 0.5 else None
+
+    def order(number):
+        ready = float(rng.uniform(0, 20))
+        opens = ready + (maybe(float(rng.uniform(0, 15))) or 0)
+        soft_from = opens + (maybe(float(rng.uniform(0, 10))) or 0)
+        due = soft_from + float(rng.uniform(12, 30))
+        return {
+            "id": f"O{number + 1}",
+            "hub": f"H{rng.integers(hubs) + 1}",
+            "weight_kg": float(rng.uniform(0.5, 2)),
+            "ready_min": ready,
+            "window_min": (opens, soft_from, due, due + float(rng.choice([0, 15, 15]))),
+            "service_min": maybe(float(rng.uniform(0, 6))),
+        }
+
+    def with_gaps(matrix):
+        gaps = (rng.random(matrix.shape) < (maybe(0.1) or 0)) & ~np.eye(len(matrix), dtype=bool)
+        return np.where(gaps, np.inf, matrix)
+
+    points = rng.uniform(0, 6, (sites + orders, 2))
+    offsets = points[:, None] - points
+    air = np.hypot(*offsets[:sites, :sites].T)
+    street = np.abs(offsets).sum(axis=2) * rng.uniform(1, 1.2, (len(points), len(points)))
+    return Problem(
+        sites=[
+            {
+                "id": f"H{n + 1}" if n < hubs else f"S{n - hubs + 1}",
+                "kind": "hub" if n < hubs else "station",
+                "cost": float(rng.uniform(0, 3 if n < hubs else 15)),
+                "capacity_kg": maybe(float(rng.uniform(0.4, 1.5) * orders)),
+                "closes_min": maybe(float(rng.uniform(60, 120))),
+            }
+            for n in range(sites)
+        ],
+        orders=[order(number) for number in range(orders)],
+        drone={
+            "speed_kmh": 60,
+            "capacity_kg": 4,
+            "fixed_cost": float(rng.uniform(2, 10)),
+            "cost_per_km": 0.25,
+            "leg_min": 1.5,
+            "turnaround_min": 2,
+            "empty_kg": 9,
+            "wh_per_kg_km": 1.8,
+            "wh_per_kg_leg": 0.65,
+            "usable_wh": float(rng.uniform(150, 350)),
+            "fleet": maybe(int(rng.integers(1, 2 + orders // 4))),
+            "max_trips": maybe(int(rng.integers(1, 3))),
+            "arc_cost_per_km": maybe(0.4),
+            "arc_speed_kmh": maybe(40),
+        },
+        rider={
+            "speed_kmh": 15,
+            "capacity_kg": maybe(4) or 40,
+            "fixed_cost": float(rng.uniform(15, 40)),
+            "cost_per_km": 0.2,
+            "service_min": 3,
+            "pickup_min": 1,
+            "may_wait": not maybe(True),
+            "fleet": maybe(int(rng.integers(2, 3 + orders // 2))),
+            "max_trips": maybe(int(rng.integers(1, 3))),
+            "radius_km": maybe(4),
+        },
+        penalty={"early_per_min": 0.5, "late_per_min": 1, "late_order": 10, "unserved": 500, "weight": maybe(0.7) or 1},
+        air_km=with_gaps(air),
+        air_arc_km=maybe(air * rng.uniform(0, 0.3, air.shape)),
+        air_leg_min=maybe(rng.uniform(1, 2, air.shape)),
+        air_leg_wh_per_kg=maybe(rng.uniform(0.5, 0.9, air.shape)),
+        street_km=with_gaps(street),
+        street_min=maybe(street * rng.uniform(3.5, 4.5, street.shape)),
+    )
