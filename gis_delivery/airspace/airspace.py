@@ -1,0 +1,139 @@
+"""The airspace of one study area: its zones, and the questions that planning asks of it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import shapely
+from geopandas import GeoDataFrame
+from numpy.typing import ArrayLike, NDArray
+from shapely import Geometry, LineString, STRtree
+
+from gis_delivery.airspace.heights import UNSURE, settle_heights
+from gis_delivery.airspace.paths import AirPaths, plan_paths
+from gis_delivery.airspace.sky import Sky
+from gis_delivery.airspace.zones import building_sources, place_sources, repaired, user_sources, zone_table
+from gis_delivery.errors import InputError
+from gis_delivery.settings.airspace import AirspaceSettings
+from gis_delivery.settings.drone import DroneSettings
+
+USUAL_CEILING_M = 120
+
+
+class Airspace:
+    """Zones and open air at each cruise level. Points are (x, y) in the metres of the zones' CRS."""
+
+    def __init__(
+        self,
+        boundary: Geometry,
+        zones: GeoDataFrame,
+        sources: NDArray,
+        buildings: GeoDataFrame,
+        settings: AirspaceSettings,
+        warnings: list[str],
+    ) -> None:
+        self.boundary, self.zones, self.buildings = boundary, zones, buildings
+        self.settings, self.warnings = settings, warnings
+        self._skies = {level: Sky(boundary, zones, sources, level) for level in settings.cruise_m}
+        self._lowest = self._skies[settings.cruise_m[0]]
+
+    def is_open(self, xy: ArrayLike) -> NDArray[np.bool_]:
+        """Whether a pad at each point can climb to a cruise level. Any climb passes through the lowest."""
+        return self._lowest.can_climb(_points(xy))
+
+    def why_closed(self, xy: ArrayLike) -> str | None:
+        """Why no drone can take off from one point, as a clause that starts with "it", or None if one can."""
+        point = _points(xy)
+        if not self._lowest.within_boundary(point)[0]:
+            return "it lies outside the study area"
+        above = self._lowest.zones_above(point)[1]
+        if not len(above):
+            return None
+        zone = self.zones.iloc[above.min()]
+        name = f", {zone['name']}" if isinstance(zone["name"], str) and zone["name"] else ""
+        return f"it lies in the no-fly zone {zone['id']} ({zone['reason']}{name})"
+
+    def regions(self, xy: ArrayLike) -> NDArray[np.int64]:
+        """Number the largest piece of sky that each point can climb into, or -1. Equal numbers are joined by air."""
+        return self._largest_regions(_points(xy))[0]
+
+    def sky_share(self, xy: ArrayLike) -> NDArray[np.float64]:
+        """The share of the study area that a drone from each point can reach: near 0 in a courtyard."""
+        return self._largest_regions(_points(xy))[1] / self.boundary.area
+
+    def paths(self, xy: ArrayLike, drone: DroneSettings, names: Sequence[str]) -> AirPaths:
+        """Plan the flights between all sites. Those outside the largest group joined by air are named unreachable."""
+        sites = _points(xy)
+        paths = plan_paths(list(self._skies.values()), sites, self.settings.avoidance, drone)
+        if not len(sites):
+            return paths
+        joined = np.isfinite(paths.km) & self.is_open(sites)
+        centre = int(joined.sum(axis=1).argmax())
+        cut_off = np.flatnonzero(~joined[centre])
+        return replace(paths, unreachable={names[k]: self._why_cut_off(sites[k], names[centre]) for k in cut_off})
+
+    def survey(self, line: LineString, altitude_m: float) -> tuple[float | None, NDArray[np.int64]]:
+        """A leg's least distance to the source of a zone at its level, and the unknown-height buildings beneath it.
+
+        Beneath means within the clearance: such a building would be in the way if it turned out to be tall.
+        """
+        _, distances = self._skies[altitude_m].sources.query_nearest(line, return_distance=True)
+        beneath = self._unsure.query(line, "dwithin", self.settings.clearance_m)
+        return float(distances.min()) if len(distances) else None, np.sort(beneath)
+
+    @cached_property
+    def _unsure(self) -> STRtree:
+        return STRtree(np.where(self.buildings["height_source"].isin(UNSURE), self.buildings.geometry.to_numpy(), None))
+
+    def _largest_regions(self, xy: NDArray) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        label, area, first_label = np.full(len(xy), -1), np.zeros(len(xy)), 0
+        for sky in self._skies.values():
+            region, _ = sky.enter(xy)
+            size = np.append(shapely.area(sky.regions), 0)[region]
+            larger = size > area
+            label[larger], area[larger] = first_label + region[larger], size[larger]
+            first_label += len(sky.regions)
+        return label, area
+
+    def _why_cut_off(self, xy: NDArray, other: str) -> str:
+        if closed := self.why_closed(xy):
+            return closed
+        km2 = self.sky_share(xy)[0] * self.boundary.area / 1e6
+        return f"no-fly zones or the boundary enclose it in {km2:.2g} km² of sky, with no way to {other}"
+
+
+def build_airspace(
+    boundary: Geometry,
+    buildings: GeoDataFrame,
+    places: GeoDataFrame,
+    settings: AirspaceSettings,
+    *,
+    zones: GeoDataFrame | None = None,
+    supplied: GeoDataFrame | None = None,
+) -> Airspace:
+    """Close the air over tall `buildings`, restricted `places` and the user's `zones`. All are in one CRS, in metres.
+
+    `supplied` holds the user's own buildings, which are laid over the mapped ones.
+    """
+    boundary = repaired(np.array([boundary]))[0]
+    if boundary.area == 0:
+        raise InputError("The study area's boundary encloses no ground. Give a polygon or a larger bounding box.")
+    shapely.prepare(boundary)
+    buildings, warnings = settle_heights(buildings, supplied, settings)
+    own = [] if zones is None or zones.empty else user_sources(zones, settings)
+    sources = [*own, *place_sources(places, settings), *building_sources(buildings, settings)]
+    crs = next((frame.crs for frame in (buildings, places, zones) if getattr(frame, "crs", None)), None)
+    table, shapes = zone_table(sources, boundary, crs)
+    if outside := len(own) - int((table["height_source"].isna() & (table["reason"] == "official")).sum()):
+        warnings.append(f"{outside} of the {len(own)} supplied zones lie outside the study area and close nothing.")
+    if settings.ceiling_m is None and settings.cruise_m[-1] > USUAL_CEILING_M:
+        warnings.append(
+            f"Cruising at {settings.cruise_m[-1]:g} m is above {USUAL_CEILING_M} m, where many countries control the "
+            "air. Set ceiling_m to the height that you are permitted."
+        )
+    return Airspace(boundary, table, shapes, buildings, settings, warnings)
+
+
+def _points(xy: ArrayLike) -> NDArray[np.float64]:
+    return np.asarray(xy, np.float64).reshape(-1, 2)

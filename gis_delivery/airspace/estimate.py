@@ -1,0 +1,60 @@
+"""A cautious height for buildings that have none, from the most similar buildings that have one."""
+
+import numpy as np
+import shapely
+from geopandas import GeoDataFrame
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+NEIGHBOURS = 20
+# Each of these makes two buildings differ by one unit.
+APART_M = 1000.0
+AREA_RATIO = 1.5
+OTHER_FAMILY = 1.5
+UNLIKE = 6.0
+"""A building that differs by more units than this says nothing, and the assumed height stands in for it."""
+
+# The assumed height of a tall example, in metres, and the types in each family. Other types form one more family.
+FAMILIES = (
+    (100.0, "commercial office hotel skyscraper tower construction"),
+    (60.0, "apartments residential dormitory"),
+    (40.0, "retail supermarket industrial warehouse manufacture school university college parking train_station"),
+    (
+        15.0,
+        "house detached semidetached_house terrace bungalow cabin hut shed garage garages carport roof kiosk "
+        "toilets greenhouse barn service guardhouse kindergarten",
+    ),
+)
+OTHER_M = 50.0
+LOW_FAMILY = len(FAMILIES) - 1
+SLENDERNESS = 5.0
+"""An assumed height is at most this many times the side of a square with the building's footprint."""
+
+
+def estimate_heights(known: GeoDataFrame, unknown: GeoDataFrame, quantile: float) -> NDArray[np.float64]:
+    """The height that `quantile` of each unknown building's nearest matches in place, footprint and type stay under."""
+    family = _family(unknown)
+    assumed = np.array([*(height for height, _ in FAMILIES), OTHER_M])[family]
+    assumed = np.minimum(assumed, SLENDERNESS * np.sqrt(_area(unknown)))
+    _, match = KDTree(_features(known)).query(_features(unknown), NEIGHBOURS, distance_upper_bound=UNLIKE)
+    heights = np.append(known["height_m"].to_numpy(float), np.nan)[match]
+    estimate = np.quantile(np.where(np.isnan(heights), assumed[:, None], heights), quantile, axis=1)
+    # A shed among towers is still a shed.
+    return np.ceil(np.where(family == LOW_FAMILY, np.minimum(estimate, assumed), estimate))
+
+
+def _features(buildings: GeoDataFrame) -> NDArray[np.float64]:
+    bounds = shapely.bounds(buildings.geometry.to_numpy())
+    place = (bounds[:, :2] + bounds[:, 2:]) / 2 / APART_M
+    size = np.log(_area(buildings)) / np.log(AREA_RATIO)
+    family = np.eye(len(FAMILIES) + 1)[_family(buildings)] * OTHER_FAMILY / np.sqrt(2)
+    return np.column_stack([place, size, family])
+
+
+def _area(buildings: GeoDataFrame) -> NDArray[np.float64]:
+    return np.maximum(shapely.area(buildings.geometry.to_numpy()), 1.0)
+
+
+def _family(buildings: GeoDataFrame) -> NDArray[np.int64]:
+    numbers = {kind: number for number, (_, kinds) in enumerate(FAMILIES) for kind in kinds.split()}
+    return np.array([numbers.get(kind, len(FAMILIES)) for kind in buildings["kind"].to_numpy()], np.int64)

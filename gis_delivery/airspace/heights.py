@@ -1,0 +1,81 @@
+"""One height for each building: the user's over the map's, and a policy for those that nobody knows."""
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+from numpy.typing import NDArray
+
+from gis_delivery.airspace.estimate import estimate_heights
+from gis_delivery.airspace.zones import repaired
+from gis_delivery.settings.airspace import AirspaceSettings
+
+METRES_PER_LEVEL = 3.3
+UNSURE = ("estimated", "unknown")
+"""The height sources of buildings that nobody has measured."""
+COLUMNS = ["id", "name", "kind", "is_part", "height_m", "levels", "height_source", "geometry"]
+REPLACED = 0.7
+"""A mapped building gives way to supplied ones that cover this share of its footprint."""
+
+
+def settle_heights(
+    mapped: GeoDataFrame, supplied: GeoDataFrame | None, settings: AirspaceSettings
+) -> tuple[GeoDataFrame, list[str]]:
+    """The buildings after the overlay and the policy for unknown heights, and what the user should know of them."""
+    buildings = GeoDataFrame(columns=COLUMNS) if mapped.empty else mapped.reset_index(drop=True)
+    buildings = buildings.astype({"height_m": float, "height_source": object, "is_part": bool})
+    warnings: list[str] = []
+    if supplied is not None and not supplied.empty:
+        buildings, warnings = _overlay(buildings, _as_buildings(supplied), settings)
+    unknown = buildings["height_m"].isna()
+    if not unknown.any():
+        return buildings, warnings
+    if settings.unknown_heights == "estimate":
+        heights = estimate_heights(buildings[~unknown], buildings[unknown], settings.estimate_quantile)
+        buildings.loc[unknown, "height_m"], buildings.loc[unknown, "height_source"] = heights, "estimated"
+        outcome = (
+            f"Estimates make obstacles of {_reach_cruise(heights, settings).sum():,} and can miss a tower, "
+            "so survey those beneath the routes"
+        )
+    elif settings.unknown_heights == "block":
+        outcome = "All of them are blocked"
+    else:
+        outcome = "They are ignored, so a flight may pass through a tower"
+    count = f"{unknown.sum():,} of {len(buildings):,} buildings ({unknown.mean():.0%})"
+    return buildings, [*warnings, f"{count} have no known height. {outcome}."]
+
+
+def _reach_cruise(height_m: NDArray, settings: AirspaceSettings) -> NDArray[np.bool_]:
+    return height_m + settings.vertical_margin_m >= settings.cruise_m[0]
+
+
+def _as_buildings(supplied: GeoDataFrame) -> GeoDataFrame:
+    height = supplied["height_m"].astype(float).fillna(supplied["levels"].astype(float) * METRES_PER_LEVEL)
+    origin = np.where(height.isna(), "unknown", "supplied")
+    return supplied.assign(kind="yes", is_part=False, height_m=height, height_source=origin)[COLUMNS]
+
+
+def _overlay(mapped: GeoDataFrame, own: GeoDataFrame, settings: AirspaceSettings) -> tuple[GeoDataFrame, list[str]]:
+    """A supplied footprint with no height replaces nothing, since the map may know more."""
+    if mapped.empty:
+        return own.reset_index(drop=True), []
+    measured = own[own["height_m"].notna()]
+    shapes, covers = repaired(mapped.geometry.to_numpy()), repaired(measured.geometry.to_numpy())
+    replaced = _covered_share(shapes, covers) >= REPLACED
+    still_tall = _covered_share(shapes, covers[_reach_cruise(measured["height_m"].to_numpy(), settings)]) > 0
+    lowered = mapped["id"][replaced & ~still_tall & _reach_cruise(mapped["height_m"].to_numpy(), settings)]
+    warnings = []
+    if len(lowered):
+        warnings.append(
+            f"Supplied heights open the air over {len(lowered):,} building(s) that the map has as tall, such as "
+            f"{lowered.iloc[0]}. Check that they are in metres above ground."
+        )
+    return pd.concat([mapped[~replaced], own], ignore_index=True), warnings
+
+
+def _covered_share(shapes: NDArray, covers: NDArray) -> NDArray[np.float64]:
+    """The share of each shape's area that lies under any of `covers`."""
+    merged = shapely.get_parts(shapely.disjoint_subset_union_all(covers))
+    shape, cover = shapely.STRtree(merged).query(shapes, "intersects")
+    shared = shapely.area(shapely.intersection(shapes[shape], merged[cover]))
+    return np.bincount(shape, shared, len(shapes)) / np.maximum(shapely.area(shapes), 1e-9)

@@ -1,0 +1,142 @@
+"""No-fly zones: tall buildings, restricted places and the user's own, each grown by its clearance."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+from numpy.typing import NDArray
+from shapely import Geometry
+
+from gis_delivery.airspace.rules import active_rules, matching_tag
+from gis_delivery.settings.airspace import AirspaceSettings, TagRule
+
+SPARE_M = 0.05
+"""Added to every clearance, so that rounding on export cannot eat into it."""
+BULGE_M = 0.25
+"""How far the corners of a zone may stand outside the true circle. Less would mean more waypoints."""
+
+HEIGHT_WORDS = {
+    "tagged": "is mapped as {:.0f} m tall",
+    "levels": "is about {:.0f} m tall, going by its number of levels",
+    "supplied": "is {:.0f} m tall in the supplied file",
+    "estimated": "has no known height and may be {:.0f} m tall, going by similar buildings",
+}
+
+
+class Source(NamedTuple):
+    """Something that closes the air, before its clearance is added."""
+
+    id: str
+    reason: str
+    detail: str
+    name: Any
+    geometry: Geometry
+    clearance_m: float
+    floor_m: float = 0.0
+    top_m: float = np.nan
+    height_m: float = np.nan
+    height_source: str | None = None
+
+
+def building_sources(buildings: GeoDataFrame, settings: AirspaceSettings) -> list[Source]:
+    """The buildings that come within the vertical margin of the lowest cruise level."""
+    margin = settings.vertical_margin_m
+    tall = buildings["height_m"] + margin >= settings.cruise_m[0]
+    if settings.unknown_heights == "block":
+        tall |= buildings["height_m"].isna()
+    sources = []
+    columns = (buildings[column].to_numpy()[tall] for column in ("id", "name", "geometry", "height_m", "height_source"))
+    for id_, name, shape, height, origin in zip(*columns, strict=True):
+        if np.isnan(height):
+            reason, detail = "unknown_height", "The building's height is unknown, and all such buildings are blocked."
+        else:
+            reason = "tall_building"
+            detail = f"The building {HEIGHT_WORDS[origin].format(height)}; flights must pass {margin:g} m above it."
+        sources.append(
+            Source(str(id_), reason, detail, name, shape, settings.clearance_m, 0.0, height + margin, height, origin)
+        )
+    return sources
+
+
+def place_sources(places: GeoDataFrame, settings: AirspaceSettings) -> list[Source]:
+    """The places that a rule restricts. One that meets several rules gets a zone from each, as their limits differ."""
+    if places.empty:
+        return []
+    return [source for rule in active_rules(settings) for source in _restricted(places, rule, settings.clearance_m)]
+
+
+def _restricted(places: GeoDataFrame, rule: TagRule, clearance_m: float) -> list[Source]:
+    pairs = rule.pairs
+    tags = [matching_tag(pairs, tags) for tags in places["tags"].to_numpy()]
+    matched = places[[tag is not None for tag in tags]]
+    shapes = repaired(matched.geometry.to_numpy())
+    outlines = shapely.STRtree(shapes[shapely.area(shapes) > 0])
+    sources = []
+    for id_, name, shape, tag in zip(matched["id"], matched["name"], shapes, filter(None, tags), strict=True):
+        detail = f"The place is mapped as {tag}, which the {rule.reason} rule closes."
+        # A point inside an outline of its own kind only labels that outline.
+        if shape.area == 0 and rule.point_radius_m and not len(outlines.query(shape, "within")):
+            shape = shape.buffer(rule.point_radius_m, quad_segs=8)
+            detail += f" It has no outline, so it is assumed to reach {rule.point_radius_m:g} m."
+        clearance = clearance_m if rule.clearance_m is None else rule.clearance_m
+        sources.append(
+            Source(str(id_), rule.reason, detail, name, shape, clearance, rule.floor_m, rule.top_m or np.nan)
+        )
+    return sources
+
+
+def user_sources(zones: GeoDataFrame, settings: AirspaceSettings) -> list[Source]:
+    """The zones from the user's files, with the floors and tops that they give."""
+    sources = []
+    for zone, shape in zip(zones.itertuples(), repaired(zones.geometry.to_numpy()), strict=True):
+        floor, top = zone.floor_m if zone.floor_m > 0 else 0.0, zone.top_m if np.isfinite(zone.top_m) else np.nan
+        given = f" ({zone.reason})" if isinstance(zone.reason, str) and zone.reason not in ("", "official") else ""
+        span = f"from {floor:g} m " + ("upwards" if np.isnan(top) else f"to {top:g} m")
+        detail = f"A supplied zone{given} closes the air {span}."
+        sources.append(Source(str(zone.id), "official", detail, zone.name, shape, settings.clearance_m, floor, top))
+    return sources
+
+
+def zone_table(sources: list[Source], boundary: Geometry, crs: Any) -> tuple[GeoDataFrame, NDArray]:
+    """The zones that reach into `boundary`, and the shape of each one's source."""
+    table = pd.DataFrame(sources, columns=Source._fields)
+    table = table.astype(dict.fromkeys(("clearance_m", "floor_m", "top_m", "height_m"), float))
+    shapes = repaired(table.pop("geometry").to_numpy())
+    grown = grow(shapes, table["clearance_m"].to_numpy())
+    inside = shapely.intersects(boundary, grown)
+    table = table[inside].reset_index(drop=True)
+    table["id"] = _made_unique(table["id"].tolist())
+    return GeoDataFrame(table, geometry=grown[inside], crs=crs), shapes[inside]
+
+
+def grow(shapes: NDArray, clearance_m: NDArray) -> NDArray:
+    """Buffer `shapes` so that even the middle of every chord keeps the clearance."""
+    grown = np.empty(len(shapes), object)
+    for clearance in np.unique(clearance_m):
+        radius, chosen = clearance + SPARE_M, clearance_m == clearance
+        # GEOS rounds the number of chords at a corner, so one can span 1.5 times the nominal angle.
+        widest = 1.5 * np.pi / 2
+        chords = int(np.clip(np.ceil(widest / 2 / np.arccos(radius / (radius + BULGE_M))), 2, 64))
+        grown[chosen] = shapely.buffer(shapes[chosen], radius / np.cos(widest / chords / 2), quad_segs=chords)
+    return grown
+
+
+def repaired(shapes: NDArray) -> NDArray:
+    """Make shapes valid without losing any of the ground they enclose; a buffer drops one half of a bow tie."""
+    shapes = np.array(shapes, object)
+    broken = ~shapely.is_valid(shapes)
+    shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
+    return shapes
+
+
+def _made_unique(ids: list[str]) -> list[str]:
+    taken: dict[str, None] = {}
+    for id_ in ids:
+        name, number = id_, 1
+        while name in taken:
+            number += 1
+            name = f"{id_}#{number}"
+        taken[name] = None
+    return list(taken)
