@@ -1,0 +1,27 @@
+"""What the rest of the pipeline knows of a city."""
+
+from dataclasses import dataclass
+
+from geopandas import GeoDataFrame, GeoSeries
+from pyproj import CRS
+from shapely import MultiPolygon, Polygon
+
+from gis_delivery.city.network import StreetNetwork
+
+
+@dataclass(frozen=True, eq=False)
+class City:
+    """A study area and its surroundings. All geometry is in `crs`, and rows are in the order of their OSM ids."""
+
+    name: str
+    crs: CRS
+    boundary: Polygon | MultiPolygon
+    buildings: GeoDataFrame
+    """id, name, kind, is_part, height_m, levels and height_source (tagged, levels or unknown)."""
+    places: GeoDataFrame
+    """id, name and tags of whatever may be restricted or serve as a hub, in the area and around it."""
+    water: GeoSeries
+    streets: StreetNetwork
+    source: str
+    source_date: str | None
+    warnings: tuple[str, ...]

@@ -1,0 +1,84 @@
+"""Choosing an administrative area by name."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from difflib import SequenceMatcher
+from typing import TYPE_CHECKING
+
+import numpy as np
+from shapely import Geometry
+
+from gis_delivery.city.access import Tags
+from gis_delivery.city.shapes import rings
+from gis_delivery.errors import InputError, bullet_list
+
+if TYPE_CHECKING:
+    from gis_delivery.city.extract import Extract
+
+_NAME_KEY = re.compile(r"((alt|int|loc|official|short)_)?name(:[a-z]{2,3}([-_].+)?)?")
+_RANK = re.compile(r"^cityof|(?<=.)((sub|new)?district|city|county|borough|新?[区區]|街道|[市县縣镇鎮])$")
+_REMEDY = "Set another district, or give the area with --bbox W,S,E,N or a boundary file."
+
+
+def choose_district(name: str, known: Mapping[str, Tags], source: str) -> tuple[str, list[str]]:
+    """Return the id of the boundary called `name`, and a warning if smaller ones are called so too."""
+    found = [name] if name in known else [key for key, tags in known.items() if is_called(name, tags)]
+    if not found:
+        named = [key for key in known if _names(known[key])]
+        named.sort(key=lambda key: (-_likeness(name, known[key]), _level(known[key]), key))
+        listed = bullet_list([_label(key, known[key]) for key in named])
+        raise InputError(
+            f"{source} has no district called {name!r}. {_REMEDY} "
+            + (f"It has:\n{listed}" if named else "It has no administrative boundaries.")
+        )
+    # "Futian Sub-district" means that one, whereas "Futian" also fits the district, which is the likelier.
+    if _RANK.search(_plain(name)):
+        found = [key for key in found if _plain(name) in _names(known[key])] or found
+    # The ways of a relation often repeat its tags.
+    found = [key for key in found if key[0] == "r"] or found
+    found.sort(key=lambda key: (_level(known[key]), key))
+    labels = [_label(key, known[key]) for key in found]
+    if len(found) == 1:
+        return found[0], []
+    if _level(known[found[0]]) == _level(known[found[1]]):
+        raise InputError(f"{source} has several districts called {name!r}. Set one's id:\n{bullet_list(labels)}")
+    return found[0], [f"{name!r} was taken as {labels[0]}, not {' or '.join(labels[1:])}. Set an id to choose another."]
+
+
+def district_outline(extract: "Extract", key: str, name: str, source: str) -> Geometry:
+    """Return the polygon of the boundary with this id, which must be whole."""
+    for element in extract.read(["boundary"], lambda found, _: found == key):
+        area, loose = rings(element)
+        if not (area.is_empty or len(loose) or any(np.isnan(line).any() for line in element.lines)):
+            return area
+    raise InputError(f"{source} has only part of the boundary of {name!r}. Use a larger extract. {_REMEDY}")
+
+
+def is_called(name: str, tags: Tags) -> bool:
+    """Whether a name tag says `name`, apart from case, accents, punctuation and words such as District or 区."""
+    return _RANK.sub("", _plain(name)) in {_RANK.sub("", known) for known in _names(tags)}
+
+
+def _names(tags: Tags) -> set[str]:
+    return {_plain(name) for key in tags if _NAME_KEY.fullmatch(key) for name in tags[key].split(";")} - {""}
+
+
+def _plain(name: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
+
+
+def _likeness(name: str, tags: Tags) -> float:
+    """Near misses come first in a list; the rest keep their order."""
+    best = max(SequenceMatcher(None, _plain(name), _RANK.sub("", known)).ratio() for known in _names(tags))
+    return best if best > 0.7 else 0.0
+
+
+def _level(tags: Tags) -> int:
+    level = tags.get("admin_level", "")
+    return int(level) if level.isdecimal() else 99
+
+
+def _label(key: str, tags: Tags) -> str:
+    names = dict.fromkeys(tags[tag] for tag in ("name", "name:en") if tag in tags)
+    return f"{' / '.join(names)} ({key})"

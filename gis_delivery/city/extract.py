@@ -1,0 +1,164 @@
+"""Reading part of an OSM file. The file is streamed, and only what is asked for is kept."""
+
+import math
+from array import array
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import osmium
+from osmium.osm import NODE, RELATION, WAY
+
+from gis_delivery.city.access import Tags
+from gis_delivery.city.shapes import Element
+from gis_delivery.city.sources import osm_format
+from gis_delivery.errors import InputError
+from gis_delivery.settings.area import Bounds
+
+IN_MEMORY_BYTES = 16 * 2**20
+"""The node positions of a larger file are indexed on disk."""
+WORLD = (-180.0, -90.0, 180.0, 90.0)
+_BUILDING_DEGREES = 0.1
+_MISSING = np.full((1, 2), np.nan)
+_WKB_HEADER_BYTES = 9
+
+
+class Extract:
+    """An OSM file in any order, with negative ids or missing nodes. `scratch` is a folder for its index."""
+
+    def __init__(self, path: Path, scratch: Path) -> None:
+        self.path = path
+        self._scratch = scratch
+        self._file = osmium.io.File(str(path.absolute()), osm_format(path))
+        self._wkb = osmium.geom.WKBFactory()
+        try:
+            header = osmium.FileProcessor(self._file).header
+        except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
+            raise self._damaged(error) from error
+        low, high = header.box().bottom_left, header.box().top_right
+        declared = header.box().valid() and low.lon < high.lon and low.lat < high.lat
+        self.bounds: Bounds | None = (low.lon, low.lat, high.lon, high.lat) if declared else None
+        self.date: str | None = header.get("osmosis_replication_timestamp")[:10] or None
+
+    def read(self, keys: Iterable[str], wanted: Callable[[str, Tags], bool], window: Bounds = WORLD) -> list[Element]:
+        """Return the elements that have one of `keys`, are `wanted` by id and tags, and may reach into `window`."""
+        keyed = osmium.filter.KeyFilter(*keys)
+        elements: dict[str, Element] = {}
+        members: dict[str, list[tuple[int, bool]]] = {}
+        for item in chain(self._stream(NODE, keyed), self._stream(WAY | RELATION, keyed, self._locator_of_ways)):
+            name = f"{item.type_str()}{item.id}"
+            if item.is_relation():
+                if item.tags.get("type") in ("multipolygon", "boundary", "site") and wanted(name, item.tags):
+                    members[name] = [(way.ref, way.role == "inner") for way in item.members if way.type == "w"]
+            elif (points := self._points_in(item, window)) is not None and wanted(name, tags := dict(item.tags)):
+                needs_ids = item.is_way() and ("highway" in tags or np.isnan(points).any())
+                elements[name] = Element(name, tags, [points], (), [n.ref for n in item.nodes] if needs_ids else ())
+        elements.update((element.id, element) for element in self._relations(members, window))
+        return sorted(elements.values(), key=lambda element: (element.id[0], int(element.id[1:])))
+
+    def tagged(self, key: str, value: str) -> dict[str, dict[str, str]]:
+        """Return the tags of the relations and closed ways that have this tag, by id."""
+        return {
+            f"{item.type_str()}{item.id}": dict(item.tags)
+            for item in self._stream(WAY | RELATION, osmium.filter.TagFilter((key, value)))
+            if item.is_relation() or (len(item.nodes) > 3 and item.is_closed())
+        }
+
+    def positions(self, *keys: str) -> np.ndarray:
+        """Return the middle point of each way that has one of `keys`."""
+        flat = array("d")
+        for way in self._stream(WAY, osmium.filter.KeyFilter(*keys), self._locator_of_ways):
+            if len(way.nodes):
+                flat.extend(self._position(way.nodes[len(way.nodes) // 2]))
+        points = np.array(flat).reshape(-1, 2)
+        return points[~np.isnan(points[:, 0])]
+
+    def _relations(self, members: dict[str, list[tuple[int, bool]]], window: Bounds) -> Iterator[Element]:
+        """Locate the relations by their ways' boxes first, so that distant ones never have their points held."""
+        boxes = {number: _corners(points) for number, points in self._ways(members.values())}
+        near = {
+            name: ways
+            for name, ways in members.items()
+            if _overlaps(np.vstack([_MISSING, *(boxes.get(way, _MISSING) for way, inner in ways if not inner)]), window)
+        }
+        points = dict(self._ways(near.values()))
+        for relation in self._stream(RELATION) if near else ():
+            if ways := near.get(name := f"r{relation.id}"):
+                outer, inner = ([points.get(way, _MISSING) for way, hole in ways if hole == role] for role in (0, 1))
+                yield Element(name, dict(relation.tags), outer, inner)
+
+    def _ways(self, members: Iterable[list[tuple[int, bool]]]) -> Iterator[tuple[int, np.ndarray]]:
+        numbers = {number for ways in members for number, _ in ways}
+        for way in self._stream(WAY, self._locator_of_ways) if numbers else ():
+            if way.id in numbers:
+                yield way.id, self._points(way)
+
+    def _points_in(self, item: Any, window: Bounds) -> np.ndarray | None:
+        west, south, east, north = window
+        if item.is_node():
+            lon, lat = _degrees(item.location)
+            return np.array([[lon, lat]]) if west <= lon <= east and south <= lat <= north else None
+        # Most ways of a large extract are distant buildings, which one corner is enough to rule out.
+        if "building" in item.tags and len(item.nodes):
+            lon, lat = _degrees(item.nodes[0].location)
+            if max(west - lon, lon - east, south - lat, lat - north) > _BUILDING_DEGREES:
+                return None
+        points = self._points(item)
+        return points if _overlaps(points, window) else None
+
+    def _points(self, way: Any) -> np.ndarray:
+        try:
+            line = bytes.fromhex(self._wkb.create_linestring(way, osmium.geom.use_nodes.ALL))
+            return np.frombuffer(line, offset=_WKB_HEADER_BYTES).reshape(-1, 2)
+        except (osmium.InvalidLocationError, RuntimeError):
+            return np.array([self._position(node) for node in way.nodes] or _MISSING)
+
+    def _position(self, node: Any) -> tuple[float, float]:
+        return _degrees(node.location) if node.ref >= 0 else self._drawn_nodes.get(node.ref, (math.nan, math.nan))
+
+    @cached_property
+    def _drawn_nodes(self) -> dict[int, tuple[float, float]]:
+        """Nodes added in an editor have negative ids, which osmium's index does not hold."""
+        return {node.id: _degrees(node.location) for node in self._stream(NODE) if node.id < 0}
+
+    @cached_property
+    def _locator_of_ways(self) -> Any:
+        """A handler that gives ways their points. Nodes get a pass of their own, as a file may list them last."""
+        on_disk = self.path.stat().st_size > IN_MEMORY_BYTES
+        self._index = osmium.index.create_map(f"sparse_file_array,{self._scratch / 'nodes'}" if on_disk else "flex_mem")
+        locator = osmium.NodeLocationsForWays(self._index)
+        locator.ignore_errors()
+        for _ in self._stream(NODE, locator, osmium.filter.EntityFilter(WAY)):
+            pass
+        return locator
+
+    def _stream(self, kinds: Any, *handlers: Any) -> Iterator[Any]:
+        processor = osmium.FileProcessor(self._file, kinds)
+        for handler in handlers:
+            processor.with_filter(handler)
+        try:
+            yield from processor
+        except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
+            raise self._damaged(error) from error
+
+    def _damaged(self, error: Exception) -> InputError:
+        return InputError(
+            f"{self.path}: cannot be read as OpenStreetMap data ({error}). "
+            "If it is cut short or damaged, download or export it again."
+        )
+
+
+def _degrees(location: Any) -> tuple[float, float]:
+    return (location.lon, location.lat) if location.valid() else (math.nan, math.nan)
+
+
+def _corners(points: np.ndarray) -> np.ndarray:
+    return np.array([np.fmin.reduce(points), np.fmax.reduce(points)])
+
+
+def _overlaps(points: np.ndarray, window: Bounds) -> bool:
+    (west, south), (east, north) = _corners(points).tolist()
+    return west <= window[2] and east >= window[0] and south <= window[3] and north >= window[1]

@@ -1,0 +1,65 @@
+"""The study area's projection, and how far around it the map is read."""
+
+import math
+
+import numpy as np
+import shapely
+from pyproj import CRS, Geod, Transformer
+from shapely import Geometry
+
+from gis_delivery.errors import InputError
+from gis_delivery.limits import MAX_AREA_KM2
+from gis_delivery.settings.area import Bounds
+
+BUILDING_MARGIN_M = 500.0
+MARGIN_M = 2000.0
+"""For streets, which a rider may follow out of the area and back, and places, whose clearance may be wide."""
+MAX_SPAN_KM = 400.0
+_METRES_PER_DEGREE = 110_500.0
+_STRAIGHT_DEGREES = 0.005
+
+
+class Frame:
+    """A boundary in WGS84, and a transverse Mercator projection centred on it.
+
+    Unlike UTM, that has no zone edge to straddle: its scale error is 0.003% at 50 km from the centre.
+    """
+
+    def __init__(self, boundary: Geometry) -> None:
+        self.lonlat = boundary
+        west, south, east, north = boundary.bounds
+        lon, lat = round((west + east) / 2, 2), round((south + north) / 2, 2)
+        self.crs = CRS(f"+proj=tmerc +lon_0={lon} +lat_0={lat} +x_0=500000 +y_0=500000 +datum=WGS84 +units=m")
+        self._transformer = Transformer.from_crs(4326, self.crs, always_xy=True)
+        self.boundary = self.project(boundary)
+
+    def project_points(self, lonlat: np.ndarray) -> np.ndarray:
+        """Return an (n, 2) array of degrees in metres."""
+        return np.column_stack(self._transformer.transform(*lonlat.T.tolist()))
+
+    def project(self, geometry: Geometry | np.ndarray) -> Geometry | np.ndarray:
+        """Return geometry in metres. Long edges get more points first, as they bend."""
+        return shapely.transform(shapely.segmentize(geometry, _STRAIGHT_DEGREES), self.project_points)
+
+    def window(self, margin_m: float) -> Bounds:
+        """Return the box in degrees that holds the area and a margin."""
+        west, south, east, north = self.lonlat.bounds
+        up = margin_m / _METRES_PER_DEGREE
+        across = up / max(math.cos(math.radians(max(abs(south), abs(north)))), 0.01)
+        box = (max(west - across, -180), max(south - up, -90), min(east + across, 180), min(north + up, 90))
+        return (round(box[0], 6), round(box[1], 6), round(box[2], 6), round(box[3], 6))
+
+
+def check_size(boundary: Geometry, what: str) -> None:
+    """Refuse an area that is too large to plan, or to draw on one plane."""
+    west, south, east, north = boundary.bounds
+    if not (-180 <= west < east <= 180 and -90 <= south < north <= 90):
+        raise InputError(f"{what} is not an area in longitude and latitude. Check its coordinates and their CRS.")
+    earth = Geod(ellps="WGS84")
+    km2 = abs(earth.geometry_area_perimeter(shapely.orient_polygons(shapely.segmentize(boundary, 1)))[0]) / 1e6
+    span_km = earth.line_length(np.linspace(west, east, 5), np.linspace(south, north, 5)) / 1000
+    if km2 > MAX_AREA_KM2 or span_km > MAX_SPAN_KM:
+        raise InputError(
+            f"{what} covers {km2:,.0f} km² and is {span_km:,.0f} km across; the limits are {MAX_AREA_KM2:,} km² and "
+            f"{MAX_SPAN_KM:.0f} km. Choose a smaller area with --bbox W,S,E,N, a boundary file or a district."
+        )

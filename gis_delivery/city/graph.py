@@ -1,0 +1,96 @@
+"""Streets as straight segments, and the ways to cut them."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from gis_delivery.city.access import Direction
+
+CLOSURE_GAP_M = 0.5
+
+
+class Graph(NamedTuple):
+    """Nodes, and the segments between them in the order in which each way runs."""
+
+    xy: np.ndarray
+    signal: np.ndarray
+    """The `Direction` that each node's traffic signal stops."""
+    ends: np.ndarray
+    """(segments, 2) nodes."""
+    way: np.ndarray
+
+    def lengths(self) -> np.ndarray:
+        """Return each segment's length."""
+        return np.hypot(*(self.xy[self.ends[:, 1]] - self.xy[self.ends[:, 0]]).T)
+
+    def segments(self) -> np.ndarray:
+        """Return each segment as a line."""
+        return shapely.linestrings(self.xy[self.ends])
+
+    def only(self, keep: np.ndarray) -> Self:
+        """Return the graph with some of its segments. Nodes keep their numbers."""
+        return self._replace(ends=self.ends[keep], way=self.way[keep])
+
+    def run_starts(self) -> np.ndarray:
+        """Mark the segments that do not continue the one before them along the same way."""
+        starts = np.ones(len(self.way), dtype=bool)
+        starts[1:] = (self.way[1:] != self.way[:-1]) | (self.ends[1:, 0] != self.ends[:-1, 1])
+        return starts
+
+    def lines(self, starts: np.ndarray) -> np.ndarray:
+        """Return the segments joined into one line from each marked start to the next."""
+        first, line = np.flatnonzero(starts), np.cumsum(starts) - 1
+        nodes = np.insert(self.ends[:, 1], first, self.ends[first, 0])
+        return shapely.linestrings(self.xy[nodes], indices=np.insert(line, first, line[first]))
+
+    def at(self, segment: np.ndarray, share: np.ndarray) -> np.ndarray:
+        """Return the points at a share of the way along segments."""
+        tail, head = self.xy[self.ends[segment, 0]], self.xy[self.ends[segment, 1]]
+        return tail * (1 - share[:, None]) + head * share[:, None]
+
+    def share_along(self, segment: np.ndarray, xy: np.ndarray) -> np.ndarray:
+        """Return how far along its segment, from 0 to 1, the point nearest to each of `xy` is."""
+        tail = self.xy[self.ends[segment, 0]]
+        step = self.xy[self.ends[segment, 1]] - tail
+        squared = np.maximum((step**2).sum(axis=1), 1e-12)
+        share = ((xy - tail) * step).sum(axis=1) / squared
+        # Rounding must not put a point on a junction just inside a one-way street, a whole block from the others.
+        slack = 1e-6 / np.sqrt(squared)
+        return np.where(share < slack, 0.0, np.where(share > 1 - slack, 1.0, share))
+
+    def split(self, segment: np.ndarray, share: np.ndarray) -> tuple["Graph", np.ndarray]:
+        """Return the graph with a node at each of these places, and those nodes."""
+        nodes = self.ends[segment, (share == 1).astype(int)]
+        inside = (share > 0) & (share < 1)
+        cuts, which = np.unique(np.column_stack([segment[inside], share[inside]]), axis=0, return_inverse=True)
+        cut, added = cuts[:, 0].astype(int), len(self.xy) + np.arange(len(cuts))
+        nodes[inside] = added[which.ravel()]
+        graph = Graph(
+            xy=np.vstack([self.xy, self.at(cut, cuts[:, 1])]),
+            signal=np.append(self.signal, np.zeros(len(cut), dtype=np.uint8)),
+            ends=np.column_stack([np.insert(self.ends[:, 0], cut + 1, added), np.insert(self.ends[:, 1], cut, added)]),
+            way=np.insert(self.way, cut, self.way[cut]),
+        )
+        return graph, nodes
+
+    def outside(self, closed: shapely.Geometry) -> "Graph":
+        """Return the graph without what lies in `closed`. A street stays open up to the closure."""
+        closed = shapely.make_valid(closed)
+        shapely.prepare(closed)
+        segments = self.segments()
+        crossing = np.flatnonzero(shapely.intersects(closed, segments))
+        stubs = shapely.difference(segments[crossing], closed.buffer(CLOSURE_GAP_M))
+        points, index = shapely.get_coordinates(stubs, return_index=True)
+        graph, _ = self.split(crossing[index], self.share_along(crossing[index], points))
+        return graph.only(~shapely.intersects(closed, graph.segments()))
+
+    def strong_core(self, directions: np.ndarray) -> Self:
+        """Return the largest part in which every node can reach every other, given each way's `Direction`."""
+        forward, backward = (directions[self.way] & side > 0 for side in (Direction.FORWARD, Direction.BACKWARD))
+        tails, heads = np.vstack([self.ends[forward], self.ends[backward, ::-1]]).T
+        arcs = coo_array((np.ones(len(tails)), (tails, heads)), shape=(len(self.xy),) * 2)
+        _, part = connected_components(arcs, connection="strong")
+        return self.only((part[self.ends] == np.bincount(part, minlength=1).argmax()).all(axis=1))

@@ -1,0 +1,145 @@
+"""Buildings, places and water from OSM elements."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame, GeoSeries
+from pyproj import CRS
+
+from gis_delivery.city.frame import BUILDING_MARGIN_M, MARGIN_M, Frame
+from gis_delivery.city.heights import building_height
+from gis_delivery.city.shapes import Element, polygons, rings, runs, shape
+from gis_delivery.city.tags import (
+    BUILDINGS,
+    MERCHANTS,
+    STRUCTURES,
+    WATER,
+    Selection,
+    display_name,
+    is_always_an_area,
+    matches,
+)
+from gis_delivery.settings.area import Bounds
+
+POINT_RADIUS_M = 3.0
+"""The assumed half-width of a mast or building that is mapped with no outline."""
+_BUILDING_COLUMNS = {
+    "id": str,
+    "name": object,
+    "kind": str,
+    "is_part": bool,
+    "height_m": float,
+    "levels": float,
+    "height_source": str,
+}
+_PLACE_COLUMNS = {"id": str, "name": object, "tags": object}
+
+
+def building_table(rows: Sequence[Sequence[object]], geometry: np.ndarray, crs: CRS) -> GeoDataFrame:
+    """Return the buildings of a city, with the same column types however few there are."""
+    return _table(_BUILDING_COLUMNS, rows, geometry, crs)
+
+
+def place_table(rows: Sequence[Sequence[object]], geometry: np.ndarray, crs: CRS) -> GeoDataFrame:
+    """Return the places of a city, with the same column types however few there are."""
+    return _table(_PLACE_COLUMNS, rows, geometry, crs)
+
+
+def buildings(elements: Sequence[Element], frame: Frame, edge: Bounds | None) -> tuple[GeoDataFrame, list[str]]:
+    """Return the buildings, parts and tall structures in and near the area, and warnings."""
+    found = [(row, shape(element, edge, area=True)) for element in elements if (row := _building_row(element))]
+    geometry = _mended(frame.project(np.array([outline.geometry for _, outline in found], dtype=object)))
+    thin = shapely.area(geometry) == 0
+    geometry[thin] = shapely.buffer(geometry[thin], POINT_RADIUS_M, quad_segs=2)
+    mixed = shapely.get_type_id(geometry) == shapely.GeometryType.GEOMETRYCOLLECTION
+    geometry[mixed] = [polygons(part.buffer(0.01)) for part in geometry[mixed]]
+    surroundings = frame.boundary.buffer(BUILDING_MARGIN_M)
+    shapely.prepare(surroundings)
+    near = np.flatnonzero(shapely.intersects(surroundings, geometry))
+    clipped = sum(found[index][1].clipped for index in near)
+    warnings = [f"{clipped} building outlines are incomplete in the map data; each is taken as the hull of the rest."]
+    return building_table([found[index][0] for index in near], geometry[near], frame.crs), warnings if clipped else []
+
+
+def places(
+    elements: Sequence[Element], selection: Selection, frame: Frame, edge: Bounds | None
+) -> tuple[GeoDataFrame, list[str]]:
+    """Return the places in and around the area, and warnings."""
+    window = shapely.box(*frame.window(MARGIN_M))
+    rows, geometry, clipped = [], [], []
+    for element in elements:
+        if not matches(element.tags, selection):
+            continue
+        outline = shape(element, edge, area=is_always_an_area(element.tags))
+        inside = outline.geometry if window.covers(outline.geometry) else outline.geometry.intersection(window)
+        if inside.is_empty:
+            continue
+        name = display_name(element.tags)
+        rows.append((element.id, name, dict(sorted(element.tags.items()))))
+        geometry.append(inside)
+        if outline.clipped and not matches(element.tags, MERCHANTS):
+            clipped.append(f"{name} ({element.id})" if name else element.id)
+    projected = _mended(frame.project(np.array(geometry, dtype=object)))
+    mixed = shapely.get_type_id(projected) == shapely.GeometryType.GEOMETRYCOLLECTION
+    projected[mixed] = shapely.buffer(projected[mixed], 0.01)
+    names = ", ".join(clipped[:5]) + (f" and {len(clipped) - 5} more" if len(clipped) > 5 else "")
+    warnings = [
+        f"The map data has only part of the outline of {names}. Each is taken as the hull of that part and may "
+        "really be larger; a larger extract would settle it."
+    ]
+    return place_table(rows, projected, frame.crs), warnings if clipped else []
+
+
+def water(elements: Sequence[Element], frame: Frame) -> GeoSeries:
+    """Return lakes, rivers and the sea. An incomplete outline is left out, as its hull would flood the land."""
+    wet = [element for element in elements if element.id[0] != "n" and matches(element.tags, WATER)]
+    coast = [element for element in wet if element.tags.get("natural") == "coastline"]
+    inland = [rings(element)[0] for element in wet if element.tags.get("natural") != "coastline"]
+    window = shapely.box(*frame.window(BUILDING_MARGIN_M))
+    # The coast of an extract often ends just beyond the area, and then divides only a tighter box.
+    sea = _sea(coast, window) or _sea(coast, frame.lonlat.envelope)
+    parts = shapely.get_parts(_mended(frame.project(shapely.intersection(np.array(inland + sea, object), window))))
+    return GeoSeries(parts[shapely.area(parts) > 0], crs=frame.crs)
+
+
+def _sea(coast: Sequence[Element], box: shapely.Polygon) -> list[shapely.Polygon]:
+    """OSM draws coastlines with the water on their right, so the sea is each face that lies on no left side."""
+    lines = [run for element in coast for line in element.lines for run in runs(line) if len(run) > 1]
+    if not lines:
+        return []
+    faces = shapely.polygonize(shapely.get_parts(shapely.union_all([box.exterior, *map(shapely.linestrings, lines)])))
+    starts, steps = np.vstack([line[:-1] for line in lines]), np.vstack([np.diff(line, axis=0) for line in lines])
+    middles, nudge = starts + steps / 2, steps[:, ::-1] * (1e-5, -1e-5)
+    return [
+        face
+        for face in faces.geoms
+        if shapely.contains_xy(face, middles + nudge).any() and not shapely.contains_xy(face, middles - nudge).any()
+    ]
+
+
+def _building_row(element: Element) -> tuple[object, ...] | None:
+    tags = element.tags
+    selection = next((table for table in (BUILDINGS, STRUCTURES) if matches(tags, table)), None)
+    if selection is None:
+        return None
+    height = building_height(tags)
+    # With neither a footprint nor a height there is nothing to estimate from.
+    if math.isnan(height.metres) and (selection is STRUCTURES or element.id[0] == "n"):
+        return None
+    key = next(key for key, values in selection.items() if matches(tags, {key: values}))
+    return (element.id, display_name(tags), tags[key], key == "building:part", *height)
+
+
+def _mended(geometry: np.ndarray) -> np.ndarray:
+    """Projection can make rings that touched cross."""
+    invalid = ~shapely.is_valid(geometry)
+    geometry[invalid] = shapely.make_valid(geometry[invalid], method="structure")
+    return geometry
+
+
+def _table(types: dict[str, type], rows: Sequence[Sequence[object]], geometry: np.ndarray, crs: CRS) -> GeoDataFrame:
+    columns = {name: pd.Series([row[i] for row in rows], dtype=kind) for i, (name, kind) in enumerate(types.items())}
+    return GeoDataFrame(columns, geometry=GeoSeries(geometry, crs=crs))

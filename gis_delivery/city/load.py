@@ -1,0 +1,76 @@
+"""The way in: a city from the cache, an extract or a download."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+import shapely
+from geopandas import GeoDataFrame
+from shapely import Geometry
+
+from gis_delivery.city.cache import cache_path, read_city, write_city
+from gis_delivery.city.city import City
+from gis_delivery.city.frame import check_size
+from gis_delivery.city.shapes import polygons
+from gis_delivery.city.sources import find_extract, fingerprint
+from gis_delivery.errors import InputError
+from gis_delivery.progress import Progress
+from gis_delivery.settings.area import AreaSettings, Bounds
+from gis_delivery.settings.streets import StreetSettings
+
+
+def load_city(
+    name: str,
+    area: AreaSettings,
+    streets: StreetSettings,
+    *,
+    boundary: Geometry | None = None,
+    place_keys: Collection[str] = (),
+    progress: Progress,
+) -> City:
+    """Return the city that `area` describes.
+
+    `boundary` is the content of `area.boundary` in WGS84, and `place_keys` are further OSM keys whose objects are
+    wanted as places. `name` finds an extract in data/osm/, and is geocoded if nothing else says where the city is.
+    """
+    outline = _given_outline(area, boundary)
+    path = find_extract(name, area)
+    source = fingerprint(path) if path else "download"
+    where = outline.wkb if outline else (area.district, area.search_bbox, area.place or (None if path else name))
+    cached = cache_path(area, source, where, sorted(set(place_keys)))
+    city = None if area.refresh else read_city(cached, name)
+    if city is None:
+        # Imported here, since a cached city needs no OSM library.
+        from gis_delivery.city.prepare import prepare_city
+
+        city = prepare_city(name, area, path, outline, place_keys, progress)
+        try:
+            write_city(cached, city)
+        except InputError as error:
+            progress.say(f"The city was not cached. {error}")
+    if not city.streets.serves(streets.network):
+        raise InputError(
+            f"{city.source} has no streets in this area for the {streets.network} network. "
+            "Choose another area or network."
+        )
+    return city
+
+
+def read_buildings(path: Path, bbox: Bounds | None = None) -> GeoDataFrame:
+    """Return an extract's buildings as `City.buildings` would, whether or not it has streets."""
+    from gis_delivery.city.prepare import extract_buildings
+
+    return extract_buildings(path, bbox)
+
+
+def _given_outline(area: AreaSettings, boundary: Geometry | None) -> Geometry | None:
+    if area.bbox is not None:
+        outline, what = shapely.box(*area.bbox), "The bounding box"
+    elif boundary is not None:
+        outline = polygons(shapely.make_valid(shapely.force_2d(boundary), method="structure"))
+        what = str(area.boundary or "The boundary")
+        if outline.is_empty:
+            raise InputError(f"{what} holds no polygon. Draw the area as a polygon, not as a line or points.")
+    else:
+        return None
+    check_size(outline, what)
+    return outline

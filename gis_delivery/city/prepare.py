@@ -1,0 +1,111 @@
+"""Making a city from OSM data. A download is saved as an extract first, so that both follow the same rules."""
+
+from collections.abc import Collection
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import shapely
+from geopandas import GeoDataFrame
+from shapely import Geometry
+
+from gis_delivery.city import layers, tags
+from gis_delivery.city.city import City
+from gis_delivery.city.districts import choose_district, district_outline
+from gis_delivery.city.extract import Extract
+from gis_delivery.city.frame import BUILDING_MARGIN_M, MARGIN_M, Frame, check_size
+from gis_delivery.city.geocode import geocode
+from gis_delivery.city.network import street_network
+from gis_delivery.city.outline import outside_error, whole_extract, within_extract
+from gis_delivery.city.overpass import Overpass
+from gis_delivery.city.servers import Servers
+from gis_delivery.city.shapes import Element
+from gis_delivery.city.sources import how_to_get_an_extract
+from gis_delivery.errors import InputError
+from gis_delivery.progress import Progress
+from gis_delivery.settings.area import AreaSettings, Bounds
+
+_OBSTACLES = tags.merge(tags.BUILDINGS, tags.STRUCTURES)
+
+
+def prepare_city(
+    name: str,
+    area: AreaSettings,
+    path: Path | None,
+    outline: Geometry | None,
+    place_keys: Collection[str],
+    progress: Progress,
+) -> City:
+    """Return the city in the extract at `path`, or with none download it. `outline` is the area, if it was given."""
+    servers = Servers(area, progress, how_to_get_an_extract(name, area))
+    places = tags.place_selection(place_keys)
+    around = tags.merge(places, tags.STREETS, tags.WATER)
+    with TemporaryDirectory(prefix="gis-delivery-", ignore_cleanup_errors=True) as folder:
+        overpass = Overpass(servers, Path(folder))
+        extract = Extract(path, Path(folder)) if path else None
+        outline, warnings = (outline, []) if outline else _find_outline(name, area, extract, overpass)
+        if extract is None:
+            frame = Frame(outline)
+            extract = overpass.city(frame, _OBSTACLES, around)
+        else:
+            outline, cut = within_extract(outline, extract)
+            frame, warnings = Frame(outline), warnings + cut
+        progress.advance(0.6, "reading the map")
+        elements = _read(extract, tags.merge(_OBSTACLES, around), frame.window(MARGIN_M))
+        streets = street_network(elements, frame, shapely.box(*frame.window(MARGIN_M)))
+        if not streets.edges.intersects(frame.boundary).any():
+            empty = InputError(f"OpenStreetMap has no streets in this area. Check that it is {name}, longitude first.")
+            raise outside_error(outline, extract) if path else empty
+    progress.advance(0.8, "preparing buildings and places")
+    buildings, broken_buildings = layers.buildings(elements, frame, extract.bounds)
+    found, broken_places = layers.places(elements, places, frame, extract.bounds)
+    return City(
+        name=name,
+        crs=frame.crs,
+        boundary=frame.boundary,
+        buildings=buildings,
+        places=found,
+        water=layers.water(elements, frame),
+        streets=streets,
+        source=path.name if path else f"Overpass ({servers.last_host})",
+        source_date=extract.date,
+        warnings=(*warnings, *broken_buildings, *broken_places, *_unmapped(buildings, frame)),
+    )
+
+
+def extract_buildings(path: Path, bbox: Bounds | None) -> GeoDataFrame:
+    """Return the buildings in and near `bbox`, or those of the whole extract."""
+    with TemporaryDirectory(prefix="gis-delivery-", ignore_cleanup_errors=True) as folder:
+        extract = Extract(path, Path(folder))
+        frame = Frame(shapely.box(*bbox) if bbox else whole_extract(extract))
+        elements = _read(extract, _OBSTACLES, frame.window(BUILDING_MARGIN_M))
+    return layers.buildings(elements, frame, extract.bounds)[0]
+
+
+def _read(extract: Extract, selection: tags.Selection, window: Bounds) -> list[Element]:
+    return extract.read(selection, lambda _, found: tags.matches(found, selection), window)
+
+
+def _find_outline(
+    name: str, area: AreaSettings, extract: Extract | None, overpass: Overpass
+) -> tuple[Geometry, list[str]]:
+    warnings: list[str] = []
+    if area.district is not None:
+        source = str(extract.path) if extract else "OpenStreetMap, within area.search_bbox,"
+        known = extract.tagged("boundary", "administrative") if extract else overpass.districts()
+        key, warnings = choose_district(area.district, known, source)
+        outline, what = district_outline(extract or overpass.relation(key), key, area.district, source), area.district
+    elif area.place is not None or extract is None:
+        what = area.place or name
+        outline, warnings = geocode(what, overpass.servers)
+    else:
+        outline, what = whole_extract(extract), str(extract.path)
+    check_size(outline, what)
+    return outline, warnings
+
+
+def _unmapped(buildings: GeoDataFrame, frame: Frame) -> list[str]:
+    """Warn where an area reaches well beyond the mapped buildings, as the sky there only seems to be open."""
+    mapped = shapely.box(*buildings.total_bounds).buffer(BUILDING_MARGIN_M) if len(buildings) else shapely.Polygon()
+    share = frame.boundary.difference(mapped).area / frame.boundary.area
+    warning = f"The map has no buildings in at least {share:.0%} of the area. Any that stand there are not avoided."
+    return [warning] if share > 0.25 else []

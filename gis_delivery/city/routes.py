@@ -1,0 +1,52 @@
+"""Door-to-door distances, times and lines."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from shapely import LineString
+
+from gis_delivery.city.paths import Paths
+
+
+class Routes:
+    """The best routes between doors: a straight link to the street, a path along streets, and a link to the door.
+
+    `km` and `minutes` are 0 between doors at the same point, and infinite to and from a door that is too far
+    from a street. `minutes` is None unless traffic is set; then paths are the fastest, and `km` is their length.
+    """
+
+    def __init__(self, doors: np.ndarray, paths: Paths, max_link_m: float) -> None:
+        self._doors, self._paths = doors, paths
+        self.link_m: np.ndarray = np.hypot(*(doors - paths.stop_xy).T)
+        self.km: np.ndarray = np.empty((len(doors), len(doors)))
+        self.minutes: np.ndarray | None = None if paths.traffic is None else np.empty_like(self.km)
+        link_m = np.where(self.link_m <= max_link_m, self.link_m, np.inf)
+        for rows, metres, minutes in paths.rows():
+            links = link_m[rows, None] + link_m
+            same = (doors[rows, :1] == doors[:, 0]) & (doors[rows, 1:] == doors[:, 1])
+            self.km[rows] = np.where(same, 0.0, (metres + links) / 1000)
+            if self.minutes is not None and paths.traffic is not None:
+                self.minutes[rows] = np.where(same, 0.0, minutes + links * paths.traffic.link_min_per_m)
+
+    def lines(self, pairs: Sequence[tuple[int, int]]) -> list[LineString]:
+        """Return the line of each (from, to) pair, which is as long as its `km`."""
+        targets = defaultdict(list)
+        for source, target in pairs:
+            if np.isinf(self.km[source, target]):
+                raise ValueError(f"there is no route from point {source} to point {target}")
+            targets[source].append(target)
+        lines = {
+            (source, target): self._line(source, target, street)
+            for source, ends in targets.items()
+            for target, street in zip(ends, self._paths.shapes(source, ends), strict=True)
+        }
+        return [lines[source, target] for source, target in pairs]
+
+    def _line(self, source: int, target: int, street: np.ndarray) -> LineString:
+        start = self._doors[source]
+        if self.km[source, target] == 0:
+            # GEOS calls a line with two equal points invalid, so this one is a micrometre long.
+            return LineString([start, np.add(start, (1e-6, 0))])
+        points = np.vstack([start, street, self._doors[target]])
+        return LineString(points[np.append(True, np.diff(points, axis=0).any(axis=1))])

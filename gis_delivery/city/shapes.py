@@ -1,0 +1,112 @@
+"""OSM objects as they are read, and their geometry, however broken or clipped they are."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from shapely import Geometry, Polygon
+
+from gis_delivery.settings.area import Bounds
+
+NEAR_EDGE_DEGREES = 0.005
+"""An outline that breaks off this close to the edge of its extract was cut there."""
+
+
+class Element(NamedTuple):
+    """A node, way or relation. Coordinates are longitude and latitude, and NaN for what the source lacks."""
+
+    id: str
+    """n, w or r, and the OSM number."""
+    tags: dict[str, str]
+    lines: Sequence[np.ndarray]
+    """A node's position, a way's points, or a relation's outer ways."""
+    holes: Sequence[np.ndarray] = ()
+    nodes: Sequence[int] = ()
+    """The node ids of a way that is a street or lacks some of its points."""
+
+    @property
+    def is_ring(self) -> bool:
+        """Whether the node ids show that a way is closed."""
+        return len(self.nodes) > 3 and self.nodes[0] == self.nodes[-1]
+
+
+class Shape(NamedTuple):
+    """The geometry of an element; if `clipped`, a guess from the part that the source has."""
+
+    geometry: Geometry
+    clipped: bool = False
+
+
+def shape(element: Element, edge: Bounds | None, *, area: bool) -> Shape:
+    """Return a point, a line or valid polygons. With `area`, an open way is a broken outline and not a line."""
+    first = element.lines[0]
+    if element.id[0] == "n":
+        return Shape(shapely.points(first[0]))
+    if element.id[0] == "w":
+        if len(first) > 3 and first[0].tolist() == first[-1].tolist() and not np.isnan(first).any():
+            return Shape(_valid(shapely.polygons(first)))
+        if not (area or element.is_ring):
+            known = first[~np.isnan(first[:, 0])]
+            return Shape(shapely.linestrings(known) if len(known) > 1 else shapely.points(known[0]))
+    closed, loose = rings(element)
+    if not len(loose):
+        return Shape(closed)
+    return Shape(shapely.union(closed, _cover(loose, edge)) if not closed.is_empty else _cover(loose, edge), True)
+
+
+def rings(element: Element) -> tuple[Geometry, np.ndarray]:
+    """Return the area inside an element's closed rings, and the pieces of outline that close no ring."""
+    outers, loose = _faces(element.lines)
+    inners, _ = _faces(element.holes)
+    # A ring loses only the holes inside it, so that an island within a hole stays.
+    solids = [outer.difference(shapely.union_all(inners[shapely.covers(outer, inners)])) for outer in outers]
+    if not len(outers) and not len(loose):
+        points = np.concatenate(element.lines)
+        loose = shapely.points(points[~np.isnan(points[:, 0])])
+    return shapely.union_all(solids), loose
+
+
+def polygons(geometry: Geometry) -> Geometry:
+    """Return the polygonal part of a geometry."""
+    if geometry.geom_type in ("Polygon", "MultiPolygon"):
+        return geometry
+    parts = shapely.get_parts(geometry)
+    return shapely.union_all(parts[shapely.area(parts) > 0])
+
+
+def runs(line: np.ndarray) -> list[np.ndarray]:
+    """Return the stretches of a line between its missing points."""
+    pieces = np.split(line, np.flatnonzero(np.isnan(line[:, 0])))
+    return [known for piece in pieces if len(known := piece[~np.isnan(piece[:, 0])])]
+
+
+def _valid(polygon: Polygon) -> Geometry:
+    if polygon.is_valid:
+        return polygon
+    # Unlike the default method, this fills what a ring winds round twice.
+    mended = shapely.make_valid(polygon, method="structure", keep_collapsed=False)
+    return polygon.convex_hull if mended.is_empty else mended
+
+
+def _faces(lines: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    pieces = [run for line in lines for run in runs(line)]
+    noded = shapely.union_all([shapely.linestrings(piece) for piece in pieces if len(piece) > 1])
+    faces, *rest = shapely.polygonize_full(shapely.get_parts(noded))
+    loose = shapely.get_parts(rest)
+    if len(loose) or faces.is_empty:
+        loose = np.append(loose, [shapely.points(piece[0]) for piece in pieces if len(piece) == 1])
+    return shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(faces))), loose
+
+
+def _cover(loose: np.ndarray, edge: Bounds | None) -> Geometry:
+    """Return the hull of a broken outline, carried on to the extract's edge and round a corner that it cuts off."""
+    points = shapely.get_coordinates(loose)
+    if edge is not None:
+        frame = shapely.box(*edge).exterior
+        ends = shapely.get_parts(shapely.boundary(shapely.union_all(loose[shapely.length(loose) > 0]) or frame))
+        cut = ends[shapely.dwithin(ends, frame, NEAR_EDGE_DEGREES)]
+        points = np.vstack([points, shapely.get_coordinates(shapely.shortest_line(cut, frame))])
+        corners = shapely.get_coordinates(frame)
+        points = np.vstack([points, corners[((corners >= points.min(0)) & (corners <= points.max(0))).all(axis=1)]])
+    return shapely.multipoints(points).convex_hull

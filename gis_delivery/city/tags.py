@@ -1,0 +1,79 @@
+"""Which OSM objects a city is made of. Extracts and downloads both select by these tables."""
+
+from collections.abc import Collection, Mapping
+
+from gis_delivery.city.access import STREET_CLASSES, Tags
+
+Selection = Mapping[str, frozenset[str] | None]
+"""Keys, each with the values that count, or None for any but "no"."""
+
+
+def _values(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+BUILDINGS: Selection = {"building": None, "building:part": None}
+STRUCTURES: Selection = {
+    "man_made": _values(
+        "mast tower communications_tower chimney antenna crane water_tower cooling_tower silo lighthouse flagpole "
+        "flare obelisk gasometer"
+    ),
+    "power": _values("tower generator"),
+    "attraction": _values("big_wheel"),
+}
+RESTRICTED: Selection = {
+    "aeroway": None,
+    "military": None,
+    "government": None,
+    "landuse": _values("military"),
+    "amenity": _values("prison school kindergarten college university hospital townhall courthouse police embassy"),
+    "power": _values("plant substation"),
+    "office": _values("government diplomatic"),
+    "building": _values("government military school kindergarten college university hospital prison"),
+}
+MERCHANTS: Selection = {
+    "shop": _values("mall department_store"),
+    "amenity": _values("restaurant fast_food cafe food_court"),
+}
+WATER: Selection = {
+    "natural": _values("water coastline"),
+    "waterway": _values("riverbank dock"),
+    "landuse": _values("reservoir basin"),
+}
+STREETS: Selection = {"highway": STREET_CLASSES | {"traffic_signals"}}
+
+
+def matches(tags: Tags, selection: Selection) -> bool:
+    """Whether any tag is selected. A tag may hold several values, as in `school;kindergarten`."""
+    for key, values in selection.items():
+        value = tags.get(key, "no")
+        if value != "no" and (values is None or any(part.strip() in values for part in value.split(";"))):
+            return True
+    return False
+
+
+def merge(*selections: Selection) -> Selection:
+    """Return what any of `selections` selects."""
+    merged: dict[str, frozenset[str] | None] = {}
+    for selection in selections:
+        for key, values in selection.items():
+            known = merged.get(key, frozenset())
+            merged[key] = None if values is None or known is None else known | values
+    return merged
+
+
+def place_selection(place_keys: Collection[str]) -> Selection:
+    """Return what counts as a place, given the keys of the user's own no-fly rules."""
+    return merge(RESTRICTED, MERCHANTS, dict.fromkeys(sorted(place_keys)))
+
+
+def is_always_an_area(tags: Tags) -> bool:
+    """Whether a way with these tags is a broken outline if it is open, rather than a line such as a runway."""
+    if "aeroway" in tags and tags["aeroway"] not in ("aerodrome", "heliport", "apron"):
+        return matches(tags, BUILDINGS)
+    return matches(tags, BUILDINGS) or (matches(tags, RESTRICTED) and tags.get("military") not in ("trench", "road"))
+
+
+def display_name(tags: Tags) -> str | None:
+    """Return the local name, or failing that the English one."""
+    return tags.get("name") or tags.get("name:en") or None
