@@ -1,0 +1,38 @@
+"""Readers of users' files. All return WGS84, use no network, and raise InputError on what they cannot read."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gis_delivery.inputs.buildings import read_buildings as read_buildings
+    from gis_delivery.inputs.crs import from_wgs84 as from_wgs84
+    from gis_delivery.inputs.crs import to_wgs84 as to_wgs84
+    from gis_delivery.inputs.orders import OrderTable as OrderTable
+    from gis_delivery.inputs.orders import read_orders as read_orders
+    from gis_delivery.inputs.polygons import read_area as read_area
+    from gis_delivery.inputs.sites import SiteTable as SiteTable
+    from gis_delivery.inputs.sites import read_sites as read_sites
+    from gis_delivery.inputs.times import parse_time as parse_time
+    from gis_delivery.inputs.zones import ZoneTable as ZoneTable
+    from gis_delivery.inputs.zones import read_zones as read_zones
+
+_MODULES = {
+    "OrderTable": "orders",
+    "SiteTable": "sites",
+    "ZoneTable": "zones",
+    "from_wgs84": "crs",
+    "parse_time": "times",
+    "read_area": "polygons",
+    "read_buildings": "buildings",
+    "read_orders": "orders",
+    "read_sites": "sites",
+    "read_zones": "zones",
+    "to_wgs84": "crs",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that commands which read no map data never import the GIS libraries.
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

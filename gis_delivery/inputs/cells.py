@@ -1,0 +1,108 @@
+"""One cell as text, as a number or as a coordinate."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import orjson
+
+from gis_delivery.inputs.columns import Units
+from gis_delivery.inputs.report import Fault, quoted
+
+_INVISIBLE = " \t\r\n\xa0\u3000\u200b\u200e\u200f\u202f\ufeff"
+_NO_VALUE = {"", "-", "--", "—", "–", "na", "n/a", "null", "none", "nan", "nat", "\\n", "无"}
+_NUMBER = re.compile(r"([+-]?[0-9.,][0-9.,' ]*(?:e[+-]?[0-9]+)?)([^0-9]*)")
+_THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_PART = r"([0-9]+(?:[.,][0-9]+)?)"
+_ANGLE = re.compile(rf"([nsew+-]?){_PART}(?:[°o度](?:{_PART}['′’分](?:{_PART}(?:\"|′′|''|”|秒))?)?)?([nsew]?)")
+_LONGEST = 64
+
+
+def text_of(cell: object) -> str:
+    """Return a cell as its author would write it."""
+    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
+        return ""
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
+        return str(int(cell))
+    if isinstance(cell, dict | list):
+        try:
+            return orjson.dumps(cell).decode()
+        except orjson.JSONEncodeError:
+            return "(nested too deeply to show)"
+    text = str(cell).strip(_INVISIBLE)
+    # Exports write ="007" so that Excel keeps the zeros.
+    return text[2:-1] if re.fullmatch(r'="[^"]*"', text) else text
+
+
+def folded(cell: object) -> str:
+    """Return a cell's text in lower case, with full-width digits and typeset signs made plain."""
+    text = unicodedata.normalize("NFKC", text_of(cell)).casefold().replace("−", "-").replace("’", "'")
+    return " ".join(text.lstrip("'").split())
+
+
+def is_blank(cell: object) -> bool:
+    """Whether a number or time is left out, in any of the ways that programs write it."""
+    return folded(cell) in _NO_VALUE
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """Reads the numbers of one file. The decimal mark matters only for the likes of 1,250."""
+
+    declared: str | None = None
+    seen: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, cells: Iterable[object], declared: str | None) -> "Numbers":
+        """Learn the decimal mark from the cells that can be read only one way."""
+        texts = (cell.strip() for cell in cells if isinstance(cell, str))
+        clear = (re.fullmatch(r"-?[0-9]+([.,])[0-9]+", t) for t in texts if not _THOUSANDS_OR_DECIMAL.fullmatch(t))
+        return cls(declared, frozenset(match[1] for match in clear if match))
+
+    def measure(self, cell: object) -> tuple[float, str]:
+        """Return a cell's number and the text that follows it."""
+        text = folded(cell).strip("¥$€£元 ")
+        if len(text) > _LONGEST or not (match := _NUMBER.fullmatch(text)):
+            raise Fault(f"{quoted(text_of(cell))} is not a number")
+        try:
+            value = float(self._plain(match[1].strip()) if isinstance(cell, str) else match[1])
+        except Fault:
+            raise
+        except ValueError:
+            raise Fault(f"{quoted(text_of(cell))} is not a number") from None
+        if abs(value) > 1e15:
+            raise Fault(f"{quoted(text_of(cell))} is too large")
+        return value, match[2].strip()
+
+    def read(self, cell: object, units: Units | None = None, unit: str = "") -> float:
+        """Return a cell's number in the base of `units`. `unit` is the header's, for cells that name none."""
+        value, own = self.measure(cell)
+        if own and own not in (units or ()):
+            raise Fault(f"{quoted(text_of(cell))} is not a number")
+        return value * (units or {}).get(own or unit, 1)
+
+    def coordinate(self, cell: object, hemispheres: str) -> float:
+        """Return a coordinate, which may be in degrees, minutes and seconds. `hemispheres` is "ew" or "ns"."""
+        text = folded(cell)
+        if len(text) > _LONGEST or not (match := _ANGLE.fullmatch(re.sub(r"(?<![0-9]) | (?![0-9])", "", text))):
+            return self.read(cell)
+        degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in match.group(2, 3, 4))
+        side = match[1] + match[5]
+        if side not in ("", "+", "-", *hemispheres) or minutes >= 60 or seconds > 60:
+            raise Fault(f"{quoted(text_of(cell))} is not a {'longitude' if hemispheres == 'ew' else 'latitude'}")
+        return (degrees + minutes / 60 + seconds / 3600) * (-1 if side in ("-", "w", "s") else 1)
+
+    def _plain(self, digits: str) -> str:
+        marks = re.findall("[.,]", digits)
+        if _THOUSANDS_OR_DECIMAL.fullmatch(digits):
+            if not self.declared and marks[0] not in (self.seen or "."):
+                raise Fault(f'{quoted(digits)} may be a fraction or thousands; set inputs.decimal to "." or ","')
+            decimal = self.declared or marks[0]
+        else:
+            decimal = marks[-1] if marks and marks.count(marks[-1]) == 1 else "none"
+        whole, _, fraction = digits.partition(decimal)
+        if re.fullmatch(r"[+-]?[0-9]{1,3}([.,' ])[0-9]{3}(\1[0-9]{3})*", whole):
+            whole = re.sub("[.,' ]", "", whole)
+        return f"{whole}.{fraction}" if decimal in digits else whole

@@ -1,0 +1,114 @@
+"""The headers that each column goes by, and the units that a header or a cell may name."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+Units = Mapping[str, float]
+
+
+def _units(sizes: Mapping[str, float]) -> Units:
+    return {name: size for names, size in sizes.items() for name in names.split()}
+
+
+KILOGRAMS = _units(
+    {"kg kgs kilograms 千克 公斤": 1, "g grams 克": 1e-3, "斤": 0.5, "lb lbs": 0.45359237, "oz": 0.028349523125}
+)
+MINUTES = _units({"min mins minutes 分 分钟": 1, "s sec seconds 秒": 1 / 60, "h hours 小时": 60})
+METRES = _units(
+    {"m metre metres meter meters 米": 1, "ft feet foot ' 英尺": 0.3048, "km 公里 千米": 1000, "nm nmi": 1852}
+)
+
+
+def plain(header: str) -> str:
+    """Return a name without what people vary: case, width, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header).casefold())
+
+
+class Match(NamedTuple):
+    """A header that names a column. Of several, the lowest rank is the one meant."""
+
+    rank: int
+    position: int
+    unit: str
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """For each column, its other headers from the most to the least telling, and its units if it has any."""
+
+    names: dict[str, str]
+    units: dict[str, Units] = field(default_factory=dict)
+
+    @cached_property
+    def _headers(self) -> dict[str, tuple[str, int, str]]:
+        known: dict[str, tuple[str, int, str]] = {}
+        for name, others in self.names.items():
+            for rank, header in enumerate([name, *others.split()]):
+                for unit in ["", *self.units.get(name, ())]:
+                    known.setdefault(plain(header) + unit, (name, rank, unit))
+                    if unit and header.endswith(f"_{unit}"):
+                        known[plain(header)] = (name, rank, unit)
+        return known
+
+    def match(self, headers: Sequence[str], own: Mapping[str, str] | None = None) -> dict[str, list[Match]]:
+        """Return the headers that fit each column, best first. `own` maps columns to the user's headers."""
+        chosen = {plain(header): name for name, header in (own or {}).items() if name in self.names}
+        found: dict[str, list[Match]] = {}
+        for position, header in enumerate(headers):
+            bare, *notes = re.split(r"[(\[/]", unicodedata.normalize("NFKC", header), maxsplit=1)
+            note = plain("".join(notes))
+            if header and plain(header) in chosen:
+                found.setdefault(chosen[plain(header)], []).append(Match(-1, position, note))
+            elif entry := self._headers.get(plain(header)) or self._headers.get(plain(bare)):
+                name, rank, unit = entry
+                found.setdefault(name, []).append(Match(rank, position, unit or note))
+        return {name: sorted(matches) for name, matches in found.items()}
+
+
+def _prefixed(prefixes: str, endings: str) -> str:
+    return " ".join(prefix + ending for prefix in prefixes.split() for ending in endings.split())
+
+
+_LON, _LAT = "lon longitude lng long 经度 經度", "lat latitude 纬度 緯度"
+_CUSTOMER = "delivery dropoff customer dest destination recipient 收货 收货地址 送达 用户 顾客 客户 配送"
+_MERCHANT = "pickup merchant restaurant store shop sender origin 取货 取餐 商家 商户 门店"
+_POINT = {
+    "lon": f"{_LON} {_prefixed(_CUSTOMER, _LON)} x easting east point_x xcoord x坐标",
+    "lat": f"{_LAT} {_prefixed(_CUSTOMER, _LAT)} y northing north point_y ycoord y坐标",
+    "point": "wkt geometry geom lonlat lnglat 经纬度 坐标",
+}
+
+# service_mi and capacity_k are what a Shapefile leaves of the names, which it cuts to ten characters.
+ORDER_COLUMNS = Vocabulary(
+    {
+        "id": "order_id order_no order_number order 订单号 订单编号 订单id 单号 运单号 编号 feature_id",
+        **_POINT,
+        "weight_kg": "weight mass kg 重量 订单重量 货重",
+        "ready": "ready_min ready_time ready_at release pickup_time 出餐时间 备餐完成时间 取餐时间 就绪时间",
+        "earliest": "earliest_min earliest_time window_start tw_start not_before 最早送达时间 最早送达 最早时间",
+        "due": "due_min due_time due_at due_by window_end tw_end deadline promised 期望送达时间 预计送达时间 "
+        "要求送达时间 承诺送达时间 送达时间 截止时间",
+        "latest": "latest_min latest_time not_after 最晚送达时间 最晚送达 最晚时间 最迟送达时间",
+        "date": "delivery_date 配送日期 日期",
+        "hub": "hub_id depot depot_id 集散点 集散点编号 枢纽 起飞点",
+        "service_min": "service service_time service_mi 服务时间 服务时长",
+        "pickup_lon": _prefixed(_MERCHANT, f"{_LON} x"),
+        "pickup_lat": _prefixed(_MERCHANT, f"{_LAT} y"),
+    },
+    {"weight_kg": KILOGRAMS, "service_min": MINUTES},
+)
+SITE_COLUMNS = Vocabulary(
+    {
+        "id": "site_id hub_id station_id depot_id code 编号 站点编号 集散点编号 hub station feature_id",
+        "name": "site_name hub_name station_name 名称 站点名称 集散点名称",
+        **_POINT,
+        "cost": "fixed_cost opening_cost 成本 固定成本 费用",
+        "capacity_kg": "capacity capacity_k 容量",
+        "closes_min": "closes close closing closing_time 关闭时间",
+    },
+    {"capacity_kg": KILOGRAMS, "closes_min": MINUTES},
+)

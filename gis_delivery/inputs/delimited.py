@@ -1,0 +1,49 @@
+"""Rows of CSV and its relatives."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+
+from gis_delivery.inputs.report import Report
+
+HEADER_WITHIN_ROWS = 50
+_DELIMITERS = ",;\t|，"
+
+
+def delimited_rows(text: str, is_header: Callable[[Sequence[object]], bool], report: Report) -> Iterator[list[str]]:
+    """Yield the rows as a spreadsheet shows them, split by the delimiter that brings a header to light."""
+    # Excel obeys a first line such as sep=; and does not count it as a row.
+    text = re.sub(r'\A"?sep=."?(\r\n|\r|\n)', "", text, flags=re.IGNORECASE)
+    top = text[:200_000]
+    delimiter = next((mark for mark in _DELIMITERS if _shows_header(top, mark, is_header)), None)
+    delimiter = delimiter or max(_DELIMITERS, key=top.count)
+    # The strict reader, which is what notices a stray quote, allows no space after a closing one.
+    text = re.sub(rf'(?<=[^"{delimiter}\s])" +(?=[{delimiter}\r\n]|\Z)', '"', text)
+    count, width, above, last = 0, 0, 0, ""
+    try:
+        for row in _reader(text, delimiter, strict=True):
+            count, width, above, last = count + 1, len(row), width, "".join(row)
+            yield row
+    except csv.Error as error:
+        raise report.error(
+            f"row {count + 1} has a quotation mark that is not closed, or is not CSV ({error}). "
+            "Mend it there, or export the file again if it is cut short."
+        ) from error
+    if last.strip() and width < above and not text.endswith(("\n", "\r")):
+        raise report.error(
+            f"row {count}, the last, stops after {width} of {above} cells, so the file seems cut short. "
+            "Export it again, or end that row with a line break if it is whole."
+        )
+
+
+def _reader(text: str, delimiter: str, *, strict: bool) -> Iterator[list[str]]:
+    return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _shows_header(top: str, delimiter: str, is_header: Callable[[Sequence[object]], bool]) -> bool:
+    try:
+        return any(map(is_header, islice(_reader(top, delimiter, strict=False), HEADER_WITHIN_ROWS)))
+    except csv.Error:
+        return False

@@ -1,0 +1,109 @@
+"""GeoPackages and Shapefiles, through GDAL.
+
+GDAL sees only copies, under names chosen here and with their signatures checked. So no path is ever taken for a URL,
+and no file for one of the formats that refer to other sources.
+"""
+
+import struct
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import shapely
+
+from gis_delivery.inputs.content import decode, load
+from gis_delivery.inputs.features import Feature, Layer
+from gis_delivery.inputs.report import Report
+
+SQLITE_MARK = b"SQLite format 3\0"
+SHAPEFILE_MARK = b"\0\0\x27\x0a"
+_NEEDED, _OPTIONAL = (".shp", ".shx", ".dbf"), (".prj", ".cpg")
+
+
+def geopackage(content: bytes, report: Report) -> list[Layer]:
+    """Return every layer that has geometry."""
+    import pyogrio
+
+    if content[68:70] != b"GP":
+        raise report.error("this is an SQLite database but not a GeoPackage. Export it as a GeoPackage.")
+    parts = {".gpkg": content}
+    # While QGIS has the file open, its latest edits are in this log.
+    if (log := report.path.with_name(report.path.name + "-wal")).is_file():
+        parts[".gpkg-wal"] = load(report, log)
+    with _copy(parts, report) as stem:
+        path = stem.with_suffix(".gpkg")
+        return [_layer(name, path, layer=name) for name, kind in pyogrio.list_layers(path) if kind is not None]
+
+
+def files_beside(report: Report) -> dict[str, bytes]:
+    """Return the parts of a Shapefile by suffix."""
+    suffixes = [case for suffix in (*_NEEDED, *_OPTIONAL) for case in (suffix.upper(), suffix)]
+    paths = [report.path.with_suffix(suffix) for suffix in suffixes]
+    return {path.suffix.lower(): load(report, path) for path in paths if path.is_file()}
+
+
+def shapefile(name: str, parts: dict[str, bytes], encoding: str | None, report: Report) -> Layer:
+    """Return the layer that the parts of a Shapefile make up."""
+    if missing := [suffix for suffix in _NEEDED if suffix not in parts]:
+        raise report.error(f"the Shapefile lacks its {' and '.join(missing)}. Keep all its files together.")
+    if not _is_whole(parts):
+        raise report.error("the Shapefile is cut short, or its files do not belong together. Export it again.")
+    declared = bool(parts.get(".cpg", b"").strip())
+    with _copy({suffix: parts[suffix] for suffix in (*_NEEDED, *_OPTIONAL) if suffix in parts}, report) as stem:
+        layer = _layer(name, stem.with_suffix(".shp"), encoding=None if declared else "ISO-8859-1")
+    if layer.crs is None and parts.get(".prj", b"").strip():
+        raise report.error("the Shapefile's .prj cannot be understood. Export it again in EPSG:4326.")
+    return layer if declared else _decoded(layer, encoding, report)
+
+
+def _is_whole(parts: dict[str, bytes]) -> bool:
+    shapes, index, table = (parts[suffix] for suffix in _NEEDED)
+    for part in (shapes, index):
+        if len(part) < 100 or not part.startswith(SHAPEFILE_MARK) or len(part) < 2 * int.from_bytes(part[24:28]):
+            return False
+    records, start, width = struct.unpack("<IHH", table[4:12].ljust(8, b"\xff"))
+    return len(table) >= start + records * width and records == (len(index) - 100) // 8
+
+
+@contextmanager
+def _copy(parts: dict[str, bytes], report: Report) -> Iterator[Path]:
+    try:
+        with TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+            stem = Path(folder, "input")
+            for suffix, content in parts.items():
+                stem.with_suffix(suffix).write_bytes(content)
+            yield stem
+    except OSError as error:
+        raise report.error(f"no temporary copy could be made ({error.strerror}). Free some space.") from error
+    except (RuntimeError, ValueError, LookupError, TypeError, shapely.errors.ShapelyError) as error:
+        raise report.error("the file is cut short or damaged. Copy or export it again.") from error
+
+
+def _layer(name: str, path: Path, **options: Any) -> Layer:
+    import pyogrio.raw
+
+    meta, _, shapes, columns = pyogrio.raw.read(path, force_2d=True, datetime_as_string=True, **options)
+    # A float32 goes through its shortest text, or 0.1 would become 0.10000000149.
+    values = [(column.astype(str).astype(float) if column.dtype == "f4" else column).tolist() for column in columns]
+    features = [
+        Feature(number, dict(zip(meta["fields"], row, strict=True)), shape)
+        for number, (shape, *row) in enumerate(zip(shapely.from_wkb(shapes, on_invalid="fix"), *values, strict=True), 1)
+    ]
+    crs = meta["crs"]
+    return Layer(name, features, None if not crs or "undefined" in crs[:40].lower() else crs)
+
+
+def _decoded(layer: Layer, encoding: str | None, report: Report) -> Layer:
+    """Decode attributes that were read byte for byte, judging the encoding from all of them together."""
+    items = (item for feature in layer.features for pair in feature.properties.items() for item in pair)
+    raw = list(dict.fromkeys(item for item in items if isinstance(item, str) and not item.isascii()))
+    texts = decode("\x1e".join(raw).encode("latin-1", "replace"), encoding, report).split("\x1e")
+    real = dict(zip(raw, texts, strict=False))
+    features = [
+        Feature(old.number, {real.get(k, k): real.get(v, v) for k, v in old.properties.items()}, old.geometry)
+        for old in layer.features
+    ]
+    return Layer(layer.name, features, layer.crs)

@@ -1,0 +1,119 @@
+"""Finding the table in a file: its format, its sheet or layer, and its header row."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import shapely
+
+from gis_delivery.inputs.cells import text_of
+from gis_delivery.inputs.columns import Vocabulary, plain
+from gis_delivery.inputs.content import is_zip, load, unzip
+from gis_delivery.inputs.delimited import HEADER_WITHIN_ROWS, delimited_rows
+from gis_delivery.inputs.features import Layer
+from gis_delivery.inputs.formats import layers_or_text
+from gis_delivery.inputs.report import Report, quoted
+from gis_delivery.inputs.table import Table
+from gis_delivery.settings.inputs import InputSettings
+
+_MOST_COLUMNS = 1000
+_SHEET_NAMES = {"orders": ("order", "订单"), "hubs": ("hub", "集散点"), "stations": ("station", "站点")}
+
+
+def read_table(path: Path, settings: InputSettings, what: str, vocabulary: Vocabulary, limit: int) -> Table:
+    """Return the table of `what` (orders, hubs or stations), which has from one to `limit` rows."""
+    report = Report(Path(path))
+    table = _Finder(settings, what, vocabulary, limit, report).read()
+    if not table.rows:
+        raise report.error(f"it lists no {what}. Add at least one.")
+    for name, header in settings.columns.items():
+        if name in vocabulary.names and plain(header) not in map(plain, table.headers):
+            report.warn(f"there is no column {quoted(header)}, which inputs.columns gives for {name}.")
+    return table
+
+
+@dataclass(frozen=True)
+class _Finder:
+    settings: InputSettings
+    what: str
+    vocabulary: Vocabulary
+    limit: int
+    report: Report
+
+    def read(self) -> Table:
+        content = load(self.report)
+        if is_zip(content) and "xl/workbook.xml" in (members := unzip(content, self.report)):
+            from gis_delivery.inputs.workbook import sheets
+
+            return self._from_sheets(sheets(content, members, self.report))
+        found = layers_or_text(content, self.settings.encoding, self.report)
+        if isinstance(found, str):
+            return self._from_rows(delimited_rows(found, self._is_header, self.report))
+        points = [layer for layer in found if any(shapely.get_dimensions(f.geometry) == 0 for f in layer.features)]
+        layers = {layer.name: layer for layer in points or found}
+        return self._from_layer(layers[self._choose(layers)] if layers else Layer("", []))
+
+    def _is_header(self, row: Sequence[object]) -> bool:
+        found = self.vocabulary.match([text_of(cell) for cell in row[:_MOST_COLUMNS]], self.settings.columns)
+        return {"lon", "lat"} <= found.keys() or ("point" in found and len(row) > 1)
+
+    def _from_sheets(self, sheets: Mapping[str, Callable[[], Iterable[Sequence[object]]]]) -> Table:
+        names = [name for name, rows in sheets.items() if any(map(self._is_header, islice(rows(), HEADER_WITHIN_ROWS)))]
+        return self._from_rows(sheets[self._choose(names or list(sheets)[:1])]() if sheets else [])
+
+    def _choose(self, names: Collection[str]) -> str:
+        asked = [name for name in names if name.casefold() == (self.settings.sheet or "\0").casefold()]
+        named = [name for name in names if plain(name).removesuffix("s") in _SHEET_NAMES[self.what]]
+        # One setting serves all three files, and it is the orders that come in a sheet a day.
+        chosen = (asked or named) if self.what == "orders" else (named or asked)
+        missed = self.settings.sheet is not None and not asked and self.what == "orders"
+        if len(names) > 1 and (missed or not chosen):
+            raise self.report.error(
+                f"several sheets or layers hold points: {', '.join(map(quoted, names))}. "
+                f"Set inputs.sheet to one of them, or name it {self.what}."
+            )
+        name = next(iter(chosen or names))
+        if missed and name:
+            self.report.warn(f"no sheet or layer {quoted(self.settings.sheet)} holds points; read {quoted(name)}.")
+        return name
+
+    def _from_rows(self, rows: Iterable[Sequence[object]]) -> Table:
+        numbered = enumerate(rows, 1)
+        widest: list[str] = []
+        for _, row in islice(numbered, HEADER_WITHIN_ROWS):
+            if self._is_header(row):
+                return self._under_header([text_of(cell) for cell in row], numbered)
+            widest = max(widest, [text for cell in row if (text := text_of(cell))], key=len)
+        found = ", ".join(map(quoted, widest[:12])) or "nothing"
+        raise self.report.error(
+            f"no row near the top names the coordinate columns (found {found}). "
+            "Call them lon and lat, or give your headers in inputs.columns. Addresses are not looked up."
+        )
+
+    def _under_header(self, headers: list[str], numbered: Iterable[tuple[int, Sequence[object]]]) -> Table:
+        headers = headers[: max(_MOST_COLUMNS, *(position + 1 for position, name in enumerate(headers) if name))]
+        self._check_size(0, len(headers))
+        table = Table(headers, [], [], self.vocabulary, self.settings, self.report)
+        for number, row in numbered:
+            if not any(map(text_of, row)) or [text_of(cell) for cell in row] == headers:
+                continue
+            table.rows.append([*row[: len(headers)], *[None] * (len(headers) - len(row))])
+            table.row_numbers.append(number)
+            self._check_size(len(table.rows), len(headers))
+            if any(map(text_of, row[len(headers) :])):
+                table.fault(-1, "it has more cells than the header; name every column, and quote text with commas")
+        return table
+
+    def _from_layer(self, layer: Layer) -> Table:
+        keys = list(dict.fromkeys(key for feature in layer.features for key in feature.properties))
+        self._check_size(len(layer.features), len(keys))
+        rows: list[Sequence[object]] = [[feature.properties.get(key) for key in keys] for feature in layer.features]
+        numbers = [feature.number for feature in layer.features]
+        return Table([text_of(key) for key in keys], rows, numbers, self.vocabulary, self.settings, self.report, layer)
+
+    def _check_size(self, rows: int, columns: int) -> None:
+        if rows > self.limit:
+            raise self.report.error(f"more than the limit of {self.limit:,} {self.what}. Split it by area or by time.")
+        if columns > _MOST_COLUMNS:
+            raise self.report.error(f"more than the limit of {_MOST_COLUMNS:,} columns. Delete the ones not needed.")
