@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import njit, types
 from numba.core import event
 
 from gis_delivery.progress import Progress
@@ -21,7 +21,19 @@ def kernel(function: F) -> F:
     With no reference counting, passing a named tuple of arrays costs no more than passing a pointer.
     """
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(F, njit(**options)(function))
+    dispatcher = njit(**options)(function)
+    resolve = dispatcher.get_call_template
+
+    # Left alone, numba compiles a kernel and all below it again for each literal and each width of integer.
+    def resolve_widened(arguments: Any, keywords: Any) -> Any:
+        return resolve(tuple(_widen(types.unliteral(kind)) for kind in arguments), keywords)
+
+    dispatcher.get_call_template = resolve_widened
+    return cast(F, dispatcher)
+
+
+def _widen(kind: Any) -> Any:
+    return types.int64 if isinstance(kind, types.Integer) and kind.signed else kind
 
 
 def entry(function: F) -> F:

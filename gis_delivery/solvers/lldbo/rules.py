@@ -1,0 +1,153 @@
+"""A problem, and what is left of it once a shift has begun, in the arrays of the search."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gis_delivery.model.figures import sites_in_use
+from gis_delivery.model.plan import Plan
+from gis_delivery.model.timeline import unfold
+from gis_delivery.solvers.run import Run, Underway
+from gis_delivery.solvers.search import layout
+from gis_delivery.solvers.search.layout import NEVER, NO_PATH, NONE, Rules
+from gis_delivery.solvers.tables import air_tables, limit, service_minutes, street_minutes, within_radius
+
+NEIGHBOURS = 100
+WINDOW_WEIGHT = 0.15
+"""How many minutes of riding one minute between two orders' windows counts as, when finding neighbours."""
+UNLIMITED = 2**30
+
+
+class Remainder:
+    """The part of a run's problem that is still to plan. `numbers` maps the search's orders to the problem's."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.problem = run, run.problem
+        self.underway = run.underway or Underway(-NEVER, Plan(drones=(), riders=(), unserved=()))
+        self.past = unfold(self.problem, self.underway.done)
+        self.numbers = [n for n, journey in enumerate(self.past.journeys.values()) if journey.rider is None]
+        orders, sites, street = self._orders(), self._sites(), self._street()
+        air = np.zeros(self.problem.air_km.shape, layout.AIR)
+        for name, table in air_tables(self.problem)._asdict().items():
+            air[name] = np.minimum(table, NO_PATH)
+        first = len(sites)
+        round_trip = street["minutes"][first:, :first] + street["minutes"][:first, first:].T
+        self.rules = Rules(
+            terms=self._terms(orders, sites, street, air),
+            orders=orders,
+            sites=sites,
+            street=street,
+            air=air,
+            allowed=self._allowed(orders),
+            near_sites=np.ascontiguousarray(np.argsort(round_trip, axis=1, kind="stable"), np.int32),
+            near_orders=_near_orders(street["minutes"], orders),
+        )
+
+    def _orders(self) -> Any:
+        problem, service = self.problem, service_minutes(self.problem)
+        table = np.zeros(len(self.numbers), layout.ORDER)
+        for row, number in zip(table, self.numbers, strict=True):
+            order = problem.orders[number]
+            journey = self.past.journeys[order.id]
+            row["origin"], row["in_locker"] = problem.site_index[journey.site or order.hub], journey.site is not None
+            row["ready"] = order.ready_min if journey.at_site_min is None else journey.at_site_min
+            row["kg"], row["service"], row["usual_rider"] = order.weight_kg, service[number], NONE
+            window = np.clip(order.window_min, -NEVER / 2, NEVER / 2)
+            row["hard_from"], row["soft_from"], row["soft_to"], row["hard_to"] = window
+        return table
+
+    def _sites(self) -> Any:
+        problem, paid = self.problem, sites_in_use(self.underway.done) | self.underway.paid_sites
+        table = np.zeros(len(problem.sites), layout.SITE)
+        for row, site in zip(table, problem.sites, strict=True):
+            row["is_station"], row["paid"] = site.kind == "station", site.id in paid
+            row["forced"] = site.id in self.run.settings.open_stations and site.id not in paid
+            row["cost"], row["capacity_kg"] = site.cost, limit(site.capacity_kg)
+            row["closes"] = min(limit(site.closes_min), NEVER)
+        for journey in self.past.journeys.values():
+            if journey.rider and journey.site:
+                table["capacity_kg"][problem.site_index[journey.site]] -= journey.order.weight_kg
+        table["usable"] = self.run.usable_sites
+        return table
+
+    def _street(self) -> Any:
+        problem, sites = self.problem, len(self.problem.sites)
+        rows = np.array([*range(sites), *(sites + number for number in self.numbers)])
+        table, minutes = np.zeros((len(rows), len(rows)), layout.STREET), street_minutes(problem)
+        for row, source in zip(table, rows, strict=True):
+            exists = np.isfinite(minutes[source, rows])
+            row["minutes"] = np.where(exists, minutes[source, rows], NO_PATH)
+            row["cost"] = np.where(exists, problem.street_km[source, rows], 0) * problem.rider.cost_per_km
+            row["cost"][~exists] = NO_PATH
+        return table
+
+    def _allowed(self, orders: Any) -> NDArray[np.bool_]:
+        problem = self.problem
+        is_origin = orders["origin"][:, None] == np.arange(len(problem.sites))
+        can_fly = (orders["kg"] <= limit(problem.drone.capacity_kg)) & (orders["in_locker"] == 0)
+        can_fly &= self.run.settings.mode == "joint" and problem.drone.max_trips != 0
+        allowed = is_origin | (can_fly[:, None] & self.run.usable_sites)
+        allowed &= within_radius(problem).T[self.numbers]
+        allowed[orders["kg"] > limit(problem.rider.capacity_kg)] = False
+        return np.ascontiguousarray(allowed)
+
+    def _terms(self, orders: Any, sites: Any, street: Any, air: Any) -> Any:
+        drone, rider, penalty, done = self.problem.drone, self.problem.rider, self.problem.penalty, self.underway.done
+        misses = sum(journey.status in ("early", "late") for journey in self.past.journeys.values())
+        opens = np.maximum(orders["ready"], 0) + rider.pickup_min
+        if rider.may_wait:
+            opens = np.maximum(opens, orders["hard_from"])
+        air_is_costless = drone.fixed_cost == 0 and not air["cost"][air["cost"] < NO_PATH].any()
+        dearest_ride = street["cost"].max(initial=0, where=street["cost"] < NO_PATH / 2)
+        dearest_order = rider.fixed_cost + drone.fixed_cost + sites["cost"].max() + 2 * float(dearest_ride)
+        values = {
+            "rider_fleet": _count(rider.fleet) - len(done.riders),
+            "rider_trips": _count(rider.max_trips),
+            "drone_fleet": _count(drone.fleet) - len(done.drones),
+            "drone_flights": _count(drone.max_trips),
+            "max_stations": _count(self.run.settings.max_stations),
+            "allowed_misses": self.run.allowed_misses - misses,
+            "may_wait": rider.may_wait,
+            "has_earliness": (orders["soft_from"] > opens).any(),
+            "air_is_free": air_is_costless and drone.fleet is None,
+            "rider_kg": limit(rider.capacity_kg),
+            "rider_cost": rider.fixed_cost,
+            "pickup_min": rider.pickup_min,
+            "drone_kg": limit(drone.capacity_kg),
+            "drone_cost": drone.fixed_cost,
+            "turnaround_min": drone.turnaround_min,
+            "empty_kg": drone.empty_kg,
+            "usable_wh": limit(drone.usable_wh),
+            "now_min": self.underway.now_min,
+            "early_per_min": penalty.weight * penalty.early_per_min,
+            "late_per_min": penalty.weight * penalty.late_per_min,
+            "late_order": penalty.weight * penalty.late_order,
+            "unserved": penalty.weight * penalty.unserved,
+            "change_cost": self.underway.change_cost,
+            "shortfall": 1 + 10 * dearest_order + 2 * penalty.weight * penalty.unserved,
+        }
+        terms = np.zeros(1, layout.TERMS)[0]
+        for name, value in values.items():
+            terms[name] = value
+        return terms
+
+
+def _count(value: int | None) -> int:
+    return UNLIMITED if value is None else min(value, UNLIMITED)
+
+
+def _near_orders(minutes: Any, orders: Any) -> NDArray[np.int32]:
+    """List the orders nearest each order, in place and in time and itself first, then those nearest each site."""
+    count = len(orders)
+    sites = len(minutes) - count
+    near = np.zeros((len(minutes), min(count, NEIGHBOURS)), np.int32)
+    opens, closes = np.maximum(orders["ready"], orders["hard_from"]), orders["soft_to"]
+    for number in range(len(minutes)):
+        row = (sites + number) % len(minutes)
+        gap = np.minimum(minutes[row, sites:], minutes[sites:, row]).astype(float)
+        if number < count:
+            gap += WINDOW_WEIGHT * np.minimum(np.abs(opens - opens[number]), np.abs(closes - closes[number]))
+            gap[number] = -1
+        near[number] = np.argsort(gap, kind="stable")[:NEIGHBOURS]
+    return near

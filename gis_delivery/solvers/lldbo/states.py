@@ -1,0 +1,208 @@
+"""Between the search's arrays and a Plan."""
+
+from collections.abc import Iterator
+from itertools import count, groupby
+from typing import Any
+
+import numpy as np
+
+from gis_delivery.model.figures import measure, sites_in_use
+from gis_delivery.model.plan import Cost, Delivery, DroneShift, Drop, Flight, Plan, RiderShift, Trip
+from gis_delivery.solvers.lldbo.rules import Remainder
+from gis_delivery.solvers.search import layout
+from gis_delivery.solvers.search.layout import NONE, SLOP, State
+
+
+def copy_state(state: State) -> State:
+    # Copied as bytes: numpy copies records field by field, which is many times slower.
+    return State(*(table.view(np.uint8).copy().view(table.dtype) for table in state))
+
+
+class Translator:
+    """Makes the search's starting state, and turns a state into a plan that continues what is done."""
+
+    def __init__(self, remainder: Remainder) -> None:
+        self.remainder, self.problem, self.rules = remainder, remainder.problem, remainder.rules
+        self.done, retired = remainder.underway.done, remainder.underway.retired
+        self.riders = [shift for shift in self.done.riders if shift.id not in retired]
+        self.drones = [shift for shift in self.done.drones if shift.id not in retired]
+        self.ids = [self.problem.orders[number].id for number in remainder.numbers]
+        # What the vehicle in each slot was called, and where it was based, before the search.
+        self.rider_names = [(shift.id, shift.site) for shift in self.riders]
+        self.drone_names = [(shift.id, shift.hub) for shift in self.drones]
+
+    def start(self, plan: Plan | None) -> State:
+        """Return the vehicles that are already out and as much of `plan` as the problem allows."""
+        orders, now = len(self.ids), self.rules.terms["now_min"]
+        state = State(
+            totals=np.zeros(1, layout.TOTALS),
+            visits=np.zeros(orders, layout.VISIT),
+            riders=np.zeros(orders + len(self.riders) + (len(plan.riders) if plan else 0) + 1, layout.RIDER),
+            flights=np.zeros(orders + 1, layout.FLIGHT),
+            drones=np.zeros(orders + len(self.drones) + (len(plan.drones) if plan else 0) + 1, layout.DRONE),
+            depots=np.zeros(len(self.problem.sites), layout.DEPOT),
+        )
+        state.visits["rider"] = state.visits["flight"] = NONE
+        state.visits["at_site"] = self.rules.orders["ready"]
+        state.riders["first"] = state.riders["culprit"] = state.drones["first"] = state.drones["culprit"] = NONE
+        state.riders["free_at"], state.drones["free_at"] = max(0, now - self.problem.rider.pickup_min), now
+        back = {leg.rider: leg.arrive_min for leg in self.remainder.past.street}
+        for row, rider in zip(state.riders, self.riders, strict=False):
+            row["site"], row["trips_done"], row["standing"] = self.problem.site_index[rider.site], len(rider.trips), 1
+            row["free_at"] = max(row["free_at"], back.get(rider.id, 0))
+        landed = {leg.drone: leg.arrive_min + self.problem.drone.turnaround_min for leg in self.remainder.past.air}
+        for row, drone in zip(state.drones, self.drones, strict=False):
+            row["hub"], row["flights_done"], row["standing"] = self.problem.site_index[drone.hub], len(drone.flights), 1
+            row["free_at"] = max(now, landed.get(drone.id, now))
+        if plan:
+            self._load(state, plan)
+        totals = state.totals[0]
+        totals["rider_slots"], totals["drone_slots"] = len(self.rider_names), len(self.drone_names)
+        totals["unserved"], totals["merit"] = (state.visits["rider"] == NONE).sum(), np.inf
+        for name, table in (("riders", state.riders), ("drones", state.drones)):
+            totals[name] = ((table["size"] > 0) & (table["standing"] == 0)).sum()
+        state.depots["open"] = state.depots["orders"] > 0
+        return state
+
+    def _load(self, state: State, plan: Plan) -> None:
+        index = {name: number for number, name in enumerate(self.ids)}
+        terms, sites, origin = self.rules.terms, self.problem.site_index, self.rules.orders["origin"]
+        drones = self._slots(plan.drones, self.drone_names, terms["drone_fleet"])
+        lands_at = {
+            index[name]: (sites.get(stop.site), flight)
+            for _, shift in drones
+            for flight in shift.flights
+            for stop in flight.stops
+            for name in stop.orders
+            if name in index and origin[index[name]] == sites[shift.hub]
+        }
+        for slot, shift in self._slots(plan.riders, self.rider_names, terms["rider_fleet"]):
+            site = state.riders[slot]["site"] = sites[shift.site]
+            trips = [[index[name] for name in trip.orders if name in index] for trip in shift.trips]
+            trips = [[o for o in trip if site in (origin[o], lands_at.get(o, (None,))[0])] for trip in trips]
+            self._load_rider(state, slot, trips)
+        for slot, shift in drones:
+            state.drones[slot]["hub"] = sites[shift.hub]
+            flights = [
+                [o for o in dict.fromkeys(map(index.get, flight.orders)) if o in lands_at and lands_at[o][1] is flight]
+                for flight in shift.flights
+            ]
+            is_flown = (state.visits["rider"] != NONE) & (state.visits["site"] != origin)
+            _load_drone(state, slot, [[order for order in flight if is_flown[order]] for flight in flights])
+
+    def _slots(self, shifts: Any, names: list[tuple[str, str]], room: int) -> list[tuple[int, Any]]:
+        """Give each vehicle of a warm start its own slot, or a new one while the fleet has room."""
+        taken, slots = {shift.id for shift in (*self.done.riders, *self.done.drones)}, []
+        for shift in shifts:
+            name = (shift.id, shift.site if isinstance(shift, RiderShift) else shift.hub)
+            if name not in names and shift.id not in taken and name[1] in self.problem.site_index and room > 0:
+                names.append(name)
+                room -= 1
+            if name in names and names.index(name) not in dict(slots):
+                slots.append((names.index(name), shift))
+        return slots
+
+    def _load_rider(self, state: State, slot: int, trips: list[list[int]]) -> None:
+        rider, previous = state.riders[slot], NONE
+        site = rider["site"]
+        depot = state.depots[site]
+        for trip in trips:
+            opens_trip = True
+            for order in trip:
+                visit, kg = state.visits[order], self.rules.orders[order]["kg"]
+                fits = depot["kg"] + kg <= self.rules.sites[site]["capacity_kg"] + SLOP
+                if visit["rider"] != NONE or not fits or not self.rules.allowed[order, site]:
+                    continue
+                visit["rider"], visit["site"], visit["opens_trip"] = slot, site, opens_trip
+                visit["previous"], visit["next"] = previous, NONE
+                if previous == NONE:
+                    rider["first"] = order
+                else:
+                    state.visits[previous]["next"] = order
+                self.rules.orders[order]["usual_rider"] = slot
+                rider["size"] += 1
+                depot["orders"] += 1
+                depot["kg"] += kg
+                previous, opens_trip = order, False
+
+    def plan(self, state: State) -> Plan:
+        """Return what is done followed by the work in `state`, at the cost that the search gives it."""
+        riders, drones = {s.id: s for s in self.done.riders}, {s.id: s for s in self.done.drones}
+        site_ids, totals = [site.id for site in self.problem.sites], state.totals[0]
+        fresh = _fresh_names("R", [*riders, *(name for name, _ in self.rider_names)])
+        for slot in _by_base(state.riders[: totals["rider_slots"]], "site"):
+            site = site_ids[state.riders[slot]["site"]]
+            name = _name(self.rider_names, slot, site, fresh)
+            trips = (*(riders[name].trips if name in riders else ()), *self._trips(state, slot))
+            riders[name] = RiderShift(id=name, site=site, trips=trips)
+        fresh = _fresh_names("D", [*drones, *(name for name, _ in self.drone_names)])
+        for slot in _by_base(state.drones[: totals["drone_slots"]], "hub"):
+            hub = site_ids[state.drones[slot]["hub"]]
+            name = _name(self.drone_names, slot, hub, fresh)
+            flights = (*(drones[name].flights if name in drones else ()), *self._flights(state, slot))
+            drones[name] = DroneShift(id=name, hub=hub, flights=flights)
+        plan = Plan(
+            drones=[shift for shift in drones.values() if shift.flights],
+            riders=[shift for shift in riders.values() if shift.trips],
+            unserved=(),
+        )
+        return plan.replace(cost=Cost(total=float(totals["cost"]) + self._sunk_cost(plan)))
+
+    def _sunk_cost(self, plan: Plan) -> float:
+        """Return the part of the plan's cost that the search took as already paid."""
+        problem = self.problem
+        costs = measure(problem, self.done, self.remainder.past).costs
+        paid = [problem.site_index[name] for name in sites_in_use(plan)]
+        return (
+            sum(costs[part] for part in ("air", "street", "early", "late"))
+            + sum(problem.sites[site].cost for site in paid if self.rules.sites[site]["paid"])
+            + problem.rider.fixed_cost * len({s.id for s in plan.riders} & {s.id for s in self.done.riders})
+            + problem.drone.fixed_cost * len({s.id for s in plan.drones} & {s.id for s in self.done.drones})
+        )
+
+    def _trips(self, state: State, slot: int) -> Iterator[Trip]:
+        visits = state.visits
+        for first in _chain(visits, "next_trip", state.riders[slot]["first"]):
+            orders = _chain(visits, "next", first, end=visits[first]["next_trip"])
+            stops = [Delivery(order=self.ids[order], deliver_min=float(visits[order]["deliver"])) for order in orders]
+            yield Trip(depart_min=float(visits[first]["depart"]), stops=stops)
+
+    def _flights(self, state: State, slot: int) -> Iterator[Flight]:
+        for number in _chain(state.flights, "next", state.drones[slot]["first"]):
+            aboard = _chain(state.visits, "next_aboard", state.flights[number]["first"])
+            stops = [
+                Drop(site=self.problem.sites[site].id, orders=[self.ids[order] for order in orders])
+                for site, orders in groupby(aboard, key=lambda order: state.visits[order]["site"])
+            ]
+            yield Flight(depart_min=float(state.flights[number]["depart"]), stops=stops)
+
+
+def _load_drone(state: State, slot: int, flights: list[list[int]]) -> None:
+    drone, totals, link, field = state.drones[slot], state.totals[0], state.drones[slot], "first"
+    for orders in filter(None, flights):
+        number = link[field] = totals["flight_slots"]
+        link, field = state.flights[number], "next"
+        link["drone"], link["first"], link["next"], link["size"] = slot, orders[0], NONE, len(orders)
+        state.visits["flight"][orders], state.visits["next_aboard"][orders] = number, [*orders[1:], NONE]
+        totals["flight_slots"] += 1
+        drone["size"] += 1
+    state.depots[drone["hub"]]["drones"] += drone["size"] > 0
+
+
+def _chain(table: Any, link: str, first: int, end: int = NONE) -> Iterator[int]:
+    while first != end:
+        yield int(first)
+        first = table[first][link]
+
+
+def _by_base(vehicles: Any, base: str) -> list[int]:
+    return sorted(np.flatnonzero(vehicles["size"]).tolist(), key=lambda slot: vehicles[slot][base])
+
+
+def _fresh_names(prefix: str, taken: list[str]) -> Iterator[str]:
+    return (name for number in count(1) if (name := f"{prefix}{number}") not in taken)
+
+
+def _name(names: list[tuple[str, str]], slot: int, base: str, fresh: Iterator[str]) -> str:
+    """A vehicle keeps its id as long as it keeps its base."""
+    return names[slot][0] if slot < len(names) and names[slot][1] == base else next(fresh)

@@ -1,0 +1,1 @@
+"""The compiled ruin-and-recreate search that improves each beetle's plan."""
