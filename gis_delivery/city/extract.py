@@ -4,7 +4,7 @@ import math
 from array import array
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -51,18 +51,21 @@ class Extract:
         for item in chain(self._stream(NODE, keyed), self._stream(WAY | RELATION, keyed, self._locator_of_ways)):
             name = f"{item.type_str()}{item.id}"
             if item.is_relation():
-                if item.tags.get("type") in ("multipolygon", "boundary", "site") and wanted(name, item.tags):
+                tags = self._tags(item)
+                if tags.get("type") in ("multipolygon", "boundary", "site") and wanted(name, tags):
                     members[name] = [(way.ref, way.role == "inner") for way in item.members if way.type == "w"]
-            elif (points := self._points_in(item, window)) is not None and wanted(name, tags := dict(item.tags)):
-                needs_ids = item.is_way() and ("highway" in tags or np.isnan(points).any())
-                elements[name] = Element(name, tags, [points], (), [n.ref for n in item.nodes] if needs_ids else ())
+            elif (points := self._points_in(item, window)) is not None and wanted(name, tags := self._tags(item)):
+                needs_ids = item.is_way() and ("highway" in tags or math.isnan(points.sum()))
+                elements[name] = Element(
+                    name, tags, [points], (), [n.ref for n in _each(item.nodes)] if needs_ids else ()
+                )
         elements.update((element.id, element) for element in self._relations(members, window))
         return sorted(elements.values(), key=lambda element: (element.id[0], int(element.id[1:])))
 
     def tagged(self, key: str, value: str) -> dict[str, dict[str, str]]:
         """Return the tags of the relations and closed ways that have this tag, by id."""
         return {
-            f"{item.type_str()}{item.id}": dict(item.tags)
+            f"{item.type_str()}{item.id}": self._tags(item)
             for item in self._stream(WAY | RELATION, osmium.filter.TagFilter((key, value)))
             if item.is_relation() or (len(item.nodes) > 3 and item.is_closed())
         }
@@ -88,11 +91,15 @@ class Extract:
         for relation in self._stream(RELATION) if near else ():
             if ways := near.get(name := f"r{relation.id}"):
                 outer, inner = ([points.get(way, _MISSING) for way, hole in ways if hole == role] for role in (0, 1))
-                yield Element(name, dict(relation.tags), outer, inner)
+                yield Element(name, self._tags(relation), outer, inner)
 
     def _ways(self, members: Iterable[list[tuple[int, bool]]]) -> Iterator[tuple[int, np.ndarray]]:
         numbers = {number for ways in members for number, _ in ways}
-        for way in self._stream(WAY, self._locator_of_ways) if numbers else ():
+        if not numbers:
+            return
+        # osmium's own filter is far quicker than Python's, but takes no negative ids.
+        quick = [osmium.filter.IdFilter(numbers)] if min(numbers) >= 0 else []
+        for way in self._stream(WAY, *quick, self._locator_of_ways):
             if way.id in numbers:
                 yield way.id, self._points(way)
 
@@ -101,13 +108,19 @@ class Extract:
         if item.is_node():
             lon, lat = _degrees(item.location)
             return np.array([[lon, lat]]) if west <= lon <= east and south <= lat <= north else None
-        # Most ways of a large extract are distant buildings, which one corner is enough to rule out.
-        if "building" in item.tags and len(item.nodes):
-            lon, lat = _degrees(item.nodes[0].location)
-            if max(west - lon, lon - east, south - lat, lat - north) > _BUILDING_DEGREES:
-                return None
         points = self._points(item)
-        return points if _overlaps(points, window) else None
+        lon, lat = points[0].tolist()
+        away = max(west - lon, lon - east, south - lat, lat - north)
+        # Most ways of a large extract are distant buildings, which one corner is enough to rule out.
+        if away > _BUILDING_DEGREES and "building" in item.tags:
+            return None
+        return points if away <= 0 or _overlaps(points, window) else None
+
+    def _tags(self, item: Any) -> dict[str, str]:
+        try:
+            return {tag.k: tag.v for tag in _each(item.tags)}
+        except UnicodeDecodeError as error:
+            raise self._damaged(error) from error
 
     def _points(self, way: Any) -> np.ndarray:
         try:
@@ -149,6 +162,11 @@ class Extract:
             f"{self.path}: cannot be read as OpenStreetMap data ({error}). "
             "If it is cut short or damaged, download or export it again."
         )
+
+
+def _each(items: Any) -> Iterator[Any]:
+    """osmium ends an iteration with a C++ exception, which costs more than all the items of a short list."""
+    return islice(items, len(items))
 
 
 def _degrees(location: Any) -> tuple[float, float]:

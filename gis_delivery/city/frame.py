@@ -1,6 +1,7 @@
 """The study area's projection, and how far around it the map is read."""
 
 import math
+from typing import TypeVar
 
 import numpy as np
 import shapely
@@ -18,6 +19,8 @@ MAX_SPAN_KM = 400.0
 _METRES_PER_DEGREE = 110_500.0
 _STRAIGHT_DEGREES = 0.005
 
+Shapes = TypeVar("Shapes", bound=Geometry | np.ndarray)
+
 
 class Frame:
     """A boundary in WGS84, and a transverse Mercator projection centred on it.
@@ -31,13 +34,13 @@ class Frame:
         lon, lat = round((west + east) / 2, 2), round((south + north) / 2, 2)
         self.crs = CRS(f"+proj=tmerc +lon_0={lon} +lat_0={lat} +x_0=500000 +y_0=500000 +datum=WGS84 +units=m")
         self._transformer = Transformer.from_crs(4326, self.crs, always_xy=True)
-        self.boundary = self.project(boundary)
+        self.boundary: Geometry = self.project(boundary)
 
     def project_points(self, lonlat: np.ndarray) -> np.ndarray:
         """Return an (n, 2) array of degrees in metres."""
         return np.column_stack(self._transformer.transform(*lonlat.T.tolist()))
 
-    def project(self, geometry: Geometry | np.ndarray) -> Geometry | np.ndarray:
+    def project(self, geometry: Shapes) -> Shapes:
         """Return geometry in metres. Long edges get more points first, as they bend."""
         return shapely.transform(shapely.segmentize(geometry, _STRAIGHT_DEGREES), self.project_points)
 

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 FOOT_M = 0.3048
@@ -48,11 +49,13 @@ def building_height(tags: Mapping[str, str]) -> Height:
     return Height(levels * storey + (0.0 if math.isnan(roof) else roof), levels, "levels")
 
 
+@lru_cache(maxsize=4096)
 def parse_height(text: str) -> float:
     """Return the metres in a tag such as `22 m`, `574'`, `89,10` or `237;16`, or NaN if it has no positive value."""
     return _greatest(_metres(match) for match in _LENGTH.finditer(_plain(text)) if not match["minus"])
 
 
+@lru_cache(maxsize=4096)
 def parse_levels(text: str) -> float:
     """Return the levels in a tag such as `3;30`, `G+12` or `1, 2, 3`, or NaN if it has no positive value."""
     entries = [entry for entry in re.split("[;,]", _plain(text)) if entry.strip()]

@@ -11,7 +11,7 @@ from pyproj import CRS
 
 from gis_delivery.city.frame import BUILDING_MARGIN_M, MARGIN_M, Frame
 from gis_delivery.city.heights import building_height
-from gis_delivery.city.shapes import Element, polygons, rings, runs, shape
+from gis_delivery.city.shapes import Element, outlines, rings, runs, shape
 from gis_delivery.city.tags import (
     BUILDINGS,
     MERCHANTS,
@@ -19,6 +19,7 @@ from gis_delivery.city.tags import (
     WATER,
     Selection,
     display_name,
+    first_match,
     is_always_an_area,
     matches,
 )
@@ -50,16 +51,15 @@ def place_table(rows: Sequence[Sequence[object]], geometry: np.ndarray, crs: CRS
 
 def buildings(elements: Sequence[Element], frame: Frame, edge: Bounds | None) -> tuple[GeoDataFrame, list[str]]:
     """Return the buildings, parts and tall structures in and near the area, and warnings."""
-    found = [(row, shape(element, edge, area=True)) for element in elements if (row := _building_row(element))]
-    geometry = _mended(frame.project(np.array([outline.geometry for _, outline in found], dtype=object)))
+    found = [(row, element) for element in elements if (row := _building_row(element))]
+    lonlat, broken = outlines([element for _, element in found], edge)
+    geometry = _projected(lonlat, frame)
     thin = shapely.area(geometry) == 0
     geometry[thin] = shapely.buffer(geometry[thin], POINT_RADIUS_M, quad_segs=2)
-    mixed = shapely.get_type_id(geometry) == shapely.GeometryType.GEOMETRYCOLLECTION
-    geometry[mixed] = [polygons(part.buffer(0.01)) for part in geometry[mixed]]
     surroundings = frame.boundary.buffer(BUILDING_MARGIN_M)
     shapely.prepare(surroundings)
     near = np.flatnonzero(shapely.intersects(surroundings, geometry))
-    clipped = sum(found[index][1].clipped for index in near)
+    clipped = broken[near].sum()
     warnings = [f"{clipped} building outlines are incomplete in the map data; each is taken as the hull of the rest."]
     return building_table([found[index][0] for index in near], geometry[near], frame.crs), warnings if clipped else []
 
@@ -82,15 +82,14 @@ def places(
         geometry.append(inside)
         if outline.clipped and not matches(element.tags, MERCHANTS):
             clipped.append(f"{name} ({element.id})" if name else element.id)
-    projected = _mended(frame.project(np.array(geometry, dtype=object)))
-    mixed = shapely.get_type_id(projected) == shapely.GeometryType.GEOMETRYCOLLECTION
-    projected[mixed] = shapely.buffer(projected[mixed], 0.01)
     names = ", ".join(clipped[:5]) + (f" and {len(clipped) - 5} more" if len(clipped) > 5 else "")
     warnings = [
         f"The map data has only part of the outline of {names}. Each is taken as the hull of that part and may "
         "really be larger; a larger extract would settle it."
     ]
-    return place_table(rows, projected, frame.crs), warnings if clipped else []
+    return place_table(
+        rows, _projected(np.array(geometry, dtype=object), frame), frame.crs
+    ), warnings if clipped else []
 
 
 def water(elements: Sequence[Element], frame: Frame) -> GeoSeries:
@@ -101,7 +100,7 @@ def water(elements: Sequence[Element], frame: Frame) -> GeoSeries:
     window = shapely.box(*frame.window(BUILDING_MARGIN_M))
     # The coast of an extract often ends just beyond the area, and then divides only a tighter box.
     sea = _sea(coast, window) or _sea(coast, frame.lonlat.envelope)
-    parts = shapely.get_parts(_mended(frame.project(shapely.intersection(np.array(inland + sea, object), window))))
+    parts = shapely.get_parts(_projected(shapely.intersection(np.array(inland + sea, object), window), frame))
     return GeoSeries(parts[shapely.area(parts) > 0], crs=frame.crs)
 
 
@@ -122,21 +121,23 @@ def _sea(coast: Sequence[Element], box: shapely.Polygon) -> list[shapely.Polygon
 
 def _building_row(element: Element) -> tuple[object, ...] | None:
     tags = element.tags
-    selection = next((table for table in (BUILDINGS, STRUCTURES) if matches(tags, table)), None)
-    if selection is None:
+    key = first_match(tags, BUILDINGS) or first_match(tags, STRUCTURES)
+    if key is None:
         return None
     height = building_height(tags)
     # With neither a footprint nor a height there is nothing to estimate from.
-    if math.isnan(height.metres) and (selection is STRUCTURES or element.id[0] == "n"):
+    if math.isnan(height.metres) and (key in STRUCTURES or element.id[0] == "n"):
         return None
-    key = next(key for key, values in selection.items() if matches(tags, {key: values}))
     return (element.id, display_name(tags), tags[key], key == "building:part", *height)
 
 
-def _mended(geometry: np.ndarray) -> np.ndarray:
-    """Projection can make rings that touched cross."""
+def _projected(lonlat: np.ndarray, frame: Frame) -> np.ndarray:
+    """Return valid geometry of one type each. Projection can make rings that touched cross."""
+    geometry = frame.project(lonlat)
     invalid = ~shapely.is_valid(geometry)
     geometry[invalid] = shapely.make_valid(geometry[invalid], method="structure")
+    mixed = shapely.get_type_id(geometry) == shapely.GeometryType.GEOMETRYCOLLECTION
+    geometry[mixed] = shapely.buffer(geometry[mixed], 0.01)
     return geometry
 
 

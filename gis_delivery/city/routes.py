@@ -26,7 +26,7 @@ class Routes:
             links = link_m[rows, None] + link_m
             same = (doors[rows, :1] == doors[:, 0]) & (doors[rows, 1:] == doors[:, 1])
             self.km[rows] = np.where(same, 0.0, (metres + links) / 1000)
-            if self.minutes is not None and paths.traffic is not None:
+            if self.minutes is not None and minutes is not None and paths.traffic is not None:
                 self.minutes[rows] = np.where(same, 0.0, minutes + links * paths.traffic.link_min_per_m)
 
     def lines(self, pairs: Sequence[tuple[int, int]]) -> list[LineString]:

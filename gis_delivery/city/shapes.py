@@ -26,6 +26,13 @@ class Element(NamedTuple):
     """The node ids of a way that is a street or lacks some of its points."""
 
     @property
+    def is_whole_ring(self) -> bool:
+        """Whether this is a closed way with all its points."""
+        points = self.lines[0]
+        closed = self.id[0] == "w" and len(points) > 3 and points[0].tolist() == points[-1].tolist()
+        return closed and not (self.nodes and np.isnan(points).any())
+
+    @property
     def is_ring(self) -> bool:
         """Whether the node ids show that a way is closed."""
         return len(self.nodes) > 3 and self.nodes[0] == self.nodes[-1]
@@ -44,7 +51,7 @@ def shape(element: Element, edge: Bounds | None, *, area: bool) -> Shape:
     if element.id[0] == "n":
         return Shape(shapely.points(first[0]))
     if element.id[0] == "w":
-        if len(first) > 3 and first[0].tolist() == first[-1].tolist() and not np.isnan(first).any():
+        if element.is_whole_ring:
             return Shape(_valid(shapely.polygons(first)))
         if not (area or element.is_ring):
             known = first[~np.isnan(first[:, 0])]
@@ -53,6 +60,20 @@ def shape(element: Element, edge: Bounds | None, *, area: bool) -> Shape:
     if not len(loose):
         return Shape(closed)
     return Shape(shapely.union(closed, _cover(loose, edge)) if not closed.is_empty else _cover(loose, edge), True)
+
+
+def outlines(elements: Sequence[Element], edge: Bounds | None) -> tuple[np.ndarray, np.ndarray]:
+    """Return the geometry and `clipped` of many areas. Most are simple rings, which are made all at once."""
+    geometry, clipped = np.full(len(elements), None), np.zeros(len(elements), dtype=bool)
+    simple = {index: element.lines[0] for index, element in enumerate(elements) if element.is_whole_ring}
+    if simple:
+        owner = np.repeat(np.arange(len(simple)), [len(points) for points in simple.values()])
+        geometry[list(simple)] = shapely.polygons(
+            shapely.linearrings(np.concatenate([*simple.values()]), indices=owner)
+        )
+    for index in np.flatnonzero(~shapely.is_valid(geometry)):
+        geometry[index], clipped[index] = shape(elements[index], edge, area=True)
+    return geometry, clipped
 
 
 def rings(element: Element) -> tuple[Geometry, np.ndarray]:

@@ -53,6 +53,7 @@ def osm_format(path: Path) -> str:
         if start.startswith(magic):
             return name
     if b"<osm" in start.replace(b"\0", b"") or start.lstrip(b"\xef\xbb\xbf").startswith(b"<?xml"):
+        _refuse_remark(path)
         return "osm"
     raise InputError(
         f"{path}: {'this is not OpenStreetMap data' if start else 'the file is empty'}. "
@@ -80,6 +81,17 @@ def _start(path: Path, length: int) -> bytes:
             return file.read(min(length, size))
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
+
+
+def _refuse_remark(path: Path) -> None:
+    """An export from Overpass that died half-way is well-formed, and says so only at its end."""
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 2048))
+        remark = re.search(
+            r"<remark>\s*(runtime error.*?)\s*</remark>", file.read().decode(errors="replace"), re.DOTALL
+        )
+    if remark:
+        raise InputError(f'{path}: this export is incomplete: "{remark[1]}". Export it again, or a smaller area.')
 
 
 def _helsinki() -> Path:

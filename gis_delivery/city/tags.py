@@ -44,12 +44,17 @@ STREETS: Selection = {"highway": STREET_CLASSES | {"traffic_signals"}}
 
 
 def matches(tags: Tags, selection: Selection) -> bool:
-    """Whether any tag is selected. A tag may hold several values, as in `school;kindergarten`."""
+    """Whether any tag is selected."""
+    return first_match(tags, selection) is not None
+
+
+def first_match(tags: Tags, selection: Selection) -> str | None:
+    """Return the key of the first selected tag. A tag may hold several values, as in `school;kindergarten`."""
     for key, values in selection.items():
         value = tags.get(key, "no")
-        if value != "no" and (values is None or any(part.strip() in values for part in value.split(";"))):
-            return True
-    return False
+        if value != "no" and (values is None or not values.isdisjoint(map(str.strip, value.split(";")))):
+            return key
+    return None
 
 
 def merge(*selections: Selection) -> Selection:

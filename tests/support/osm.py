@@ -4,6 +4,7 @@ from itertools import product
 from xml.etree import ElementTree
 
 import numpy as np
+from pandas.testing import assert_frame_equal
 from pyproj import Proj
 
 BLOCK_M = 200
@@ -121,3 +122,13 @@ def town(lon=114.05, lat=22.54, blocks=10):
 def write_town(path, lon=114.05, lat=22.54, blocks=10):
     """Write `town` as an .osm file and return its path."""
     return town(lon, lat, blocks).write(path)
+
+
+def assert_same_city(one, other):
+    """Assert that two cities hold the same map, row for row."""
+    assert (one.crs, one.boundary, one.warnings) == (other.crs, other.boundary, other.warnings)
+    for mine, theirs in zip(*((c.buildings, c.places, c.streets.edges) for c in (one, other)), strict=True):
+        assert_frame_equal(mine.to_wkb(), theirs.to_wkb())
+    assert list(one.water) == list(other.water)
+    for mine, theirs in zip(*((*c.streets.graph, c.streets.ways) for c in (one, other)), strict=True):
+        np.testing.assert_array_equal(mine, theirs)

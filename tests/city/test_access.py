@@ -1,0 +1,68 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gis_delivery.city.access import Direction, ebike_directions, foot_directions, is_at_ground_level
+
+NONE, FORWARD, BACKWARD, BOTH = map(Direction, range(4))
+
+
+def parse(text):
+    highway, *others = text.split()
+    return {"highway": highway, **dict(tag.split("=") for tag in others)}
+
+
+@pytest.mark.parametrize(
+    ("tags", "ebike", "foot"),
+    [
+        ("residential", BOTH, BOTH),
+        ("motorway bicycle=yes", NONE, NONE),
+        ("trunk motorroad=yes", NONE, NONE),
+        ("construction", NONE, NONE),
+        ("steps bicycle=yes", NONE, BOTH),
+        ("footway", NONE, BOTH),
+        ("footway access=yes", NONE, BOTH),
+        ("footway bicycle=designated", BOTH, BOTH),
+        ("pedestrian area=yes bicycle=yes", NONE, BOTH),
+        ("cycleway foot=no", BOTH, NONE),
+        ("primary bicycle=no", NONE, BOTH),
+        ("primary bicycle=use_sidepath", NONE, BOTH),
+        ("primary bicycle=yes electric_bicycle=no", NONE, BOTH),
+        ("service access=private", NONE, NONE),
+        ("service access=private;delivery", BOTH, BOTH),
+        ("service access=no bicycle=yes", BOTH, NONE),
+        ("service vehicle=no", NONE, BOTH),
+        ("service motor_vehicle=no", BOTH, BOTH),
+        ("primary oneway=yes", FORWARD, BOTH),
+        ("primary oneway=-1", BACKWARD, BOTH),
+        ("primary oneway=reversible", NONE, BOTH),
+        ("primary junction=roundabout", FORWARD, BOTH),
+        ("primary oneway=yes oneway:bicycle=no", BOTH, BOTH),
+        ("primary oneway:bicycle=yes", FORWARD, BOTH),
+        ("primary oneway=yes cycleway:left=opposite_lane", BOTH, BOTH),
+        ("primary oneway=yes cycleway:left=lane cycleway:left:oneway=-1", BOTH, BOTH),
+        ("primary oneway=yes cycleway:left=separate cycleway:left:oneway=no", FORWARD, BOTH),
+        ("primary oneway=yes bicycle:backward=yes", BOTH, BOTH),
+        ("primary bicycle:forward=no", BACKWARD, BOTH),
+        ("footway oneway:foot=yes", NONE, FORWARD),
+    ],
+)
+def test_tags_decide_who_goes_which_way(tags, ebike, foot):
+    assert (ebike_directions(parse(tags)), foot_directions(parse(tags))) == (ebike, foot)
+
+
+@pytest.mark.parametrize("tag", ["bridge=viaduct", "tunnel=yes", "layer=1", "layer=-2", "level=3"])
+def test_bridges_tunnels_and_other_floors_are_not_ground(tag):
+    assert is_at_ground_level(parse("primary bridge=no layer=0"))
+    assert not is_at_ground_level(parse(f"primary {tag}"))
+
+
+KEYS = st.sampled_from(["access", "oneway", "oneway:bicycle", "bicycle:backward", "cycleway", "junction", "vehicle"])
+
+
+@settings(max_examples=200, derandomize=True, deadline=None, database=None)
+@given(st.dictionaries(KEYS, st.text(max_size=5) | st.sampled_from(["yes", "no", "-1", "opposite", "no;yes"])))
+def test_no_other_tag_opens_a_motorway_or_a_street_barred_to_bicycles(tags):
+    assert ebike_directions({**tags, "highway": "primary"}) in (NONE, FORWARD, BACKWARD, BOTH)
+    assert ebike_directions({**tags, "highway": "motorway"}) == NONE
+    assert ebike_directions({**tags, "highway": "primary", "bicycle": "no"}) == NONE

@@ -1,0 +1,150 @@
+import socket
+
+import osmnx
+import pytest
+import requests
+import shapely
+
+from gis_delivery.errors import InputError
+from tests.support.osm import assert_same_city, town
+from tests.support.overpass import REMARK, OverpassServer, geocoded
+
+TOWN = town(blocks=6)
+BOX = TOWN.bbox(0, 0, 1200, 1200)
+
+
+@pytest.fixture
+def extract(tmp_path):
+    return TOWN.write(tmp_path / "town.osm")
+
+
+def test_a_download_is_the_same_city_as_the_file_and_a_second_run_needs_no_network(load, tmp_path, monkeypatch):
+    monkeypatch.setattr("gis_delivery.city.overpass.TILE_DEGREES", 0.02)
+    osm, key = town(blocks=6), 'odd"key\\'
+    osm.box(-30_000, -30_000, 30_000, 30_000, {"landuse": "military"})
+    osm.node(5, 5, {key: "yes"})
+    path = osm.write(tmp_path / "town.osm")
+    with OverpassServer(path) as server:
+        city = load(server, bbox=BOX, place_keys=[key])
+    assert_same_city(city, load(path, bbox=BOX, place_keys=[key]))
+    assert {"landuse": "military"} in list(city.places.tags) and {key: "yes"} in list(city.places.tags)
+    assert_same_city(city, load(server, bbox=BOX, place_keys=[key]))
+    assert city.source_date == "2026-01-02"
+    assert all(agent.startswith("gis-delivery/") for agent in server.agents)
+
+
+def test_a_real_extract_served_by_overpass_is_the_same_city(load, shared):
+    path, box = shared / "osm" / "shenzhen-nanshan.osm.bz2", (113.935, 22.53, 113.955, 22.545)
+    with OverpassServer(path) as server:
+        assert_same_city(load(server, bbox=box), load(path, bbox=box))
+
+
+def test_a_district_is_downloaded_without_a_geocoder(load, extract):
+    with OverpassServer(extract) as server:
+        city = load(server, district="测试区", search_bbox=(113, 22, 115, 23))
+        assert_same_city(city, load(extract, district="testville"))
+        assert all(query.startswith("[out:json]") for query in server.queries)
+        with pytest.raises(InputError, match="Testville District"):
+            load(server, district="Futian", search_bbox=(113, 22, 115, 23))
+        with pytest.raises(InputError, match="search_bbox"):
+            load(server, district="Testville")
+
+
+@pytest.mark.parametrize(
+    ("failure", "message", "requests"),
+    [
+        ("remark", REMARK, 3),
+        (429, "HTTP 429", 3),
+        (504, "HTTP 504", 3),
+        (406, "HTTP 406", 1),
+        ("html", "not the JSON", 3),
+        ("empty", "empty", 3),
+        ("nothing", "no map data", 3),
+        ("cut", "connection failed", 3),
+    ],
+)
+def test_a_bad_reply_is_never_used_or_cached_and_tries_are_bounded(load, extract, tmp_path, failure, message, requests):
+    with OverpassServer(extract, always=failure) as server, pytest.raises(InputError, match="--osm FILE") as error:
+        load(server, bbox=BOX)
+    assert message in str(error.value)
+    assert len(server.queries) == requests
+    assert not (tmp_path / "data").exists()
+
+
+@pytest.mark.parametrize("failure", ["silent", "trickle"])
+def test_a_reply_that_never_ends_is_given_up(load, failure):
+    with OverpassServer(always=failure) as server, pytest.raises(InputError, match=r"no complete reply|ReadTimeout"):
+        load(server, bbox=BOX, timeout_s=0.1, tries=2)
+
+
+def test_a_dead_server_is_sent_no_query_and_the_error_says_how_to_get_an_extract(load):
+    with OverpassServer(dead=True) as server, pytest.raises(InputError, match=r"(?s)no answer.*geofabrik.*town\.osm"):
+        load(server, bbox=BOX, connect_timeout_s=0.1)
+    assert server.queries == []
+
+
+def test_passing_failures_are_waited_out(load, extract, monkeypatch):
+    waits = []
+    monkeypatch.setattr("time.sleep", waits.append)
+    with OverpassServer(extract, failures=[429, "remark"]) as server:
+        city = load(server, bbox=BOX, retry_wait_s=30)
+    assert [wait for wait in waits if wait] == [30, 30]
+    assert_same_city(city, load(extract, bbox=BOX))
+
+
+def test_the_next_server_takes_over_and_is_then_asked_first(load, extract):
+    with OverpassServer(always=504) as busy, OverpassServer(extract) as spare:
+        city = load(spare, bbox=BOX, overpass_urls=(busy.url, f"{spare.url}/interpreter"))
+    assert len(busy.queries) == 1
+    assert spare.url.removeprefix("http://") in city.source
+
+
+def test_osmnx_asks_no_public_resolver_and_is_left_as_it_was(load, extract, monkeypatch):
+    def unknown(_):
+        raise socket.gaierror
+
+    def send(session, request, **options):
+        assert request.url.startswith(server.url)
+        return real_send(session, request, **options)
+
+    real_send, resolver, before = requests.Session.send, socket.getaddrinfo, dict(vars(osmnx.settings))
+    monkeypatch.setattr(requests.Session, "send", send)
+    with OverpassServer(extract) as server:
+        monkeypatch.setattr(socket, "gethostbyname", unknown)
+        assert len(load(server, bbox=BOX).buildings)
+    assert socket.getaddrinfo is resolver
+    assert vars(osmnx.settings) == before
+
+
+@pytest.fixture
+def no_pause(monkeypatch):
+    monkeypatch.setattr("time.sleep", lambda _: None)
+
+
+def test_a_name_is_geocoded_to_the_town_and_not_to_a_park_named_after_it(load, extract, no_pause):
+    park = geocoded("Testville, Other City", shapely.box(0, 0, 0.01, 0.01), ("leisure", "park"))
+    with OverpassServer(extract, places=[park, geocoded("Testville, Testland", shapely.box(*BOX))]) as server:
+        city = load(server, name="testville")
+    assert city.boundary.area == pytest.approx(1200**2, rel=1e-3)
+    assert "taken as Testville, Testland" in city.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("places", "message"),
+    [
+        ([], "no outline"),
+        ([geocoded("Testville, Testland", shapely.Point(114, 22), ("place", "town"))], "offered:\n  - Testville"),
+        ([geocoded("Westville, Testland", shapely.box(*BOX))], "offered:\n  - Westville"),
+        ([geocoded("Testville County, Testland", shapely.box(110, 20, 115, 25))], "the limits are"),
+    ],
+)
+def test_a_geocoded_result_that_is_not_the_area_asked_for_is_refused(load, no_pause, places, message):
+    with OverpassServer(places=places) as server, pytest.raises(InputError, match=message):
+        load(server, place="Testville, Testland")
+    assert len(server.queries) == 1
+
+
+def test_a_busy_geocoder_is_not_asked_without_end(load, no_pause):
+    with OverpassServer(always=429) as server, pytest.raises(InputError, match="HTTP 429"):
+        load(server, place="Testville")
+    assert len(server.queries) == 3

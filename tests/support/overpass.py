@@ -1,0 +1,153 @@
+"""Overpass and Nominatim on loopback, serving the content of an extract or failing as the real ones do."""
+
+import json
+import re
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qs, urlsplit
+
+import osmium
+import shapely
+
+REMARK = 'runtime error: Query timed out in "query" at line 1 after 181 seconds.'
+_TEXT = r'"((?:[^"\\]|\\.)*)"'
+_STATEMENT = re.compile(rf"(nwr|relation|wr\(pivot\.\w+\))\[{_TEXT}(?:([=~]){_TEXT})?\](?:\(([^)]*)\))?;")
+
+
+class OverpassServer:
+    """A context manager. `settings` are the [area] fields that point a run at it and keep its waits short.
+
+    Each of `failures` spoils one request, and `always` all that follow: an HTTP status, "remark", "html", "empty",
+    "nothing" (valid, with no elements), "cut", "silent" or "trickle". With `dead`, /status does not answer either.
+    """
+
+    def __init__(self, extract=None, *, failures=(), always=None, places=(), dead=False):
+        self.content = _Content(extract)
+        self.failures, self.always, self.places, self.dead = list(failures), always, list(places), dead
+        self.queries, self.agents = [], []
+        self.closing = threading.Event()
+        self._http = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
+        self._http.owner = self
+        self.url = f"http://127.0.0.1:{self._http.server_port}"
+        self.settings = {"overpass_urls": (self.url,), "nominatim_url": self.url, "retry_wait_s": 0}
+
+    def __enter__(self):
+        threading.Thread(target=self._http.serve_forever, args=(0.01,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self.closing.set()
+        self._http.shutdown()
+        self._http.server_close()
+
+
+def geocoded(display_name, geometry, kind=("boundary", "administrative")):
+    """Return one of Nominatim's results."""
+    return {"display_name": display_name, "class": kind[0], "type": kind[1], "geojson": geometry.__geo_interface__}
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        owner, url = self.server.owner, urlsplit(self.path)
+        if url.path.endswith("/search"):
+            self._answer(parse_qs(url.query)["q"][0], lambda _: owner.places)
+        elif owner.dead:
+            owner.closing.wait()
+        else:
+            # On this fifth line, osmnx would poll for ever.
+            self._send(200, "Connected as: 1\nCurrent time: now\nEndpoint: none\nRate limit: 2\nCurrently running:\n")
+
+    def do_POST(self):
+        form = parse_qs(self.rfile.read(int(self.headers["Content-Length"])).decode())
+        self._answer(form["data"][0], self.server.owner.content.reply)
+
+    def _answer(self, query, reply):
+        owner = self.server.owner
+        owner.queries.append(query)
+        owner.agents.append(self.headers["User-Agent"])
+        match owner.failures.pop(0) if owner.failures else owner.always:
+            case None:
+                self._send(200, json.dumps(reply(query)))
+            case int(status):
+                self._send(status, "<html><body>Error</body></html>")
+            case "remark":
+                elements = reply(query)["elements"]
+                self._send(200, json.dumps({"elements": elements[: len(elements) // 2], "remark": REMARK}))
+            case "silent":
+                owner.closing.wait()
+            case "trickle":
+                self._send(200, "", length=10**6)
+                while not owner.closing.wait(0.02):
+                    self.wfile.write(b" ")
+            case "cut":
+                self._send(200, '{"elements": [', length=1000)
+            case other:
+                self._send(200, {"html": "<html>Sign in</html>", "empty": "", "nothing": '{"elements": []}'}[other])
+
+    def _send(self, status, text, length=None):
+        self.send_response(status)
+        self.send_header("Content-Length", str(length or len(text.encode())))
+        self.end_headers()
+        self.wfile.write(text.encode())
+
+    def log_message(self, *_):
+        """Keep the tests' output clean."""
+
+
+class _Content:
+    """Evaluates as much of Overpass QL as the product uses: tags, boxes, ids, is_in and recursion downwards."""
+
+    def __init__(self, path):
+        self.elements = {}
+        for item in osmium.FileProcessor(path) if path else ():
+            if item.is_node():
+                element = {"type": "node", "lon": item.lon, "lat": item.lat}
+            elif item.is_way():
+                element = {"type": "way", "nodes": [node.ref for node in item.nodes]}
+            else:
+                kinds = {"n": "node", "w": "way", "r": "relation"}
+                members = [{"type": kinds[m.type], "ref": m.ref, "role": m.role} for m in item.members]
+                element = {"type": "relation", "members": members}
+            tags = {"tags": dict(item.tags)} if len(item.tags) else {}
+            self.elements[element["type"], item.id] = {**element, "id": item.id, **tags}
+        self._tagged = {key: element["tags"] for key, element in self.elements.items() if "tags" in element}
+
+    def reply(self, query):
+        found = {("relation", int(number)) for number in re.findall(r"relation\((\d+)\)", query)}
+        for kind, key, operator, value, box in _STATEMENT.findall(query):
+            key = re.sub(r"\\(.)", r"\1", key)
+            found.update(
+                name
+                for name, tags in self._tagged.items()
+                if key in tags
+                and (tags[key] == value if operator == "=" else re.search(value, tags[key]))
+                and (kind != "relation" or name[0] == kind)
+                and (self._touches(name, box) if box else self._encloses(name, query))
+            )
+        if query.endswith("out tags;"):
+            elements = [{"type": kind, "id": number, "tags": self._tagged[kind, number]} for kind, number in found]
+        else:
+            members = found.union(*map(self._children, found))
+            elements = [self.elements[name] for name in sorted(members.union(*map(self._children, members)))]
+        return {"osm3s": {"timestamp_osm_base": "2026-01-02T03:04:05Z"}, "elements": elements}
+
+    def _children(self, name):
+        element = self.elements[name]
+        children = [("node", node) for node in element.get("nodes", ())]
+        children += [(m["type"], m["ref"]) for m in element.get("members", ()) if m["type"] != "relation"]
+        return [child for child in children if child in self.elements]
+
+    def _geometry(self, name):
+        if name[0] == "relation":
+            return shapely.GeometryCollection([self._geometry(child) for child in self._children(name)])
+        nodes = [self.elements[node] for node in (self._children(name) if name[0] == "way" else [name])]
+        points = [(node["lon"], node["lat"]) for node in nodes]
+        return shapely.LineString(points) if len(points) > 1 else shapely.MultiPoint(points)
+
+    def _touches(self, name, box):
+        south, west, north, east = map(float, box.split(","))
+        return self._geometry(name).intersects(shapely.box(west, south, east, north))
+
+    def _encloses(self, name, query):
+        lat, lon = map(float, re.search(r"is_in\((.*?),(.*?)\)", query).groups())
+        return shapely.contains_xy(shapely.build_area(self._geometry(name)), lon, lat)
