@@ -11,7 +11,7 @@ import orjson
 from gis_delivery.inputs.columns import Units
 from gis_delivery.inputs.report import Fault, quoted
 
-_INVISIBLE = " \t\r\n\xa0\u3000\u200b\u200e\u200f\u202f\ufeff"
+_INVISIBLE = "\0 \t\r\n\xa0\u3000\u200b\u200e\u200f\u202f\ufeff"
 _NO_VALUE = {"", "-", "--", "—", "–", "na", "n/a", "null", "none", "nan", "nat", "\\n", "无"}
 _NUMBER = re.compile(r"([+-]?[0-9.,][0-9.,' ]*(?:e[+-]?[0-9]+)?)([^0-9]*)")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -31,7 +31,8 @@ def text_of(cell: object) -> str:
             return orjson.dumps(cell).decode()
         except orjson.JSONEncodeError:
             return "(nested too deeply to show)"
-    text = str(cell).strip(_INVISIBLE)
+    # An id must match itself whether it was typed on a Mac or copied from a web page.
+    text = unicodedata.normalize("NFC", str(cell)).strip(_INVISIBLE).replace("\xa0", " ")
     # Exports write ="007" so that Excel keeps the zeros.
     return text[2:-1] if re.fullmatch(r'="[^"]*"', text) else text
 

@@ -65,7 +65,7 @@ class Vocabulary:
                 found.setdefault(chosen[plain(header)], []).append(Match(-1, position, note))
             elif entry := self._headers.get(plain(header)) or self._headers.get(plain(bare)):
                 name, rank, unit = entry
-                found.setdefault(name, []).append(Match(rank, position, unit or note))
+                found.setdefault(name, []).append(Match(rank, position, note or unit))
         return {name: sorted(matches) for name, matches in found.items()}
 
 

@@ -59,7 +59,7 @@ def unzip(content: bytes, report: Report) -> dict[str, bytes]:
 def decode(content: bytes, encoding: str | None, report: Report) -> str:
     """Return text. What proves to be Unicode is read as such, so that one setting serves a mix of files."""
     marked = marked_encoding(content) or _unmarked_utf16(content)
-    if not marked and b"\0" in content.rstrip(b"\0"):
+    if not marked and b"\0" in content[:16]:
         raise report.error("this is not a text file, nor another format that is read here. Export it again.")
     name = marked or ("utf-8" if _decodes(content, "utf-8") else encoding or _legacy_encoding(content, report))
     try:
@@ -101,7 +101,9 @@ def _legacy_encoding(content: bytes, report: Report) -> str:
         common = len(foreign.encode("gb2312", "ignore")) / 2
         # Two accented letters in a row, as in Finnish, also read as one Chinese character: a lone one in a word.
         inside_words = len(re.findall(r"[A-Za-z][^\x00-\x7f][a-z]|[a-z][^\x00-\x7f](?![^\x00-\x7f])", text))
-        if common - inside_words >= 0.8 * len(foreign):
+        # Cyrillic reads as Chinese too, but as the rare characters that GB 2312 lists last.
+        everyday = sum(lead < 0xD8 for lead in foreign.encode("gb2312", "ignore")[::2])
+        if common - inside_words >= 0.8 * len(foreign) and everyday >= len(foreign) / 2:
             report.warn("not UTF-8, so read as GBK. If names look wrong, set inputs.encoding.")
             return "gb18030"
     if _decodes(content, "cp1252") and not re.search(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]", content):

@@ -17,6 +17,9 @@ _DEEPEST = 20
 
 def read_geojson(name: str, text: str, report: Report) -> Layer:
     """Return the features of GeoJSON, ED-318 or ED-269. A zone of several volumes gives a feature for each."""
+    if "NaN" in text:
+        # Python writes a missing number so, though JSON has no such word.
+        text = re.sub(r'("(?:[^"\\]++|\\.)*+"?)|NaN', lambda match: match[1] or "null", text)
     document = parse_json(text, report.path)
     features = []
     for number, item in enumerate(_items(document, report), 1):

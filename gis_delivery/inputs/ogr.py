@@ -4,6 +4,8 @@ GDAL sees only copies, under names chosen here and with their signatures checked
 and no file for one of the formats that refer to other sources.
 """
 
+import codecs
+import re
 import struct
 import warnings
 from collections.abc import Iterator
@@ -51,6 +53,9 @@ def shapefile(name: str, parts: dict[str, bytes], encoding: str | None, report: 
         raise report.error(f"the Shapefile lacks its {' and '.join(missing)}. Keep all its files together.")
     if not _is_whole(parts):
         raise report.error("the Shapefile is cut short, or its files do not belong together. Export it again.")
+    if ".prj" in parts:
+        # pyogrio fails on a CRS name that is not UTF-8, and the name plays no part in the conversion.
+        parts = parts | {".prj": re.sub(rb"[\x80-\xff]", b"_", parts[".prj"].removeprefix(codecs.BOM_UTF8))}
     declared = bool(parts.get(".cpg", b"").strip())
     with _copy({suffix: parts[suffix] for suffix in (*_NEEDED, *_OPTIONAL) if suffix in parts}, report) as stem:
         layer = _layer(name, stem.with_suffix(".shp"), encoding=None if declared else "ISO-8859-1")
@@ -78,7 +83,7 @@ def _copy(parts: dict[str, bytes], report: Report) -> Iterator[Path]:
             yield stem
     except OSError as error:
         raise report.error(f"no temporary copy could be made ({error.strerror}). Free some space.") from error
-    except (RuntimeError, ValueError, LookupError, TypeError, shapely.errors.ShapelyError) as error:
+    except (RuntimeError, ValueError, LookupError, TypeError, UnboundLocalError, shapely.errors.ShapelyError) as error:
         raise report.error("the file is cut short or damaged. Copy or export it again.") from error
 
 

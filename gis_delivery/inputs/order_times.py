@@ -41,7 +41,7 @@ def read_order_times(table: Table, start: datetime | None) -> OrderTimes:
     dated = False
     if any(not isinstance(value, float) for row in rows for value in row.values()):
         _to_local_time(table, rows)
-        days = [_day(cell, date_order) for cell in _peek(table, "date")] or [None] * len(rows)
+        days = _days(table, date_order)
         dated = any(days) or any(isinstance(value, datetime) for row in rows for value in row.values())
         moments = _moments(table, rows, days, start)
         _assume_ready(table, moments)
@@ -55,6 +55,18 @@ def read_order_times(table: Table, start: datetime | None) -> OrderTimes:
 
 def _peek(table: Table, name: str) -> list[object]:
     return [row[table.columns[name][0].position] for row in table.rows] if name in table.columns else []
+
+
+def _days(table: Table, date_order: str | None) -> list[datetime | None]:
+    """Read the date column, which also stays among the extra ones."""
+    cells = _peek(table, "date") or [None] * len(table.rows)
+    days = [_day(cell, date_order) for cell in cells]
+    if unread := [cell for cell, day in zip(cells, days, strict=True) if day is None and text_of(cell)]:
+        table.report.warn(
+            f"dates such as {quoted(unread[0])} in {quoted(table.header('date'))} are unclear and not used. "
+            "Write them as 2026-05-01, or set inputs.date_order."
+        )
+    return days
 
 
 def _day(cell: object, date_order: str | None) -> datetime | None:

@@ -33,6 +33,12 @@ def read_table(path: Path, settings: InputSettings, what: str, vocabulary: Vocab
     return table
 
 
+def _is_total(table: Table, row: Sequence[object]) -> bool:
+    first = next((text for cell in row if (text := text_of(cell))), "")
+    where = [text_of(row[table.columns[name][0].position]) for name in ("lon", "lat", "point") if name in table.columns]
+    return plain(first) in ("total", "totals", "sum", "合计", "总计") and set(where) <= {"", first}
+
+
 @dataclass(frozen=True)
 class _Finder:
     settings: InputSettings
@@ -103,6 +109,9 @@ class _Finder:
             self._check_size(len(table.rows), len(headers))
             if any(map(text_of, row[len(headers) :])):
                 table.fault(-1, "it has more cells than the header; name every column, and quote text with commas")
+        if table.rows and _is_total(table, table.rows[-1]):
+            table.rows.pop()
+            self.report.warn(f"row {table.row_numbers.pop()} is a total, so it is left out.")
         return table
 
     def _from_layer(self, layer: Layer) -> Table:

@@ -1,5 +1,6 @@
 """Official and user-drawn no-fly zones."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,7 @@ import geopandas as gpd
 import shapely
 
 from gis_delivery.inputs.attributes import Attribute, AttributeReader, label, unique
+from gis_delivery.inputs.cells import is_blank
 from gis_delivery.inputs.columns import METRES, Vocabulary, plain
 from gis_delivery.inputs.features import Feature
 from gis_delivery.inputs.formats import read_layers
@@ -18,6 +20,9 @@ from gis_delivery.inputs.zone_limits import radius_m, vertical_limits
 from gis_delivery.inputs.zone_times import Period, applies, periods
 from gis_delivery.settings.inputs import InputSettings
 
+_HEIGHT_SUFFIXES = {
+    unit + reference: METRES[unit or "m"] for unit in ("", "m", "ft") for reference in ("", "agl", "amsl", "msl")
+}
 _ATTRIBUTES = Vocabulary(
     {
         "id": "identifier zone_id ident 编号 feature_id",
@@ -40,7 +45,7 @@ _ATTRIBUTES = Vocabulary(
         "end": "end_date_time end_date end_time valid_to valid_until 结束时间",
         "permanent": "",
     },
-    {"floor": METRES, "top": METRES, "radius": METRES},
+    {"floor": _HEIGHT_SUFFIXES, "top": _HEIGHT_SUFFIXES, "radius": METRES},
 )
 _MOST_NAMED = 10
 
@@ -79,7 +84,7 @@ def read_zones(
                 closed, notes = _is_closed(feature, found, when)
                 if closed:
                     floor, top, assumed = vertical_limits(found)
-                    notes += assumed + _radius_doubt(feature)
+                    notes += assumed + _unread(feature, found)
                     rows.append((zone_id, name, _reason(found), floor, top, area))
                 for note in notes:
                     doubts[note][quoted(name or zone_id)] = None
@@ -118,7 +123,11 @@ def _is_closed(feature: Feature, found: dict[str, Attribute], when: Period | Non
     return (True, []) if answer else (False, ["not in force at any time during the plan, so it is left out"])
 
 
-def _radius_doubt(feature: Feature) -> list[str]:
+def _unread(feature: Feature, found: dict[str, Attribute]) -> list[str]:
+    if not found.keys() & {"floor", "top"}:
+        for key, value in feature.properties.items():
+            if re.search("height|alt|floor$|ceil|高", key.casefold()) and not is_blank(value):
+                return [f"{quoted(key)} is not read as a limit, so it is closed at all heights; use floor_m and top_m"]
     if feature.properties.get("radius_may_be_feet"):
         return ["its limits are in feet and its radius may be too; it is read in metres, which closes more"]
     return []

@@ -1,0 +1,124 @@
+from datetime import datetime, timedelta
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gis_delivery.inputs import parse_time
+from tests.support.input_files import orders_in, refusal
+
+NOON = datetime(2026, 5, 13, 12)
+
+
+def timed(folder, header, *rows, settings=None, **options):
+    return orders_in(folder, f"x;y;{header}\n" + "".join(f"1;2;{row}\n" for row in rows), settings, **options)
+
+
+def minutes(table, *names):
+    return table.orders[list(names or ("ready", "due"))].values.tolist()
+
+
+@pytest.mark.parametrize(
+    ("ready", "due", "dated"),
+    [
+        ("23:50", "0:20", False),
+        ("23:50:00", "24:20:00", False),
+        ("11:50 PM", "12:20 a.m.", False),
+        ("晚上11点50分", "凌晨0：20", False),
+        ("23h50", "00h20", False),
+        ("0,993055556", "1,013888889", False),
+        ("0.993055556", "0.013888889", False),
+        ("2026-05-13 23:50", "2026-05-14T00:20:00", True),
+        ("2026/5/13 23:50", "00:20", True),
+        ("13.5.2026 23.50", "14.5.2026 0.20", True),
+        ("5/13/26 11:50 PM", "5/14/26 12:20 AM", True),
+        ("13 May 2026 23:50", "May 14, 2026, 12:20 am", True),
+        ("2026年5月13日 23:50", "2026年5月14日00:20", True),
+        ("2026-05-13T23:50+08:00", "2026-05-13T16:20:00.000Z", True),
+        ("46155.99305556", "46156.01388889", True),
+    ],
+)
+def test_every_spelling_of_half_an_hour_over_midnight(tmp_path, ready, due, dated):
+    table = timed(tmp_path, "ready;due", f"{ready};{due}")
+    assert (minutes(table), f"{table.start:%H:%M}", table.dated) == ([[0, 30]], "23:50", dated)
+    assert not dated or table.start == datetime(2026, 5, 13, 23, 50)
+
+
+@settings(max_examples=25, derandomize=True, database=None, deadline=None)
+@given(st.integers(0, 1439), st.lists(st.tuples(st.integers(0, 600), st.integers(0, 300)), min_size=1, max_size=6))
+def test_clock_times_give_the_minutes_they_were_made_from(tmp_path_factory, opening, orders):
+    clocks = [";".join(f"{NOON + timedelta(minutes=opening + m):%H:%M}" for m in (r, r + wait)) for r, wait in orders]
+    first = min(ready for ready, _ in orders)
+    table = timed(tmp_path_factory.mktemp("times"), "ready;due", *clocks)
+    assert minutes(table) == [[ready - first, ready - first + wait] for ready, wait in orders]
+
+
+@pytest.mark.parametrize(
+    ("row", "cause", "remedy", "start"),
+    [
+        ("01/02/2026 12:00;01/02/2026 12:30", "inputs.date_order", {"date_order": "dmy"}, datetime(2026, 2, 1, 12)),
+        ("12.00;12.30", "inputs.time_numbers", {"time_numbers": "clock"}, datetime(2000, 1, 1, 12)),
+        ("1145;1215", "inputs.time_numbers", {"time_numbers": "clock"}, datetime(2000, 1, 1, 11, 45)),
+        ("2026-05-13 04:00Z;12:30", "inputs.timezone", {"timezone": "Asia/Shanghai"}, NOON),
+    ],
+)
+def test_an_ambiguous_time_names_the_setting_that_resolves_it(tmp_path, row, cause, remedy, start):
+    assert cause in refusal(timed, tmp_path, "ready;due", row)
+    table = timed(tmp_path, "ready;due", row, settings=remedy)
+    assert (minutes(table), table.start) == ([[0, 30]], start)
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("12:00;30", "unlike"),
+        ("12:40;1:10", "reversed"),
+        ("12:00-12:30;", "not a time"),
+        ("12:61;", "not a time"),
+        ("2026-02-30 12:00;", "not a time"),
+    ],
+)
+def test_wrong_times_are_faults(tmp_path, row, cause):
+    assert cause in refusal(timed, tmp_path, "ready;due", row)
+
+
+def test_one_clear_date_settles_the_order_for_the_file(tmp_path):
+    assert minutes(timed(tmp_path, "ready", "12/05/2026 23:00", "13/05/2026 01:00"), "ready") == [[0], [120]]
+
+
+def test_a_date_column_dates_clock_times(tmp_path):
+    table = timed(tmp_path, "date;ready", "2026-05-13;12:00", "2026-05-14;12:00")
+    assert (minutes(table, "ready"), table.start, table.dated) == ([[0], [1440]], NOON, True)
+
+
+def test_unix_time_is_put_in_the_city_s_zone(tmp_path):
+    assert timed(tmp_path, "ready", "1778644800", settings={"timezone": "Asia/Shanghai"}).start == NOON
+    assert "UTC" in timed(tmp_path, "ready", "1778644800").warnings[0]
+
+
+def test_durations_hold_over_the_change_to_summer_time(tmp_path):
+    row = "2026-03-29T02:50+02:00;2026-03-29T04:20+03:00"
+    assert minutes(timed(tmp_path, "ready;due", row, settings={"timezone": "Europe/Helsinki"})) == [[0, 30]]
+
+
+def test_a_missing_ready_time_is_assumed_from_the_due_time(tmp_path):
+    table = timed(tmp_path, "due", "12:45", "19:00")
+    assert (minutes(table), f"{table.start:%H:%M}") == ([[0, 45], [375, 420]], "12:00")
+    assert "assumed ready 45 minutes" in table.warnings[0]
+
+
+def test_a_pinned_start_is_minute_zero(tmp_path):
+    table = timed(tmp_path, "ready;due", "11:50;12:20", "12:10;12:40", start=NOON)
+    assert (minutes(table), table.start) == ([[0, 20], [10, 40]], NOON)
+
+
+@pytest.mark.parametrize(("text", "value"), [("35", 35), ("12:20", 20), ("1 pm", 60), ("2026-05-14 12:00", 1440)])
+def test_a_time_on_the_command_line(text, value):
+    assert parse_time(text, NOON) == value
+
+
+def test_a_time_on_the_command_line_may_be_past_midnight_but_not_before_the_start():
+    assert parse_time("00:10", NOON.replace(hour=23)) == 70
+    assert "before the plan starts at 12:00" in refusal(parse_time, "11:00", NOON)
+    assert "Give minutes" in refusal(parse_time, "12:20", None)
+    assert "not a time" in refusal(parse_time, "soon", NOON)
