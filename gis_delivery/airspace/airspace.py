@@ -70,7 +70,7 @@ class Airspace:
             return paths
         joined = np.isfinite(paths.km) & self.is_open(sites)
         centre = int(joined.sum(axis=1).argmax())
-        cut_off = np.flatnonzero(~joined[centre])
+        cut_off = np.flatnonzero(~joined[centre]).tolist()
         return replace(paths, unreachable={names[k]: self._why_cut_off(sites[k], names[centre]) for k in cut_off})
 
     def survey(self, line: LineString, altitude_m: float) -> tuple[float | None, NDArray[np.int64]]:
@@ -123,7 +123,7 @@ def build_airspace(
     buildings, warnings = settle_heights(buildings, supplied, settings)
     own = [] if zones is None or zones.empty else user_sources(zones, settings)
     sources = [*own, *place_sources(places, settings), *building_sources(buildings, settings)]
-    crs = next((frame.crs for frame in (buildings, places, zones) if getattr(frame, "crs", None)), None)
+    crs = next(filter(None, (getattr(frame, "crs", None) for frame in (buildings, places, zones))), None)
     table, shapes = zone_table(sources, boundary, crs)
     if outside := len(own) - int((table["height_source"].isna() & (table["reason"] == "official")).sum()):
         warnings.append(f"{outside} of the {len(own)} supplied zones lie outside the study area and close nothing.")

@@ -38,7 +38,9 @@ def drone_at(drone: DroneSettings, altitude_m: float) -> Drone:
     }
     if drone.usable_wh is None:
         derived["usable_wh"] = values["battery_wh"] * drone.battery_health * (1 - drone.reserve)
-    return Drone(**{name: value for name, value in (derived | values).items() if name in Drone.model_fields})
+    return Drone.model_validate(
+        {name: value for name, value in (derived | values).items() if name in Drone.model_fields}
+    )
 
 
 def _round_up(wh: float) -> float:

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from gis_delivery.airspace.estimate import estimate_heights
 from gis_delivery.airspace.zones import repaired
+from gis_delivery.city.heights import STOREY_M
 from gis_delivery.settings.airspace import AirspaceSettings
 
-METRES_PER_LEVEL = 3.3
 UNSURE = ("estimated", "unknown")
 """The height sources of buildings that nobody has measured."""
 COLUMNS = ["id", "name", "kind", "is_part", "height_m", "levels", "height_source", "geometry"]
@@ -50,7 +50,7 @@ def _reach_cruise(height_m: NDArray, settings: AirspaceSettings) -> NDArray[np.b
 
 
 def _as_buildings(supplied: GeoDataFrame) -> GeoDataFrame:
-    height = supplied["height_m"].astype(float).fillna(supplied["levels"].astype(float) * METRES_PER_LEVEL)
+    height = supplied["height_m"].astype(float).fillna(supplied["levels"].astype(float) * STOREY_M)
     origin = np.where(height.isna(), "unknown", "supplied")
     return supplied.assign(kind="yes", is_part=False, height_m=height, height_source=origin)[COLUMNS]
 

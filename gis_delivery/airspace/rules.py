@@ -15,6 +15,7 @@ BUILT_IN = (
         reason="government",
         tags=(
             "office=government",
+            "government",
             "office=diplomatic",
             "amenity=townhall",
             "amenity=courthouse",
@@ -37,7 +38,7 @@ def active_rules(settings: AirspaceSettings) -> list[TagRule]:
 def matching_tag(pairs: list[tuple[str, str]], tags: Mapping[str, str]) -> str | None:
     """The first of a place's tags that is among a rule's `pairs`, as key=value. A tag may list values with ";"."""
     for key, wanted in pairs:
-        if value := tags.get(key):
-            if value != "no" if wanted == "*" else wanted in map(str.strip, value.split(";")):
-                return f"{key}={value}"
+        value = tags.get(key)
+        if value and (value != "no" if wanted == "*" else wanted in map(str.strip, value.split(";"))):
+            return f"{key}={value}"
     return None

@@ -2,10 +2,9 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 from shapely import Polygon
 
+from gis_delivery.airspace.search import Graph, routes_to
 from gis_delivery.airspace.sky import Sky, Track, Tracks
 from gis_delivery.airspace.walls import Walls, tangents, walls_of
 
@@ -13,28 +12,28 @@ from gis_delivery.airspace.walls import Walls, tangents, walls_of
 def shortest_tracks(sky: Sky, region: Polygon, sites: NDArray) -> Tracks:
     """The shortest track between each two of `sites`, which are distinct and strictly inside `region`."""
     walls = walls_of(region)
-    xy = np.vstack([walls.xy, sites])
-    pairs = tangents(walls, sites)
-    start, end = np.vstack([pairs, pairs[:, ::-1]]).astype(np.int32).T
-    graph = csr_array((np.hypot(*(xy[start] - xy[end]).T), (start, end)), shape=(len(xy), len(xy)))
-    first_site = len(walls.xy)
-    routes = {}
-    for j in range(1, len(sites)):
-        _, towards = dijkstra(graph, indices=first_site + j, return_predecessors=True)
-        for i in range(j):
-            if towards[first_site + i] >= 0:
-                routes[i, j] = _follow(towards, first_site + i)
+    graph = _graph(walls, sites)
+    nodes = np.arange(len(walls.xy), len(graph.xy))
+    routes = {
+        (i, j): np.array(route)
+        for j in range(1, len(sites))
+        for i, route in enumerate(routes_to(graph, int(nodes[j]), nodes[:j]))
+        if len(route) > 1
+    }
     followed = {pair: _walls_followed(walls, route) for pair, route in routes.items()}
     arc_m = _arc_lengths(sky, walls, np.unique(np.concatenate([np.empty(0, int), *followed.values()])))
-    return {pair: Track(xy[route], float(arc_m[followed[pair]].sum())) for pair, route in routes.items()}
+    return {pair: Track(graph.xy[route], float(arc_m[followed[pair]].sum())) for pair, route in routes.items()}
 
 
-def _follow(towards: NDArray, node: int) -> NDArray[np.int64]:
-    route = []
-    while node >= 0:
-        route.append(node)
-        node = towards.item(node)
-    return np.array(route)
+def _graph(walls: Walls, sites: NDArray) -> Graph:
+    xy = np.vstack([walls.xy, sites])
+    heading = walls.xy[walls.after] - walls.xy
+    right = heading[:, ::-1] * (1, -1) / np.hypot(*heading.T)[:, None]
+    inward = np.vstack([right + right[walls.before], np.zeros_like(sites)])
+    pairs = tangents(walls, sites)
+    here, there = np.vstack([pairs, pairs[:, ::-1]]).T
+    start = np.append(0, np.cumsum(np.bincount(here, minlength=len(xy))))
+    return Graph(xy, inward, start, there[np.argsort(here, kind="stable")].astype(np.int32))
 
 
 def _walls_followed(walls: Walls, route: NDArray) -> NDArray[np.int64]:

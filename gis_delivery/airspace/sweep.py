@@ -59,14 +59,12 @@ def look_east(scene: Scene, light: Light, met: NDArray[np.int64], stamp: NDArray
             walls = _lit_walls(scene, eye, column, light, lit, met, stamp, visit)
             for k in range(walls):
                 point = met[k]
-                if scene.is_node[point] and int(scene.x[point]) == column:
-                    if _is_seen(scene, eye, point, light, lit, met, walls):
-                        if found < len(out):
-                            out[found, 0], out[found, 1] = eye, point
-                        found += 1
-            for k in range(walls):
-                low, high = _shadow(scene, eye, met[k], near, far)
-                lit = _shade(light, lit, low, high)
+                in_column = scene.is_node[point] and int(scene.x[point]) == column
+                if in_column and _is_seen(scene, eye, point, light, lit, met, walls):
+                    if found < len(out):
+                        out[found, 0], out[found, 1] = eye, point
+                    found += 1
+            lit = _shade_walls(scene, eye, near, far, light, lit, met, walls)
             column += 1
     return found
 
@@ -83,7 +81,7 @@ def _tangent_slopes(scene: Scene, eye: int, light: Light) -> int:
     slope_a, slope_b = (scene.y[a] - scene.y[eye]) / run_a, (scene.y[b] - scene.y[eye]) / run_b
     low, high = min(slope_a, slope_b), max(slope_a, slope_b)
     if (run_a > 0) == (run_b > 0):
-        return _shade(light, np.int64(1), low + TANGENT, high - TANGENT)
+        return _shade(light, 1, low + TANGENT, high - TANGENT)
     light.low[0], light.high[0] = max(light.low[0], low - TANGENT), min(light.high[0], high + TANGENT)
     return 1 if light.low[0] < light.high[0] else 0
 
@@ -108,6 +106,24 @@ def _shade(light: Light, lit: int, low: float, high: float) -> int:
             lit -= 1
             light.low[k], light.high[k] = light.low[lit], light.high[lit]
     return lit
+
+
+@kernel
+def _shade_walls(
+    scene: Scene, eye: int, near: float, far: float, light: Light, lit: int, met: NDArray, walls: int
+) -> int:
+    """Cast the shadows of the walls in one column. Those of a ring's neighbouring walls are joined first."""
+    bottom, top = 1.0, -1.0
+    for k in range(walls):
+        low, high = _shadow(scene, eye, met[k], near, far)
+        if low > high:
+            continue
+        if bottom <= top and low <= top and high >= bottom:
+            bottom, top = min(bottom, low), max(top, high)
+        else:
+            lit = _shade(light, lit, bottom, top)
+            bottom, top = low, high
+    return _shade(light, lit, bottom, top)
 
 
 @kernel
@@ -138,13 +154,12 @@ def _is_seen(scene: Scene, eye: int, point: int, light: Light, lit: int, met: ND
     if run <= NEAR:
         return False
     slope = (scene.y[point] - scene.y[eye]) / run
+    if _side(scene, point, scene.before[point], slope) * _side(scene, point, scene.after[point], slope) < 0:
+        return False
     in_light = False
     for k in range(lit):
         in_light |= light.low[k] <= slope <= light.high[k]
-    if (
-        not in_light
-        or _side(scene, point, scene.before[point], slope) * _side(scene, point, scene.after[point], slope) < 0
-    ):
+    if not in_light:
         return False
     for k in range(walls):
         wall = met[k]
@@ -172,7 +187,7 @@ def _shadow(scene: Scene, eye: int, wall: int, near: float, far: float) -> tuple
     if scene.x[a] > scene.x[b]:
         a, b = b, a
     xa, xb = scene.x[a] - scene.x[eye], scene.x[b] - scene.x[eye]
-    if a == b or a == eye or b == eye or xb < near or xa > far:
+    if xb < near or xa > far or a == b or eye in (a, b):
         return 1.0, -1.0
     ya, yb = scene.y[a] - scene.y[eye], scene.y[b] - scene.y[eye]
     first = ya / xa if xa >= near else (ya + (yb - ya) * (near - xa) / (xb - xa)) / near

@@ -9,7 +9,7 @@ from shapely import Polygon
 
 from gis_delivery.airspace.sweep import TANGENT, Light, Scene, look_east
 
-POINTS_PER_CELL = 2
+POINTS_PER_CELL = 1
 
 
 class Walls(NamedTuple):

@@ -1,0 +1,123 @@
+"""The compiled search from one site to many: A* that keeps what it has settled when it turns to the next target.
+
+It visits a fan of narrow ellipses, where Dijkstra's search would visit the whole city for every site.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gis_delivery.airspace.sweep import TANGENT
+from gis_delivery.compiled import entry, kernel
+
+
+class Graph(NamedTuple):
+    """Points, the direction from each into its obstacle (zero at a site), and the neighbours of each, in one list."""
+
+    xy: NDArray[np.float64]
+    inward: NDArray[np.float64]
+    start: NDArray[np.int64]
+    neighbour: NDArray[np.int32]
+
+
+class Search(NamedTuple):
+    """The state of a search. `towards` leads back to its source, and `key` and `queued` are a binary heap."""
+
+    reached_m: NDArray[np.float64]
+    towards: NDArray[np.int32]
+    settled: NDArray[np.bool_]
+    key: NDArray[np.float64]
+    queued: NDArray[np.int32]
+
+
+def routes_to(graph: Graph, source: int, targets: NDArray[np.int64]) -> list[list[int]]:
+    """The points of the shortest route from each of `targets` to `source`; the target alone if there is none."""
+    points, room = len(graph.xy), len(graph.neighbour) + 1
+    towards = np.full(points, -1, np.int32)
+    search = Search(np.full(points, np.inf), towards, np.zeros(points, bool), np.empty(room), np.empty(room, np.int32))
+    _settle(graph, search, source, targets)
+    routes = [[target] for target in targets.tolist()]
+    for route in routes:
+        while (point := towards.item(route[-1])) >= 0:
+            route.append(point)
+    return routes
+
+
+@entry
+def _settle(graph: Graph, search: Search, source: int, targets: NDArray[np.int64]) -> None:
+    search.reached_m[source], search.queued[0] = 0.0, source
+    size = 1
+    for target in targets:
+        if not search.settled[target]:
+            size = _aim(graph, search, size, target)
+        while size > 0 and not search.settled[target]:
+            point = search.queued[0]
+            size -= 1
+            _replace_top(search, size, search.key[size], search.queued[size])
+            if search.settled[point]:
+                continue
+            search.settled[point] = True
+            for slot in range(graph.start[point], graph.start[point + 1]):
+                other = graph.neighbour[slot]
+                if point != source and not _is_taut(graph, search.towards[point], point, other):
+                    continue
+                metres = search.reached_m[point] + _beeline(graph, point, other)
+                if metres < search.reached_m[other] and not search.settled[other]:
+                    search.reached_m[other], search.towards[other] = metres, point
+                    _push(search, size, metres + _beeline(graph, other, target), other)
+                    size += 1
+
+
+@kernel
+def _aim(graph: Graph, search: Search, size: int, target: int) -> int:
+    """Order the queue for a new target, dropping what is settled, and return its new size."""
+    kept = 0
+    for slot in range(size):
+        point = search.queued[slot]
+        if not search.settled[point]:
+            _push(search, kept, search.reached_m[point] + _beeline(graph, point, target), point)
+            kept += 1
+    return kept
+
+
+@kernel
+def _is_taut(graph: Graph, before: int, point: int, after: int) -> bool:
+    """Whether a route bends round the obstacle at `point`. Any other bend could be cut short."""
+    back_x, back_y = graph.xy[before, 0] - graph.xy[point, 0], graph.xy[before, 1] - graph.xy[point, 1]
+    on_x, on_y = graph.xy[after, 0] - graph.xy[point, 0], graph.xy[after, 1] - graph.xy[point, 1]
+    side = back_x * graph.inward[point, 1] - back_y * graph.inward[point, 0]
+    onwards = graph.inward[point, 0] * on_y - graph.inward[point, 1] * on_x
+    slack = 10 * TANGENT * abs(back_x * on_x + back_y * on_y)
+    return side * onwards > 0 and np.sign(side) * (back_x * on_y - back_y * on_x) >= -slack
+
+
+@kernel
+def _beeline(graph: Graph, a: int, b: int) -> float:
+    return math.sqrt((graph.xy[a, 0] - graph.xy[b, 0]) ** 2 + (graph.xy[a, 1] - graph.xy[b, 1]) ** 2)
+
+
+@kernel
+def _push(search: Search, slot: int, key: float, point: int) -> None:
+    while slot > 0:
+        parent = (slot - 1) // 2
+        if search.key[parent] <= key:
+            break
+        search.key[slot], search.queued[slot] = search.key[parent], search.queued[parent]
+        slot = parent
+    search.key[slot], search.queued[slot] = key, point
+
+
+@kernel
+def _replace_top(search: Search, size: int, key: float, point: int) -> None:
+    slot = 0
+    while 2 * slot + 1 < size:
+        child = 2 * slot + 1
+        if child + 1 < size and search.key[child + 1] < search.key[child]:
+            child += 1
+        if search.key[child] >= key:
+            break
+        search.key[slot], search.queued[slot] = search.key[child], search.queued[child]
+        slot = child
+    search.key[slot], search.queued[slot] = key, point
