@@ -21,8 +21,12 @@ def whole_extract(extract: Extract) -> Geometry:
     low, high = np.quantile(points, 0.02, axis=0, method="higher"), np.quantile(points, 0.98, axis=0, method="lower")
     reach = np.abs(high - low) / 10
     core = points[((points >= low - reach) & (points <= high + reach)).all(axis=1)]
-    core = core if len(core) > 20 else points
-    return shapely.box(*(core.min(axis=0) - _PADDING_DEGREES), *(core.max(axis=0) + _PADDING_DEGREES))
+    return box_around(core if len(core) > 20 else points)
+
+
+def box_around(points: np.ndarray) -> Geometry:
+    """Return the box of some points, with a little room around them."""
+    return shapely.box(*(points.min(axis=0) - _PADDING_DEGREES), *(points.max(axis=0) + _PADDING_DEGREES))
 
 
 def within_extract(outline: Geometry, extract: Extract) -> tuple[Geometry, list[str]]:
@@ -38,6 +42,8 @@ def within_extract(outline: Geometry, extract: Extract) -> tuple[Geometry, list[
 
 def outside_error(outline: Geometry, extract: Extract) -> InputError:
     """Return the error for an area in which an extract has nothing."""
+    if not len(extract.positions("highway")):
+        return InputError(f"{extract.path} has no streets. Use an extract that has streets as well as buildings.")
     asked, held = (",".join(f"{edge:.4f}" for edge in box.bounds) for box in (outline, whole_extract(extract)))
     return InputError(
         f"{extract.path} has no streets in the area {asked}; it covers {held} (W,S,E,N). "

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 from shapely import Geometry
@@ -15,7 +16,7 @@ from gis_delivery.city.extract import Extract
 from gis_delivery.city.frame import BUILDING_MARGIN_M, MARGIN_M, Frame, check_size
 from gis_delivery.city.geocode import geocode
 from gis_delivery.city.network import street_network
-from gis_delivery.city.outline import outside_error, whole_extract, within_extract
+from gis_delivery.city.outline import box_around, outside_error, whole_extract, within_extract
 from gis_delivery.city.overpass import Overpass
 from gis_delivery.city.servers import Servers
 from gis_delivery.city.shapes import Element
@@ -73,10 +74,13 @@ def prepare_city(
 
 
 def extract_buildings(path: Path, bbox: Bounds | None) -> GeoDataFrame:
-    """Return the buildings in and near `bbox`, or those of the whole extract."""
+    """Return the buildings in and near `bbox`, or all of them."""
     with TemporaryDirectory(prefix="gis-delivery-", ignore_cleanup_errors=True) as folder:
         extract = Extract(path, Path(folder))
-        frame = Frame(shapely.box(*bbox) if bbox else whole_extract(extract))
+        points = np.reshape(bbox, (2, 2)) if bbox else extract.positions(*tags.BUILDINGS)
+        if not len(points):
+            raise InputError(f"{path} has no buildings. Use an extract with all of OSM's data.")
+        frame = Frame(box_around(points))
         elements = _read(extract, _OBSTACLES, frame.window(BUILDING_MARGIN_M))
     return layers.buildings(elements, frame, extract.bounds)[0]
 

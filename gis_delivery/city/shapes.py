@@ -71,7 +71,7 @@ def outlines(elements: Sequence[Element], edge: Bounds | None) -> tuple[np.ndarr
         geometry[list(simple)] = shapely.polygons(
             shapely.linearrings(np.concatenate([*simple.values()]), indices=owner)
         )
-    for index in np.flatnonzero(~shapely.is_valid(geometry)):
+    for index in np.flatnonzero(~shapely.is_valid(geometry)).tolist():
         geometry[index], clipped[index] = shape(elements[index], edge, area=True)
     return geometry, clipped
 

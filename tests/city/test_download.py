@@ -148,3 +148,12 @@ def test_a_busy_geocoder_is_not_asked_without_end(load, no_pause):
     with OverpassServer(always=429) as server, pytest.raises(InputError, match="HTTP 429"):
         load(server, place="Testville")
     assert len(server.queries) == 3
+
+
+def test_with_no_server_listening_there_is_no_waiting_and_no_invented_city(load, monkeypatch):
+    waits = []
+    monkeypatch.setattr("time.sleep", waits.append)
+    with socket.socket() as unheard, pytest.raises(InputError, match=r"(?s)cannot be reached.*--osm FILE"):
+        unheard.bind(("127.0.0.1", 0))
+        load(bbox=BOX, overpass_urls=(f"http://127.0.0.1:{unheard.getsockname()[1]}",), retry_wait_s=30)
+    assert waits == []
