@@ -16,12 +16,18 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(function: F) -> F:
-    """Compile a function that only other compiled code calls and that allocates nothing.
+    """Compile a function that only other compiled code calls. It may not allocate, as it counts no references."""
+    return _internal(function, forceinline=False)
 
-    With no reference counting, passing a named tuple of arrays costs no more than passing a pointer.
-    """
+
+def inlined(function: F) -> F:
+    """Compile a hot kernel into its callers: a real call copies every array header of every named tuple."""
+    return _internal(function, forceinline=True)
+
+
+def _internal(function: F, *, forceinline: bool) -> F:
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    dispatcher = njit(**options)(function)
+    dispatcher = njit(forceinline=forceinline, **options)(function)
     resolve = dispatcher.get_call_template
 
     # Left alone, numba compiles a kernel and all below it again for each literal and each width of integer.

@@ -148,9 +148,9 @@ class Problem(Record):
                 size, each = size + len(self.orders), "site, then each order"
             if matrix.shape != (size, size):
                 raise ValueError(f"{name}: must have {size} rows of {size} cells, one for each {each}")
-        if self.air_arc_km is not None:
-            if (np.isfinite(self.air_arc_km) & (self.air_arc_km > self.air_km + TOLERANCE)).any():
-                raise ValueError("air_arc_km: a cell is larger than the same cell of air_km, of which it is a part")
+        arcs = self.air_arc_km
+        if arcs is not None and (np.isfinite(arcs) & (arcs > self.air_km + TOLERANCE)).any():
+            raise ValueError("air_arc_km: a cell is larger than the same cell of air_km, of which it is a part")
         return self
 
     @cached_property

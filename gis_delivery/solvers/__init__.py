@@ -10,7 +10,7 @@ from importlib import import_module
 from gis_delivery.errors import InputError
 from gis_delivery.model.check import check_plan
 from gis_delivery.model.figures import Figures, sites_in_use
-from gis_delivery.model.plan import Plan
+from gis_delivery.model.plan import Cost, Plan
 from gis_delivery.model.problem import Problem
 from gis_delivery.progress import Progress
 from gis_delivery.settings.solver import SolverSettings
@@ -54,12 +54,12 @@ def run_solver(solver: Callable[[Run], Answer], run: Run) -> Solution:
     """Run one solver, give each unserved order its reason, and check the plan."""
     _check_request(run)
     with _halting_on_interrupt(run):
-        answer = solver(run)
-    plan = explain_unserved(run, answer.plan)
+        answer = solver(run) if run.problem.orders else Answer(Plan(drones=(), riders=(), unserved=()), 0.0)
+    plan = explain_unserved(run, answer.plan).replace(cost=None if answer.cost is None else Cost(total=answer.cost))
     figures = check_plan(run.problem, plan).require()
     warnings = (*answer.warnings, *_shortfalls(run, plan, figures))
     return Solution(
-        plan,
+        plan.replace(cost=figures.cost),
         figures,
         tuple(run.history),
         run.seconds,

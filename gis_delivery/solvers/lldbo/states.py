@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from gis_delivery.model.figures import measure, sites_in_use
-from gis_delivery.model.plan import Cost, Delivery, DroneShift, Drop, Flight, Plan, RiderShift, Trip
-from gis_delivery.solvers.lldbo.rules import Remainder
+from gis_delivery.model.plan import Delivery, DroneShift, Drop, Flight, Plan, RiderShift, Trip
+from gis_delivery.solvers.remainder import Remainder
 from gis_delivery.solvers.search import layout
 from gis_delivery.solvers.search.layout import NONE, SLOP, State
 
@@ -92,7 +92,8 @@ class Translator:
 
     def _slots(self, shifts: Any, names: list[tuple[str, str]], room: int) -> list[tuple[int, Any]]:
         """Give each vehicle of a warm start its own slot, or a new one while the fleet has room."""
-        taken, slots = {shift.id for shift in (*self.done.riders, *self.done.drones)}, []
+        taken = {shift.id for shift in self.done.riders} | {shift.id for shift in self.done.drones}
+        slots: list[tuple[int, Any]] = []
         for shift in shifts:
             name = (shift.id, shift.site if isinstance(shift, RiderShift) else shift.hub)
             if name not in names and shift.id not in taken and name[1] in self.problem.site_index and room > 0:
@@ -126,7 +127,7 @@ class Translator:
                 previous, opens_trip = order, False
 
     def plan(self, state: State) -> Plan:
-        """Return what is done followed by the work in `state`, at the cost that the search gives it."""
+        """Return what is done followed by the work in `state`."""
         riders, drones = {s.id: s for s in self.done.riders}, {s.id: s for s in self.done.drones}
         site_ids, totals = [site.id for site in self.problem.sites], state.totals[0]
         fresh = _fresh_names("R", [*riders, *(name for name, _ in self.rider_names)])
@@ -141,14 +142,13 @@ class Translator:
             name = _name(self.drone_names, slot, hub, fresh)
             flights = (*(drones[name].flights if name in drones else ()), *self._flights(state, slot))
             drones[name] = DroneShift(id=name, hub=hub, flights=flights)
-        plan = Plan(
+        return Plan(
             drones=[shift for shift in drones.values() if shift.flights],
             riders=[shift for shift in riders.values() if shift.trips],
             unserved=(),
         )
-        return plan.replace(cost=Cost(total=float(totals["cost"]) + self._sunk_cost(plan)))
 
-    def _sunk_cost(self, plan: Plan) -> float:
+    def sunk_cost(self, plan: Plan) -> float:
         """Return the part of the plan's cost that the search took as already paid."""
         problem = self.problem
         costs = measure(problem, self.done, self.remainder.past).costs

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gis_delivery.compiled import kernel
+from gis_delivery.compiled import inlined
 from gis_delivery.solvers.search.layout import Desk
 
 
-@kernel
+@inlined
 def uniform(desk: Desk) -> float:
     """Draw from [0, 1) with Marsaglia's xorshift."""
     bits = desk.random[0]
@@ -17,6 +17,6 @@ def uniform(desk: Desk) -> float:
     return (bits >> np.uint64(11)) / 2.0**53
 
 
-@kernel
+@inlined
 def below(desk: Desk, count: int) -> int:
     return int(uniform(desk) * count)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gis_delivery.compiled import kernel
+from gis_delivery.compiled import inlined, kernel
 from gis_delivery.solvers.search.layout import NEVER, NONE, PER_DRONE, PER_FLIGHT, SLOP, Desk, Rules, State
 
 
@@ -129,7 +129,7 @@ def retime_drone(rules: Rules, state: State, desk: Desk, slot: int) -> None:
     state.totals[0].faults += drone.culprit != NONE
 
 
-@kernel
+@inlined
 def _unload(rules: Rules, state: State, first: int, clock: float) -> int:
     """Land the orders of one stop, and return the first order of the next."""
     stop, order = state.visits[first], first

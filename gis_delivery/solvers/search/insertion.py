@@ -1,6 +1,6 @@
 """The cheapest place for one order: its site, its rider and trip, and its flight, chosen together."""
 
-from gis_delivery.compiled import kernel
+from gis_delivery.compiled import inlined, kernel
 from gis_delivery.solvers.search.chance import below, uniform
 from gis_delivery.solvers.search.layout import BROKEN, NEVER, NONE, PER_RIDER, SLOP, Desk, Rules, State
 from gis_delivery.solvers.search.lifts import cheapest_lift, find_lifts
@@ -101,7 +101,7 @@ def _has_room_for_a_station(rules: Rules, state: State) -> bool:
     return room > 0
 
 
-@kernel
+@inlined
 def _try_rider(rules: Rules, state: State, desk: Desk, order: int, slot: int, at_site: float, toll: float) -> None:
     """Try the order on a trip of its own in each gap between the rider's trips, and within each trip."""
     terms, task, rider = rules.terms, rules.orders[order], state.riders[slot]
@@ -111,7 +111,7 @@ def _try_rider(rules: Rules, state: State, desk: Desk, order: int, slot: int, at
     free, first = rider.free_at, rider.first
     while free <= task.hard_to:
         depart = max(free, at_site) + terms.pickup_min
-        if rider.trips < terms.rider_trips:
+        if rider.trips < terms.rider_trips and (first == NONE or depart <= state.visits[first].hard_until):
             _try_trip(rules, state, desk, order, slot, first, first, depart, toll)
         if first == NONE:
             return
@@ -122,7 +122,7 @@ def _try_rider(rules: Rules, state: State, desk: Desk, order: int, slot: int, at
         free, first = head.back, head.next_trip
 
 
-@kernel
+@inlined
 def _try_trip(
     rules: Rules, state: State, desk: Desk, order: int, slot: int, first: int, end: int, depart: float, toll: float
 ) -> None:

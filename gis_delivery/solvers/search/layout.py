@@ -20,12 +20,12 @@ SLOP = 5e-4
 """Rounding allowed at a hard limit: half of what the check allows."""
 
 
-def _record(integers: str, reals: str = "", real_type: str = "f8") -> np.dtype:
+def record(integers: str, reals: str = "", real_type: str = "f8") -> np.dtype:
     fields = [(name, real_type) for name in reals.split()] + [(name, "i4") for name in integers.split()]
     return np.dtype(fields, align=True)
 
 
-TERMS = _record(
+TERMS = record(
     "rider_fleet rider_trips drone_fleet drone_flights max_stations allowed_misses may_wait "
     "has_earliness "  # some order can be reached before its window opens, so the earliest schedule may not be best
     "air_is_free",  # drones cost nothing and are unlimited, so every order may as well fly alone
@@ -33,23 +33,23 @@ TERMS = _record(
     "early_per_min late_per_min late_order unserved change_cost "
     "shortfall",  # the price of each miss beyond the service level, and of a forced station left unused
 )
-ORDER = _record(
+ORDER = record(
     "origin "  # its hub, or the site in whose locker it already lies
     "in_locker usual_rider",
     "kg ready hard_from soft_from soft_to hard_to service",
 )
-SITE = _record("is_station usable forced paid", "cost capacity_kg closes")
-STREET = _record("", "minutes cost", "f4")
-AIR = _record("", "minutes cost wh_per_kg")
+SITE = record("is_station usable forced paid", "cost capacity_kg closes")
+STREET = record("", "minutes cost", "f4")
+AIR = record("", "minutes cost wh_per_kg")
 
-TOTALS = _record(
+TOTALS = record(
     "rider_slots drone_slots flight_slots "  # how much of each table has ever been used
     "riders drones misses faults unserved",
     "cost "  # as the model defines it
     "merit "  # cost, shortfalls and changes: what the best plan is chosen by
     "energy",  # merit and guidance: what the annealing follows
 )
-VISIT = _record(
+VISIT = record(
     "rider next previous opens_trip next_trip site flight next_aboard next_stop",
     "at_site time "
     "soft_until hard_until "  # the latest delivery that adds no lateness from here on, and that breaks no rule
@@ -58,27 +58,27 @@ VISIT = _record(
     "depart goods_at trip_kg back "  # on the order that opens a trip
     "stop_kg leave_by",  # on the first order of a flight's stop
 )
-RIDER = _record(
+RIDER = record(
     "site first size trips trips_done standing dirty misses culprit", "free_at cost changes guidance waiting"
 )
-FLIGHT = _record("drone first next size", "depart free_at leave_by return_by kg wh")
-DRONE = _record("hub first size flights_done standing dirty stale culprit", "free_at cost guidance")
-DEPOT = _record("open held orders drones", "kg")
+FLIGHT = record("drone first next size", "depart free_at leave_by return_by kg wh")
+DRONE = record("hub first size flights_done standing dirty stale culprit", "free_at cost guidance")
+DEPOT = record("open held orders drones", "kg")
 
-DIALS = _record(
+DIALS = record(
     "steps seeds string_length removals",
     "first_temperature last_temperature "
     "ride_price air_price "  # guidance: what a minute of a vehicle's time is worth
     "rider_share station_share drone_share tail_share",  # how often each kind of move is tried
 )
-CHOICE = _record(
+CHOICE = record(
     "waiting "  # how many orders are in the pool
     "free_riders free_site free_drones "  # new vehicles that this recreation may take on at no charge
     "serve_all gentle "
     "rider previous place lift_count lifts_for",
     "cost late_order",
 )
-LIFT = _record("drone flight previous", "cost time")
+LIFT = record("drone flight previous", "cost time")
 
 # Rows of State.taper.
 PER_RIDER, PER_DRONE, PER_FLIGHT = range(3)

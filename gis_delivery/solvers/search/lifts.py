@@ -1,6 +1,6 @@
 """The ways to fly one order to one site without making any other order late."""
 
-from gis_delivery.compiled import kernel
+from gis_delivery.compiled import inlined, kernel
 from gis_delivery.solvers.search.drones import find_drone_slack
 from gis_delivery.solvers.search.layout import NEVER, NONE, PER_DRONE, PER_FLIGHT, SLOP, Desk, Rules, State
 
@@ -44,7 +44,7 @@ def find_lifts(rules: Rules, state: State, desk: Desk, order: int, site: int, de
             depart, previous, number = max(flight.free_at, task.ready), number, flight.next
 
 
-@kernel
+@inlined
 def _offer_seats(rules: Rules, state: State, desk: Desk, order: int, site: int, number: int) -> None:
     """Offer the order a place on an existing flight: at its stop at `site` if it has one, else at each new stop."""
     terms, task, flight, visits = rules.terms, rules.orders[order], state.flights[number], state.visits
@@ -78,7 +78,7 @@ def _offer_seats(rules: Rules, state: State, desk: Desk, order: int, site: int, 
             previous = visits[previous].next_aboard
 
 
-@kernel
+@inlined
 def _offer(desk: Desk, cost: float, time: float, drone: int, flight: int, previous: int) -> None:
     lifts, kept = desk.lifts, 0
     for number in range(desk.choice.lift_count):
@@ -94,7 +94,7 @@ def _offer(desk: Desk, cost: float, time: float, drone: int, flight: int, previo
     desk.choice.lift_count = kept + 1
 
 
-@kernel
+@inlined
 def cheapest_lift(desk: Desk, deadline: float) -> int:
     """Return the cheapest of the lifts found that lands by `deadline`."""
     best = NONE

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gis_delivery.compiled import kernel
+from gis_delivery.compiled import inlined, kernel
 from gis_delivery.model.problem import TOLERANCE
 from gis_delivery.solvers.search.layout import BROKEN, NEVER, NONE, PER_RIDER, SLOP, Desk, Rules, State
 
@@ -10,7 +10,7 @@ from gis_delivery.solvers.search.layout import BROKEN, NEVER, NONE, PER_RIDER, S
 SAME_TRIP, NEXT_TRIP, OWN_TRIP = range(3)
 
 
-@kernel
+@inlined
 def lateness(terms: Any, order: Any, time: float, late_order: float) -> float:
     if time <= order.soft_to:
         return 0.0
@@ -63,7 +63,7 @@ def leave_rider(rules: Rules, state: State, order: int) -> None:
     visit.rider = NONE
 
 
-@kernel
+@inlined
 def _count(rules: Rules, state: State, order: int, slot: int, step: int) -> None:
     rider, totals = state.riders[slot], state.totals[0]
     if not rider.standing and (rider.size == 0 or rider.size + step == 0):
@@ -90,7 +90,7 @@ def retime_rider(rules: Rules, state: State, desk: Desk, slot: int) -> None:
     totals.faults += rider.culprit != NONE
 
 
-@kernel
+@inlined
 def _ride_early(rules: Rules, state: State, desk: Desk, slot: int) -> tuple[int, float]:
     """Ride every trip as early as possible. Return the last order and the cost of lateness."""
     terms, visits, rider, sites = rules.terms, state.visits, state.riders[slot], len(rules.sites)
@@ -129,7 +129,7 @@ def _ride_early(rules: Rules, state: State, desk: Desk, slot: int) -> tuple[int,
     return last, penalty
 
 
-@kernel
+@inlined
 def _find_slack(rules: Rules, state: State, slot: int, last: int) -> None:
     """Work back from the last order to how late each delivery, and each arrival at the site, could be."""
     visits, home, sites = state.visits, state.riders[slot].site, len(rules.sites)
@@ -197,7 +197,7 @@ def _departure_without_waiting(rules: Rules, state: State, first: int) -> float:
     return max(must, min(wish, head.soft_until - rules.street[head.site, sites + first].minutes))
 
 
-@kernel
+@inlined
 def cost_of_delay(rules: Rules, state: State, order: int, arrival: float, late_order: float) -> float:
     """Return the lateness that a rider's remaining orders gain if `order` is reached at `arrival`."""
     visit, sites, extra = state.visits[order], len(rules.sites), 0.0
