@@ -1,0 +1,47 @@
+"""The `gis-delivery` command. It exits with 1 when a check fails, and 2 on bad input or missing data."""
+
+import io
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from gis_delivery.cli import operations, planning, studies
+from gis_delivery.errors import CheckError, GisDeliveryError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for group in (planning, studies, operations):
+    app.add_typer(group.app)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"gis-delivery {version('gis-delivery')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Plan drone and rider food delivery on real cities."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command and exit."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A console that cannot show a Chinese name must not end the run.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="gis-delivery")
+    except GisDeliveryError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1 if isinstance(error, CheckError) else 2)
+    except MemoryError:
+        print("Error: the machine ran out of memory. Plan fewer orders or a smaller area.", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,72 @@
+"""What the commands show: progress on stderr, and results on stdout."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from rich import progress as bars
+from rich.console import Console
+
+from gis_delivery.model.figures import Figures
+from gis_delivery.progress import Progress
+
+
+class Bars(Progress):
+    """A bar for each stage on a terminal, and a line for each in a log."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+        self._running: list[tuple[bars.Progress, bars.TaskID]] = []
+        self._said: set[str] = set()
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        display = bars.Progress(
+            bars.TextColumn("{task.description:<8}", markup=False),
+            bars.BarColumn(),
+            bars.TimeElapsedColumn(),
+            bars.TextColumn("{task.fields[note]}", markup=False),
+            console=self._console,
+            refresh_per_second=4,
+            disable=not self._console.is_terminal or bool(self._running),
+        )
+        self._running.append((display, display.add_task(name, total=None, note="")))
+        if not self._console.is_terminal:
+            print(f"{name} ...", file=sys.stderr, flush=True)
+        try:
+            if not display.disable:
+                display.start()
+            with super().stage(name):
+                yield
+            display.update(self._running[-1][1], total=1, completed=1)
+        finally:
+            self._running.pop()
+            if not display.disable:
+                display.stop()
+
+    def advance(self, fraction: float, note: str = "") -> None:
+        for display, task in self._running[-1:]:
+            display.update(task, total=1, completed=fraction, note=note)
+
+    def say(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            self._console.print(message)
+
+
+def show_figures(figures: Figures) -> None:
+    penalty = figures.total - figures.delivery
+    print(f"Cost      {figures.total:,.2f} (delivery {figures.delivery:,.2f}, penalty {penalty:z,.2f})")
+    print(
+        f"On time   {figures.on_time_share:.1%} of {figures.orders:,} orders "
+        f"({figures.late} late, {figures.early} early, {figures.unserved} unserved)"
+    )
+    print(f"Stations  {figures.stations}")
+    print(f"Drones    {figures.drones} ({figures.flights} flights, {figures.air_km:,.1f} km, {figures.flown} orders)")
+    print(f"Riders    {figures.riders} ({figures.trips} trips, {figures.street_km:,.1f} km)")
+
+
+def show_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"Warning   {warning}")

@@ -1,0 +1,5 @@
+"""The commands simulate, replan and dispatch."""
+
+from typer import Typer
+
+app = Typer()

@@ -1,0 +1,100 @@
+"""The flags that several commands share. Each is a short name for a setting."""
+
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+from typer import Argument, Option
+
+from gis_delivery.errors import InputError
+from gis_delivery.settings.airspace import Avoidance
+from gis_delivery.settings.loading import from_flags, parse_value, preset_names
+from gis_delivery.settings.solver import Mode, SolverName
+
+
+def _flag(kind: Any, metavar: str, text: str, *names: str) -> Any:
+    return Annotated[kind | None, Option(*names, metavar=metavar, help=text, show_default=False)]
+
+
+def _one_of(choices: Any, text: str) -> Any:
+    return _flag(str, "|".join(get_args(choices)), text)
+
+
+City = Annotated[
+    str,
+    Argument(
+        metavar="CITY",
+        help=f"A preset ({', '.join(preset_names())}), any name with --osm or --bbox, or a place to geocode.",
+    ),
+]
+Config = Annotated[Path | None, Option(metavar="TOML", help="A settings file; `gis-delivery init` writes one.")]
+ProblemFile = Annotated[Path, Argument(metavar="PROBLEM", help="problem.json(.gz), or a Solomon or Prodhon instance.")]
+RunFolder = Annotated[Path, Argument(metavar="DIR", help="A folder that `build` wrote.")]
+
+CITY_FLAGS = {
+    "osm": _flag(Path, "FILE", "An OpenStreetMap extract: .osm.pbf, .osm, .osm.bz2 or .osm.gz."),
+    "bbox": _flag(str, "W,S,E,N", "The area, in degrees."),
+    "boundary": _flag(Path, "FILE", "The area, as a polygon."),
+    "district": _flag(str, "NAME", "The area, as an administrative district."),
+    "orders": _flag(str, "N|FILE", "How many orders to generate, or your own."),
+    "hubs": _flag(str, "N|FILE", "How many hubs to place, or your own."),
+    "stations": _flag(str, "N|FILE", "How many candidate stations to place, or your own."),
+    "zones": _flag(list[Path], "FILE", "No-fly zones. May be repeated."),
+    "buildings": _flag(Path, "FILE", "Your own footprints and heights."),
+    "input_crs": _flag(str, "CRS", "Coordinates of your files: wgs84, gcj02, bd09 or EPSG:n."),
+    "avoidance": _one_of(Avoidance, "How flights go round zones."),
+    "overpass_url": _flag(list[str], "URL", "An Overpass server to download from. May be repeated."),
+    "nominatim_url": _flag(str, "URL", "The geocoder."),
+}
+SOLVER_FLAGS = {
+    "mode": _one_of(Mode, "Whether drones may be used."),
+    "solver": _flag(str, "NAME", f"One of {', '.join(get_args(SolverName))}."),
+    "seed": _flag(int, "N", "Seed of the search, and of generated orders."),
+    "iterations": _flag(int, "N", "Stop after so many generations: the same plan on any number of workers."),
+    "time_limit": _flag(float, "SECONDS", "Stop after so long instead."),
+    "workers": _flag(int, "N", "Cores to use; all by default."),
+    "min_on_time": _flag(float, "SHARE", "The share of orders that must be on time, such as 0.95."),
+    "open_stations": _flag(list[str], "ID", "A station that must be used. May be repeated.", "--open"),
+    "closed_stations": _flag(list[str], "ID", "A station that must not be used. May be repeated.", "--close"),
+    "max_stations": _flag(int, "N", "The most stations to use."),
+}
+_ASSIGNMENTS = _flag(list[str], "KEY=VALUE", "Any setting, such as rider.speed_kmh=12. May be repeated.", "--set")
+
+
+def with_flags(flags: Mapping[str, Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command these flags and --set. It gets what the user chose as `changes`, by dotted key."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @wraps(command)
+        def run(assignments: list[str] | None, **values: Any) -> None:
+            given = {name: values.pop(name) for name in flags}
+            if given.get("bbox") is not None:
+                given["bbox"] = re.split(r"[,\s]+", given["bbox"].strip())
+            changes = {key: parse_value(text) for key, text in map(split_assignment, assignments or ())}
+            command(**values, changes=changes | from_flags({name: v for name, v in given.items() if v != []}))
+
+        own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "changes"]
+        added = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+            for name, kind in {**flags, "assignments": _ASSIGNMENTS}.items()
+        ]
+        run.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
+        return run
+
+    return decorate
+
+
+def split_assignment(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"{text!r} sets nothing. Write KEY=VALUE, such as rider.speed_kmh=12.")
+    return key.strip(), value.strip()
+
+
+def default_folder(city: str, suffix: str = "") -> Path:
+    """Return outputs/CITY, with what a file name cannot hold taken out."""
+    return Path("outputs") / ((re.sub(r"[^\w-]+", "-", city).strip("-")[:80] or "city") + suffix)

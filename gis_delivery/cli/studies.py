@@ -1,0 +1,5 @@
+"""The commands compare and sweep."""
+
+from typer import Typer
+
+app = Typer()

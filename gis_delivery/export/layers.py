@@ -1,0 +1,221 @@
+"""A plan as map layers in WGS84, with flat properties whose names carry their units."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame, GeoSeries
+
+from gis_delivery.model.figures import sites_in_use
+from gis_delivery.model.plan import Plan
+from gis_delivery.model.timeline import Timeline
+from gis_delivery.scenario.assembly import Scenario
+
+DECIMALS = 7
+STEP_M = 200
+"""A straight line in metres bends in degrees. With a vertex this often, it strays by a millimetre or two."""
+
+# Each layer's columns are declared, so that an empty layer has them too, with the right types.
+_TEXT, _TIME = "object", "datetime64[s]"
+_LEG = {
+    "from": _TEXT,
+    "to": _TEXT,
+    "depart_min": float,
+    "arrive_min": float,
+    "depart_time": _TIME,
+    "arrive_time": _TIME,
+    "length_km": float,
+}
+_DRONE_LEG = {
+    "drone": _TEXT,
+    "flight": int,
+    **_LEG,
+    "straight_km": float,
+    "arc_km": float,
+    "altitude_m": float,
+    "load_kg": float,
+    "energy_wh": float,
+    "orders": int,
+    "least_distance_m": float,
+    "unknown_buildings": int,
+}
+_RIDER_LEG = {"rider": _TEXT, "trip": int, **_LEG, "site": _TEXT, "order": _TEXT}
+_SITE = {
+    "id": _TEXT,
+    "kind": _TEXT,
+    "name": _TEXT,
+    "open": bool,
+    "orders": int,
+    "load_kg": float,
+    "riders": int,
+    "drones": int,
+    "cost": float,
+    "capacity_kg": float,
+    "no_flight_reason": _TEXT,
+}
+_ORDER = {
+    "id": _TEXT,
+    "status": _TEXT,
+    "hub": _TEXT,
+    "site": _TEXT,
+    "drone": _TEXT,
+    "flight": "Int64",
+    "rider": _TEXT,
+    "trip": "Int64",
+    **dict.fromkeys(
+        (
+            "weight_kg",
+            "ready_min",
+            "earliest_min",
+            "due_min",
+            "latest_min",
+            "fly_min",
+            "at_site_min",
+            "collect_min",
+            "deliver_min",
+            "late_min",
+        ),
+        float,
+    ),
+    **dict.fromkeys(("ready_time", "due_time", "deliver_time"), _TIME),
+    "reason": _TEXT,
+}
+LAST_MINUTE = 1e7
+"""Beyond this a time stands for no deadline, and has no date."""
+
+
+@dataclass(frozen=True, eq=False)
+class Layers:
+    """Each is saved as a GeoJSON file of the same name."""
+
+    boundary: GeoDataFrame
+    no_fly_zones: GeoDataFrame
+    unknown_buildings: GeoDataFrame
+    """Buildings with no known height beneath the flights: what to survey."""
+    sites: GeoDataFrame
+    orders: GeoDataFrame
+    drone_routes: GeoDataFrame
+    rider_routes: GeoDataFrame
+
+
+def draw_layers(scenario: Scenario, plan: Plan, timeline: Timeline) -> Layers:
+    ground = scenario.ground
+    drone_routes, beneath = _drone_routes(scenario, timeline)
+    unknown = ground.airspace.buildings.iloc[sorted(beneath)][
+        ["id", "name", "kind", "height_m", "height_source", "geometry"]
+    ]
+    return Layers(
+        boundary=_areas(GeoDataFrame({"name": [ground.name]}, geometry=[ground.airspace.boundary]), scenario),
+        no_fly_zones=_areas(ground.airspace.zones, scenario),
+        unknown_buildings=_areas(
+            unknown.assign(legs=np.array([beneath[row] for row in sorted(beneath)], int)), scenario
+        ),
+        sites=_sites(scenario, plan, timeline),
+        orders=_orders(scenario, timeline),
+        drone_routes=drone_routes,
+        rider_routes=_rider_routes(scenario, plan, timeline),
+    )
+
+
+def in_degrees(shapes: Any, crs: Any) -> GeoSeries:
+    """Return shapes in metres as they are exported."""
+    degrees = GeoSeries(shapely.segmentize(np.array(shapes, object), STEP_M), crs=crs).to_crs(4326)
+    return GeoSeries(shapely.transform(degrees.to_numpy(), lambda lonlat: lonlat.round(DECIMALS)), crs=4326)
+
+
+def _areas(frame: GeoDataFrame, scenario: Scenario) -> GeoDataFrame:
+    shapes = in_degrees(frame.geometry, scenario.ground.crs).to_numpy().copy()
+    broken = ~shapely.is_valid(shapes)
+    shapes[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
+    multi = [shapely.MultiPolygon([shape]) if shape.geom_type == "Polygon" else shape for shape in shapes]
+    properties = pd.DataFrame(frame.drop(columns="geometry")).reset_index(drop=True).round(2)
+    return GeoDataFrame(properties, geometry=shapely.orient_polygons(np.array(multi, object)), crs=4326)
+
+
+def _table(rows: list[dict[str, Any]], columns: dict[str, Any], scenario: Scenario) -> pd.DataFrame:
+    """Return the declared columns. A `*_time` comes from its `*_min`, as does a `*_clock` if the user gave those."""
+    table, clock = pd.DataFrame(rows, columns=list(columns)), scenario.clock
+    for name in [name.removesuffix("_time") for name, kind in columns.items() if kind == _TIME]:
+        minutes = [value if abs(value) < LAST_MINUTE else None for value in table[f"{name}_min"].astype(float)]
+        table[f"{name}_time"] = [None if value is None else clock.moment(value) for value in minutes]
+        if clock.has_time:
+            table[f"{name}_clock"] = [None if value is None else clock.label(value) for value in minutes]
+    table = table.astype(columns)
+    return table.round({name: 5 for name, kind in columns.items() if kind is float})
+
+
+def _points(table: pd.DataFrame, source: pd.DataFrame) -> GeoDataFrame:
+    """Put rows on the map with the user's other columns, which give way where they have the name of one of ours."""
+    if "extra" in source:
+        extra = pd.DataFrame([row if isinstance(row, dict) else {} for row in source["extra"]], dtype=object)
+        for name in extra:
+            free = name
+            while free.casefold() in {"geometry", "fid", "geom", *map(str.casefold, table)}:
+                free = f"input_{free}"
+            table[free] = extra[name]
+    return GeoDataFrame(table, geometry=shapely.points(source[["lon", "lat"]].to_numpy()), crs=4326)
+
+
+def _sites(scenario: Scenario, plan: Plan, timeline: Timeline) -> GeoDataFrame:
+    used, rows = sites_in_use(plan), []
+    for site in scenario.sites.to_dict("records"):
+        handed = [j.order.weight_kg for j in timeline.journeys.values() if j.rider and j.site == site["id"]]
+        rows.append(
+            site
+            | {
+                "open": site["id"] in used,
+                "orders": len(handed),
+                "load_kg": sum(handed),
+                "riders": sum(shift.site == site["id"] for shift in plan.riders),
+                "drones": sum(shift.hub == site["id"] for shift in plan.drones),
+                "no_flight_reason": scenario.air.unreachable.get(site["id"]),
+            }
+        )
+    return _points(_table(rows, _SITE, scenario), scenario.sites)
+
+
+def _orders(scenario: Scenario, timeline: Timeline) -> GeoDataFrame:
+    rows = []
+    for journey in timeline.journeys.values():
+        order, (_, earliest, due, latest) = journey.order, journey.order.window_min
+        late = None if journey.deliver_min is None else max(0.0, journey.deliver_min - due)
+        times = {"earliest_min": earliest, "due_min": due, "latest_min": latest, "late_min": late}
+        rows.append({**dict(order), **vars(journey), **times, "site": journey.site if journey.rider else None})
+    return _points(_table(rows, _ORDER, scenario), scenario.orders)
+
+
+def _drone_routes(scenario: Scenario, timeline: Timeline) -> tuple[GeoDataFrame, Counter[int]]:
+    index, air, airspace = scenario.problem.site_index, scenario.air, scenario.ground.airspace
+    rows, lines, surveys = [], [], {}
+    beneath: Counter[int] = Counter()
+    for leg in timeline.air:
+        pair = index[leg.source], index[leg.target]
+        line, altitude = air.line(*pair), float(air.altitude_m[pair])
+        if pair not in surveys:
+            surveys[pair] = airspace.survey(line, altitude)
+        least, unknown = surveys[pair]
+        beneath.update(unknown.tolist())
+        lines.append(line)
+        rows.append(
+            vars(leg)
+            | {
+                "from": leg.source,
+                "to": leg.target,
+                "straight_km": shapely.get_point(line, 0).distance(shapely.get_point(line, -1)) / 1000,
+                "altitude_m": altitude,
+                "orders": len(leg.orders),
+                "least_distance_m": least,
+                "unknown_buildings": len(unknown),
+            }
+        )
+    return GeoDataFrame(_table(rows, _DRONE_LEG, scenario), geometry=in_degrees(lines, scenario.ground.crs)), beneath
+
+
+def _rider_routes(scenario: Scenario, plan: Plan, timeline: Timeline) -> GeoDataFrame:
+    homes = {shift.id: shift.site for shift in plan.riders}
+    rows = [vars(leg) | {"from": leg.source, "to": leg.target, "site": homes[leg.rider]} for leg in timeline.street]
+    lines = scenario.routes.lines([(leg.source_row, leg.target_row) for leg in timeline.street])
+    return GeoDataFrame(_table(rows, _RIDER_LEG, scenario), geometry=in_degrees(lines, scenario.ground.crs))

@@ -1,0 +1,52 @@
+"""What planning a city gives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from gis_delivery.export.layers import Layers
+from gis_delivery.export.outputs import write_outputs
+from gis_delivery.model.figures import Figures
+from gis_delivery.model.plan import Plan
+from gis_delivery.model.problem import Problem
+from gis_delivery.model.timeline import Timeline
+from gis_delivery.progress import Progress
+from gis_delivery.scenario.assembly import Scenario
+from gis_delivery.solvers import Solution
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Layers):
+    """A checked plan and its layers, which are GeoDataFrames in WGS84.
+
+    `scenario`, `timeline`, `progress` and `documents` serve the writers of files, and are not part of the stable API.
+    """
+
+    solution: Solution
+    warnings: tuple[str, ...]
+    scenario: Scenario
+    timeline: Timeline
+    progress: Progress
+    documents: Mapping[str, Any] = field(default_factory=dict)
+    """Further JSON files to save, by name."""
+
+    @property
+    def problem(self) -> Problem:
+        return self.scenario.problem
+
+    @property
+    def plan(self) -> Plan:
+        return self.solution.plan
+
+    @property
+    def figures(self) -> Figures:
+        return self.solution.figures
+
+    def save(self, folder: str | Path) -> None:
+        """Write the output files. Those of the last run are replaced only once all are written."""
+        write_outputs(self, Path(folder))
+
+    def __repr__(self) -> str:
+        figures = self.figures
+        return f"<Result {self.scenario.ground.name}: cost {figures.total:,.2f}, {figures.on_time_share:.1%} on time>"

@@ -1,0 +1,100 @@
+"""Measuring the paths between sites and orders, and stating the Problem."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from gis_delivery.airspace import AirPaths
+from gis_delivery.airspace.energy import drone_model
+from gis_delivery.errors import InputError
+from gis_delivery.limits import MAX_SITES
+from gis_delivery.model.problem import Order, Penalty, Problem, Rider, Site
+from gis_delivery.model.records import repeated
+from gis_delivery.scenario.clock import Clock
+from gis_delivery.scenario.ground import Ground, StreetRoutes
+from gis_delivery.settings.whole import Settings
+
+DECIMALS = 5
+"""Of street distances and times in the problem: a centimetre."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A problem and the geography behind it. The rows of `sites` and `orders` are in the problem's order."""
+
+    ground: Ground
+    settings: Settings
+    clock: Clock
+    sites: pd.DataFrame
+    """id, kind, name, lon, lat, x, y, cost, capacity_kg, closes_min, and perhaps the user's columns in `extra`."""
+    orders: pd.DataFrame
+    """id, hub, lon, lat, x, y, weight_kg, ready, earliest, due, latest, service_min, and perhaps `extra`."""
+    air: AirPaths
+    routes: StreetRoutes
+    problem: Problem
+    warnings: tuple[str, ...]
+
+
+def assemble(
+    ground: Ground,
+    settings: Settings,
+    clock: Clock,
+    sites: pd.DataFrame,
+    orders: pd.DataFrame,
+    warnings: Sequence[str] = (),
+) -> Scenario:
+    """Measure all flights and rides between `sites` and `orders`."""
+    if twice := repeated(sites["id"]):
+        raise InputError(f"A hub and a station are both called {twice[0]!r}. Give one of them another id.")
+    if len(sites) > MAX_SITES:
+        raise InputError(f"There are {len(sites)} hubs and stations, and the limit is {MAX_SITES}. Give fewer.")
+    site_xy, door_xy = sites[["x", "y"]].to_numpy(), orders[["x", "y"]].to_numpy()
+    air = ground.airspace.paths(site_xy, settings.drone, list(sites["id"]))
+    routes = ground.router.routes(np.vstack([site_xy, door_xy]))
+    off_street = [
+        _off_street(ground, settings, xy, link) for xy, link in zip([*site_xy, *door_xy], routes.link_m, strict=True)
+    ]
+    problem = Problem(
+        sites=[Site(**_known(row, Site.model_fields)) for row in sites.to_dict("records")],
+        orders=[_order(row, why) for row, why in zip(orders.to_dict("records"), off_street[len(sites) :], strict=True)],
+        drone=drone_model(settings.drone, settings.airspace),
+        rider=Rider(**settings.rider.model_dump()),
+        penalty=Penalty(**settings.penalty.model_dump()),
+        air_km=air.km,
+        air_arc_km=air.arc_km,
+        air_leg_min=air.leg_min,
+        air_leg_wh_per_kg=air.leg_wh_per_kg,
+        street_km=routes.km.round(DECIMALS, out=routes.km),
+        street_min=None if routes.minutes is None else routes.minutes.round(DECIMALS, out=routes.minutes),
+    )
+    notes = (*ground.warnings, *warnings, *_site_warnings(problem, air, off_street))
+    return Scenario(ground, settings, clock, sites, orders, air, routes, problem, notes)
+
+
+def _known(row: dict[Any, Any], fields: Any) -> dict[str, Any]:
+    return {name: value for name, value in row.items() if name in fields and not pd.isna(value)}
+
+
+def _order(row: dict[Any, Any], unservable: str | None) -> Order:
+    window = (min(row["ready"], row["earliest"]), row["earliest"], row["due"], row["latest"])
+    return Order(**_known(row, Order.model_fields), ready_min=row["ready"], window_min=window, unservable=unservable)
+
+
+def _off_street(ground: Ground, settings: Settings, xy: np.ndarray, link_m: float) -> str | None:
+    if link_m <= settings.streets.max_link_m:
+        return None
+    if (outside_km := ground.airspace.boundary.distance(shapely.Point(xy)) / 1000) > 0.1:
+        return f"it lies {'over 1,000' if outside_km > 1000 else f'{outside_km:.1f}'} km outside the study area"
+    return f"it is {link_m:.0f} m from a usable street, and streets.max_link_m is {settings.streets.max_link_m:g}"
+
+
+def _site_warnings(problem: Problem, air: AirPaths, off_street: list[str | None]) -> Iterator[str]:
+    for site, why in zip(problem.sites, off_street, strict=False):
+        if why:
+            yield f"No rider can reach {site.kind} {site.id}: {why}."
+        if site.id in air.unreachable:
+            yield f"No drone can reach {site.kind} {site.id}: {air.unreachable[site.id]}. It stays where it is."

@@ -1,0 +1,52 @@
+"""The [demand] table."""
+
+from datetime import datetime, time
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, NonNegativeFloat, NonNegativeInt, PositiveFloat, field_validator
+
+from gis_delivery.limits import MAX_ORDERS
+from gis_delivery.settings.base import Section, count_or_file
+
+
+def _rising(span: tuple[float, float]) -> tuple[float, float]:
+    if span[0] > span[1]:
+        raise ValueError("give the lower end first")
+    return span
+
+
+Span = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], AfterValidator(_rising)]
+
+
+class DemandSettings(Section):
+    """The orders: your own, or generated at real buildings. The spans also fill in what your file leaves out."""
+
+    orders: Annotated[int | Path, BeforeValidator(count_or_file(1, MAX_ORDERS))] = 200
+    """How many orders to generate, or a file of your own."""
+    seed: NonNegativeInt | None = None
+    """Seed of the generated orders; the solver's if unset."""
+    ready_min: Span = (0, 60)
+    """When orders become ready. One of yours with no times is ready at 0."""
+    weight_kg: Span = (0.5, 1)
+    """What an order weighs. One of yours with no weight takes the middle."""
+    promise_min: Span = (30, 45)
+    """Time from ready to due. One of yours with no due time takes the longest."""
+    grace_min: NonNegativeFloat = 15
+    """How long after it is due an order is still delivered."""
+    reach_km: PositiveFloat = 7
+    """Orders are generated within this straight distance of a hub."""
+    start: datetime | time | None = None
+    """Local time of minute 0, such as "11:30" or "2026-05-13 11:30"; that of your first order if unset."""
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _local_time(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            try:
+                value = datetime.fromisoformat(value) if "-" in value[:5] else time.fromisoformat(value.zfill(5))
+            except ValueError:
+                value = 0
+        if value is not None and (not isinstance(value, datetime | time) or value.tzinfo):
+            raise ValueError('give a local time such as "11:30" or "2026-05-13 11:30", with no time zone')
+        return value

@@ -1,0 +1,38 @@
+"""The [sites] table."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat
+
+from gis_delivery.limits import MAX_SITES
+from gis_delivery.settings.base import Section, count_or_file
+
+
+class Venue(Section):
+    """A place at which a hub is wanted. Its pad is put on the nearest open ground."""
+
+    name: str = ""
+    lon: float = Field(ge=-180, le=180)
+    lat: float = Field(ge=-90, le=90)
+
+
+class SiteSettings(Section):
+    """The hubs, where orders start, and the candidate stations, among which the solver chooses."""
+
+    hubs: Annotated[int | Path, BeforeValidator(count_or_file(1, MAX_SITES // 5))] = 1
+    """How many hubs to place at malls and restaurant clusters, or a file of your own pads, which are never moved."""
+    venues: tuple[Venue, ...] = ()
+    """Where the first hubs go, such as [{name = "Mall", lon = 114.05, lat = 22.54}]; each gets a pad nearby."""
+    stations: Annotated[int | Path, BeforeValidator(count_or_file(0, MAX_SITES // 2))] = 24
+    """How many candidate stations to place where demand clusters, at most, or a file of your own pads."""
+    hub_cost: NonNegativeFloat = 0
+    """Cost of using a hub, unless your file gives one."""
+    station_cost: NonNegativeFloat = 20
+    """Cost of using a station, unless your file gives one."""
+    station_capacity_kg: PositiveFloat | None = None
+    """The most that a station hands to riders over the plan; no limit if unset."""
+    max_move_m: PositiveFloat = 500
+    """How far from the wanted spot a pad may be placed."""
+    merchant_radius_m: PositiveFloat = 400
+    """Merchants whose pickup points are no more than twice this apart may share a hub."""

@@ -1,0 +1,40 @@
+"""All settings of a run."""
+
+from typing import Literal
+
+from gis_delivery.settings.airspace import AirspaceSettings
+from gis_delivery.settings.area import AreaSettings
+from gis_delivery.settings.base import Section
+from gis_delivery.settings.demand import DemandSettings
+from gis_delivery.settings.drone import DroneSettings
+from gis_delivery.settings.inputs import InputSettings
+from gis_delivery.settings.output import OutputSettings
+from gis_delivery.settings.penalty import PenaltySettings
+from gis_delivery.settings.rider import RiderSettings
+from gis_delivery.settings.sites import SiteSettings
+from gis_delivery.settings.solver import SolverSettings
+from gis_delivery.settings.streets import StreetSettings
+
+
+class Settings(Section):
+    """Settings of gis-delivery. Units are in the names; costs are in any one currency."""
+
+    version: Literal[1] = 1
+    """The version of this file's format."""
+    case: Literal["paper"] | None = None
+    """A published case on a plane, in place of a city: paper."""
+    area: AreaSettings = AreaSettings()
+    streets: StreetSettings = StreetSettings()
+    airspace: AirspaceSettings = AirspaceSettings()
+    demand: DemandSettings = DemandSettings()
+    sites: SiteSettings = SiteSettings()
+    drone: DroneSettings = DroneSettings()
+    rider: RiderSettings = RiderSettings()
+    penalty: PenaltySettings = PenaltySettings()
+    inputs: InputSettings = InputSettings()
+    solver: SolverSettings = SolverSettings()
+    output: OutputSettings = OutputSettings()
+
+    @property
+    def demand_seed(self) -> int:
+        return self.solver.seed if self.demand.seed is None else self.demand.seed
