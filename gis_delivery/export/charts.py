@@ -1,0 +1,77 @@
+"""The set-up that all matplotlib pictures share. Nothing here touches pyplot, or leaves a setting changed."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib import font_manager, style
+from matplotlib.figure import Figure
+
+from gis_delivery.export.palette import FAINT, GREY, INK, SERIES
+
+_CJK_FONTS = (
+    "Noto Sans CJK SC",
+    "Source Han Sans SC",
+    "Noto Sans SC",
+    "Microsoft YaHei",
+    "PingFang SC",
+    "Hiragino Sans GB",
+    "SimHei",
+    "WenQuanYi Micro Hei",
+    "WenQuanYi Zen Hei",
+    "Noto Sans CJK JP",
+    "Arial Unicode MS",
+    "Droid Sans Fallback",
+)
+_STYLE: dict[str, Any] = {
+    "font.size": 9,
+    "text.color": INK,
+    "text.parse_math": False,
+    "axes.prop_cycle": matplotlib.cycler(color=SERIES),
+    "axes.edgecolor": GREY,
+    "axes.labelcolor": INK,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "axes.formatter.useoffset": False,
+    "grid.color": FAINT,
+    "grid.linewidth": 0.6,
+    "legend.frameon": False,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "svg.hashsalt": "gis-delivery",
+}
+
+
+@contextmanager
+def chart(
+    target: Path | BytesIO, inches: tuple[float, float], *, dpi: int = 150, layout: str | None = "constrained"
+) -> Iterator[Figure]:
+    """Yield a figure to draw on, and save it when the block ends: to a file by its suffix, or to a buffer as SVG.
+
+    Text is never read as mathtext, so an axis with a log scale needs a plain formatter, such as `"{x:g}"`.
+    """
+    kind = target.suffix[1:] if isinstance(target, Path) else "svg"
+    # In a page, the browser draws the text, with whichever fonts it needs.
+    chosen = {"font.family": _fonts(), "svg.fonttype": "path" if isinstance(target, Path) else "none"}
+    with style.context(["default", _STYLE | chosen]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        figure = Figure(figsize=inches, dpi=dpi, layout=layout)
+        yield figure
+        figure.savefig(target, format=kind, metadata={"Date": None} if kind == "svg" else None)
+
+
+def _fonts() -> list[str]:
+    """Return matplotlib's own font, then one for Chinese if there is one. Each absent font would log a warning."""
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return ["DejaVu Sans", *[name for name in _CJK_FONTS if name in installed][:1]]

@@ -1,0 +1,8 @@
+"""The colours of every picture. They are Okabe and Ito's, which readers with any common colour blindness tell apart."""
+
+BLUE, SKY, GREEN, YELLOW = "#0072b2", "#56b4e9", "#009e73", "#f0e442"
+ORANGE, VERMILION, PURPLE = "#e69f00", "#d55e00", "#cc79a7"
+INK, GREY, FAINT = "#1d2733", "#66717e", "#dfe3e8"
+SERIES = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, INK, GREY)
+"""For the lines or bars of one chart, in order."""
+DRONE, RIDER = BLUE, GREEN
