@@ -65,22 +65,26 @@ class Paths:
                 minutes, before = dijkstra(self._matrix, indices=self._stops[rows], return_predecessors=True)
                 yield rows, self._metres_along(before)[:, self._stops], minutes[:, self._stops]
 
-    def shapes(self, source: int, targets: list[int]) -> Iterator[np.ndarray]:
-        """Yield the points of the path from one stop to each of some others."""
-        _, before = dijkstra(self._matrix, indices=self._stops[source], return_predecessors=True)
+    def shapes(self, source: int, targets: list[int], limit: float) -> Iterator[np.ndarray]:
+        """Yield the points of the path from one stop to each of some others, none of which costs more than `limit`."""
+        _, before = dijkstra(self._matrix, indices=self._stops[source], return_predecessors=True, limit=limit)
         for target in targets:
-            walk = [self._stops[target]]
-            while before[walk[-1]] >= 0:
-                walk.append(before[walk[-1]])
+            walk = [self._stops.item(target)]
+            while (junction := before.item(walk[-1])) >= 0:
+                walk.append(junction)
             junctions = np.array(walk[::-1], dtype=np.int64)
             arcs = self._arcs[self._find(junctions[:-1], junctions[1:])]
-            yield np.vstack([self.stop_xy[source], *(self._graph.xy[self._nodes(arc)] for arc in arcs)])
+            yield np.vstack([self.stop_xy[source], self._graph.xy[self._nodes(arcs)]])
 
-    def _nodes(self, arc: int) -> np.ndarray:
-        """Return the nodes that an arc passes after its first."""
-        backward, chain = divmod(arc, len(self._spans))
-        ends = self._graph.ends[slice(*self._spans[chain])]
-        return ends[::-1, 0] if backward else ends[:, 1]
+    def _nodes(self, arcs: np.ndarray) -> np.ndarray:
+        """Return the nodes that a run of arcs passes after its first."""
+        backward, chain = np.divmod(arcs, len(self._spans))
+        first, end = self._spans[chain].T
+        count = end - first
+        arc = np.repeat(np.arange(len(arcs)), count)
+        step = np.arange(len(arc)) - (np.cumsum(count) - count)[arc]
+        segment = np.where(backward[arc], end[arc] - 1 - step, first[arc] + step)
+        return self._graph.ends[segment, 1 - backward[arc]]
 
     def _find(self, tail: np.ndarray, head: np.ndarray) -> np.ndarray:
         return np.searchsorted(self._keys, tail.astype(np.int64) * self._size + head)

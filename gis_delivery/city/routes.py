@@ -39,9 +39,14 @@ class Routes:
         lines = {
             (source, target): self._line(source, target, street)
             for source, ends in targets.items()
-            for target, street in zip(ends, self._paths.shapes(source, ends), strict=True)
+            for target, street in zip(ends, self._paths.shapes(source, ends, self._reach(source, ends)), strict=True)
         }
         return [lines[source, target] for source, target in pairs]
+
+    def _reach(self, source: int, targets: list[int]) -> float:
+        """Return a cost that no path to the targets exceeds, with 1 to spare for rounding, so searches stop early."""
+        costs = self.km[source, targets] * 1000 if self.minutes is None else self.minutes[source, targets]
+        return float(costs.max()) + 1
 
     def _line(self, source: int, target: int, street: np.ndarray) -> LineString:
         start = self._doors[source]
