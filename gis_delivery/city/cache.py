@@ -19,14 +19,19 @@ from gis_delivery.city.layers import building_table, place_table
 from gis_delivery.city.network import StreetNetwork
 from gis_delivery.files import replacing
 from gis_delivery.settings.area import AreaSettings
+from gis_delivery.settings.streets import ROAD_CLASSES, ROADS
 
+_RULES = (
+    "access cache districts extract frame geocode graph heights layers network outline overpass prepare shapes tags"
+)
+"""The modules that decide what a prepared city holds."""
 _DAMAGE = (OSError, EOFError, ValueError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
 def cache_path(area: AreaSettings, *key: object) -> Path:
     """Return the file for the city that `key` describes. The rules that prepare a city are part of its key."""
-    rules = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    digest = hashlib.sha256(rules + repr(key).encode()).hexdigest()[:24]
+    rules = b"".join(Path(__file__).with_name(f"{module}.py").read_bytes() for module in _RULES.split())
+    digest = hashlib.sha256(rules + repr((sorted(ROADS), sorted(ROAD_CLASSES), key)).encode()).hexdigest()[:24]
     return Path(os.environ.get("GIS_DELIVERY_CACHE") or area.data_dir / "cache") / f"city-{digest}.npz"
 
 

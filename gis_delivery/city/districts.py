@@ -10,7 +10,7 @@ import numpy as np
 from shapely import Geometry
 
 from gis_delivery.city.access import Tags
-from gis_delivery.city.shapes import rings
+from gis_delivery.city.shapes import Element, rings
 from gis_delivery.errors import InputError, bullet_list
 
 if TYPE_CHECKING:
@@ -21,9 +21,14 @@ _RANK = re.compile(r"^cityof|(?<=.)((sub|new)?district|city|county|borough|新?[
 _REMEDY = "Set another district, or give the area with --bbox W,S,E,N or a boundary file."
 
 
+def districts_called(name: str, known: Mapping[str, Tags]) -> list[str]:
+    """Return the ids of the boundaries that have this name or id."""
+    return [name] if name in known else [key for key, tags in known.items() if is_called(name, tags)]
+
+
 def choose_district(name: str, known: Mapping[str, Tags], source: str) -> tuple[str, list[str]]:
     """Return the id of the boundary called `name`, and a warning if smaller ones are called so too."""
-    found = [name] if name in known else [key for key, tags in known.items() if is_called(name, tags)]
+    found = districts_called(name, known)
     if not found:
         named = [key for key in known if _names(known[key])]
         named.sort(key=lambda key: (-_likeness(name, known[key]), _level(known[key]), key))
@@ -49,10 +54,22 @@ def choose_district(name: str, known: Mapping[str, Tags], source: str) -> tuple[
 def district_outline(extract: "Extract", key: str, name: str, source: str) -> Geometry:
     """Return the polygon of the boundary with this id, which must be whole."""
     for element in extract.read(["boundary"], lambda found, _: found == key):
-        area, loose = rings(element)
-        if not (area.is_empty or len(loose) or any(np.isnan(line).any() for line in element.lines)):
+        if (area := _whole(element)) is not None:
             return area
     raise InputError(f"{source} has only part of the boundary of {name!r}. Use a larger extract. {_REMEDY}")
+
+
+def whole_districts(extract: "Extract") -> dict[str, Geometry]:
+    """Return the polygon of each named boundary that the extract has all of, by its names and id."""
+    found = extract.read(["boundary"], lambda _, tags: tags["boundary"] == "administrative" and bool(_names(tags)))
+    return {_label(item.id, item.tags): area for item in found if (area := _whole(item)) is not None}
+
+
+def _whole(element: Element) -> Geometry | None:
+    if any(np.isnan(line).any() for line in element.lines):
+        return None
+    area, loose = rings(element)
+    return None if area.is_empty or len(loose) else area
 
 
 def is_called(name: str, tags: Tags) -> bool:

@@ -1,6 +1,7 @@
 """Reading part of an OSM file. The file is streamed, and only what is asked for is kept."""
 
 import math
+import re
 from array import array
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
@@ -14,7 +15,7 @@ from osmium.osm import NODE, RELATION, WAY
 
 from gis_delivery.city.access import Tags
 from gis_delivery.city.shapes import Element
-from gis_delivery.city.sources import osm_format
+from gis_delivery.city.sources import no_room_error, osm_format
 from gis_delivery.errors import InputError
 from gis_delivery.settings.area import Bounds
 
@@ -29,10 +30,10 @@ _WKB_HEADER_BYTES = 9
 class Extract:
     """An OSM file in any order, with negative ids or missing nodes. `scratch` is a folder for its index."""
 
-    def __init__(self, path: Path, scratch: Path) -> None:
+    def __init__(self, path: Path, scratch: Path, file_format: str | None = None) -> None:
         self.path = path
         self._scratch = scratch
-        self._file = osmium.io.File(str(path.absolute()), osm_format(path))
+        self._file = osmium.io.File(str(path.absolute()), file_format or osm_format(path))
         self._wkb = osmium.geom.WKBFactory()
         try:
             header = osmium.FileProcessor(self._file).header
@@ -141,7 +142,12 @@ class Extract:
     def _locator_of_ways(self) -> Any:
         """A handler that gives ways their points. Nodes get a pass of their own, as a file may list them last."""
         on_disk = self.path.stat().st_size > IN_MEMORY_BYTES
-        self._index = osmium.index.create_map(f"sparse_file_array,{self._scratch / 'nodes'}" if on_disk else "flex_mem")
+        try:
+            self._index = osmium.index.create_map(
+                f"sparse_file_array,{self._scratch / 'nodes'}" if on_disk else "flex_mem"
+            )
+        except RuntimeError as error:
+            raise no_room_error(error) from error
         locator = osmium.NodeLocationsForWays(self._index)
         locator.ignore_errors()
         for _ in self._stream(NODE, locator, osmium.filter.EntityFilter(WAY)):
@@ -158,6 +164,9 @@ class Extract:
             raise self._damaged(error) from error
 
     def _damaged(self, error: Exception) -> InputError:
+        # osmium tells of a full disk only in the text of its error.
+        if re.search("No space left|Not enough space|File too large|quota exceeded", str(error)):
+            return no_room_error(error)
         return InputError(
             f"{self.path}: cannot be read as OpenStreetMap data ({error}). "
             "If it is cut short or damaged, download or export it again."

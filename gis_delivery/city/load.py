@@ -36,7 +36,8 @@ def load_city(
     path = find_extract(name, area)
     source = fingerprint(path) if path else "download"
     where = outline.wkb if outline else (area.district, area.search_bbox, area.place or (None if path else name))
-    cached = cache_path(area, source, where, sorted(set(place_keys)))
+    # An extract that was only found in data/osm/ may give way to a download, which one that was asked for may not.
+    cached = cache_path(area, source, area.osm is None, where, sorted(set(place_keys)))
     city = None if area.refresh else read_city(cached, name)
     if city is None:
         # Imported here, since a cached city needs no OSM library.

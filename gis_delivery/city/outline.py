@@ -4,24 +4,52 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
+from gis_delivery.city.districts import whole_districts
 from gis_delivery.city.extract import Extract
+from gis_delivery.city.frame import check_size
 from gis_delivery.city.shapes import polygons
 from gis_delivery.errors import InputError
 
 _PADDING_DEGREES = 0.0005
+_FEW_WAYS = 20
+_DISTRICT_SHARE_OF_STREETS = 0.8
+_DISTRICT_SHARE_OF_BOX = 0.75
+"""A district that fills more of the box leaves out too little to be worth the surprise."""
 
 
-def whole_extract(extract: Extract) -> Geometry:
-    """Return the box that an extract declares, or else the box of its content without far-flung ways."""
+def whole_extract(extract: Extract) -> tuple[Geometry, list[str]]:
+    """Return the area that an extract was cut to, which is a box or a district, and a warning that names a district."""
     if extract.bounds is not None:
-        return shapely.box(*extract.bounds)
-    points = extract.positions("building", "highway")
-    if not len(points):
-        raise InputError(f"{extract.path} has no buildings and no streets. Use an extract with all of OSM's data.")
+        check_size(shapely.box(*extract.bounds), str(extract.path))
+    streets = extract.positions("highway")
+    if not len(streets):
+        raise _no_streets(extract)
+    box = _mapped_box(extract, np.vstack([streets, extract.positions("building")]))
+    check_size(box, str(extract.path))
+    fitting = [
+        (inside, label)
+        for label, outline in whole_districts(extract).items()
+        if (inside := outline if box.covers(outline) else polygons(outline.intersection(box))).area
+        < _DISTRICT_SHARE_OF_BOX * box.area
+        and shapely.contains_xy(inside, streets).mean() >= _DISTRICT_SHARE_OF_STREETS
+    ]
+    if not fitting:
+        return box, []
+    outline, label = min(fitting, key=lambda district: district[0].area)
+    return outline, [f"The area is {label}, which holds most of the extract's streets. Use --bbox for another."]
+
+
+def _mapped_box(extract: Extract, points: np.ndarray) -> Geometry:
+    """Return the declared box unless most of it is empty, or with none the box of `points` but for far-flung ones."""
+    if extract.bounds is not None:
+        declared = shapely.box(*extract.bounds)
+        inside = points[shapely.intersects_xy(declared, points)]
+        mapped = box_around(inside).intersection(declared) if len(inside) > _FEW_WAYS else declared
+        return mapped if mapped.area < declared.area / 2 else declared
     low, high = np.quantile(points, 0.02, axis=0, method="higher"), np.quantile(points, 0.98, axis=0, method="lower")
     reach = np.abs(high - low) / 10
     core = points[((points >= low - reach) & (points <= high + reach)).all(axis=1)]
-    return box_around(core if len(core) > 20 else points)
+    return box_around(core if len(core) > _FEW_WAYS else points)
 
 
 def box_around(points: np.ndarray) -> Geometry:
@@ -42,10 +70,18 @@ def within_extract(outline: Geometry, extract: Extract) -> tuple[Geometry, list[
 
 def outside_error(outline: Geometry, extract: Extract) -> InputError:
     """Return the error for an area in which an extract has nothing."""
-    if not len(extract.positions("highway")):
-        return InputError(f"{extract.path} has no streets. Use an extract that has streets as well as buildings.")
-    asked, held = (",".join(f"{edge:.4f}" for edge in box.bounds) for box in (outline, whole_extract(extract)))
+    if extract.bounds is not None:
+        covered = shapely.box(*extract.bounds)
+    elif len(streets := extract.positions("highway")):
+        covered = _mapped_box(extract, streets)
+    else:
+        return _no_streets(extract)
+    asked, held = (",".join(f"{edge:.4f}" for edge in box.bounds) for box in (outline, covered))
     return InputError(
         f"{extract.path} has no streets in the area {asked}; it covers {held} (W,S,E,N). "
         "Choose an area within that, longitude first, or use an extract that has the area's streets."
     )
+
+
+def _no_streets(extract: Extract) -> InputError:
+    return InputError(f"{extract.path} has no streets. Use an extract that has streets as well as buildings.")

@@ -1,23 +1,25 @@
 """What is asked of Overpass, and its replies as extracts."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator
 from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import osmium
 
 from gis_delivery.city.extract import Extract
 from gis_delivery.city.frame import BUILDING_MARGIN_M, MARGIN_M, Frame
 from gis_delivery.city.servers import Servers
+from gis_delivery.city.sources import no_room_error
 from gis_delivery.city.tags import Selection
 from gis_delivery.errors import InputError
 from gis_delivery.settings.area import Bounds
 
 TILE_DEGREES = 0.15
 """A larger area is asked for in tiles, since a public server gives up on a whole city."""
+_NOT_PLAIN = re.compile(r"[^\w:;.-]", re.ASCII)
 _WITH_NODES = "(._;>;);out;"
 
 
@@ -57,16 +59,19 @@ class Overpass:
         return self._save(queries, "city")
 
     def _save(self, queries: list[str], name: str) -> Extract:
-        path = self._scratch / f"{name}.osm.pbf"
+        path = self._scratch / f"{name}.opl"
         seen: set[tuple[str, int]] = set()
         try:
-            with osmium.SimpleWriter(path) as writer:
+            # Written as text, since osmium's writer ends the whole process when the disk is full.
+            with path.open("w", encoding="ascii", newline="\n") as file:
                 for done, query in enumerate(queries):
                     self.servers.progress.advance(0.6 * done / len(queries), f"downloading the {name}")
                     reply = self.servers.overpass(query)
-                    _write(writer, reply["elements"], seen)
+                    file.writelines(_opl_lines(reply["elements"], seen))
             date = str(reply.get("osm3s", {}).get("timestamp_osm_base", ""))[:10]
-        except (KeyError, TypeError, ValueError, AttributeError, RuntimeError) as error:
+        except OSError as error:
+            raise no_room_error(error) from error
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise InputError(
                 f"The reply of {self.servers.last_host} cannot be saved as map data ({error!r}). {self.servers.remedy}"
             ) from error
@@ -75,24 +80,31 @@ class Overpass:
                 f"{self.servers.last_host} has no map data for this area. Check that longitude comes first, and that "
                 f"the server covers this part of the world. {self.servers.remedy}"
             )
-        extract = Extract(path, self._scratch)
+        extract = Extract(path, self._scratch, "opl")
         extract.date = date or None
         return extract
 
 
-def _write(writer: Any, elements: Iterable[dict[str, Any]], seen: set[tuple[str, int]]) -> None:
+def _opl_lines(elements: Iterable[dict[str, Any]], seen: set[tuple[str, int]]) -> Iterator[str]:
+    """Yield each element not yet seen in osmium's line format, OPL."""
     for element in elements:
-        kind, number, tags = element["type"], element["id"], element.get("tags", {})
+        kind, number = element["type"], element["id"]
         if (kind, number) in seen:
             continue
         seen.add((kind, number))
+        tags = ",".join(f"{_escaped(key)}={_escaped(value)}" for key, value in element.get("tags", {}).items())
         if kind == "node":
-            writer.add_node(osmium.osm.mutable.Node(id=number, tags=tags, location=(element["lon"], element["lat"])))
+            yield f"n{number:d} T{tags} x{element['lon']:.7f} y{element['lat']:.7f}\n"
         elif kind == "way":
-            writer.add_way(osmium.osm.mutable.Way(id=number, tags=tags, nodes=element["nodes"]))
+            nodes = ",".join(f"n{node:d}" for node in element["nodes"])
+            yield f"w{number:d} T{tags} N{nodes}\n"
         elif kind == "relation":
-            members = [(member["type"][0], member["ref"], member["role"]) for member in element.get("members", ())]
-            writer.add_relation(osmium.osm.mutable.Relation(id=number, tags=tags, members=members))
+            members = ",".join(f"{m['type'][:1]}{m['ref']:d}@{_escaped(m['role'])}" for m in element.get("members", ()))
+            yield f"r{number:d} T{tags} M{members}\n"
+
+
+def _escaped(text: str) -> str:
+    return _NOT_PLAIN.sub(lambda letter: f"%{ord(letter[0]):x}%", text)
 
 
 def _filters(selection: Selection) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Making a city from OSM data. A download is saved as an extract first, so that both follow the same rules."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,7 +12,7 @@ from shapely import Geometry
 
 from gis_delivery.city import layers, tags
 from gis_delivery.city.city import City
-from gis_delivery.city.districts import choose_district, district_outline
+from gis_delivery.city.districts import choose_district, district_outline, districts_called
 from gis_delivery.city.extract import Extract
 from gis_delivery.city.frame import BUILDING_MARGIN_M, MARGIN_M, Frame, check_size
 from gis_delivery.city.geocode import geocode
@@ -20,7 +21,7 @@ from gis_delivery.city.outline import box_around, outside_error, whole_extract, 
 from gis_delivery.city.overpass import Overpass
 from gis_delivery.city.servers import Servers
 from gis_delivery.city.shapes import Element
-from gis_delivery.city.sources import how_to_get_an_extract
+from gis_delivery.city.sources import how_to_get_an_extract, no_room_error
 from gis_delivery.errors import InputError
 from gis_delivery.progress import Progress
 from gis_delivery.settings.area import AreaSettings, Bounds
@@ -40,9 +41,12 @@ def prepare_city(
     servers = Servers(area, progress, how_to_get_an_extract(name, area))
     places = tags.place_selection(place_keys)
     around = tags.merge(places, tags.STREETS, tags.WATER)
-    with TemporaryDirectory(prefix="gis-delivery-", ignore_cleanup_errors=True) as folder:
-        overpass = Overpass(servers, Path(folder))
-        extract = Extract(path, Path(folder)) if path else None
+    with _scratch() as folder:
+        overpass = Overpass(servers, folder)
+        extract = Extract(path, folder) if path else None
+        if extract and not outline and _is_of_another_district(extract, area):
+            progress.say(f"{path} has no district called {area.district!r}, so that is downloaded.")
+            extract = path = None
         outline, warnings = (outline, []) if outline else _find_outline(name, area, extract, overpass)
         if extract is None:
             frame = Frame(outline)
@@ -75,14 +79,31 @@ def prepare_city(
 
 def extract_buildings(path: Path, bbox: Bounds | None) -> GeoDataFrame:
     """Return the buildings in and near `bbox`, or all of them."""
-    with TemporaryDirectory(prefix="gis-delivery-", ignore_cleanup_errors=True) as folder:
-        extract = Extract(path, Path(folder))
+    with _scratch() as folder:
+        extract = Extract(path, folder)
         points = np.reshape(bbox, (2, 2)) if bbox else extract.positions(*tags.BUILDINGS)
         if not len(points):
             raise InputError(f"{path} has no buildings. Use an extract with all of OSM's data.")
         frame = Frame(box_around(points))
         elements = _read(extract, _OBSTACLES, frame.window(BUILDING_MARGIN_M))
     return layers.buildings(elements, frame, extract.bounds)[0]
+
+
+@contextmanager
+def _scratch() -> Iterator[Path]:
+    try:
+        folder = TemporaryDirectory(prefix="gis-delivery-", ignore_cleanup_errors=True)
+    except OSError as error:
+        raise no_room_error(error) from error
+    with folder as name:
+        yield Path(name)
+
+
+def _is_of_another_district(extract: Extract, area: AreaSettings) -> bool:
+    """An extract that was only found in data/osm/ must not stand in the way of the city's other districts."""
+    if area.osm or area.packaged or area.district is None or area.search_bbox is None:
+        return False
+    return not districts_called(area.district, extract.tagged("boundary", "administrative"))
 
 
 def _read(extract: Extract, selection: tags.Selection, window: Bounds) -> list[Element]:
@@ -92,7 +113,6 @@ def _read(extract: Extract, selection: tags.Selection, window: Bounds) -> list[E
 def _find_outline(
     name: str, area: AreaSettings, extract: Extract | None, overpass: Overpass
 ) -> tuple[Geometry, list[str]]:
-    warnings: list[str] = []
     if area.district is not None:
         source = str(extract.path) if extract else "OpenStreetMap, within area.search_bbox,"
         known = extract.tagged("boundary", "administrative") if extract else overpass.districts()
@@ -102,7 +122,7 @@ def _find_outline(
         what = area.place or name
         outline, warnings = geocode(what, overpass.servers)
     else:
-        outline, what = whole_extract(extract), str(extract.path)
+        return whole_extract(extract)
     check_size(outline, what)
     return outline, warnings
 

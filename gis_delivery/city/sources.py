@@ -1,8 +1,14 @@
 """Finding the extract to read, and telling what it is."""
 
+import bz2
+import gzip
 import hashlib
 import importlib.util
+import os
 import re
+import zlib
+from contextlib import suppress
+from io import BufferedIOBase
 from pathlib import Path
 
 from gis_delivery.errors import InputError
@@ -44,16 +50,28 @@ def how_to_get_an_extract(name: str, area: AreaSettings) -> str:
     )
 
 
+def no_room_error(error: Exception) -> InputError:
+    """Return the error for a temporary file that could not be written."""
+    return InputError(
+        f"There is no room for the map's temporary files ({error}). Free some space, or set TMPDIR to another disk."
+    )
+
+
 def osm_format(path: Path) -> str:
     """Return osmium's name for the format of a file, judged by its content since exports are often misnamed."""
     start = _start(path, 1024)
     if b"OSMHeader" in start[:32]:
         return "pbf"
-    for magic, name in ((b"BZh", "osm.bz2"), (b"\x1f\x8b", "osm.gz")):
+    for magic, name, unpack in ((b"BZh", "osm.bz2", bz2.BZ2File), (b"\x1f\x8b", "osm.gz", gzip.GzipFile)):
         if start.startswith(magic):
+            # Damage is left for osmium to report. Only an export from Overpass is worth unpacking to its end.
+            with suppress(OSError, EOFError, zlib.error), unpack(path) as file:
+                if b"Overpass" in file.read(1024):
+                    _refuse_remark(path, file)
             return name
     if b"<osm" in start.replace(b"\0", b"") or start.lstrip(b"\xef\xbb\xbf").startswith(b"<?xml"):
-        _refuse_remark(path)
+        with path.open("rb") as plain:
+            _refuse_remark(path, plain)
         return "osm"
     raise InputError(
         f"{path}: {'this is not OpenStreetMap data' if start else 'the file is empty'}. "
@@ -83,13 +101,10 @@ def _start(path: Path, length: int) -> bytes:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
 
 
-def _refuse_remark(path: Path) -> None:
+def _refuse_remark(path: Path, file: BufferedIOBase) -> None:
     """An export from Overpass that died half-way is well-formed, and says so only at its end."""
-    with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - 2048))
-        remark = re.search(
-            r"<remark>\s*(runtime error.*?)\s*</remark>", file.read().decode(errors="replace"), re.DOTALL
-        )
+    file.seek(max(0, file.seek(0, os.SEEK_END) - 2048))
+    remark = re.search(r"<remark>\s*(runtime error.*?)\s*</remark>", file.read().decode(errors="replace"), re.DOTALL)
     if remark:
         raise InputError(f'{path}: this export is incomplete: "{remark[1]}". Export it again, or a smaller area.')
 

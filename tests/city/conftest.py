@@ -4,7 +4,7 @@ from gis_delivery.city import load_city
 from gis_delivery.progress import Progress
 from gis_delivery.settings.area import AreaSettings
 from gis_delivery.settings.streets import StreetSettings
-from tests.support.osm import OsmMap
+from tests.support.osm import OsmMap, write_town
 from tests.support.overpass import OverpassServer
 
 
@@ -24,3 +24,8 @@ def load(tmp_path, monkeypatch):
 
     with OverpassServer(always=404) as failing:
         yield load
+
+
+@pytest.fixture
+def xml(tmp_path):
+    return write_town(tmp_path / "town.osm", blocks=6)

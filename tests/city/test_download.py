@@ -6,16 +6,12 @@ import requests
 import shapely
 
 from gis_delivery.errors import InputError
-from tests.support.osm import assert_same_city, town
+from gis_delivery.settings.area import AreaSettings
+from tests.support.osm import assert_same_city, town, write_town
 from tests.support.overpass import REMARK, OverpassServer, geocoded
 
 TOWN = town(blocks=6)
 BOX = TOWN.bbox(0, 0, 1200, 1200)
-
-
-@pytest.fixture
-def extract(tmp_path):
-    return TOWN.write(tmp_path / "town.osm")
 
 
 def test_a_download_is_the_same_city_as_the_file_and_a_second_run_needs_no_network(load, tmp_path, monkeypatch):
@@ -23,6 +19,7 @@ def test_a_download_is_the_same_city_as_the_file_and_a_second_run_needs_no_netwo
     osm, key = town(blocks=6), 'odd"key\\'
     osm.box(-30_000, -30_000, 30_000, 30_000, {"landuse": "military"})
     osm.node(5, 5, {key: "yes"})
+    osm.node(6, 6, {"shop": "mall", "name": "a=b, 100% @ 🍜 <&>", "note": ""})
     path = osm.write(tmp_path / "town.osm")
     with OverpassServer(path) as server:
         city = load(server, bbox=BOX, place_keys=[key])
@@ -39,10 +36,10 @@ def test_a_real_extract_served_by_overpass_is_the_same_city(load, shared):
         assert_same_city(load(server, bbox=box), load(path, bbox=box))
 
 
-def test_a_district_is_downloaded_without_a_geocoder(load, extract):
-    with OverpassServer(extract) as server:
+def test_a_district_is_downloaded_without_a_geocoder(load, xml):
+    with OverpassServer(xml) as server:
         city = load(server, district="测试区", search_bbox=(113, 22, 115, 23))
-        assert_same_city(city, load(extract, district="testville"))
+        assert_same_city(city, load(xml, district="testville"))
         assert all(query.startswith("[out:json]") for query in server.queries)
         with pytest.raises(InputError, match="Testville District"):
             load(server, district="Futian", search_bbox=(113, 22, 115, 23))
@@ -63,8 +60,8 @@ def test_a_district_is_downloaded_without_a_geocoder(load, extract):
         ("cut", "connection failed", 3),
     ],
 )
-def test_a_bad_reply_is_never_used_or_cached_and_tries_are_bounded(load, extract, tmp_path, failure, message, requests):
-    with OverpassServer(extract, always=failure) as server, pytest.raises(InputError, match="--osm FILE") as error:
+def test_a_bad_reply_is_never_used_or_cached_and_tries_are_bounded(load, xml, tmp_path, failure, message, requests):
+    with OverpassServer(xml, always=failure) as server, pytest.raises(InputError, match="--osm FILE") as error:
         load(server, bbox=BOX)
     assert message in str(error.value)
     assert len(server.queries) == requests
@@ -83,23 +80,23 @@ def test_a_dead_server_is_sent_no_query_and_the_error_says_how_to_get_an_extract
     assert server.queries == []
 
 
-def test_passing_failures_are_waited_out(load, extract, monkeypatch):
+def test_passing_failures_are_waited_out(load, xml, monkeypatch):
     waits = []
     monkeypatch.setattr("time.sleep", waits.append)
-    with OverpassServer(extract, failures=[429, "remark"]) as server:
+    with OverpassServer(xml, failures=[429, "remark"]) as server:
         city = load(server, bbox=BOX, retry_wait_s=30)
     assert [wait for wait in waits if wait] == [30, 30]
-    assert_same_city(city, load(extract, bbox=BOX))
+    assert_same_city(city, load(xml, bbox=BOX))
 
 
-def test_the_next_server_takes_over_and_is_then_asked_first(load, extract):
-    with OverpassServer(always=504) as busy, OverpassServer(extract) as spare:
+def test_the_next_server_takes_over_and_is_then_asked_first(load, xml):
+    with OverpassServer(always=504) as busy, OverpassServer(xml) as spare:
         city = load(spare, bbox=BOX, overpass_urls=(busy.url, f"{spare.url}/interpreter"))
     assert len(busy.queries) == 1
     assert spare.url.removeprefix("http://") in city.source
 
 
-def test_osmnx_asks_no_public_resolver_and_is_left_as_it_was(load, extract, monkeypatch):
+def test_osmnx_asks_no_public_resolver_and_is_left_as_it_was(load, xml, monkeypatch):
     def unknown(_):
         raise socket.gaierror
 
@@ -109,7 +106,7 @@ def test_osmnx_asks_no_public_resolver_and_is_left_as_it_was(load, extract, monk
 
     real_send, resolver, before = requests.Session.send, socket.getaddrinfo, dict(vars(osmnx.settings))
     monkeypatch.setattr(requests.Session, "send", send)
-    with OverpassServer(extract) as server:
+    with OverpassServer(xml) as server:
         monkeypatch.setattr(socket, "gethostbyname", unknown)
         assert len(load(server, bbox=BOX).buildings)
     assert socket.getaddrinfo is resolver
@@ -121,9 +118,9 @@ def no_pause(monkeypatch):
     monkeypatch.setattr("time.sleep", lambda _: None)
 
 
-def test_a_name_is_geocoded_to_the_town_and_not_to_a_park_named_after_it(load, extract, no_pause):
+def test_a_name_is_geocoded_to_the_town_and_not_to_a_park_named_after_it(load, xml, no_pause):
     park = geocoded("Testville, Other City", shapely.box(0, 0, 0.01, 0.01), ("leisure", "park"))
-    with OverpassServer(extract, places=[park, geocoded("Testville, Testland", shapely.box(*BOX))]) as server:
+    with OverpassServer(xml, places=[park, geocoded("Testville, Testland", shapely.box(*BOX))]) as server:
         city = load(server, name="testville")
     assert city.boundary.area == pytest.approx(1200**2, rel=1e-3)
     assert "taken as Testville, Testland" in city.warnings[0]
@@ -157,3 +154,37 @@ def test_with_no_server_listening_there_is_no_waiting_and_no_invented_city(load,
         unheard.bind(("127.0.0.1", 0))
         load(bbox=BOX, overpass_urls=(f"http://127.0.0.1:{unheard.getsockname()[1]}",), retry_wait_s=30)
     assert waits == []
+
+
+@pytest.mark.parametrize("status", [200, 404, 503])
+def test_a_busy_or_missing_status_page_causes_no_waiting(load, xml, monkeypatch, status):
+    waits = []
+    monkeypatch.setattr("time.sleep", waits.append)
+    with OverpassServer(xml, status=status) as server:
+        assert len(load(server, bbox=BOX).buildings)
+    assert not any(waits)
+
+
+def test_the_geocoder_is_asked_once_after_a_pause_of_a_second(load, xml, monkeypatch):
+    waits = []
+    monkeypatch.setattr("time.sleep", waits.append)
+    with OverpassServer(xml, places=[geocoded("Testville, Testland", shapely.box(*BOX))]) as server:
+        assert_same_city(load(server, place="Testville"), load(server, place="Testville"))
+    assert (server.queries.count("Testville"), sum(waits)) == (1, 1)
+
+
+def test_the_default_patience_with_a_dead_network_is_under_twenty_seconds():
+    area = AreaSettings()
+    assert area.connect_timeout_s * (len(area.overpass_urls) + 1) < 20
+
+
+def test_another_district_is_downloaded_when_the_citys_extract_lacks_it(load, tmp_path):
+    here = write_town(tmp_path / "data" / "osm" / "town-testville.osm", blocks=6)
+    osm = town(blocks=6)
+    osm.district((0, 0, 600, 600), "南山区", "Nanshan District")
+    area = {"search_bbox": (113, 22, 115, 23)}
+    with OverpassServer(osm.write(tmp_path / "served.osm")) as server:
+        assert load(server, district="测试区", **area).source == here.name
+        assert load(server, district="Nanshan", **area).boundary.area == pytest.approx(600**2, rel=1e-3)
+        with pytest.raises(InputError, match="no district called 'Nanshan'"):
+            load(server, osm=here, district="Nanshan", **area)

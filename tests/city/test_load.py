@@ -1,8 +1,6 @@
 import bz2
 import gzip
-import subprocess
-import sys
-from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from xml.etree import ElementTree
 
 import numpy as np
@@ -14,15 +12,9 @@ from pyproj import Geod
 
 from gis_delivery.city import read_buildings
 from gis_delivery.errors import InputError
-from gis_delivery.progress import Progress
 from gis_delivery.settings.area import AreaSettings
 from gis_delivery.settings.streets import StreetSettings
 from tests.support.osm import OsmMap, assert_same_city, town, write_town
-
-
-@pytest.fixture
-def xml(tmp_path):
-    return write_town(tmp_path / "town.osm", blocks=6)
 
 
 @pytest.fixture
@@ -62,6 +54,8 @@ def test_files_in_any_order_and_with_an_editors_negative_ids_are_read(load, xml)
 def test_cut_or_damaged_files_are_refused_by_name(load, formats, tmp_path):
     remark = formats["osm"].replace(b"</osm>", b"<remark> runtime error: out of memory </remark></osm>")
     broken = [b"", b"lon,lat\n1,2\n", b"<?xml version='1.0'?><kml/>", gzip.compress(b"{}"), remark]
+    export = remark.replace(b"<osm ", b'<osm generator="Overpass API" ')
+    broken += [gzip.compress(export), bz2.compress(export)]
     broken += [content[: int(len(content) * share)] for content in formats.values() for share in (0.01, 0.5, 0.99)]
     broken += [formats["osm"].replace(b'lat="22', b'lat="x'), formats["osm"].replace(b'ref="1"', b'ref="x"')]
     for content in broken:
@@ -94,6 +88,22 @@ def test_a_far_flung_way_does_not_stretch_the_area(load):
     osm.way([(0, 0), (300_000, 200_000), (400_000, 200_000)], {"highway": "trunk"})
     osm.bounds = None
     assert 1200**2 < load(osm).boundary.area < 1400**2
+
+
+def test_a_declared_box_that_is_mostly_empty_shrinks_to_the_map(load):
+    osm = town(blocks=6)
+    osm.bounds = osm.bbox(-5000, -5000, 5000, 5000)
+    assert 1200**2 < load(osm).boundary.area < 1400**2
+
+
+def test_an_extract_whose_streets_were_cut_to_a_district_gives_that_district(load):
+    osm = town(blocks=6)
+    osm.bounds = None
+    for x, y in product(range(-1000, 2200, 300), (-900, 2100)):
+        osm.box(x, y, x + 20, y + 20, {"building": "yes"})
+    city = load(osm)
+    assert city.boundary.area == pytest.approx(1300**2, rel=1e-3)
+    assert "The area is 测试区 / Testville District" in city.warnings[0]
 
 
 def test_an_area_is_cut_to_the_extract_and_one_outside_it_is_refused(load):
@@ -165,50 +175,6 @@ def test_a_citys_extract_is_found_in_the_data_folder(load, tmp_path):
     assert load(name="New Town", district="Testville").source == "new-town-testville.osm"
     with pytest.raises(InputError, match="several extracts"):
         load(name="New Town")
-
-
-def test_a_cached_city_is_the_same_and_needs_no_osm_library(load, xml, tmp_path):
-    assert_same_city(load(xml), load(xml))
-    script = """
-import sys
-from gis_delivery.city.load import AreaSettings, Progress, StreetSettings, load_city
-load_city("other", AreaSettings(osm=sys.argv[1], data_dir=sys.argv[2]), StreetSettings(), progress=Progress())
-assert not {"osmium", "osmnx"} & set(sys.modules)
-"""
-    subprocess.run([sys.executable, "-c", script, xml, tmp_path / "data"], check=True)
-
-
-def test_a_changed_extract_is_read_again(load, xml):
-    assert load(xml).buildings.height_m.max() == 180
-    xml.write_bytes(xml.read_bytes().replace(b'v="180"', b'v="280"'))
-    assert load(xml).buildings.height_m.max() == 280
-
-
-def test_a_damaged_cache_is_rebuilt(load, xml, tmp_path):
-    expected = load(xml)
-    (cached,) = (tmp_path / "data" / "cache").iterdir()
-    good = cached.read_bytes()
-    flips = [good[:at] + bytes([good[at] ^ 255]) + good[at + 1 :] for at in (90, len(good) // 2, len(good) - 5)]
-    for content in (b"", good[:1000], *flips):
-        cached.write_bytes(content)
-        assert_same_city(load(xml), expected)
-        with np.load(cached, allow_pickle=False) as arrays:
-            assert not any(array.dtype.hasobject for array in arrays.values())
-
-
-def test_runs_can_share_a_cache_that_the_environment_names(load, xml, tmp_path, monkeypatch):
-    monkeypatch.setenv("GIS_DELIVERY_CACHE", str(tmp_path / "common"))
-    with ThreadPoolExecutor(2) as pool:
-        cities = list(pool.map(load, [xml] * 4))
-    assert_same_city(cities[0], cities[3])
-    assert len(list((tmp_path / "common").iterdir())) == 1
-
-
-def test_a_cache_that_cannot_be_written_does_not_stop_the_run(load, xml):
-    progress, said = Progress(), []
-    progress.say = said.append
-    assert len(load(xml, data_dir=xml, progress=progress).buildings)
-    assert "not cached" in said[0]
 
 
 def test_an_extract_without_streets_is_no_city_but_its_buildings_can_be_read(load, tmp_path):

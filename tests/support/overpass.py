@@ -18,13 +18,14 @@ class OverpassServer:
     """A context manager. `settings` are the [area] fields that point a run at it and keep its waits short.
 
     Each of `failures` spoils one request, and `always` all that follow: an HTTP status, "remark", "html", "empty",
-    "nothing" (valid, with no elements), "cut", "silent" or "trickle". With `dead`, /status does not answer either.
+    "nothing" (valid, with no elements), "cut", "silent" or "trickle". With `dead`, /status does not answer either;
+    otherwise it answers with the HTTP status `status`.
     """
 
-    def __init__(self, extract=None, *, failures=(), always=None, places=(), dead=False):
+    def __init__(self, extract=None, *, failures=(), always=None, places=(), dead=False, status=200):
         self.content = _Content(extract)
         self.failures, self.always, self.places, self.dead = list(failures), always, list(places), dead
-        self.queries, self.agents = [], []
+        self.status, self.queries, self.agents = status, [], []
         self.closing = threading.Event()
         self._http = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
         self._http.owner = self
@@ -55,7 +56,9 @@ class _Handler(BaseHTTPRequestHandler):
             owner.closing.wait()
         else:
             # On this fifth line, osmnx would poll for ever.
-            self._send(200, "Connected as: 1\nCurrent time: now\nEndpoint: none\nRate limit: 2\nCurrently running:\n")
+            self._send(
+                owner.status, "Connected as: 1\nCurrent time: now\nEndpoint: none\nRate limit: 2\nCurrently running:\n"
+            )
 
     def do_POST(self):
         form = parse_qs(self.rfile.read(int(self.headers["Content-Length"])).decode())
