@@ -1,5 +1,6 @@
 """Finding the table in a file: its format, its sheet or layer, and its header row."""
 
+import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -33,10 +34,22 @@ def read_table(path: Path, settings: InputSettings, what: str, vocabulary: Vocab
     return table
 
 
-def _is_total(table: Table, row: Sequence[object]) -> bool:
-    first = next((text for cell in row if (text := text_of(cell))), "")
-    where = [text_of(row[table.columns[name][0].position]) for name in ("lon", "lat", "point") if name in table.columns]
-    return plain(first) in ("total", "totals", "sum", "合计", "总计") and set(where) <= {"", first}
+def _ends_in_total(table: Table) -> bool:
+    """The label is not enough, since a site at a filling station may well be called Total."""
+    first = next((text for cell in table.rows[-1] if (text := text_of(cell))), "")
+    if plain(first) not in ("total", "totals", "sum", "合计", "总计"):
+        return False
+    positions = [table.columns[name][0].position for name in ("lon", "lat", "point") if name in table.columns]
+    columns = [[text_of(row[position]) for row in table.rows] for position in positions]
+    return all(column[-1] in ("", first) or _ends_in_sum(column) for column in columns)
+
+
+def _ends_in_sum(column: Sequence[str]) -> bool:
+    try:
+        *values, last = (float(text.replace(",", ".")) for text in column)
+    except ValueError:
+        return False
+    return len(values) > 1 and math.isclose(sum(values), last, rel_tol=1e-4)
 
 
 @dataclass(frozen=True)
@@ -109,7 +122,7 @@ class _Finder:
             self._check_size(len(table.rows), len(headers))
             if any(map(text_of, row[len(headers) :])):
                 table.fault(-1, "it has more cells than the header; name every column, and quote text with commas")
-        if table.rows and _is_total(table, table.rows[-1]):
+        if table.rows and _ends_in_total(table):
             table.rows.pop()
             self.report.warn(f"row {table.row_numbers.pop()} is a total, so it is left out.")
         return table

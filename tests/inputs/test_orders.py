@@ -27,6 +27,7 @@ SAVED = {
     "degrees and minutes": CLEAN.replace("114.05", "114°03′E").replace("22.54", "N 22° 32′ 24″"),
     "full-width digits": CLEAN.replace("114.05", "１１４．０５"),
     "total": CLEAN + "Total,,,1.75,,\n",
+    "total of every column": CLEAN + "Total,228.11,45.09,1.75,5,75\n",
     "one coordinate column": CLEAN.replace("lon,lat", "WKT")
     .replace("114.05,22.54", "POINT (114.05 22.54)")
     .replace("114.06,22.55", '"114.06,22.55"'),
@@ -46,6 +47,10 @@ def test_every_format_of_the_example_gives_the_same_orders(name):
     assert_frame_equal(other.orders.drop(columns="row").to_wkt(), clean.orders.drop(columns="row").to_wkt())
     assert_frame_equal(other.extra, clean.extra)
     assert (other.start, other.warnings) == (clean.start, [])
+
+
+def test_a_last_order_that_is_called_total_is_kept(tmp_path):
+    assert list(orders_in(tmp_path, CLEAN + "Total,114.07,22.56,1,0,30\n").orders["id"]) == ["007", "008", "Total"]
 
 
 def test_only_coordinates_are_required(tmp_path):
