@@ -11,6 +11,7 @@ from gis_delivery.model.check import check_plan
 from gis_delivery.model.figures import Figures
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import Problem
+from gis_delivery.operations.slack import solve_with_slack
 from gis_delivery.progress import Progress
 from gis_delivery.settings.loading import from_flags, load_settings
 
@@ -60,11 +61,11 @@ def solve(
     """Plan a problem and check the plan, as `gis-delivery solve` does. `flags` and `settings` are as for `build`."""
     changes = {**(settings or {}), **from_flags(flags)}
     chosen, progress = load_settings(changes=changes), progress or Progress()
-    if useless := [key for key in changes if not key.startswith("solver.")]:
+    if useless := [key for key in changes if not key.startswith(("solver.", "uncertainty.slack_min"))]:
         raise InputError(f"{useless[0]} has no effect on a problem that is already made. Change it in `build`.")
     problem, start = _problem(problem), _plan(warm_start) if warm_start else None
     with progress.stage("solve"):
-        return solvers.solve(problem, chosen.solver, warm_start=start, progress=progress)
+        return solve_with_slack(problem, chosen, warm_start=start, progress=progress)
 
 
 def check(source: Problem | File, plan: Plan | File | None = None) -> Figures:

@@ -10,6 +10,7 @@ from gis_delivery.errors import CheckError
 from gis_delivery.export.layers import draw_layers
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.timeline import unfold
+from gis_delivery.operations.slack import solve_with_slack
 from gis_delivery.progress import Progress
 from gis_delivery.result import Result
 from gis_delivery.scenario.assembly import Scenario, assemble
@@ -17,7 +18,7 @@ from gis_delivery.scenario.given import read_given
 from gis_delivery.scenario.ground import bounds_of, load_map, street_router, survey_ground
 from gis_delivery.scenario.populate import Population
 from gis_delivery.settings.whole import Settings
-from gis_delivery.solvers import Solution, solve
+from gis_delivery.solvers import Solution
 from gis_delivery.verify import line_faults
 
 
@@ -25,7 +26,7 @@ def plan_city(name: str, settings: Settings, progress: Progress, warm_start: Pla
     """Run every stage but the writing of files."""
     scenario = prepare(name, settings, progress)
     with progress.stage("solve"):
-        solution = solve(scenario.problem, settings.solver, warm_start=warm_start, progress=progress)
+        solution = solve_with_slack(scenario.problem, settings, warm_start=warm_start, progress=progress)
     return finish(scenario, solution, progress)
 
 

@@ -61,6 +61,7 @@ SOLVER_FLAGS = {
     "closed_stations": _flag(list[str], "ID", "A station that must not be used. May be repeated.", "--close"),
     "max_stations": _flag(int, "N", "The most stations to use."),
 }
+SLACK_FLAG = {"slack": _flag(float, "MINUTES", "Plan each order to arrive so long before it is due.")}
 _ASSIGNMENTS = _flag(list[str], "KEY=VALUE", "Any setting, such as rider.speed_kmh=12. May be repeated.", "--set")
 
 

@@ -7,7 +7,16 @@ from typer import Argument, Option, Typer
 
 from gis_delivery import api
 from gis_delivery.cli.console import Bars, show_figures, show_warnings
-from gis_delivery.cli.options import CITY_FLAGS, SOLVER_FLAGS, City, Config, ProblemFile, default_folder, with_flags
+from gis_delivery.cli.options import (
+    CITY_FLAGS,
+    SLACK_FLAG,
+    SOLVER_FLAGS,
+    City,
+    Config,
+    ProblemFile,
+    default_folder,
+    with_flags,
+)
 from gis_delivery.errors import InputError
 from gis_delivery.files import replacing
 from gis_delivery.settings.loading import load_settings, preset_names
@@ -19,7 +28,7 @@ _EXTRAS = ("qgis", "report", "field")
 
 
 @app.command()
-@with_flags(CITY_FLAGS | SOLVER_FLAGS)
+@with_flags(CITY_FLAGS | SOLVER_FLAGS | SLACK_FLAG)
 def build(
     city: City,
     changes: dict[str, Any],
@@ -40,7 +49,7 @@ def build(
 
 
 @app.command()
-@with_flags(SOLVER_FLAGS)
+@with_flags(SOLVER_FLAGS | SLACK_FLAG)
 def solve(
     problem: ProblemFile,
     out: Annotated[Path, Option(metavar="PLAN", help="The plan file to write.")],

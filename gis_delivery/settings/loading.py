@@ -30,6 +30,7 @@ FLAGS = {
     "input_crs": "inputs.crs",
     "solver": "solver.name",
     "time_limit": "solver.time_limit_s",
+    "slack": "uncertainty.slack_min",
     **{
         name: f"solver.{name}"
         for name in (

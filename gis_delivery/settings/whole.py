@@ -14,6 +14,7 @@ from gis_delivery.settings.rider import RiderSettings
 from gis_delivery.settings.sites import SiteSettings
 from gis_delivery.settings.solver import SolverSettings
 from gis_delivery.settings.streets import StreetSettings
+from gis_delivery.settings.uncertainty import UncertaintySettings
 
 
 class Settings(Section):
@@ -33,6 +34,7 @@ class Settings(Section):
     penalty: PenaltySettings = PenaltySettings()
     inputs: InputSettings = InputSettings()
     solver: SolverSettings = SolverSettings()
+    uncertainty: UncertaintySettings = UncertaintySettings()
     output: OutputSettings = OutputSettings()
 
     @property
