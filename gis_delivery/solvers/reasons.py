@@ -57,8 +57,11 @@ class _Alone:
         options &= np.array([order.weight_kg <= limit(site.capacity_kg) for site in sites])
         if not options.any():
             return "it is heavier than the capacity of every site that could serve it"
-        at_site = np.maximum(order.ready_min + np.where(is_home, 0.0, self.air.minutes[hub]), 0.0)
-        delivered = np.maximum(at_site + rider.pickup_min + out, order.window_min[0])
+        ready, now = order.ready_min, -np.inf
+        if underway := self.run.underway:
+            ready, now = max(ready, underway.held_until.get(order.id, ready)), underway.now_min
+        at_site = np.maximum(np.where(is_home, ready, max(ready, now) + self.air.minutes[hub]), 0.0)
+        delivered = np.maximum(np.maximum(at_site + rider.pickup_min, now) + out, order.window_min[0])
         if (earliest := delivered[options].min()) > order.window_min[3] + TOLERANCE:
             heavy = order.weight_kg > limit(drone.capacity_kg)
             note = f", and at {order.weight_kg:g} kg it is too heavy to fly" if heavy else ""

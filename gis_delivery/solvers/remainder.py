@@ -27,7 +27,8 @@ class Remainder:
         self.underway = run.underway or Underway(-NEVER, Plan(drones=(), riders=(), unserved=()))
         self.past = unfold(self.problem, self.underway.done)
         self.numbers = [n for n, journey in enumerate(self.past.journeys.values()) if journey.rider is None]
-        orders, sites, street = self._orders(), self._sites(), self._street()
+        orders, street = self._orders(), self._street()
+        sites = self._sites(orders)
         air = np.zeros(self.problem.air_km.shape, layout.AIR)
         for name, table in air_tables(self.problem)._asdict().items():
             air[name] = np.minimum(table, NO_PATH)
@@ -51,13 +52,14 @@ class Remainder:
             order = problem.orders[number]
             journey = self.past.journeys[order.id]
             row["origin"], row["in_locker"] = problem.site_index[journey.site or order.hub], journey.site is not None
-            row["ready"] = order.ready_min if journey.at_site_min is None else journey.at_site_min
+            there = order.ready_min if journey.at_site_min is None else journey.at_site_min
+            row["ready"] = max(there, self.underway.held_until.get(order.id, there))
             row["kg"], row["service"], row["usual_rider"] = order.weight_kg, service[number], NONE
             window = np.clip(order.window_min, -NEVER / 2, NEVER / 2)
             row["hard_from"], row["soft_from"], row["soft_to"], row["hard_to"] = window
         return table
 
-    def _sites(self) -> Any:
+    def _sites(self, orders: Any) -> Any:
         problem, paid = self.problem, sites_in_use(self.underway.done) | self.underway.paid_sites
         table = np.zeros(len(problem.sites), layout.SITE)
         for row, site in zip(table, problem.sites, strict=True):
@@ -69,6 +71,8 @@ class Remainder:
             if journey.rider and journey.site:
                 table["capacity_kg"][problem.site_index[journey.site]] -= journey.order.weight_kg
         table["usable"] = self.run.usable_sites
+        # A closed station takes no more drops, but its locker is still emptied.
+        table["usable"][orders["origin"][orders["in_locker"] > 0]] = True
         return table
 
     def _street(self) -> Any:
@@ -90,6 +94,7 @@ class Remainder:
         allowed = is_origin | (can_fly[:, None] & self.run.usable_sites)
         allowed &= within_radius(problem).T[self.numbers]
         allowed[orders["kg"] > limit(problem.rider.capacity_kg)] = False
+        allowed[[problem.orders[number].unservable is not None for number in self.numbers]] = False
         return np.ascontiguousarray(allowed)
 
     def _terms(self, orders: Any, sites: Any, street: Any, air: Any) -> Any:

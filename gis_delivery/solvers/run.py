@@ -3,7 +3,7 @@
 import math
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gis_delivery.errors import GisDeliveryError
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import Problem
 from gis_delivery.progress import Progress
@@ -37,11 +38,21 @@ class Underway:
     now_min: float
     done: Plan
     retired: frozenset[str] = frozenset()
-    """Vehicles that take no further work."""
+    """Vehicles of `done` that take no further work. They still count towards the fleet."""
     paid_sites: frozenset[str] = frozenset()
     """Sites that the search may use at no cost, beyond those that `done` uses."""
     change_cost: float = 0.0
     """What the search, but not the plan, pays for giving an order to another rider than the warm start does."""
+    held_until: Mapping[str, float] = field(default_factory=dict)
+    """For some orders, the minute before which nobody can pick them up, although they are ready."""
+
+
+class Stranded(GisDeliveryError):
+    """No plan was found that delivers some orders which are already flown. `lockers` gives each one's site."""
+
+    def __init__(self, lockers: dict[str, str]) -> None:
+        super().__init__(f"No rider can deliver {', '.join(lockers)}, which a drone has already flown.")
+        self.lockers = lockers
 
 
 @dataclass(frozen=True)

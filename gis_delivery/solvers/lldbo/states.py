@@ -9,6 +9,7 @@ import numpy as np
 from gis_delivery.model.figures import measure, sites_in_use
 from gis_delivery.model.plan import Delivery, DroneShift, Drop, Flight, Plan, RiderShift, Trip
 from gis_delivery.solvers.remainder import Remainder
+from gis_delivery.solvers.run import Stranded
 from gis_delivery.solvers.search import layout
 from gis_delivery.solvers.search.layout import NONE, SLOP, State
 
@@ -79,6 +80,7 @@ class Translator:
         for slot, shift in self._slots(plan.riders, self.rider_names, terms["rider_fleet"]):
             site = state.riders[slot]["site"] = sites[shift.site]
             trips = [[index[name] for name in trip.orders if name in index] for trip in shift.trips]
+            self.rules.orders["usual_rider"][[order for trip in trips for order in trip]] = slot
             trips = [[o for o in trip if site in (origin[o], lands_at.get(o, (None,))[0])] for trip in trips]
             self._load_rider(state, slot, trips)
         for slot, shift in drones:
@@ -120,7 +122,6 @@ class Translator:
                     rider["first"] = order
                 else:
                     state.visits[previous]["next"] = order
-                self.rules.orders[order]["usual_rider"] = slot
                 rider["size"] += 1
                 depot["orders"] += 1
                 depot["kg"] += kg
@@ -130,6 +131,9 @@ class Translator:
         """Return what is done followed by the work in `state`."""
         riders, drones = {s.id: s for s in self.done.riders}, {s.id: s for s in self.done.drones}
         site_ids, totals = [site.id for site in self.problem.sites], state.totals[0]
+        orders = self.rules.orders
+        if len(stranded := np.flatnonzero((state.visits["rider"] < 0) & (orders["in_locker"] > 0))):
+            raise Stranded({self.ids[order]: site_ids[orders["origin"][order]] for order in stranded})
         fresh = _fresh_names("R", [*riders, *(name for name, _ in self.rider_names)])
         for slot in _by_base(state.riders[: totals["rider_slots"]], "site"):
             site = site_ids[state.riders[slot]["site"]]
