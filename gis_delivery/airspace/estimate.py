@@ -6,11 +6,14 @@ from geopandas import GeoDataFrame
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-NEIGHBOURS = 20
+NEIGHBOURS = 30
 # Each of these makes two buildings differ by one unit.
-APART_M = 1000.0
+APART_M = 2000.0
 AREA_RATIO = 1.5
+ELONGATION_RATIO = 1.18
+"""Of perimeter squared over area, for the convex hull: towers are compact and slabs are long."""
 OTHER_FAMILY = 1.5
+"""The units between buildings of different families."""
 UNLIKE = 6.0
 """A building that differs by more units than this says nothing, and the assumed height stands in for it."""
 
@@ -18,7 +21,8 @@ UNLIKE = 6.0
 FAMILIES = (
     (100.0, "commercial office hotel skyscraper tower construction"),
     (60.0, "apartments residential dormitory"),
-    (40.0, "retail supermarket industrial warehouse manufacture school university college parking train_station"),
+    (40.0, "retail industrial manufacture university college"),
+    (40.0, "supermarket warehouse school parking train_station transportation"),
     (
         15.0,
         "house detached semidetached_house terrace bungalow cabin hut shed garage garages carport roof kiosk "
@@ -26,29 +30,32 @@ FAMILIES = (
     ),
 )
 OTHER_M = 50.0
-LOW_FAMILY = len(FAMILIES) - 1
+LOW_FAMILIES = (3, 4)
+"""These are never estimated above their assumed height: a shed among towers is still a shed."""
 SLENDERNESS = 5.0
 """An assumed height is at most this many times the side of a square with the building's footprint."""
 
 
 def estimate_heights(known: GeoDataFrame, unknown: GeoDataFrame, quantile: float) -> NDArray[np.float64]:
-    """The height that `quantile` of each unknown building's nearest matches in place, footprint and type stay under."""
+    """The height that `quantile` of each unknown building's nearest matches in place, size, shape and type stay under."""
     family = _family(unknown)
     assumed = np.array([*(height for height, _ in FAMILIES), OTHER_M])[family]
     assumed = np.minimum(assumed, SLENDERNESS * np.sqrt(_area(unknown)))
-    _, match = KDTree(_features(known)).query(_features(unknown), NEIGHBOURS, distance_upper_bound=UNLIKE)
+    tree = KDTree(_features(known, _family(known)))
+    _, match = tree.query(_features(unknown, family), NEIGHBOURS, distance_upper_bound=UNLIKE)
     heights = np.append(known["height_m"].to_numpy(float), np.nan)[match]
     estimate = np.quantile(np.where(np.isnan(heights), assumed[:, None], heights), quantile, axis=1)
-    # A shed among towers is still a shed.
-    return np.ceil(np.where(family == LOW_FAMILY, np.minimum(estimate, assumed), estimate))
+    return np.ceil(np.where(np.isin(family, LOW_FAMILIES), np.minimum(estimate, assumed), estimate))
 
 
-def _features(buildings: GeoDataFrame) -> NDArray[np.float64]:
+def _features(buildings: GeoDataFrame, family: NDArray[np.int64]) -> NDArray[np.float64]:
     bounds = shapely.bounds(buildings.geometry.to_numpy())
     place = (bounds[:, :2] + bounds[:, 2:]) / 2 / APART_M
     size = np.log(_area(buildings)) / np.log(AREA_RATIO)
-    family = np.eye(len(FAMILIES) + 1)[_family(buildings)] * OTHER_FAMILY / np.sqrt(2)
-    return np.column_stack([place, size, family])
+    hulls = shapely.convex_hull(buildings.geometry.to_numpy())
+    elongation = np.maximum(shapely.length(hulls), 1.0) ** 2 / np.maximum(shapely.area(hulls), 1.0)
+    kind = np.eye(len(FAMILIES) + 1)[family] * OTHER_FAMILY / np.sqrt(2)
+    return np.column_stack([place, size, np.log(elongation) / np.log(ELONGATION_RATIO), kind])
 
 
 def _area(buildings: GeoDataFrame) -> NDArray[np.float64]:

@@ -16,6 +16,8 @@ UNSURE = ("estimated", "unknown")
 COLUMNS = ["id", "name", "kind", "is_part", "height_m", "levels", "height_source", "geometry"]
 REPLACED = 0.7
 """A mapped building gives way to supplied ones that cover this share of its footprint."""
+SLIVER_M = 6.0
+"""What they leave uncovered still stands if it is wider than this. Less is two surveys that do not quite agree."""
 
 
 def settle_heights(
@@ -61,7 +63,8 @@ def _overlay(mapped: GeoDataFrame, own: GeoDataFrame, settings: AirspaceSettings
         return own.reset_index(drop=True), []
     measured = own[own["height_m"].notna()]
     shapes, covers = repaired(mapped.geometry.to_numpy()), repaired(measured.geometry.to_numpy())
-    replaced = _covered_share(shapes, covers) >= REPLACED
+    share = _covered_share(shapes, covers)
+    replaced = share >= REPLACED
     still_tall = _covered_share(shapes, covers[_reach_cruise(measured["height_m"].to_numpy(), settings)]) > 0
     lowered = mapped["id"][replaced & ~still_tall & _reach_cruise(mapped["height_m"].to_numpy(), settings)]
     warnings = []
@@ -70,7 +73,15 @@ def _overlay(mapped: GeoDataFrame, own: GeoDataFrame, settings: AirspaceSettings
             f"Supplied heights open the air over {len(lowered):,} building(s) that the map has as tall, such as "
             f"{lowered.iloc[0]}. Check that they are in metres above ground."
         )
-    return pd.concat([mapped[~replaced], own], ignore_index=True), warnings
+    partly = replaced & (share < 0.999)
+    rest = mapped[partly].assign(geometry=_uncovered(shapes[partly], covers)).set_crs(mapped.crs)
+    rest = rest[~rest.buffer(-SLIVER_M / 2).is_empty]
+    return pd.concat([mapped[~replaced], rest, own], ignore_index=True), warnings
+
+
+def _uncovered(shapes: NDArray, covers: NDArray) -> NDArray:
+    tree = shapely.STRtree(covers)
+    return np.array([shape - shapely.union_all(covers[tree.query(shape)]) for shape in shapes], object)
 
 
 def _covered_share(shapes: NDArray, covers: NDArray) -> NDArray[np.float64]:

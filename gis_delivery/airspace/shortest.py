@@ -6,7 +6,7 @@ from shapely import Polygon
 
 from gis_delivery.airspace.search import Graph, routes_to
 from gis_delivery.airspace.sky import Sky, Track, Tracks
-from gis_delivery.airspace.walls import Walls, tangents, walls_of
+from gis_delivery.airspace.walls import Walls, cross, tangents, walls_of
 
 
 def shortest_tracks(sky: Sky, region: Polygon, sites: NDArray) -> Tracks:
@@ -30,10 +30,14 @@ def _graph(walls: Walls, sites: NDArray) -> Graph:
     heading = walls.xy[walls.after] - walls.xy
     right = heading[:, ::-1] * (1, -1) / np.hypot(*heading.T)[:, None]
     inward = np.vstack([right + right[walls.before], np.zeros_like(sites)])
-    pairs = tangents(walls, sites)
-    here, there = np.vstack([pairs, pairs[:, ::-1]]).T
-    start = np.append(0, np.cumsum(np.bincount(here, minlength=len(xy))))
-    return Graph(xy, inward, start, there[np.argsort(here, kind="stable")].astype(np.int32))
+    a, b = tangents(walls, sites)
+    line = xy.take(b, axis=0) - xy.take(a, axis=0)
+    half = np.append(
+        2 * a + (cross(inward.take(a, axis=0), line) > 0), 2 * b + (cross(inward.take(b, axis=0), line) < 0)
+    )
+    start = np.append(0, np.cumsum(np.bincount(half, minlength=2 * len(xy))))
+    # Sorting both halves of one number is several times quicker than an argsort.
+    return Graph(xy, inward, start, np.sort(half << 32 | np.append(b, a)).astype(np.int32))
 
 
 def _walls_followed(walls: Walls, route: NDArray) -> NDArray[np.int64]:

@@ -14,6 +14,8 @@ STANDOFF_M = 0.05
 HOP_M = 0.3
 """A pad on the very edge of a zone is joined to the open air by a step of at most this length."""
 ON_EDGE_M = 1e-6
+INSIDE_M = 0.005
+"""Planning starts this far inside a region: further than `walls_of` can move a wall."""
 
 
 class Track(NamedTuple):
@@ -77,7 +79,7 @@ class Sky:
         pads = STRtree(shapely.points(xy[able]))
         number, pad = pads.query(self.regions, "contains_properly")
         region[able[pad]] = number
-        on_edge = pads.query(shapely.boundary(self.regions[np.unique(number)]), "dwithin", 1e-4)[1]
+        on_edge = pads.query(shapely.boundary(self.regions[np.unique(number)]), "dwithin", INSIDE_M)[1]
         region[able[on_edge]] = -1
         for k in able[region[able] < 0]:
             region[k], start[k] = self._hop(xy[k])
@@ -86,7 +88,7 @@ class Sky:
     def _hop(self, xy: NDArray) -> tuple[int, NDArray]:
         pad = shapely.Point(xy)
         for number in np.flatnonzero(shapely.dwithin(self.regions, pad, HOP_M)):
-            nearby = self.regions[number].intersection(pad.buffer(2 * HOP_M)).buffer(-1e-3)
+            nearby = self.regions[number].intersection(pad.buffer(2 * HOP_M)).buffer(-INSIDE_M)
             if nearby.is_empty:
                 continue
             step = shapely.shortest_line(pad, nearby)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gis_delivery.compiled import entry, kernel
+from gis_delivery.compiled import entry, inlined, kernel
 
 TANGENT = 1e-6
 """A line within this angle of a wall runs along it."""
@@ -86,7 +86,7 @@ def _tangent_slopes(scene: Scene, eye: int, light: Light) -> int:
     return 1 if light.low[0] < light.high[0] else 0
 
 
-@kernel
+@inlined
 def _shade(light: Light, lit: int, low: float, high: float) -> int:
     """Take the slopes from `low` to `high` out of the light, and return how many ranges are left."""
     if low > high:
@@ -108,7 +108,7 @@ def _shade(light: Light, lit: int, low: float, high: float) -> int:
     return lit
 
 
-@kernel
+@inlined
 def _shade_walls(
     scene: Scene, eye: int, near: float, far: float, light: Light, lit: int, met: NDArray, walls: int
 ) -> int:
@@ -126,7 +126,7 @@ def _shade_walls(
     return _shade(light, lit, bottom, top)
 
 
-@kernel
+@inlined
 def _lit_walls(
     scene: Scene, eye: int, column: int, light: Light, lit: int, met: NDArray, stamp: NDArray, visit: int
 ) -> int:
@@ -147,7 +147,7 @@ def _lit_walls(
     return count
 
 
-@kernel
+@inlined
 def _is_seen(scene: Scene, eye: int, point: int, light: Light, lit: int, met: NDArray, walls: int) -> bool:
     """Whether the line to `point` is lit, tangent there, and behind none of the walls of its own column."""
     run = scene.x[point] - scene.x[eye]
@@ -170,7 +170,7 @@ def _is_seen(scene: Scene, eye: int, point: int, light: Light, lit: int, met: ND
     return True
 
 
-@kernel
+@inlined
 def _side(scene: Scene, point: int, other: int, slope: float) -> int:
     """1, -1 or 0 as `other` lies above, below or on the line of `slope` through `point`."""
     run, rise = scene.x[other] - scene.x[point], scene.y[other] - scene.y[point]
@@ -180,7 +180,7 @@ def _side(scene: Scene, point: int, other: int, slope: float) -> int:
     return 1 if above > 0 else -1
 
 
-@kernel
+@inlined
 def _shadow(scene: Scene, eye: int, wall: int, near: float, far: float) -> tuple[float, float]:
     """The slopes hidden by the part of `wall` that is between `near` and `far` east of `eye`; reversed if none."""
     a, b = wall, scene.after[wall]

@@ -9,7 +9,9 @@ from shapely import Polygon
 
 from gis_delivery.airspace.sweep import TANGENT, Light, Scene, look_east
 
-POINTS_PER_CELL = 1
+POINTS_PER_CELL = 0.5
+SAME_POINT_M = 0.002
+"""Zones that share a corner leave walls of almost no length, whose direction is noise that would hide tangents."""
 
 
 class Walls(NamedTuple):
@@ -23,7 +25,7 @@ class Walls(NamedTuple):
 
 def walls_of(region: Polygon) -> Walls:
     """Unpack `region`. Ring 0 is its outer edge."""
-    rings = shapely.get_rings(shapely.orient_polygons(shapely.remove_repeated_points(region)))
+    rings = shapely.get_rings(shapely.orient_polygons(shapely.remove_repeated_points(region, SAME_POINT_M)))
     xy, ring = shapely.get_coordinates(rings, return_index=True)
     not_closing = np.append(ring[1:] == ring[:-1], False)
     xy, ring = xy[not_closing], ring[not_closing]
@@ -39,8 +41,8 @@ def cross(a: NDArray, b: NDArray) -> NDArray:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
-def tangents(walls: Walls, sites: NDArray) -> NDArray[np.int64]:
-    """Every straight piece that a shortest path can use, once, as a pair of points. Sites follow the walls' points."""
+def tangents(walls: Walls, sites: NDArray) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Every straight piece that a shortest path can use, once, as its two ends. Sites follow the walls' points."""
     arrive, leave = walls.xy - walls.xy[walls.before], walls.xy[walls.after] - walls.xy
     juts_out = cross(arrive, leave) <= TANGENT * np.hypot(*arrive.T) * np.hypot(*leave.T)
     along = np.flatnonzero(juts_out & juts_out[walls.after])
@@ -57,8 +59,8 @@ def tangents(walls: Walls, sites: NDArray) -> NDArray[np.int64]:
     # A line is found from one end, so looking east and then, with the axes swapped, north covers all directions.
     east = _look(Scene(x, y, before, after, is_node, *_grid(column, row, wall)))
     north = _look(Scene(y, x, before, after, is_node, *_grid(row, column, wall)))
-    pairs = np.vstack([east, north, np.column_stack([along, walls.after[along]])])
-    return np.column_stack(np.divmod(_distinct(pairs.min(axis=1) * len(xy) + pairs.max(axis=1)), len(xy)))
+    a, b = np.vstack([east, north, np.column_stack([along, walls.after[along]])]).T
+    return np.divmod(_distinct(np.minimum(a, b) * len(xy) + np.maximum(a, b)), len(xy))
 
 
 def _cells(x: NDArray, y: NDArray, after: NDArray) -> tuple[NDArray, NDArray, NDArray]:
@@ -86,7 +88,7 @@ def _look(scene: Scene) -> NDArray[np.int64]:
     points = len(scene.x)
     # Each piece of a wall can split one range of light in two.
     light = Light(np.empty(len(scene.cell_walls) + 2), np.empty(len(scene.cell_walls) + 2))
-    room = 8 * points
+    room = 32 * points
     while True:
         out = np.empty((room, 2), np.int64)
         found = look_east(scene, light, np.empty(points, np.int64), np.zeros(points, np.int64), out)

@@ -14,8 +14,10 @@ from gis_delivery.settings.airspace import AirspaceSettings, TagRule
 
 SPARE_M = 0.05
 """Added to every clearance, so that rounding on export cannot eat into it."""
-BULGE_M = 0.25
+BULGE_M = 0.4
 """How far the corners of a zone may stand outside the true circle. Less would mean more waypoints."""
+POINT_SPARE = 1.011
+"""Enlarges an assumed radius so that its few chords stay outside it."""
 
 HEIGHT_WORDS = {
     "tagged": "is mapped as {:.0f} m tall",
@@ -47,7 +49,7 @@ def building_sources(buildings: GeoDataFrame, settings: AirspaceSettings) -> lis
     if settings.unknown_heights == "block":
         tall |= buildings["height_m"].isna()
     sources = []
-    columns = (buildings[column].to_numpy()[tall] for column in ("id", "name", "geometry", "height_m", "height_source"))
+    columns = (buildings[column][tall].to_numpy() for column in ("id", "name", "geometry", "height_m", "height_source"))
     for id_, name, shape, height, origin in zip(*columns, strict=True):
         if np.isnan(height):
             reason, detail = "unknown_height", "The building's height is unknown, and all such buildings are blocked."
@@ -78,7 +80,7 @@ def _restricted(places: GeoDataFrame, rule: TagRule, clearance_m: float) -> list
         detail = f"The place is mapped as {tag}, which the {rule.reason} rule closes."
         # A point inside an outline of its own kind only labels that outline.
         if shape.area == 0 and rule.point_radius_m and not len(outlines.query(shape, "within")):
-            shape = shape.buffer(rule.point_radius_m, quad_segs=8)
+            shape = shape.buffer(rule.point_radius_m * POINT_SPARE, quad_segs=8)
             detail += f" It has no outline, so it is assumed to reach {rule.point_radius_m:g} m."
         clearance = clearance_m if rule.clearance_m is None else rule.clearance_m
         sources.append(
