@@ -76,7 +76,7 @@ def check(source: Problem | File, plan: Plan | File | None = None) -> Figures:
         raise InputError("A problem is checked together with a plan. Give one.")
     from gis_delivery.verify import check_folder
 
-    return check_folder(Path(source))
+    return check_folder(Path(source))[0]
 
 
 def _problem(problem: Problem | File) -> Problem:

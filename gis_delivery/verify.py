@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 from pyproj import Geod
@@ -20,6 +21,7 @@ from gis_delivery.model.figures import Figures
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import Problem
 from gis_delivery.model.timeline import AirLeg, StreetLeg, Timeline
+from gis_delivery.operations.waypoints import as_flown
 
 NEEDED = {
     "boundary": (),
@@ -30,20 +32,23 @@ NEEDED = {
 """The layers that the check reads, and their properties."""
 SLACK_M, SLACK_SHARE = 1.0, 1e-3
 """How much a line may differ from its leg, through rounding and the projection."""
+DECLARED = "declared_min"
+"""The property of a zone that a replan added: the minute from which no flight may leave to cross it."""
 _EARTH = Geod(ellps="WGS84")
 
 
-def check_folder(folder: Path) -> Figures:
-    """Repeat a run's check on its saved files. Raises CheckError with every fault."""
+def check_folder(folder: Path) -> tuple[Figures, list[str]]:
+    """Repeat a run's check on its saved files. Returns its `earlier_crossings` too, or raises CheckError."""
     finish_publishing(folder)
     if not (folder / PLAN).is_file():
         raise InputError(f"{folder} has no {PLAN}. Give a folder that `gis-delivery build` wrote.")
     problem, plan = Problem.load(folder / PROBLEM), Plan.load(folder / PLAN)
     audit = check_plan(problem, plan)
     layers = {name: read_geojson(folder / f"{name}.geojson", needed) for name, needed in NEEDED.items()}
-    if broken := [*audit.broken, *line_faults(problem, audit.timeline, layers)]:
+    timeline = as_flown(problem, audit.timeline)
+    if broken := [*audit.broken, *line_faults(problem, timeline, layers)]:
         raise CheckError(broken)
-    return audit.figures
+    return audit.figures, earlier_crossings(timeline, layers)
 
 
 def line_faults(problem: Problem, timeline: Timeline, layers: dict[str, GeoDataFrame]) -> Iterator[str]:
@@ -56,17 +61,32 @@ def line_faults(problem: Problem, timeline: Timeline, layers: dict[str, GeoDataF
     flights = layers["drone_routes"]
     yield from _mismatches(timeline.air, air_ends, flights, ("drone", "flight"))
     yield from _mismatches(timeline.street, street_ends, layers["rider_routes"], ("rider", "trip"))
-    if len(flights):
-        frame, zones = Frame(layers["boundary"].union_all()), layers["no_fly_zones"]
-        labels = [_label("flight", *row) for row in flights[["drone", "flight", "from", "to"]].to_numpy()]
-        yield from flight_faults(
-            GeoDataFrame(
-                {"label": labels, "altitude_m": flights["altitude_m"]},
-                geometry=frame.project(flights.geometry.to_numpy()),
-            ),
-            GeoDataFrame(zones.drop(columns="geometry"), geometry=frame.project(zones.geometry.to_numpy())),
-            frame.boundary,
-        )
+    yield from _crossings(timeline, layers, declared_later=False)
+
+
+def earlier_crossings(timeline: Timeline, layers: dict[str, GeoDataFrame]) -> list[str]:
+    """Say where a flight crosses a zone that was declared after it left. That is reported, and is no fault."""
+    return _crossings(timeline, layers, declared_later=True)
+
+
+def _crossings(timeline: Timeline, layers: dict[str, GeoDataFrame], *, declared_later: bool) -> list[str]:
+    flights, zones = layers["drone_routes"], layers["no_fly_zones"]
+    if not len(flights) or (declared_later and DECLARED not in zones):
+        return []
+    frame = Frame(layers["boundary"].union_all())
+    labels = [_label("flight", *row) for row in flights[["drone", "flight", "from", "to"]].to_numpy()]
+    lines = GeoDataFrame(
+        {"label": labels, "altitude_m": flights["altitude_m"]}, geometry=frame.project(flights.geometry.to_numpy())
+    )
+    zones = GeoDataFrame(zones.drop(columns="geometry"), geometry=frame.project(zones.geometry.to_numpy()))
+    departures = {(leg.drone, leg.flight): leg.depart_min for leg in reversed(timeline.air)}
+    left = np.array([departures.get(key, np.inf) for key in zip(flights["drone"], flights["flight"], strict=True)])
+    declared = pd.to_numeric(zones.reindex(columns=[DECLARED])[DECLARED], errors="coerce").fillna(-np.inf)
+    found = [
+        flight_faults(lines[(left < minute) == declared_later], zones[declared == minute], frame.boundary)
+        for minute in sorted({-np.inf, *declared})
+    ]
+    return list(dict.fromkeys(crossing for crossings in found for crossing in crossings))
 
 
 def _mismatches(

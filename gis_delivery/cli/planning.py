@@ -73,8 +73,17 @@ def check(
     plan: Annotated[Path | None, Argument(metavar="[PLAN]", help="The plan, after a problem file.")] = None,
 ) -> None:
     """Check saved files again: the model's rules, and each flight against the zones."""
-    show_figures(api.check(source, plan))
-    print("The plan keeps every rule" + ("." if plan else ", and every flight is clear of the zones."))
+    if plan:
+        show_figures(api.check(source, plan))
+        print("The plan keeps every rule.")
+        return
+    from gis_delivery.verify import check_folder
+
+    figures, crossings = check_folder(source)
+    show_figures(figures)
+    show_warnings(f"{crossing}, which was declared after it left." for crossing in crossings)
+    since = " that were declared before it left" if crossings else ""
+    print(f"The plan keeps every rule, and every flight is clear of the zones{since}.")
 
 
 @app.command()
