@@ -1,0 +1,82 @@
+"""Riders only beside the joint plan: cost, delivery time, reach and fleet."""
+
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from gis_delivery.export import palette
+from gis_delivery.export.charts import chart
+from gis_delivery.studies.measures import MEASURES, SERVICE_LEVEL
+from gis_delivery.studies.modes import JOINT, MODE_NAMES, RIDERS
+
+MODE_COLOURS = {RIDERS: palette.RIDER, JOINT: palette.DRONE}
+_COST_PARTS = {
+    "Riders": (("riders", "street"), palette.RIDER),
+    "Drones": (("drones", "air"), palette.DRONE),
+    "Sites": (("sites",), palette.SKY),
+    "Early or late": (("early", "late"), palette.ORANGE),
+    "Not served": (("unserved",), palette.VERMILION),
+}
+_SMALL = ("riders", "drones", "stations", "street_km", "air_km", "energy_wh")
+RINGS = 10
+
+
+def draw_modes(runs: pd.DataFrame, title: str, path: Path) -> None:
+    modes = {mode: runs[runs["mode"] == mode] for mode in MODE_NAMES}
+    with chart(path, (10, 5.4), dpi=120) as figure:
+        figure.suptitle(title, x=0.01, ha="left", fontweight="bold")
+        top, bottom = map(figure.add_subfigure, figure.add_gridspec(2, 1, height_ratios=(3, 1.3)))
+        for draw, axes in zip((_costs, _times, _reach), top.subplots(1, 3), strict=True):
+            draw(axes, modes)
+        for measure, axes in zip(_SMALL, bottom.subplots(1, len(_SMALL)), strict=True):
+            means = [own[measure].mean() for own in modes.values()]
+            bars = axes.bar(["Riders\nonly", "With\ndrones"], means, 0.6, color=list(MODE_COLOURS.values()))
+            axes.bar_label(bars, [f"{mean:,.{int(mean < 100)}f}" for mean in means], padding=2)
+            axes.set(title=MEASURES[measure], yticks=[], ylim=(0, 1.3 * max(means) or 1))
+            axes.spines["left"].set_visible(False)
+
+
+def _costs(axes: Axes, modes: dict[str, pd.DataFrame]) -> None:
+    means = pd.DataFrame([pd.DataFrame([o.figures.costs for o in own["outcome"]]).mean() for own in modes.values()])
+    names, below = list(MODE_NAMES.values()), np.zeros(2)
+    for label, (parts, colour) in _COST_PARTS.items():
+        if (height := means[list(parts)].sum(axis=1).to_numpy()).any():
+            axes.bar(names, height, 0.6, below, color=colour, label=label)
+            below = below + height
+    for place, total in enumerate(below):
+        axes.annotate(f"{total:,.0f}", (place, total), (0, 3), textcoords="offset points", ha="center")
+    axes.set(title="Total cost", xlim=(-0.5, 2.6), ylim=(0, 1.1 * below.max() or 1))
+    if below.any():
+        axes.legend(loc="upper right", reverse=True, handlelength=1, borderaxespad=0)
+
+
+def _times(axes: Axes, modes: dict[str, pd.DataFrame]) -> None:
+    for mode, own in modes.items():
+        minutes = np.array([value for outcome in own["outcome"] for value in outcome.delivery_min], float)
+        served = np.sort(minutes[~np.isnan(minutes)])
+        label = f"{MODE_NAMES[mode]}: mean {served.mean():.1f}" if len(served) else MODE_NAMES[mode]
+        shares = np.arange(len(served) + 1) / len(minutes)
+        axes.step([0, *served], shares, where="post", color=MODE_COLOURS[mode], label=label)
+    axes.set(title="Orders delivered by then", xlabel="Minutes from ready", xlim=0, ylim=(0, 1.02))
+    _finish_shares(axes, "upper left")
+
+
+def _reach(axes: Axes, modes: dict[str, pd.DataFrame]) -> None:
+    for mode, own in modes.items():
+        km, on_time = (np.concatenate([getattr(o, name) for o in own["outcome"]]) for name in ("hub_km", "on_time"))
+        rings = pd.DataFrame({"km": km, "on_time": on_time}).groupby(pd.cut(km, RINGS), observed=True).mean()
+        label = f"{MODE_NAMES[mode]}: {on_time.mean():.1%}"
+        axes.plot(rings["km"], rings["on_time"], "o-", markersize=4, color=MODE_COLOURS[mode], label=label)
+    axes.axhline(SERVICE_LEVEL, color=palette.GREY, linewidth=0.8, linestyle=":")
+    axes.set(title="On time, by distance", xlabel="km from the hub in a straight line", xlim=0, ylim=(-0.02, 1.02))
+    _finish_shares(axes, "lower left")
+
+
+def _finish_shares(axes: Axes, corner: Literal["upper left", "lower left"]) -> None:
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.grid(axis="y")
+    axes.legend(loc=corner, handlelength=1.2)

@@ -1,0 +1,44 @@
+"""Do drones pay here?"""
+
+from functools import partial
+
+import pandas as pd
+
+from gis_delivery.studies.charts.modes import draw_modes
+from gis_delivery.studies.days import Days
+from gis_delivery.studies.findings import Findings
+from gis_delivery.studies.measures import estimate
+from gis_delivery.studies.modes import JOINT, RIDERS, all_warnings, comparison, readable, run_modes, savings
+from gis_delivery.studies.runner import Runner
+
+
+def compare(days: Days, runner: Runner) -> Findings:
+    runs = run_modes(days, [{}], runner)
+    table, (pays, answer) = comparison(runs), verdict(runs)
+    return Findings(
+        runs,
+        {"comparison.csv": table, "comparison.png": partial(draw_modes, runs, f"{days.city}: {days}")},
+        [readable(table)],
+        [f"Means of {days}.", *answer],
+        {"city": days.city, "days": days.count, "drones_pay": pays, "saving": estimate(savings(runs))._asdict()},
+        all_warnings(days, runs),
+    )
+
+
+def verdict(runs: pd.DataFrame) -> tuple[bool | None, list[str]]:
+    """Return whether drones pay, which is None if the runs do not settle it, and the same in words."""
+    riders, joint = runs[runs["mode"] == RIDERS], runs[runs["mode"] == JOINT]
+    saving = estimate(savings(runs))
+    if not joint["drones"].any():
+        return False, ["Drones do not pay here: the solver was free to use them, and no plan does."]
+    if saving.mean <= 0:
+        return False, [f"Drones do not pay here: the plans with them cost {-saving.mean:z,.1f} more on average."]
+    amount = f"{saving.mean:,.1f}, or {saving.mean / riders['total_cost'].mean():.1%} of the total cost"
+    if not saving.low > 0:
+        return None, [f"Drones may pay here: they save {amount}, but that could be chance. Give more --seeds."]
+    lines = [f"Drones pay here: they save {amount} (95% interval {saving.low:,.1f} to {saving.high:,.1f})."]
+    if (extra := joint["delivery_cost"].mean() - riders["delivery_cost"].mean()) > 0:
+        lines.append(f"All of that is in penalties: delivery itself costs {extra:,.1f} more with drones.")
+    if (rescued := riders["unserved"].mean() - joint["unserved"].mean()) > 0:
+        lines.append(f"Riders alone leave {rescued:.1f} more orders unserved, so the figure rests on penalty.unserved.")
+    return True, lines

@@ -1,0 +1,75 @@
+"""The days of a study: one city and one set of candidate sites, with other orders each day."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gis_delivery.errors import InputError
+from gis_delivery.pipeline import prepare
+from gis_delivery.progress import Progress
+from gis_delivery.scenario.assembly import Scenario
+from gis_delivery.settings.loading import changed
+from gis_delivery.settings.solver import SolverSettings
+from gis_delivery.settings.whole import Settings
+from gis_delivery.studies.trial import Trial
+
+KEPT = 3
+"""Scenarios held in memory. Studies go day by day, so a few are enough, and a large one takes much room."""
+
+
+class Days:
+    """A day for each of `files` of orders, or else `count` days with the seeds that follow the settings' own."""
+
+    def __init__(self, city: str, settings: Settings, count: int, files: Sequence[Path] = ()) -> None:
+        for path in files:
+            if not path.exists():
+                raise InputError(f"{path}: there is no such file of orders. Check the path after --day.")
+        self.city, self.settings, self.files = city, settings, files
+        self._progress = Progress()
+        self.count = len(files) or count
+        self.warnings: dict[str, None] = {}
+        self._sites: dict[str, pd.DataFrame] = {}
+        self._recent: dict[tuple[str, int], Scenario] = {}
+
+    @property
+    def orders_differ(self) -> bool:
+        return bool(self.files) or not isinstance(self.settings.demand.orders, Path)
+
+    def __str__(self) -> str:
+        if not self.orders_differ:
+            return f"{self.count} search{'es' * (self.count > 1)} on the orders in {self.settings.demand.orders}"
+        return f"{self.count} day{'s' * (self.count > 1)} of {'your' if self.files else 'generated'} orders"
+
+    def survey(self, progress: Progress, changes: Mapping[str, Any]) -> None:
+        """Prepare the first day in view of the user, since the map may have to be downloaded."""
+        self._progress = progress
+        self.scenario(0, changes)
+        self._progress = Progress()
+
+    def label(self, day: int) -> dict[str, Any]:
+        return {"day": self.files[day].name if self.files else day + 1, "seed": self.settings.solver.seed + day}
+
+    def scenario(self, day: int, changes: Mapping[str, Any]) -> Scenario:
+        """Return a day under some changed settings. Its sites are those that the first day's orders gave."""
+        first = self._setting(0, changes).model_dump_json()
+        if day and first not in self._sites:
+            self.scenario(0, changes)
+        scenario = self._recent.pop((first, day), None)
+        if scenario is None:
+            scenario = prepare(self.city, self._setting(day, changes), self._progress, sites=self._sites.get(first))
+            self._sites.setdefault(first, scenario.sites)
+            self.warnings.update(dict.fromkeys(scenario.warnings))
+        self._recent = dict([*self._recent.items(), ((first, day), scenario)][-KEPT:])
+        return scenario
+
+    def trial(self, day: int, changes: Mapping[str, Any]) -> Trial:
+        solver = changed(self.settings, {**changes, "solver.seed": self.label(day)["seed"]}).solver
+        return Trial(self.scenario(day, changes).problem, solver)
+
+    def _setting(self, day: int, changes: Mapping[str, Any]) -> Settings:
+        """Return all that shapes a day's problem, which the solver's settings do not."""
+        orders = {"demand.orders": self.files[day]} if self.files else {}
+        settings = changed(self.settings, {**changes, **orders, "demand.seed": self.settings.demand_seed + day})
+        return settings.model_copy(update={"solver": SolverSettings()})

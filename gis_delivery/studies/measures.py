@@ -1,0 +1,72 @@
+"""The figures by which studies judge a run, and how sure their means are."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from gis_delivery.studies.trial import Outcome
+
+SERVICE_LEVEL = 0.95
+MEASURES = {
+    "total_cost": "Total cost",
+    "delivery_cost": "Delivery cost",
+    "penalty_cost": "Penalty cost",
+    "on_time_share": "On time",
+    "unserved": "Orders not served",
+    "mean_delivery_min": "Mean delivery time, min",
+    "p95_delivery_min": "95th percentile, min",
+    "radius_km": "Radius 95% on time, km",
+    "riders": "Riders",
+    "drones": "Drones",
+    "stations": "Stations",
+    "flown": "Orders flown",
+    "street_km": "Ridden, km",
+    "air_km": "Flown, km",
+    "energy_wh": "Drone energy, Wh",
+}
+"""The columns that are averaged over runs, and their titles."""
+
+
+class Estimate(NamedTuple):
+    """A mean and its 95% confidence interval, whose ends are NaN for a single value."""
+
+    mean: float
+    low: float
+    high: float
+
+
+def estimate(values: ArrayLike) -> Estimate:
+    """Return the mean of the values that are not NaN, with Student's interval."""
+    sample = pd.Series(np.asarray(values, float))
+    margin = stats.t.ppf(0.975, sample.count() - 1) * sample.sem()
+    return Estimate(float(sample.mean()), float(sample.mean() - margin), float(sample.mean() + margin))
+
+
+def served_radius_km(hub_km: ArrayLike, on_time: ArrayLike) -> float:
+    """Return the furthest order's distance from its hub such that 95% of the orders up to that far are on time."""
+    km, ring = np.unique(hub_km, return_inverse=True)
+    share = np.bincount(ring, np.asarray(on_time)).cumsum() / np.bincount(ring).cumsum()
+    return float(km[share >= SERVICE_LEVEL - 1e-12].max(initial=0))
+
+
+def runs_table(labels: Sequence[Mapping[str, Any]], outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    """Return a row for each run: its labels, its figures, and the whole of it as `outcome`."""
+    rows = [{**label, **_figures(outcome)} for label, outcome in zip(labels, outcomes, strict=True)]
+    table = pd.DataFrame(rows).astype({"mean_delivery_min": float, "p95_delivery_min": float})
+    return table.assign(outcome=pd.Series(outcomes, dtype=object))
+
+
+def _figures(outcome: Outcome) -> dict[str, Any]:
+    figures = outcome.figures
+    values = vars(figures) | {
+        "total_cost": figures.total,
+        "delivery_cost": figures.delivery,
+        "penalty_cost": max(0.0, figures.total - figures.delivery),
+        "radius_km": served_radius_km(outcome.hub_km, outcome.on_time),
+    }
+    effort = {"evaluations": outcome.evaluations, "cpu_s": outcome.cpu_s}
+    return {name: values[name] for name in ("orders", *MEASURES)} | {"station_ids": " ".join(outcome.stations)} | effort

@@ -1,0 +1,69 @@
+"""Planning the same orders with riders alone and jointly, with the same solver, seed and stopping rule."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from gis_delivery.studies.days import Days
+from gis_delivery.studies.measures import MEASURES, estimate, runs_table
+from gis_delivery.studies.runner import Runner
+
+RIDERS, JOINT = "rider-only", "joint"
+MODE_NAMES = {RIDERS: "Riders only", JOINT: "With drones"}
+NO_STATIONS = {"solver.mode": RIDERS, "solver.open_stations": (), "solver.closed_stations": ()}
+_NOT_FOR_RIDERS = ("drone.", "sites.station", "solver.max_stations", "airspace.avoidance")
+"""Settings that a rider-only plan cannot feel, so that one such plan serves for all their values."""
+
+
+def run_modes(days: Days, points: Sequence[Mapping[str, Any]], runner: Runner) -> pd.DataFrame:
+    """Return a row for each day, each of the `points` of changed settings, and each mode."""
+    days.survey(runner.progress, points[0])
+    planned = [(day, point, mode) for day in range(days.count) for point in points for mode in MODE_NAMES]
+    outcomes = runner.run((days.trial(day, _in_mode(point, mode)) for day, point, mode in planned), len(planned))
+    labels = [
+        {**{key: as_cell(value) for key, value in point.items()}, **days.label(day), "mode": mode}
+        for day, point, mode in planned
+    ]
+    return runs_table(labels, outcomes)
+
+
+def as_cell(value: Any) -> float | str:
+    """Return a setting's value as it stands in a table."""
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    return value if isinstance(value, int | float) else str(value)
+
+
+def savings(runs: pd.DataFrame) -> pd.Series:
+    """Return what drones save for each seed. Where none flies, the two plans differ by the search's luck alone."""
+    riders, joint = (runs[runs["mode"] == mode].set_index("seed") for mode in MODE_NAMES)
+    return (riders["total_cost"] - joint["total_cost"]).where(joint["drones"] > 0, 0.0)
+
+
+def comparison(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return each measure's mean in both modes, and the mean and 95% interval of the change, paired by seed."""
+    riders, joint = (runs[runs["mode"] == mode].set_index("seed") for mode in MODE_NAMES)
+    rows = [(name, riders[name].mean(), joint[name].mean(), *estimate(joint[name] - riders[name])) for name in MEASURES]
+    return pd.DataFrame(rows, columns=["measure", "rider_only", "joint", "change", "change_low", "change_high"])
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a `comparison` as text."""
+    rows = []
+    for measure, riders, joint, change, low, high in table.itertuples(index=False):
+        form = ".1%" if measure == "on_time_share" else ",.1f"
+        interval = "" if pd.isna(low) else f"{low:+z{form}} to {high:+z{form}}"
+        rows.append((MEASURES[measure], f"{riders:{form}}", f"{joint:{form}}", f"{change:+z{form}}", interval))
+    return pd.DataFrame(rows, columns=["", *MODE_NAMES.values(), "Change", "95% interval"])
+
+
+def all_warnings(days: Days, runs: pd.DataFrame) -> list[str]:
+    """Return each warning once: those of the scenarios, and then those of the solver."""
+    return list(dict.fromkeys([*days.warnings, *(line for outcome in runs["outcome"] for line in outcome.warnings)]))
+
+
+def _in_mode(point: Mapping[str, Any], mode: str) -> dict[str, Any]:
+    if mode == JOINT:
+        return {**point, "solver.mode": JOINT}
+    return {key: value for key, value in point.items() if not key.startswith(_NOT_FOR_RIDERS)} | NO_STATIONS

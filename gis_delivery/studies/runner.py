@@ -1,0 +1,67 @@
+"""Doing many runs, and saving each as it ends so that an interrupted study resumes."""
+
+from collections.abc import Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from gis_delivery.compiled import announce_compiling
+from gis_delivery.errors import InputError
+from gis_delivery.files import read_json, write_json
+from gis_delivery.progress import Progress
+from gis_delivery.studies.trial import Outcome, Trial, code_digest, perform
+from gis_delivery.studies.workers import Workers
+
+
+class Runner:
+    """Gives trials to workers, but for those whose outcomes are already saved in `folder`."""
+
+    def __init__(self, folder: Path, workers: Workers, progress: Progress) -> None:
+        self.folder, self.workers, self.progress = folder, workers, progress
+        self.outcomes: dict[str, Outcome] = {}
+        self.resumed = 0
+        """How many of the outcomes an earlier command had saved."""
+
+    def run(self, trials: Iterable[Trial], count: int) -> list[Outcome]:
+        """Return the outcomes of `count` trials in their order. A trial is asked for only when there is room for it."""
+        keys: list[str] = []
+        underway: dict[Future[Outcome], str] = {}
+
+        def collect(until: int) -> None:
+            while len(underway) > until:
+                # The timeout lets Ctrl-C through on Windows. Runs that ended well are saved before an error is raised.
+                for future in sorted(wait(underway, 1, FIRST_COMPLETED).done, key=_has_failed):
+                    self._save(underway.pop(future), future.result())
+            done = len(keys) - len(underway)
+            self.progress.advance(done / count, f"{done:,} of {count:,}")
+
+        with self.progress.stage("runs"), announce_compiling(self.progress):
+            for trial in trials:
+                keys.append(key := trial.key())
+                if key not in self.outcomes and key not in underway.values() and not self._load(key):
+                    underway[self.workers.executor.submit(perform, trial, code_digest())] = key
+                collect(min(self.workers.backlog - 1, sum(not future.done() for future in underway)))
+            for left in reversed(range(len(underway))):
+                collect(left)
+        return [self.outcomes[key] for key in keys]
+
+    def _path(self, key: str) -> Path:
+        return self.folder / f"{key}.json.gz"
+
+    def _load(self, key: str) -> bool:
+        """A saved run that is missing or damaged is done again."""
+        try:
+            self.outcomes[key] = Outcome.model_validate(read_json(self._path(key)))
+        except (InputError, ValidationError):
+            return False
+        self.resumed += 1
+        return True
+
+    def _save(self, key: str, outcome: Outcome) -> None:
+        write_json(self._path(key), outcome.model_dump(), indent=False)
+        self.outcomes[key] = outcome
+
+
+def _has_failed(future: Future[Outcome]) -> bool:
+    return future.cancelled() or future.exception() is not None

@@ -1,0 +1,150 @@
+"""Varying settings: what drones save at each value, where that ends, and what punctuality costs."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import pairwise
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from gis_delivery.errors import InputError
+from gis_delivery.settings.loading import changed
+from gis_delivery.studies.charts.sweep import draw_front, draw_sweep
+from gis_delivery.studies.days import Days
+from gis_delivery.studies.findings import Findings
+from gis_delivery.studies.measures import MEASURES, estimate
+from gis_delivery.studies.modes import JOINT, RIDERS, all_warnings, as_cell, run_modes, savings
+from gis_delivery.studies.runner import Runner
+
+Point = dict[str, Any]
+
+
+class BreakEven(NamedTuple):
+    """Two neighbouring values of the first varied setting, at only one of which drones pay on most days."""
+
+    low: float
+    high: float
+    pays_above: bool
+    others: Point
+
+
+def sweep(days: Days, points: list[Point], halvings: int, runner: Runner) -> Findings:
+    """Plan both modes at each point, and then narrow each break-even down by halving its interval."""
+    keys = list(points[0])
+    if days.files and "demand.orders" in keys:
+        raise InputError("demand.orders cannot be varied while --day gives the orders. Drop one of the two.")
+    runs = run_modes(days, points, runner)
+    for _ in range(halvings):
+        if middles := list(_middles(days, keys[0], break_evens(points, runs))):
+            points, runs = points + middles, pd.concat([runs, run_modes(days, middles, runner)], ignore_index=True)
+    if _is_numeric(points):
+        points = sorted(points, key=lambda point: point[keys[0]])
+    runs = pd.concat([_runs_at(point, runs) for point in points], ignore_index=True)
+    saved = pd.DataFrame([_saving(point, runs) for point in points])
+    means, crossings = _means(keys, runs), break_evens(points, runs)
+    wide = means.pivot_table("mean", [*keys, "mode"], "measure", sort=False).reset_index()
+    front = pareto_front(wide)[[*keys, "mode", "delivery_cost", "on_time_share"]]
+    title, marks = f"{days.city}: {days}", [(crossing.low, crossing.high) for crossing in crossings]
+    return Findings(
+        runs,
+        {
+            "sweep.csv": means,
+            "savings.csv": saved,
+            "front.csv": front,
+            "sweep.png": partial(draw_sweep, keys, means, saved, marks, title),
+            "front.png": partial(draw_front, keys, wide, front, title),
+        },
+        [_readable(keys, saved, days.count)],
+        [f"Means of {days}.", *_answer(keys[0], crossings, saved["pays"])],
+        {"city": days.city, "days": days.count, "varied": keys, "break_even": [c._asdict() for c in crossings]},
+        all_warnings(days, runs),
+    )
+
+
+def break_evens(points: Sequence[Point], runs: pd.DataFrame) -> list[BreakEven]:
+    """A joint plan may leave drones out, so its saving stops at zero, and the days on which they pay are counted."""
+    if not _is_numeric(points):
+        return []
+    first, *rest = points[0]
+    lines: dict[str, list[Point]] = {}
+    for point in sorted(points, key=lambda point: point[first]):
+        lines.setdefault(repr([point[key] for key in rest]), []).append(point)
+    return [
+        BreakEven(below[first], above[first], pays, {key: above[key] for key in rest})
+        for line in lines.values()
+        for below, above in pairwise(line)
+        if (pays := _saving(above, runs)["pays"]) != _saving(below, runs)["pays"]
+    ]
+
+
+def pareto_front(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows that no other beats in both delivery cost and share on time, cheapest first."""
+    ranked = table.sort_values(["delivery_cost", "on_time_share"], ascending=[True, False], kind="stable")
+    return ranked[ranked["on_time_share"] > ranked["on_time_share"].cummax().shift(fill_value=-1)]
+
+
+def _is_numeric(points: Sequence[Point]) -> bool:
+    return not any(isinstance(as_cell(next(iter(point.values()))), str) for point in points)
+
+
+def _middles(days: Days, key: str, crossings: list[BreakEven]) -> Iterator[Point]:
+    for low, high, _, others in crossings:
+        is_count = isinstance(attrgetter(key)(changed(days.settings, {key: low, **others})), int)
+        middle = int(low + high) // 2 if is_count else float(f"{(low + high) / 2:.6g}")
+        if low < middle < high:
+            yield {key: middle, **others}
+
+
+def _runs_at(point: Point, runs: pd.DataFrame) -> pd.DataFrame:
+    return runs[pd.concat([runs[key] == as_cell(value) for key, value in point.items()], axis=1).all(axis=1)]
+
+
+def _saving(point: Point, runs: pd.DataFrame) -> dict[str, Any]:
+    runs = _runs_at(point, runs)
+    saved, means = savings(runs), runs.groupby("mode")[["total_cost", "on_time_share", "stations"]].mean()
+    return {
+        **{key: as_cell(value) for key, value in point.items()},
+        "rider_only_cost": means["total_cost"][RIDERS],
+        "joint_cost": means["total_cost"][JOINT],
+        **dict(zip(("saving", "saving_low", "saving_high"), estimate(saved), strict=True)),
+        "joint_on_time_share": means["on_time_share"][JOINT],
+        "stations": means["stations"][JOINT],
+        "days_paying": int((saved > 0).sum()),
+        "pays": bool((saved > 0).mean() > 0.5),
+    }
+
+
+def _means(keys: list[str], runs: pd.DataFrame) -> pd.DataFrame:
+    rows = [
+        (*labels, measure, *estimate(group[measure]))
+        for labels, group in runs.groupby([*keys, "mode"], sort=False)
+        for measure in MEASURES
+    ]
+    return pd.DataFrame(rows, columns=[*keys, "mode", "measure", "mean", "low", "high"])
+
+
+def _readable(keys: list[str], saved: pd.DataFrame, days: int) -> pd.DataFrame:
+    columns = {
+        "Riders only": ("rider_only_cost", "{:,.1f}"),
+        "With drones": ("joint_cost", "{:,.1f}"),
+        "Saving": ("saving", "{:z,.1f}"),
+        "On time": ("joint_on_time_share", "{:.1%}"),
+        "Stations": ("stations", "{:.1f}"),
+        "Pays on": ("days_paying", f"{{}} of {days}"),
+    }
+    figures = {title: saved[name].map(form.format) for title, (name, form) in columns.items()}
+    return saved[keys].map(lambda value: value if isinstance(value, str) else f"{value:g}").assign(**figures)
+
+
+def _answer(key: str, crossings: list[BreakEven], pays: pd.Series) -> Iterator[str]:
+    for low, high, pays_above, others in crossings:
+        given = "".join(f" with {name} = {as_cell(value)}" for name, value in others.items())
+        side = "above" if pays_above else "below"
+        yield f"Break-even{given}: {key} between {low:g} and {high:g}. Drones pay {side} that."
+    if not pays.any():
+        yield "No break-even: drones do not pay at any of these values."
+    elif pays.all():
+        yield "No break-even: drones pay at all of these values."
+    elif not crossings:
+        yield f"Drones pay on most days in {pays.sum()} of these {len(pays)} cases."

@@ -1,0 +1,111 @@
+"""One run of a study: a problem and a solver go in, and plain figures come out."""
+
+import hashlib
+import time
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+from pyproj import Geod
+
+from gis_delivery.errors import InputError
+from gis_delivery.model.figures import Figures, sites_in_use
+from gis_delivery.model.problem import AIR_MATRICES, STREET_MATRICES, Problem
+from gis_delivery.model.timeline import unfold
+from gis_delivery.settings.solver import SolverSettings
+from gis_delivery.solvers import solve
+
+_SOURCES = ("model/**/*.py", "solvers/**/*.py", "studies/trial.py")
+_LIBRARIES = ("highspy", "numba", "numpy")
+_warmed_up: set[str] = set()
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    problem: Problem
+    solver: SolverSettings
+
+    def key(self) -> str:
+        """Return a digest of all that decides the outcome: the problem, the solver's settings and its code."""
+        digest, matrices = hashlib.sha256(code_digest().encode()), (*AIR_MATRICES, *STREET_MATRICES)
+        digest.update(self.solver.model_dump_json(exclude={"workers"}).encode())
+        digest.update(self.problem.model_dump_json(exclude=set(matrices)).encode())
+        for name in matrices:
+            if (matrix := getattr(self.problem, name)) is not None:
+                digest.update(name.encode())
+                digest.update(matrix.data)
+        return digest.hexdigest()[:32]
+
+
+class Outcome(BaseModel):
+    """What a study keeps of a checked plan. The last three fields have an entry for each order."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    figures: Figures
+    stations: tuple[str, ...]
+    history: tuple[float, ...]
+    cpu_s: float
+    evaluations: int
+    bound: float | None
+    optimal: bool
+    warnings: tuple[str, ...]
+    hub_km: tuple[float, ...]
+    """In a straight line."""
+    delivery_min: tuple[float | None, ...]
+    on_time: tuple[bool, ...]
+
+
+@cache
+def code_digest() -> str:
+    package = Path(__file__).parents[1]
+    texts = [path.read_text("utf-8") for pattern in _SOURCES for path in sorted(package.glob(pattern))]
+    return hashlib.sha256("".join([*texts, *map(version, _LIBRARIES)]).encode()).hexdigest()
+
+
+def perform(trial: Trial, expected_code: str) -> Outcome:
+    """Solve on one thread, since a study fills the cores with runs. This may be on another machine."""
+    if code_digest() != expected_code:
+        raise InputError(
+            f"A worker has other versions of gis-delivery, {', '.join(_LIBRARIES)} than this machine, so its results "
+            "could differ. Install the same ones everywhere, and restart the workers."
+        )
+    problem, settings = trial.problem, trial.solver.model_copy(update={"workers": 1})
+    interrupted = _warm_up(problem, settings)
+    started = time.process_time()
+    if interrupted or (solution := solve(problem, settings)).interrupted:
+        # The solver takes Ctrl-C as a request for its best plan so far, which must not be saved as a whole run.
+        raise KeyboardInterrupt
+    cpu_s = time.process_time() - started
+    used, journeys = sites_in_use(solution.plan), unfold(problem, solution.plan).journeys.values()
+    return Outcome(
+        figures=solution.figures,
+        stations=tuple(site.id for site in problem.sites if site.kind == "station" and site.id in used),
+        history=tuple(step.cost for step in solution.history),
+        cpu_s=cpu_s,
+        evaluations=solution.evaluations,
+        bound=solution.bound,
+        optimal=solution.optimal,
+        warnings=solution.warnings,
+        hub_km=_hub_km(problem),
+        delivery_min=tuple(None if j.deliver_min is None else j.deliver_min - j.order.ready_min for j in journeys),
+        on_time=tuple(journey.status == "on_time" for journey in journeys),
+    )
+
+
+def _warm_up(problem: Problem, settings: SolverSettings) -> bool:
+    """Load a solver's compiled code before its first run is timed. Return whether Ctrl-C was pressed meanwhile."""
+    if settings.name == "exact" or settings.name in _warmed_up:
+        return False
+    solution = solve(problem, settings.model_copy(update={"iterations": 1, "time_limit_s": None}))
+    _warmed_up.add(settings.name)
+    return solution.interrupted
+
+
+def _hub_km(problem: Problem) -> tuple[float, ...]:
+    hubs = [problem.sites[problem.site_index[order.hub]] for order in problem.orders]
+    ends = np.array([(hub.lon, hub.lat, o.lon, o.lat) for hub, o in zip(hubs, problem.orders, strict=True)], float)
+    return tuple(round(metres / 1000, 3) for metres in Geod(ellps="WGS84").inv(*ends.T.tolist())[2])

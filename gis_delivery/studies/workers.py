@@ -1,0 +1,94 @@
+"""Where runs are done: in this process, in local processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from multiprocessing.connection import Connection
+from typing import Any, NamedTuple
+
+from gis_delivery.errors import InputError
+from gis_delivery.progress import Progress
+
+_RESUME = "The finished runs are saved, so the same command goes on from there."
+
+
+class Workers(NamedTuple):
+    executor: Executor
+    backlog: int
+    """How many runs to have under way. Each holds its problem in memory."""
+
+
+def start_workers(count: int | None, scheduler: str | None, progress: Progress) -> AbstractContextManager[Workers]:
+    """Return the workers of the cluster at `scheduler`, or else `count` local ones, by default one for each core."""
+    if scheduler is not None:
+        return _cluster(scheduler, progress)
+    count = count or os.cpu_count() or 1
+    return _processes(count) if count > 1 else nullcontext(Workers(_ThisProcess(), 1))
+
+
+class _ThisProcess(Executor):
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(function(*arguments, **keywords))
+        return future
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Workers]:
+    context = multiprocessing.get_context("spawn")
+    watched, lifeline = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(count, context, initializer=_end_with, initargs=(watched,))
+    try:
+        yield Workers(pool, 2 * count)
+        pool.shutdown()
+    except BrokenExecutor:
+        raise InputError(f"A worker process died, perhaps for lack of memory. Use fewer --workers. {_RESUME}") from None
+    finally:
+        lifeline.close()
+        pool.shutdown(cancel_futures=True)
+
+
+def _end_with(lifeline: Connection) -> None:
+    """End this worker as soon as the study's own process stops, even if that was killed."""
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str, progress: Progress) -> Iterator[Workers]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise InputError('--scheduler needs Dask. Install it with: pip install "gis-delivery[cluster]"') from None
+    try:
+        if not address.strip():
+            raise ValueError("the address is empty")
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address!r} ({error}). Start one with `dask scheduler`, and give the "
+            "address that it prints."
+        ) from None
+    with client:
+        if not client.nthreads():
+            progress.say(f"Waiting for a worker. Start one with: dask worker {address} --nthreads 1")
+            client.wait_for_workers(1)
+        try:
+            # The floor leaves work for workers that join later.
+            yield Workers(client.get_executor(pure=False), max(32, 2 * sum(client.nthreads().values())))
+        except (CancelledError, KilledWorker) as error:
+            raise InputError(f"The cluster lost a run ({error!r:.200}). See its logs. {_RESUME}") from None
+        except Exception:
+            if client.status != "running":
+                raise InputError(f"The scheduler at {address} has gone. Start it again. {_RESUME}") from None
+            raise
