@@ -17,7 +17,7 @@ from gis_delivery.cli.options import (
     default_folder,
     with_flags,
 )
-from gis_delivery.errors import InputError
+from gis_delivery.errors import InputError, bullet_list
 from gis_delivery.files import replacing
 from gis_delivery.settings.loading import load_settings, preset_names
 from gis_delivery.settings.template import settings_file
@@ -81,7 +81,8 @@ def check(
 
     figures, crossings = check_folder(source)
     show_figures(figures)
-    show_warnings(f"{crossing}, which was declared after it left." for crossing in crossings)
+    if crossings:
+        show_warnings([f"These flights left before the zone was declared:\n{bullet_list(crossings)}"])
     since = " that were declared before it left" if crossings else ""
     print(f"The plan keeps every rule, and every flight is clear of the zones{since}.")
 
