@@ -7,9 +7,9 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 from matplotlib import font_manager, style
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from gis_delivery.export.palette import FAINT, GREY, INK, SERIES
 
@@ -31,7 +31,7 @@ _STYLE: dict[str, Any] = {
     "font.size": 9,
     "text.color": INK,
     "text.parse_math": False,
-    "axes.prop_cycle": matplotlib.cycler(color=SERIES),
+    "axes.prop_cycle": cycler(color=SERIES),
     "axes.edgecolor": GREY,
     "axes.labelcolor": INK,
     "axes.linewidth": 0.6,
@@ -55,7 +55,7 @@ _STYLE: dict[str, Any] = {
 
 @contextmanager
 def chart(
-    target: Path | BytesIO, inches: tuple[float, float], *, dpi: int = 150, layout: str | None = "constrained"
+    target: Path | BytesIO, inches: tuple[float, float], *, dpi: int = 150, layout: Any = "constrained"
 ) -> Iterator[Figure]:
     """Yield a figure to draw on, and save it when the block ends: to a file by its suffix, or to a buffer as SVG.
 

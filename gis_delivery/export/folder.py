@@ -45,8 +45,8 @@ def finish_publishing(folder: Path) -> None:
             for name in _listed(folder) - _listed(ready):
                 (folder / name).unlink(missing_ok=True)
                 with suppress(OSError):
-                    if (folder / name).parent != folder:
-                        (folder / name).parent.rmdir()
+                    for parent in Path(name).parents[:-1]:
+                        (folder / parent).rmdir()
         for name in sorted(files_in(ready), key=SUMMARY.__eq__):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (ready / name).replace(folder / name)

@@ -56,6 +56,7 @@ _SITE = {
     "capacity_kg": float,
     "no_flight_reason": _TEXT,
 }
+_ORDER_TIMES = ("ready", "earliest", "due", "latest", "fly", "at_site", "collect", "deliver")
 _ORDER = {
     "id": _TEXT,
     "status": _TEXT,
@@ -65,22 +66,9 @@ _ORDER = {
     "flight": "Int64",
     "rider": _TEXT,
     "trip": "Int64",
-    **dict.fromkeys(
-        (
-            "weight_kg",
-            "ready_min",
-            "earliest_min",
-            "due_min",
-            "latest_min",
-            "fly_min",
-            "at_site_min",
-            "collect_min",
-            "deliver_min",
-            "late_min",
-        ),
-        float,
-    ),
-    **dict.fromkeys(("ready_time", "due_time", "deliver_time"), _TIME),
+    "weight_kg": float,
+    **{f"{name}_min": float for name in (*_ORDER_TIMES, "late")},
+    **{f"{name}_time": _TIME for name in _ORDER_TIMES},
     "reason": _TEXT,
 }
 LAST_MINUTE = 1e7
@@ -124,6 +112,12 @@ def in_degrees(shapes: Any, crs: Any) -> GeoSeries:
     """Return shapes in metres as they are exported."""
     degrees = GeoSeries(shapely.segmentize(np.array(shapes, object), STEP_M), crs=crs).to_crs(4326)
     return GeoSeries(shapely.transform(degrees.to_numpy(), lambda lonlat: lonlat.round(DECIMALS)), crs=4326)
+
+
+def carried_columns(orders: GeoDataFrame, scenario: Scenario) -> list[str]:
+    """Return the names of the user's own columns in the layer of orders."""
+    clocks = [f"{name}_clock" for name in _ORDER_TIMES if scenario.clock.has_time]
+    return [name for name in orders if name not in {*_ORDER, *clocks, "geometry"}]
 
 
 def _areas(frame: GeoDataFrame, scenario: Scenario) -> GeoDataFrame:

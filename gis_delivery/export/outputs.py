@@ -26,4 +26,30 @@ def write_outputs(result: "Result", folder: Path) -> None:
                 write_geojson(staging / f"{name}.geojson", getattr(result, name))
             for name, document in result.documents.items():
                 write_json(staging / name, document)
+        _write_views(result, staging)
         write_json(staging / SUMMARY, summarise(result, sorted([*files_in(staging), SUMMARY])))
+
+
+def _write_views(result: "Result", folder: Path) -> None:
+    """Write what the settings ask for. Each writer's libraries load only if it runs, and count as its time."""
+    wanted, stage = result.scenario.settings.output, result.progress.stage
+    if wanted.map:
+        with stage("web map"):
+            from gis_delivery.export.webmap import write_map
+
+            write_map(result, folder)
+    if wanted.qgis:
+        with stage("qgis"):
+            from gis_delivery.export.qgis import write_project
+
+            write_project(result, folder)
+    if wanted.report:
+        with stage("report"):
+            from gis_delivery.export.report import write_report
+
+            write_report(result, folder)
+    if wanted.field:
+        with stage("field"):
+            from gis_delivery.export.field import write_field_files
+
+            write_field_files(result, folder)

@@ -6,3 +6,5 @@ INK, GREY, FAINT = "#1d2733", "#66717e", "#dfe3e8"
 SERIES = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, INK, GREY)
 """For the lines or bars of one chart, in order."""
 DRONE, RIDER = BLUE, GREEN
+LAND, WATER, BUILDING, STREET, MAIN_STREET = "#f9f9f7", "#d3e4ee", "#e1e2e2", "#d3d6da", "#bfc4ca"
+"""The city itself is pale, so that the plan stands out."""

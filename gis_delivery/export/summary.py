@@ -6,6 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gis_delivery.export.captions import OSM_CREDIT
 from gis_delivery.settings.loading import as_document
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ def summarise(result: "Result", files: list[str]) -> dict[str, Any]:
         "data": {
             "source": city.source if city else "a plane, not a place",
             "date": city.source_date if city else None,
-            "credit": "© OpenStreetMap contributors, ODbL" if city else None,
+            "credit": OSM_CREDIT if city else None,
             "orders": settings.demand.orders.name if isinstance(settings.demand.orders, Path) else "generated",
             "crs": scenario.ground.crs.srs,
         },

@@ -1,6 +1,9 @@
 """The [output] table."""
 
+from pydantic import field_validator
+
 from gis_delivery.settings.base import Section
+from gis_delivery.settings.inputs import InputSettings
 
 
 class OutputSettings(Section):
@@ -14,3 +17,10 @@ class OutputSettings(Section):
     """report.html and map.png."""
     field: bool = True
     """Stop lists, flight lists, GPX, KML and missions."""
+    crs: str | None = None
+    """Coordinates that the lists give beside WGS84: gcj02, bd09, EPSG:n, or wgs84 for none; inputs.crs if unset."""
+
+    @field_validator("crs")
+    @classmethod
+    def _known_crs(cls, name: str | None) -> str | None:
+        return InputSettings._known_crs(name)

@@ -1,0 +1,85 @@
+"""The riders' stop lists and the drones' flight lists."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gis_delivery.export.layers import LAST_MINUTE, carried_columns
+from gis_delivery.inputs.crs import from_wgs84, is_projected
+from gis_delivery.model.timeline import weight_of
+from gis_delivery.scenario.assembly import Scenario
+
+if TYPE_CHECKING:
+    from gis_delivery.result import Result
+
+_STOP = ["rider", "trip", "stop", "action", "id", "name", "arrive", "deliver", "leave", "due", "status", "weight_kg"]
+_LEG = ["drone", "flight", "from", "to", "depart", "arrive", "length_km", "altitude_m", "load_kg", "energy_wh"]
+
+
+def stop_list(result: "Result") -> pd.DataFrame:
+    """Return every trip as a row to collect its orders, a row for each door, and a row for the return."""
+    scenario, legs, journeys = result.scenario, result.timeline.street, result.timeline.journeys
+    names = dict(zip(scenario.sites["id"], scenario.sites["name"], strict=True))
+    trips = {(shift.id, n): trip for shift in result.plan.riders for n, trip in enumerate(shift.trips, 1)}
+    rows: list[dict[str, Any]] = []
+    for number, leg in enumerate(legs):
+        outing = {"rider": leg.rider, "trip": leg.trip}
+        if not rows or rows[-1]["action"] == "return":
+            weight = weight_of(result.problem, trips[leg.rider, leg.trip].orders)
+            site = {"id": leg.source, "name": names[leg.source], "row": leg.source_row}
+            rows.append(outing | site | {"stop": 0, "action": "collect", "leave": leg.depart_min, "weight_kg": weight})
+        row = outing | {"stop": rows[-1]["stop"] + 1, "id": leg.target, "row": leg.target_row}
+        row |= {"arrive": leg.arrive_min, "length_km": leg.length_km}
+        if leg.order is None:
+            rows.append(row | {"action": "return", "name": names[leg.target]})
+        else:
+            journey = journeys[leg.order]
+            times = {"deliver": journey.deliver_min, "leave": legs[number + 1].depart_min}
+            order = {"due": journey.order.window_min[2], "status": journey.status, "weight_kg": journey.order.weight_kg}
+            rows.append(row | {"action": "deliver"} | times | order)
+    table = pd.DataFrame(rows, columns=[*_STOP, "length_km", "row"]).round({"weight_kg": 3, "length_km": 2})
+    places = table.pop("row").to_numpy(int)
+    table = _timed(table, ["arrive", "deliver", "leave", "due"], scenario).assign(**_coordinates(scenario, places))
+    for name in carried_columns(result.orders, scenario):
+        free = name
+        while free.casefold() in map(str.casefold, table):
+            free = f"input_{free}"
+        table[free] = result.orders[name].reindex(places - len(scenario.sites)).to_numpy()
+    return table
+
+
+def flight_list(result: "Result", missions: Mapping[tuple[str, int], str]) -> pd.DataFrame:
+    """Return a row for each leg, with the orders that are unloaded at its end and the file of its mission."""
+    legs = result.timeline.air
+    table = pd.DataFrame(result.drone_routes).rename(columns={"depart_min": "depart", "arrive_min": "arrive"})[_LEG]
+    table = table.round({"length_km": 2, "load_kg": 3, "energy_wh": 1}).assign(
+        unload=[", ".join(leg.orders) for leg in legs], mission=[missions.get((leg.drone, leg.flight)) for leg in legs]
+    )
+    targets = np.array([result.problem.site_index[leg.target] for leg in legs], int)
+    return _timed(table, ["depart", "arrive"], result.scenario).assign(**_coordinates(result.scenario, targets))
+
+
+def _timed(table: pd.DataFrame, names: list[str], scenario: Scenario) -> pd.DataFrame:
+    """Write columns of minutes as the user wrote times."""
+    clock = scenario.clock
+    for name in names:
+        minutes = table[name].astype(float).where(lambda some: some.abs() < LAST_MINUTE)
+        table[name] = minutes.map(clock.label, na_action="ignore") if clock.has_time else minutes.round(1)
+    return table.rename(columns={name: f"{name}_{'clock' if clock.has_time else 'min'}" for name in names})
+
+
+def _coordinates(scenario: Scenario, rows: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the columns that place sites and orders, which are numbered as in the street matrices."""
+    places = np.vstack([table[["lon", "lat", "x", "y"]].to_numpy() for table in (scenario.sites, scenario.orders)])
+    lon, lat, x, y = places[rows].T
+    if scenario.ground.city is None:
+        return {"x_km": (x / 1000).round(3), "y_km": (y / 1000).round(3)}
+    columns = {"lon": lon.round(7), "lat": lat.round(7)}
+    crs = scenario.settings.output.crs or scenario.settings.inputs.crs
+    if crs and crs not in ("wgs84", "EPSG:4326"):
+        axes, decimals = (("x", "y"), 2) if is_projected(crs) else (("lon", "lat"), 7)
+        for axis, values in zip(axes, from_wgs84(lon, lat, crs), strict=True):
+            columns[f"{axis}_{crs.replace(':', '').lower()}"] = values.round(decimals)
+    return columns

@@ -1,0 +1,66 @@
+"""Riders' routes as GPX 1.1, and flights as KML 2.2."""
+
+import html
+from collections.abc import Iterator
+from itertools import groupby
+from operator import itemgetter
+from typing import TYPE_CHECKING
+
+import shapely
+from markupsafe import Markup
+
+from gis_delivery.export import captions, palette
+from gis_delivery.export.markup import render
+from gis_delivery.scenario.clock import Clock
+
+if TYPE_CHECKING:
+    from gis_delivery.result import Result
+
+
+def rider_gpx(result: "Result") -> Iterator[tuple[str, str]]:
+    """Yield each rider's id and file, which has a waypoint for each stop and a track for each trip.
+
+    Times are in descriptions, since GPX's own are in UTC and a plan may have no date or time zone.
+    """
+    clock, journeys = result.scenario.clock, result.timeline.journeys
+    for rider, some in groupby(result.rider_routes.to_dict("records"), itemgetter("rider")):
+        legs = list(some)
+        stops = [(*legs[0]["geometry"].coords[0], legs[0]["from"], "Collect the orders here")]
+        trips = {}
+        for trip, group in groupby(legs, itemgetter("trip")):
+            rides = list(group)
+            for number, leg in enumerate(rides[:-1], 1):
+                when = _at(clock, journeys[leg["order"]].deliver_min or 0)
+                stops.append((*leg["geometry"].coords[-1], leg["order"], f"Trip {trip}, stop {number}, {when}"))
+            points = shapely.get_coordinates([leg["geometry"] for leg in rides]).tolist()
+            # Only numbers, and too many of them to pass through the template one by one.
+            track = "\n".join(f'<trkpt lat="{lat:.7f}" lon="{lon:.7f}"/>' for (lon, lat), _ in groupby(points))
+            trips[trip] = (f"Leaves {_at(clock, rides[0]['depart_min'])}", Markup(track))
+        yield rider, render("field/gpx.xml", rider=rider, stops=stops, trips=trips, captions=captions)
+
+
+def flights_kml(result: "Result") -> str:
+    """Return a folder for each drone, with each flight as one line that climbs, cruises and descends."""
+    clock, drones = result.scenario.clock, dict[str, list[tuple[int, str, str]]]()
+    for (drone, flight), group in groupby(result.drone_routes.to_dict("records"), itemgetter("drone", "flight")):
+        legs, points = list(group), []
+        for leg in legs:
+            lonlat = shapely.get_coordinates(leg["geometry"]).tolist()
+            points += [(*lonlat[0], 0), *((*point, leg["altitude_m"]) for point in lonlat), (*lonlat[-1], 0)]
+        # A viewer reads a description as HTML, so ids are escaped for that as well as for XML.
+        way = html.escape(" → ".join([legs[0]["from"], *(leg["to"] for leg in legs)]))
+        line = " ".join(f"{lon:.7f},{lat:.7f},{height:g}" for (lon, lat, height), _ in groupby(points))
+        drones.setdefault(drone, []).append((flight, f"{way}, leaving {_at(clock, legs[0]['depart_min'])}", line))
+    red, green, blue = (palette.DRONE[at : at + 2] for at in (1, 3, 5))
+    return render(
+        "field/kml.xml",
+        title=captions.title(result),
+        captions=captions,
+        colour=blue + green + red,
+        sites=result.sites[result.sites["open"]].to_dict("records"),
+        drones=drones,
+    )
+
+
+def _at(clock: Clock, minute: float) -> str:
+    return f"at {'' if clock.has_time else 'minute '}{clock.label(minute)}"

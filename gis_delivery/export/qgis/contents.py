@@ -1,0 +1,87 @@
+"""The layers of the QGIS project, and how each is drawn."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from geopandas import GeoDataFrame
+from markupsafe import Markup
+
+from gis_delivery.export import legend, palette
+from gis_delivery.export.backdrop import backdrop_of
+from gis_delivery.export.legend import Key
+from gis_delivery.export.markup import render
+from gis_delivery.export.qgis.symbols import Labels, Style, fill, line, marker, outline, route
+
+if TYPE_CHECKING:
+    from gis_delivery.result import Result
+
+_ZONE_KIND = "if(height_source = 'estimated', 'estimated', reason)"
+_SITE_KIND = "if(\"open\" OR kind = 'hub', kind, 'unused')"
+_SITE_NAME = "CASE WHEN kind = 'hub' THEN coalesce(nullif(name, ''), id) WHEN \"open\" THEN id END"
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """A table of the GeoPackage. One that `moves` shows each leg only while it lasts, when the plan is played."""
+
+    table: str
+    title: str
+    features: GeoDataFrame
+    geometry: str
+    style: Style
+    shown: bool = True
+    moves: bool = False
+    from_osm: bool = False
+
+    @cached_property
+    def qml(self) -> Markup:
+        """The elements that a project and a style file have in common."""
+        return Markup(render("qgis/style.xml", layer=self, style=self.style))
+
+
+def project_layers(result: "Result") -> list[Layer]:
+    """Return the layers from the top down."""
+    sites = [(kind, key.label, marker(key)) for kind, key in reversed(legend.SITES.items())]
+    orders = [(kind, key.label, marker(key)) for kind, key in legend.ORDERS.items()]
+    zones = [(kind, key.label, fill(key.colour)) for kind, key in legend.zone_keys(result.no_fly_zones).items()]
+    styles = {
+        "sites": Style(by=_SITE_KIND, classes=sites, labels=Labels(_SITE_NAME, 9, palette.INK, bold=True)),
+        "orders": Style(by="status", classes=orders, labels=Labels('"id"', 7.5, palette.INK, within_scale=12_000)),
+        "flights": Style(route(legend.FLIGHT, 0.6, Key("", palette.DRONE, "triangle", 20), 10)),
+        "rides": Style(route(legend.RIDE, 0.3, Key("", palette.RIDER, "circle", 13, palette.INK), 45)),
+        "survey": Style(fill(legend.SURVEY.colour)),
+        "zones": Style(by=_ZONE_KIND, classes=zones, opacity=legend.ZONE_OPACITY),
+        "boundary": Style(outline(legend.BOUNDARY)),
+    }
+    return [
+        Layer("sites", "Sites", result.sites, "Point", styles["sites"]),
+        Layer("orders", "Orders", result.orders, "Point", styles["orders"]),
+        Layer("drone_routes", "Drone routes", result.drone_routes, "LineString", styles["flights"], moves=True),
+        Layer("rider_routes", "Rider routes", result.rider_routes, "LineString", styles["rides"], moves=True),
+        Layer(
+            "unknown_buildings", legend.SURVEY.label, result.unknown_buildings, "MultiPolygon", styles["survey"], False
+        ),
+        Layer("no_fly_zones", "No-fly zones", result.no_fly_zones, "MultiPolygon", styles["zones"]),
+        Layer("boundary", legend.BOUNDARY.label, result.boundary, "MultiPolygon", styles["boundary"]),
+        *(_city_layers(result) if result.scenario.ground.city else []),
+    ]
+
+
+def _city_layers(result: "Result") -> list[Layer]:
+    backdrop = backdrop_of(result)
+    ranks = [
+        ("path", "Path or service road", line(palette.STREET, 0.1)),
+        ("street", "Street", line(palette.STREET, 0.22)),
+        ("main", "Main street", line(palette.MAIN_STREET, 0.4)),
+    ]
+    names = Labels('"name"', 7.5, palette.GREY, within_scale=15_000, along_line=True)
+    parts = (
+        ("streets", backdrop.streets, "LineString", Style(by="rank", classes=ranks, labels=names)),
+        ("buildings", backdrop.buildings, "MultiPolygon", Style(fill(palette.BUILDING))),
+        ("water", backdrop.water, "MultiPolygon", Style(fill(palette.WATER))),
+    )
+    return [
+        Layer(table, table.title(), features.to_crs(4326), geometry, style, from_osm=True)
+        for table, features, geometry, style in parts
+    ]

@@ -1,0 +1,56 @@
+"""One GeoPackage with every layer, and the table in which QGIS looks for their default styles."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from gis_delivery.export.qgis.contents import Layer
+
+_VERSION = {"VERSION": "1.2"}
+"""An older GDAL warns of a newer version, and nothing here needs one."""
+
+
+def write_geopackage(path: Path, layers: list[Layer]) -> None:
+    try:
+        for layer in layers:
+            pyogrio.write_dataframe(
+                layer.features.reset_index(drop=True),
+                path,
+                layer=layer.table,
+                geometry_type=layer.geometry,
+                promote_to_multi=layer.geometry.startswith("Multi"),
+                dataset_options=_VERSION,
+            )
+        pyogrio.write_dataframe(pd.DataFrame(map(_style_row, layers)), path, layer="layer_styles")
+        _confirm(path, {layer.table: len(layer.features) for layer in layers} | {"layer_styles": len(layers)})
+    except (DataSourceError, DataLayerError, sqlite3.Error) as error:
+        raise OSError(f"{path.name}: {error}") from error
+
+
+def _style_row(layer: Layer) -> dict[str, str | bool]:
+    return {
+        "f_table_catalog": "",
+        "f_table_schema": "",
+        "f_table_name": layer.table,
+        "f_geometry_column": "geom",
+        "styleName": layer.table,
+        "styleQML": f'<qgis version="3.22.0" labelsEnabled="{int(bool(layer.style.labels))}">{layer.qml}</qgis>',
+        "styleSLD": "",
+        "useAsDefault": True,
+        "description": layer.title,
+        "owner": "",
+        "ui": "",
+        "update_time": "",
+    }
+
+
+def _confirm(path: Path, rows: dict[str, int]) -> None:
+    """GDAL does not report every write that fails as it commits or closes, as one does on a full disk."""
+    with closing(sqlite3.connect(path)) as database:
+        for table, count in rows.items():
+            if database.execute(f"SELECT count(*) FROM {table}").fetchone() != (count,):
+                raise OSError(f"{path.name}: the layer {table} was cut short")

@@ -1,0 +1,85 @@
+{% macro write_crs(crs) %}
+<spatialrefsys>
+  <wkt>{{ crs.to_wkt() }}</wkt>
+  {% if crs.srs.startswith("EPSG:") %}<authid>{{ crs.srs }}</authid>{% endif %}
+  <geographicflag>{{ crs.is_geographic | lower }}</geographicflag>
+</spatialrefsys>
+{% endmacro %}
+{% macro view() %}
+{% for name in ("xmin", "ymin", "xmax", "ymax") %}<{{ name }}>{{ extent[loop.index0] }}</{{ name }}>{% endfor %}
+{% endmacro %}
+{% macro source(layer) %}./plan.gpkg|layername={{ layer.table }}{% endmacro %}
+{% set tiles = "type=xyz&url=" ~ captions.OSM_TILES | urlencode ~ "&zmax=19&zmin=0" %}
+<?xml version="1.0" encoding="UTF-8"?>
+<qgis version="3.22.0" projectname="{{ title }}">
+  <homePath path=""/>
+  <title>{{ title }}</title>
+  <projectCrs>{{ write_crs(crs) }}</projectCrs>
+  <layer-tree-group>
+  {% for layer in layers %}
+    <layer-tree-layer id="gis_delivery_{{ layer.table }}" name="{{ layer.title }}" source="{{ source(layer) }}" providerKey="ogr"
+      checked="Qt::{{ 'Checked' if layer.shown else 'Unchecked' }}" expanded="{{ 0 if layer.from_osm else 1 }}"/>
+  {% endfor %}
+  {% if has_city %}
+    <layer-tree-layer id="gis_delivery_basemap" name="OpenStreetMap (online)" source="{{ tiles }}" providerKey="wms" checked="Qt::Unchecked" expanded="0"/>
+  {% endif %}
+  </layer-tree-group>
+  <mapcanvas name="theMapCanvas" annotationsVisible="1">
+    <units>meters</units>
+    <extent>{{ view() }}</extent>
+    <rotation>0</rotation>
+    <destinationsrs>{{ write_crs(crs) }}</destinationsrs>
+  </mapcanvas>
+  <projectlayers>
+  {% for layer in layers %}
+    <maplayer type="vector" geometry="{{ layer.geometry | replace('Multi', '') | replace('String', '') }}" wkbType="{{ layer.geometry }}" labelsEnabled="{{ 1 if layer.style.labels else 0 }}">
+      <id>gis_delivery_{{ layer.table }}</id>
+      <datasource>{{ source(layer) }}</datasource>
+      <layername>{{ layer.title }}</layername>
+      {% if has_city %}<attribution href="https://www.openstreetmap.org/copyright">{{ captions.OSM_CREDIT }}</attribution>{% endif %}
+      <srs>{{ write_crs(CRS.from_epsg(4326)) }}</srs>
+      <provider encoding="UTF-8">ogr</provider>
+      {{ layer.qml }}
+    </maplayer>
+  {% endfor %}
+  {% if has_city %}
+    <maplayer type="raster">
+      <id>gis_delivery_basemap</id>
+      <datasource>{{ tiles }}</datasource>
+      <layername>OpenStreetMap (online)</layername>
+      <attribution href="https://www.openstreetmap.org/copyright">{{ captions.OSM_CREDIT }}</attribution>
+      <srs>{{ write_crs(CRS.from_epsg(3857)) }}</srs>
+      <provider>wms</provider>
+      <pipe>
+        <rasterrenderer type="singlebandcolordata" band="1" opacity="0.7" alphaBand="-1"/>
+        <huesaturation saturation="-60" grayscaleMode="0" colorizeOn="0"/>
+      </pipe>
+    </maplayer>
+  {% endif %}
+  </projectlayers>
+  <properties>
+    <SpatialRefSys><ProjectionsEnabled type="int">1</ProjectionsEnabled></SpatialRefSys>
+    <Paths><Absolute type="bool">false</Absolute></Paths>
+    <Measure><Ellipsoid type="QString">EPSG:7030</Ellipsoid></Measure>
+    <Measurement><DistanceUnits type="QString">meters</DistanceUnits><AreaUnits type="QString">m2</AreaUnits></Measurement>
+    <Gui>
+    {% for name in ("Red", "Green", "Blue") %}
+      <CanvasColor{{ name }}Part type="int">{{ land[loop.index0] }}</CanvasColor{{ name }}Part>
+    {% endfor %}
+    </Gui>
+    {% if has_city %}
+    <CopyrightLabel>
+      <Enabled type="bool">true</Enabled>
+      <Label type="QString">{{ captions.OSM_CREDIT }}</Label>
+      <Placement type="int">3</Placement>
+    </CopyrightLabel>
+    {% endif %}
+  </properties>
+  <projectMetadata><title>{{ title }}</title><abstract>{{ abstract }}</abstract></projectMetadata>
+  <ProjectViewSettings UseProjectScales="0">
+    <DefaultViewExtent xmin="{{ extent[0] }}" ymin="{{ extent[1] }}" xmax="{{ extent[2] }}" ymax="{{ extent[3] }}">{{ write_crs(crs) }}</DefaultViewExtent>
+  </ProjectViewSettings>
+  <ProjectTimeSettings timeStep="30" timeStepUnit="s" frameRate="5" cumulativeTemporalRange="0">
+    <TemporalRange><start>{{ period[0] }}</start><end>{{ period[1] }}</end></TemporalRange>
+  </ProjectTimeSettings>
+</qgis>

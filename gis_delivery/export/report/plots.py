@@ -1,0 +1,86 @@
+"""The report's charts, as SVG to put in the page. A chart with nothing to show is None."""
+
+from collections.abc import Callable
+from io import BytesIO
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from gis_delivery.export import legend, palette
+from gis_delivery.export.charts import chart
+
+if TYPE_CHECKING:
+    from gis_delivery.result import Result
+
+
+def delivery_times(result: "Result") -> Markup | None:
+    served = result.orders[result.orders["status"] != "unserved"]
+    if served.empty:
+        return None
+    minutes = served["deliver_min"] - served["ready_min"]
+    colours = {"on_time": palette.RIDER, "early": palette.SKY, "late": palette.ORANGE}
+    statuses = [status for status in colours if (served["status"] == status).any()]
+
+    def draw(axes: Axes) -> None:
+        axes.hist(
+            [minutes[served["status"] == status] for status in statuses],
+            _bins(minutes.max()),
+            stacked=True,
+            rwidth=0.88,
+            color=[colours[status] for status in statuses],
+            label=[legend.ORDERS[status].label for status in statuses],
+        )
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0, handlelength=1)
+
+    return _svg(draw, "Minutes from ready to delivered", "Orders")
+
+
+def flight_energy(result: "Result") -> pd.Series:
+    """Return the Wh of each flight."""
+    return result.drone_routes.groupby(["drone", "flight"])["energy_wh"].sum()
+
+
+def battery_use(result: "Result") -> Markup | None:
+    energy, usable = flight_energy(result), result.problem.drone.usable_wh
+    if energy.empty:
+        return None
+
+    def draw(axes: Axes) -> None:
+        axes.hist(energy, _bins(max(energy.max(), usable or 0)), rwidth=0.88, color=palette.DRONE)
+        if usable:
+            axes.axvline(usable, color=palette.VERMILION, linestyle="--", label=f"Usable, {usable:,.0f} Wh")
+            axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+
+    return _svg(draw, "Energy of a flight (Wh)", "Flights")
+
+
+def convergence(result: "Result") -> Markup | None:
+    steps = [step for step in result.solution.history if np.isfinite(step.cost)]
+    if len(steps) < 2:
+        return None
+
+    def draw(axes: Axes) -> None:
+        axes.plot([step.iteration for step in steps], [step.cost for step in steps], drawstyle="steps-post")
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+
+    return _svg(draw, "Iteration", "Best cost")
+
+
+def _bins(most: float) -> list[float]:
+    return np.asarray(MaxNLocator(24, steps=[1, 2, 2.5, 5, 10]).tick_values(0, max(most, 1))).tolist()
+
+
+def _svg(draw: Callable[[Axes], None], across: str, up: str) -> Markup:
+    buffer = BytesIO()
+    with chart(buffer, (3.7, 2.35), layout=None) as figure:
+        axes = figure.add_axes((0.19, 0.19, 0.78, 0.7), xlabel=across, ylabel=up)
+        axes.grid(axis="y")
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_formatter("{x:,g}")
+        draw(axes)
+    text = buffer.getvalue().decode()
+    return Markup(text[text.index("<svg") :])

@@ -1,0 +1,121 @@
+// Clicks, switches, the search and the time slider.
+
+const [firstMinute, lastMinute] = data.span;
+const slider = Object.assign(byId("time"), { min: firstMinute, max: lastMinute, value: firstMinute });
+let frame = null;
+
+function refresh() {
+  const { minute, chosen } = state;
+  map.getPane("routes").style.opacity = minute !== null || chosen?.rides?.length || chosen?.flights?.length ? 0.22 : 1;
+  const delivered = layers.orders.filter((order) => order.deliver_min !== null && order.deliver_min <= minute).length;
+  byId("now").textContent = minute === null
+    ? `${timeLabel(firstMinute).replace(" min", "")} to ${timeLabel(lastMinute)}`
+    : `${timeLabel(minute)} · ${delivered} of ${layers.orders.length} delivered`;
+  byId("whole").disabled = minute === null;
+  liveSheet.repaint();
+}
+
+function setMinute(minute) {
+  state.minute = minute;
+  slider.value = minute ?? firstMinute;
+  refresh();
+}
+
+function pause() {
+  cancelAnimationFrame(frame);
+  frame = null;
+  byId("play").textContent = "Play";
+}
+
+function play() {
+  let before = null;
+  const step = (now) => {
+    // A hidden tab gets no frames, and should not jump when it comes back.
+    const seconds = Math.min(0.25, (now - (before ?? now)) / 1000);
+    before = now;
+    setMinute(Math.min(lastMinute, state.minute + seconds * byId("speed").value));
+    if (state.minute < lastMinute) frame = requestAnimationFrame(step);
+    else pause();
+  };
+  if (state.minute === null || state.minute >= lastMinute - 0.01) state.minute = firstMinute;
+  byId("play").textContent = "Pause";
+  frame = requestAnimationFrame(step);
+}
+
+byId("play").onclick = () => (frame === null ? play() : pause());
+slider.oninput = () => setMinute(slider.valueAsNumber);
+byId("whole").onclick = () => {
+  pause();
+  setMinute(null);
+};
+
+/** Show an order's journey in the part of the map that its card leaves free. */
+function goToOrder(order) {
+  showOrder(order);
+  const { points, flights, rides } = state.chosen, card = byId("card").getBoundingClientRect();
+  const corners = [...points, ...flights, ...rides].flatMap(({ box }) => [place(box[0], box[1]), place(box[2], box[3])]);
+  const covered = card.width > 0.9 * map.getSize().x ? [30, card.height + 45] : [card.width + 50, 50];
+  map.fitBounds(corners, { paddingTopLeft: [50, 30], paddingBottomRight: covered, maxZoom: 17, animate: false });
+}
+
+byId("find").onsubmit = (event) => {
+  event.preventDefault();
+  const wanted = byId("wanted").value.trim(), lower = wanted.toLowerCase();
+  if (!wanted) return;
+  const alike = layers.orders.filter(({ id }) => id.toLowerCase().includes(lower));
+  const found = alike.find(({ id }) => id === wanted) ?? alike.find(({ id }) => id.toLowerCase() === lower);
+  if (found || alike.length === 1) goToOrder(found ?? alike[0]);
+  else showOrders(alike.length ? `Orders with “${wanted}” in their id` : `No order has the id “${wanted}”`, alike, goToOrder);
+};
+
+byId("trouble")?.addEventListener("click", () => {
+  const late = [...(ordersByStatus.get("late") ?? [])].sort((one, other) => other.late_min - one.late_min);
+  showOrders("Unserved and late orders", [...(ordersByStatus.get("unserved") ?? []), ...late], goToOrder);
+});
+
+/** Return what a click at a place would do, or null if nothing is there. */
+function actionAt(latlng) {
+  const point = map.project(latlng, 0), shown = layers.orders.filter(({ status }) => isOn(`orders:${status}`));
+  const order = nearest(shown, point, matchMedia("(pointer: coarse)").matches ? 16 : 9);
+  if (order) {
+    const atDoor = shown.filter(({ box }) => box[0] === order.box[0] && box[1] === order.box[1]);
+    return () => (atDoor.length > 1 ? showOrders("Orders at this door", atDoor, showOrder) : showOrder(order));
+  }
+  const flight = isOn("flights") && nearest(layers.flights, point, 4);
+  if (flight) return () => showFlight(flight);
+  const ride = isOn("rides") && nearest(layers.rides, point, 3);
+  if (ride) return () => showTrip(ride);
+  const zones = zonesAt(point);
+  return zones.length ? () => showZones(zones) : null;
+}
+
+const closeCard = () => showCard(null);
+map.on("click", ({ latlng }) => (actionAt(latlng) ?? closeCard)());
+map.on("mousemove", L.Util.throttle(({ latlng }) => (byId("map").style.cursor = actionAt(latlng) ? "pointer" : ""), 80));
+byId("close").onclick = closeCard;
+document.addEventListener("keydown", ({ key }) => key === "Escape" && closeCard());
+
+function setLegendOpen(open) {
+  document.body.classList.toggle("unfolded", open);
+  byId("fold").setAttribute("aria-expanded", open);
+}
+byId("fold").onclick = () => setLegendOpen(!document.body.classList.contains("unfolded"));
+for (const path of document.querySelectorAll("path[data-shape]")) {
+  path.setAttribute("d", markerPath(path.dataset.shape, Number(path.dataset.size)));
+}
+
+const leafletLayers = new Map(siteGroups);
+if (data.tiles) {
+  const tiles = L.tileLayer(data.tiles, { maxNativeZoom: 19, maxZoom: 20 });
+  tiles.on("tileerror remove", ({ type }) => (byId("no-tiles").hidden = type === "remove"));
+  leafletLayers.set("tiles", tiles);
+}
+byId("legend").onchange = ({ target: { name, checked } }) => {
+  if (leafletLayers.has(name)) map[checked ? "addLayer" : "removeLayer"](leafletLayers.get(name));
+  else for (const sheet of name === "city" ? [citySheet] : [zoneSheet, routeSheet, liveSheet]) sheet.repaint();
+};
+
+const credit = L.control.attribution({ prefix: "Leaflet" }).addTo(map);
+if (data.tiles) credit.addAttribution(`<a href="https://www.openstreetmap.org/copyright">${byId("map").dataset.credit}</a>`);
+L.control.scale({ imperial: false }).addTo(map);
+refresh();

@@ -1,0 +1,76 @@
+"""What the page's scripts are given. Shapes are packed, since a city as GeoJSON would be five times the size."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from geopandas import GeoDataFrame
+from pyproj import Transformer
+
+from gis_delivery.export import legend, palette
+from gis_delivery.export.backdrop import backdrop_of, outlines, view_of
+from gis_delivery.export.captions import OSM_TILES, span_min
+from gis_delivery.export.layers import LAST_MINUTE, carried_columns
+
+if TYPE_CHECKING:
+    from gis_delivery.result import Result
+
+_UNITS_PER_DEGREE = 1_000_000
+_LEG = ["from", "to", "depart_min", "arrive_min", "length_km"]
+
+
+def map_data(result: "Result") -> dict[str, Any]:
+    scenario, backdrop, zones = result.scenario, backdrop_of(result), result.no_fly_zones
+    to_degrees = Transformer.from_crs(scenario.ground.crs, 4326, always_xy=True)
+    start = scenario.clock.start
+    orders, carried = result.orders, carried_columns(result.orders, scenario)
+    own = [name for name in orders if name not in carried and not name.endswith(("_time", "_clock", "geometry"))]
+    keys = {"zones": legend.zone_keys(zones), "orders": legend.ORDERS, "sites": legend.SITES}
+    return {
+        "unitsPerDegree": _UNITS_PER_DEGREE,
+        "view": to_degrees.transform_bounds(*view_of(result)),
+        "tiles": OSM_TILES if scenario.ground.city else None,
+        "span": span_min(result),
+        "lastMinute": LAST_MINUTE,
+        "startSecond": 3600 * start.hour + 60 * start.minute + start.second if scenario.clock.has_time else None,
+        "droneKmh": result.problem.drone.speed_kmh,
+        "colours": {name.lower(): value for name, value in vars(palette).items() if name.isupper()},
+        "zoneOpacity": legend.ZONE_OPACITY,
+        "surveyColour": legend.SURVEY.colour,
+        "keys": {name: [{"kind": kind, **key._asdict()} for kind, key in some.items()] for name, some in keys.items()},
+        "carried": {"names": carried, "rows": orders[carried].to_numpy(object, na_value=None).tolist()},
+        "layers": {
+            "water": _packed(backdrop.water, [], to_degrees.transform),
+            "buildings": _packed(backdrop.buildings, [], to_degrees.transform),
+            "streets": _packed(backdrop.streets, ["name", "rank"], to_degrees.transform),
+            "boundary": _packed(result.boundary, []),
+            "zones": _packed(
+                zones.assign(kind=legend.zone_kinds(zones)), ["id", "kind", "name", "detail", "clearance_m"]
+            ),
+            "survey": _packed(result.unknown_buildings, []),
+            "sites": _packed(
+                result.sites.assign(kind=legend.site_kinds(result.sites)),
+                ["id", "kind", "name", "orders", "load_kg", "riders", "drones", "no_flight_reason"],
+            ),
+            "orders": _packed(orders, own),
+            "flights": _packed(
+                result.drone_routes, ["drone", "flight", *_LEG, "straight_km", "altitude_m", "load_kg", "energy_wh"]
+            ),
+            "rides": _packed(result.rider_routes, ["rider", "trip", *_LEG, "order"]),
+        },
+    }
+
+
+def _packed(layer: GeoDataFrame, columns: list[str], to_degrees: Callable[..., Any] | None = None) -> dict[str, Any]:
+    """Return a layer by columns, with each point as its step from the one before, in whole units."""
+    xy, sizes, owners = outlines(layer.geometry)
+    if to_degrees and len(xy):
+        xy = np.column_stack(to_degrees(*xy.T))
+    steps = np.diff(np.rint(xy * _UNITS_PER_DEGREE).astype(np.int64), axis=0, prepend=0)
+    return {
+        "count": len(layer),
+        "steps": steps.ravel(),
+        "sizes": sizes,
+        "owners": np.diff(owners, prepend=0),
+        "columns": {name: layer[name].to_numpy(object, na_value=None).tolist() for name in columns},
+    }

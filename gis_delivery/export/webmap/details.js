@@ -1,0 +1,118 @@
+// The card that describes what was clicked. Text goes in as text nodes, never as HTML.
+
+const LONGEST_LIST = 500;
+const km = (length) => `${length.toFixed(2)} km`;
+const lateness = (order) => (order.late_min < 0.1 ? "Under 0.1" : order.late_min.toFixed(1)) + " min late";
+
+/** Return a time as the user wrote times: on the clock, or in minutes. */
+function timeLabel(minute) {
+  if (data.startSecond === null) return `${minute.toFixed(1)} min`;
+  return new Date(1000 * (data.startSecond + Math.round(60 * minute))).toISOString().slice(11, 16);
+}
+
+function table(rows) {
+  return element("table", ...rows.map(([head, text]) => element("tr", element("th", head), element("td", text))));
+}
+
+function showCard(chosen, ...content) {
+  state.chosen = chosen;
+  byId("details").replaceChildren(...content);
+  byId("card").hidden = !content.length;
+  byId("card").scrollTop = 0;
+  if (content.length) setLegendOpen(false);
+  refresh();
+}
+
+/** Return the legs of a flight or trip up to the one that `isLast`. */
+function legsUntil(legs, isLast) {
+  return legs.slice(0, legs.findIndex(isLast) + 1);
+}
+
+function showOrder(order) {
+  const flight = (flightsByDrone.get(order.drone) ?? []).filter((leg) => leg.flight === order.flight);
+  const trip = (ridesByRider.get(order.rider) ?? []).filter((leg) => leg.trip === order.trip);
+  const flights = legsUntil(flight, (leg) => leg.to === order.site), rides = legsUntil(trip, (leg) => leg.order === order.id);
+  const length = (legs) => km(legs.reduce((sum, leg) => sum + leg.length_km, 0));
+  const steps = [
+    [order.ready_min, `Ready at ${order.hub}, ${order.weight_kg} kg`],
+    [order.fly_min, `Drone ${order.drone} takes off on flight ${order.flight}`],
+    [order.drone && order.at_site_min, `Lands at ${order.site} after ${length(flights)}`],
+    [order.collect_min, `Rider ${order.rider} leaves ${order.site} on trip ${order.trip}`],
+    [order.deliver_min, `Delivered after ${length(rides)}, as stop ${rides.length} of ${trip.length - 1}`],
+    [order.earliest_min > order.ready_min ? order.earliest_min : null, "Wanted no earlier"],
+    [order.due_min, "Due"],
+  ].filter(([minute]) => minute !== null && Math.abs(minute) < data.lastMinute).sort(([one], [other]) => one - other);
+  const outcome = {
+    on_time: () => "On time",
+    early: () => `${(order.earliest_min - order.deliver_min).toFixed(1)} min early`,
+    late: () => lateness(order),
+    unserved: () => `Unserved: ${order.reason}`,
+  }[order.status]();
+  const carried = data.carried.names.map((name, column) => [name, data.carried.rows[order.row][column]]);
+  showCard(
+    { points: [order], flights, rides },
+    element("h2", `Order ${order.id}`),
+    element("p", outcome),
+    table([...steps.map(([minute, text]) => [timeLabel(minute), text]), ...carried.filter(([, value]) => value)]),
+  );
+}
+
+function showOrders(heading, orders, choose) {
+  const rows = orders.slice(0, LONGEST_LIST).map((order) => {
+    const button = element("button", order.id);
+    button.onclick = () => choose(order);
+    const outcome = { late: lateness(order), unserved: `Unserved: ${order.reason}` }[order.status];
+    return [button, outcome ?? `Delivered at ${timeLabel(order.deliver_min)}`];
+  });
+  const rest = orders.length - rows.length;
+  showCard(null, element("h2", heading), table(rows), rest ? element("p", `And ${rest} more: see orders.geojson.`) : "");
+}
+
+function showZones(zones) {
+  const kinds = data.keys.zones.map(({ kind }) => kind);
+  const topmostFirst = [...zones].sort((one, other) => kinds.indexOf(other.kind) - kinds.indexOf(one.kind));
+  showCard({ areas: zones }, ...topmostFirst.flatMap((zone) => [
+    element("h2", zone.name || "No-fly zone"),
+    element("p", zone.detail),
+    table([["Reason", data.keys.zones[kinds.indexOf(zone.kind)].label], ["Clearance", `${zone.clearance_m} m`], ["Zone", zone.id]]),
+  ]));
+}
+
+function showSite(site, key) {
+  const flights = layers.flights.filter((leg) => leg.to === site.id);
+  const rides = [...ridesByRider.values()].filter(([first]) => first.from === site.id).flat();
+  const rows = [["Orders", `${site.orders} handed to riders, ${site.load_kg.toFixed(1)} kg`], ["Riders", `${site.riders}`]];
+  if (site.kind === "hub") rows.push(["Drones", `${site.drones}`]);
+  rows.push(["Landings", `${flights.length}`]);
+  showCard(
+    { flights, rides },
+    element("h2", [site.id, site.name].filter(Boolean).join(" ")),
+    element("p", key.label),
+    site.no_flight_reason ? element("p", `No drone can reach it: ${site.no_flight_reason}.`) : "",
+    site.kind === "unused" ? "" : table(rows),
+  );
+}
+
+function showFlight(leg) {
+  const sameLine = layers.flights.filter((other) => other.from === leg.from && other.to === leg.to);
+  const detour = leg.straight_km ? (100 * (leg.length_km / leg.straight_km - 1)).toFixed(0) : 0;
+  showCard(
+    { flights: [leg] },
+    element("h2", `Flights from ${leg.from} to ${leg.to}`),
+    element("p", `${km(leg.length_km)} at ${leg.altitude_m} m: ${detour}% longer than the straight line of ${km(leg.straight_km)}.`),
+    table(sameLine.sort((one, other) => one.depart_min - other.depart_min).map((one) => [
+      timeLabel(one.depart_min),
+      `${one.drone} flight ${one.flight}, ${one.load_kg.toFixed(1)} kg, ${one.energy_wh.toFixed(0)} Wh`,
+    ])),
+  );
+}
+
+function showTrip({ rider, trip }) {
+  const rides = ridesByRider.get(rider).filter((leg) => leg.trip === trip);
+  const stops = rides.map((leg) => [leg.arrive_min, `${leg.order === null ? "Back at" : "Reaches"} ${leg.to}, ${km(leg.length_km)}`]);
+  showCard(
+    { rides },
+    element("h2", `Rider ${rider}, trip ${trip}`),
+    table([[rides[0].depart_min, `Leaves ${rides[0].from}`], ...stops].map(([minute, text]) => [timeLabel(minute), text])),
+  );
+}

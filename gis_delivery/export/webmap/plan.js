@@ -1,0 +1,112 @@
+// The plan: routes, orders and sites, whole or as they stand at one minute.
+
+/** `minute` is null while the whole plan shows. `chosen` holds the features that the card describes. */
+const state = { minute: null, chosen: null };
+const ordersByStatus = grouped(layers.orders, (order) => order.status);
+const ridesByRider = grouped(layers.rides, (leg) => leg.rider);
+const flightsByDrone = grouped(layers.flights, (leg) => leg.drone);
+const straightLine = ({ lines: [line], box }) => ({ box, lines: [[line[0], line[1], line.at(-2), line.at(-1)]] });
+// Many legs share one line, which need be painted only once.
+const airLines = [...grouped(layers.flights, (leg) => `${leg.box} ${leg.length_km}`).values()].map(([leg]) => leg);
+const growthAt = (zoom) => Math.max(0.7, Math.min(1.5, 1.25 ** (zoom - 13.7)));
+
+const routeSheet = addSheet("routes", 400, (pen) => {
+  const growth = growthAt(pen.zoom);
+  if (isOn("boundary")) pen.stroke(layers.boundary, colours.grey, 1.2, [6, 5]);
+  if (isOn("rides")) pen.stroke(layers.rides, colours.rider, 1.4 * growth);
+  if (isOn("straight")) pen.stroke(airLines.map(straightLine), colours.ink, 1.2, [4, 4]);
+  if (isOn("flights")) {
+    pen.stroke(airLines, "#fff", 4.4 * growth);
+    pen.stroke(airLines, colours.drone, 2.4 * growth);
+  }
+});
+
+const liveSheet = addSheet("live", 450, (pen) => {
+  const { minute, chosen } = state;
+  const drones = minute === null || !isOn("flights") ? [] : dronesAt(minute);
+  const riders = minute === null || !isOn("rides") ? [] : ridersAt(minute);
+  pen.stroke(riders.map(({ leg }) => leg), colours.rider, 2);
+  pen.stroke(drones.map(({ leg }) => leg), colours.drone, 2);
+  if (chosen) paintChosen(pen, chosen);
+  paintOrders(pen, minute);
+  pen.mark(riders, { shape: "circle", size: 12, colour: colours.rider, edge: colours.ink }, 1.5);
+  pen.mark(drones, { shape: "triangle", size: 17, colour: colours.drone, edge: "#fff" }, 1.5);
+  pen.mark(chosen?.points ?? [], { shape: "circle", size: 26, colour: "transparent", edge: colours.ink }, 2.5);
+});
+
+function paintChosen(pen, { areas = [], flights = [], rides = [] }) {
+  pen.stroke(areas, colours.ink, 2);
+  pen.stroke(flights.map(straightLine), colours.ink, 1.2, [4, 4]);
+  for (const [legs, colour] of [[rides, colours.rider], [flights, colours.drone]]) {
+    pen.stroke(legs, "#fff", 7);
+    pen.stroke(legs, colour, 4);
+    const arrows = legs.filter(({ lines }) => lengthOf(lines[0]) * pen.scale > 50).map(({ lines }) => along(lines[0], 0.5));
+    pen.mark(arrows, { shape: "triangle", size: 15, colour, edge: "#fff" });
+  }
+}
+
+/** While the plan plays, an order appears hollow when it is ready, and takes its colour when it is delivered. */
+function paintOrders(pen, minute) {
+  for (const key of data.keys.orders) {
+    const orders = isOn(`orders:${key.kind}`) ? (ordersByStatus.get(key.kind) ?? []) : [];
+    const settled = (order) => minute === null || (order.deliver_min ?? order.ready_min) <= minute;
+    const waiting = orders.filter((order) => !settled(order) && order.ready_min <= minute);
+    const growth = growthAt(pen.zoom);
+    pen.mark(waiting, { shape: "circle", size: 6 * growth, colour: "#fff", edge: colours.ink });
+    pen.mark(orders.filter(settled), { ...key, size: key.size * growth });
+  }
+}
+
+/** The climb, descent and handling of a leg are spent above its ends. */
+function dronesAt(minute) {
+  return layers.flights.filter((leg) => leg.depart_min <= minute && minute < leg.arrive_min).map((leg) => {
+    const cruise = (60 * leg.length_km) / data.droneKmh, middle = (leg.depart_min + leg.arrive_min) / 2;
+    return { leg, ...along(leg.lines[0], cruise ? 0.5 + (minute - middle) / cruise : 0) };
+  });
+}
+
+/** Between two legs of a trip, a rider stands at the door. */
+function ridersAt(minute) {
+  return [...ridesByRider.values()].flatMap((legs) => {
+    const leg = legs.findLast((one) => one.depart_min <= minute);
+    if (!leg || (leg.order === null && minute >= leg.arrive_min)) return [];
+    const share = minute >= leg.arrive_min ? 1 : (minute - leg.depart_min) / (leg.arrive_min - leg.depart_min);
+    return [{ leg, ...along(leg.lines[0], share) }];
+  });
+}
+
+function element(tag, ...children) {
+  const made = document.createElement(tag);
+  made.append(...children);
+  return made;
+}
+
+const siteGroups = data.keys.sites.map((key, rank) => {
+  const markers = layers.sites.filter((site) => site.kind === key.kind).map((site) => {
+    const icon = element("div"), { size } = key;
+    icon.innerHTML = `<svg viewBox="${-size / 2} ${-size / 2} ${size} ${size}"><path d="${markerPath(key.shape, size)}"
+      fill="${key.colour}" stroke="${key.edge}" stroke-width="${size > 10 ? 1.5 : 1}" stroke-linejoin="round"/></svg>`;
+    if (key.kind !== "unused") icon.append(element("b", (key.kind === "hub" && site.name) || site.id));
+    return L.marker(place(...site.box), {
+      icon: L.divIcon({ html: icon, className: `site ${key.kind}`, iconSize: [size, size] }),
+      title: site.id,
+      zIndexOffset: -1000 * rank,
+    }).on("click", () => showSite(site, key));
+  });
+  return [`sites:${key.kind}`, L.layerGroup(markers).addTo(map)];
+});
+
+/** Return the feature that is nearest to a point, if one is within `pixels` of it. */
+function nearest(features, point, pixels) {
+  let best = null, least = pixels / 2 ** map.getZoom();
+  for (const feature of features) {
+    const { box, lines: [line] } = feature;
+    if (Math.max(box[0] - point.x, point.x - box[2], box[1] - point.y, point.y - box[3]) > least) continue;
+    for (let at = 0; at < line.length; at += 2) {
+      const before = Math.max(0, at - 2), ends = [L.point(line[before], line[before + 1]), L.point(line[at], line[at + 1])];
+      const distance = L.LineUtil.pointToSegmentDistance(point, ...ends);
+      if (distance < least) [best, least] = [feature, distance];
+    }
+  }
+  return best;
+}

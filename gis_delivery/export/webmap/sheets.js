@@ -1,0 +1,153 @@
+// The data, the map, and the canvases that everything is painted on.
+// A Leaflet object for each of a city's buildings would take seconds to make, so features are plain records.
+
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+const colours = data.colours;
+
+/** Return a layer's features. Each has `lines` of x, y, x, y... and a `box`, in the map's pixels at zoom 0. */
+function unpack({ count, steps, sizes, owners, columns }) {
+  const names = Object.keys(columns);
+  const features = Array.from({ length: count }, (_, row) => {
+    const feature = { row, lines: [], box: [Infinity, Infinity, -Infinity, -Infinity] };
+    for (const name of names) feature[name] = columns[name][row];
+    return feature;
+  });
+  const xy = new Float64Array(steps.length);
+  let at = 0, lon = 0, lat = 0, owner = 0;
+  sizes.forEach((size, number) => {
+    const { lines, box } = features[(owner += owners[number])];
+    lines.push(xy.subarray(at, at + 2 * size));
+    for (const end = at + 2 * size; at < end; at += 2) {
+      lon += steps[at];
+      lat += steps[at + 1];
+      const sine = Math.sin((Math.max(-85, Math.min(85, lat / data.unitsPerDegree)) * Math.PI) / 180);
+      const x = (xy[at] = 128 + (128 * lon) / data.unitsPerDegree / 180);
+      const y = (xy[at + 1] = 128 - (128 * Math.atanh(sine)) / Math.PI);
+      box[0] = Math.min(box[0], x);
+      box[1] = Math.min(box[1], y);
+      box[2] = Math.max(box[2], x);
+      box[3] = Math.max(box[3], y);
+    }
+  });
+  return features;
+}
+
+const layers = Object.fromEntries(Object.entries(data.layers).map(([name, packed]) => [name, unpack(packed)]));
+const switches = new Map([...document.querySelectorAll("#legend input")].map((input) => [input.name, input]));
+const isOn = (name) => Boolean(switches.get(name)?.checked);
+
+const map = L.map("map", { zoomSnap: 0, minZoom: 2, maxZoom: 20, attributionControl: false });
+const place = (x, y) => map.unproject([x, y], 0);
+map.getContainer().style.background = colours.land;
+map.fitBounds([[data.view[1], data.view[0]], [data.view[3], data.view[2]]]);
+
+/** The outline of a marker about (0, 0), as SVG path data. */
+function markerPath(shape, size) {
+  const r = size / 2;
+  if (shape === "circle") return `M${-r} 0a${r} ${r} 0 1 0 ${size} 0a${r} ${r} 0 1 0 ${-size} 0`;
+  if (shape === "square") return `M${-r} ${-r}H${r}V${r}H${-r}Z`;
+  const corners = { triangle: 3, diamond: 4, star: 10 }[shape];
+  const points = Array.from({ length: corners }, (_, corner) => {
+    const angle = (2 * Math.PI * corner) / corners;
+    const reach = shape === "star" && corner % 2 ? 0.48 * r : shape === "triangle" ? 1.12 * r : r;
+    return `${reach * Math.sin(angle)} ${-reach * Math.cos(angle)}`;
+  });
+  return `M${points.join("L")}Z`;
+}
+
+/** Paints features on a canvas, for the view as it is now. */
+class Pen {
+  constructor(context, bounds) {
+    this.context = context;
+    this.zoom = map.getZoom();
+    this.scale = 2 ** this.zoom;
+    this.origin = map.getPixelOrigin();
+    const [low, high] = [bounds.min, bounds.max].map((corner) => corner.add(this.origin).divideBy(this.scale));
+    this.window = [low.x, low.y, high.x, high.y];
+    context.lineCap = context.lineJoin = "round";
+  }
+
+  x(x) { return x * this.scale - this.origin.x; }
+
+  y(y) { return y * this.scale - this.origin.y; }
+
+  sees({ box }) {
+    const [left, top, right, bottom] = this.window;
+    return box[2] >= left && box[0] <= right && box[3] >= top && box[1] <= bottom;
+  }
+
+  trace({ lines }) {
+    this.context.beginPath();
+    for (const line of lines) {
+      let x = this.x(line[0]), y = this.y(line[1]);
+      this.context.moveTo(x, y);
+      for (let at = 2; at < line.length; at += 2) {
+        const nextX = this.x(line[at]), nextY = this.y(line[at + 1]);
+        const shows = at === line.length - 2 || Math.abs(nextX - x) + Math.abs(nextY - y) > 0.7;
+        if (shows) this.context.lineTo((x = nextX), (y = nextY));
+      }
+    }
+  }
+
+  fill(features, colour) {
+    this.context.fillStyle = colour;
+    for (const feature of features) {
+      if (!this.sees(feature)) continue;
+      this.trace(feature);
+      this.context.fill();
+    }
+  }
+
+  stroke(features, colour, width, dashes = []) {
+    Object.assign(this.context, { strokeStyle: colour, lineWidth: width });
+    this.context.setLineDash(dashes);
+    for (const feature of features) {
+      if (!this.sees(feature)) continue;
+      this.trace(feature);
+      this.context.stroke();
+    }
+    this.context.setLineDash([]);
+  }
+
+  /** Put a marker at the first corner of each feature's box, turned by the feature's `heading` if it has one. */
+  mark(features, { shape, size, colour, edge }, edgeWidth = 1) {
+    const { context } = this, path = new Path2D(markerPath(shape, size));
+    Object.assign(context, { fillStyle: colour, strokeStyle: edge, lineWidth: edgeWidth });
+    for (const feature of features) {
+      if (!this.sees(feature)) continue;
+      context.save();
+      context.translate(this.x(feature.box[0]), this.y(feature.box[1]));
+      context.rotate(feature.heading ?? 0);
+      context.fill(path);
+      context.stroke(path);
+      context.restore();
+    }
+  }
+}
+
+// Leaflet's canvas renderer follows pans and zooms; only what it draws is replaced.
+const Sheet = L.Canvas.extend({
+  _draw() { this.options.paint(new Pen(this._ctx, this._bounds)); },
+  // The end of the move paints the sheet anyway. A reset would paint it again, and blur it by a fraction of a pixel.
+  _onViewPreReset() {},
+  _reset() {},
+  repaint() { this._redraw(); },
+});
+
+function addSheet(name, zIndex, paint) {
+  const pane = map.createPane(name);
+  pane.classList.add("sheet");
+  pane.style.zIndex = zIndex;
+  return new Sheet({ pane: name, paint, padding: 0.2 }).addTo(map);
+}
+
+function grouped(features, keyOf) {
+  const groups = new Map();
+  for (const feature of features) {
+    const key = keyOf(feature);
+    if (!groups.has(key)) groups.set(key, []);
+    groups.get(key).push(feature);
+  }
+  return groups;
+}
