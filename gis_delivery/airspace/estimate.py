@@ -37,11 +37,11 @@ SLENDERNESS = 5.0
 
 
 def estimate_heights(known: GeoDataFrame, unknown: GeoDataFrame, quantile: float) -> NDArray[np.float64]:
-    """The height that `quantile` of each unknown building's nearest matches in place, size, shape and type stay under."""
+    """The height that `quantile` of each unknown building's matches in place, size, shape and type stay under."""
     family = _family(unknown)
     assumed = np.array([*(height for height, _ in FAMILIES), OTHER_M])[family]
     assumed = np.minimum(assumed, SLENDERNESS * np.sqrt(_area(unknown)))
-    tree = KDTree(_features(known, _family(known)))
+    tree = KDTree(_features(known, _family(known)), leafsize=32, balanced_tree=False)
     _, match = tree.query(_features(unknown, family), NEIGHBOURS, distance_upper_bound=UNLIKE)
     heights = np.append(known["height_m"].to_numpy(float), np.nan)[match]
     estimate = np.quantile(np.where(np.isnan(heights), assumed[:, None], heights), quantile, axis=1)

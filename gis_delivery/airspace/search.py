@@ -22,7 +22,7 @@ class Graph(NamedTuple):
     xy: NDArray[np.float64]
     inward: NDArray[np.float64]
     start: NDArray[np.int64]
-    neighbour: NDArray[np.int32]
+    neighbour: NDArray[np.uint32]
 
 
 class Search(NamedTuple):
@@ -33,14 +33,14 @@ class Search(NamedTuple):
     settled: NDArray[np.bool_]
     aimed_at: NDArray[np.int32]
     key: NDArray[np.float64]
-    queued: NDArray[np.int32]
+    queued: NDArray[np.uint32]
 
 
 def routes_to(graph: Graph, source: int, targets: NDArray[np.int64]) -> list[list[int]]:
     """The points of the shortest route from each of `targets` to `source`; the target alone if there is none."""
     points, room = len(graph.xy), len(graph.neighbour) + 1
     towards, aimed_at = np.full((2, points), -1, np.int32)
-    heap = np.empty(room), np.empty(room, np.int32)
+    heap = np.empty(room), np.empty(room, np.uint32)
     search = Search(np.full(points, np.inf), towards, np.zeros(points, bool), aimed_at, *heap)
     _settle(graph, search, source, targets)
     routes = [[target] for target in targets.tolist()]

@@ -37,7 +37,7 @@ def _graph(walls: Walls, sites: NDArray) -> Graph:
     )
     start = np.append(0, np.cumsum(np.bincount(half, minlength=2 * len(xy))))
     # Sorting both halves of one number is several times quicker than an argsort.
-    return Graph(xy, inward, start, np.sort(half << 32 | np.append(b, a)).astype(np.int32))
+    return Graph(xy, inward, start, np.sort(half << 32 | np.append(b, a)).astype(np.uint32))
 
 
 def _walls_followed(walls: Walls, route: NDArray) -> NDArray[np.int64]:

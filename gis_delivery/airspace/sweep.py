@@ -21,17 +21,20 @@ NEAR = 1e-9
 
 
 class Scene(NamedTuple):
-    """Walls in a grid of unit cells. Wall `v` runs from point `v` to `after[v]`; a site is its own neighbour."""
+    """Walls in a grid of unit cells. Wall `v` runs from point `v` to `after[v]`; a site is its own neighbour.
+
+    Indices are unsigned, which spares the test for a negative one at every look-up.
+    """
 
     x: NDArray[np.float64]
     y: NDArray[np.float64]
-    before: NDArray[np.int64]
-    after: NDArray[np.int64]
+    before: NDArray[np.uint32]
+    after: NDArray[np.uint32]
     is_node: NDArray[np.bool_]
     columns: int
     rows: int
-    cell_start: NDArray[np.int64]
-    cell_walls: NDArray[np.int64]
+    cell_start: NDArray[np.uint32]
+    cell_walls: NDArray[np.uint32]
 
 
 class Light(NamedTuple):
@@ -42,7 +45,7 @@ class Light(NamedTuple):
 
 
 @entry
-def look_east(scene: Scene, light: Light, met: NDArray[np.int64], stamp: NDArray[np.int64], out: NDArray) -> int:
+def look_east(scene: Scene, light: Light, met: NDArray[np.uint32], stamp: NDArray[np.int64], out: NDArray) -> int:
     """Write to `out` the pairs of nodes joined by a clear tangent within 45 degrees of east, and count them.
 
     The count goes on when `out` is full. `light`, `met` and `stamp` are work space, `stamp` filled with zeros.
@@ -54,8 +57,6 @@ def look_east(scene: Scene, light: Light, met: NDArray[np.int64], stamp: NDArray
         while lit > 0 and column < scene.columns:
             visit += 1
             near, far = max(column - scene.x[eye], NEAR), column + 1 - scene.x[eye]
-            lit = _shade(light, lit, -np.inf, -scene.y[eye] / near)
-            lit = _shade(light, lit, (scene.rows - scene.y[eye]) / near, np.inf)
             walls = _lit_walls(scene, eye, column, light, lit, met, stamp, visit)
             for k in range(walls):
                 point = met[k]
@@ -154,12 +155,12 @@ def _is_seen(scene: Scene, eye: int, point: int, light: Light, lit: int, met: ND
     if run <= NEAR:
         return False
     slope = (scene.y[point] - scene.y[eye]) / run
-    if _side(scene, point, scene.before[point], slope) * _side(scene, point, scene.after[point], slope) < 0:
-        return False
     in_light = False
     for k in range(lit):
         in_light |= light.low[k] <= slope <= light.high[k]
     if not in_light:
+        return False
+    if _side(scene, point, scene.before[point], slope) * _side(scene, point, scene.after[point], slope) < 0:
         return False
     for k in range(walls):
         wall = met[k]
@@ -187,7 +188,7 @@ def _shadow(scene: Scene, eye: int, wall: int, near: float, far: float) -> tuple
     if scene.x[a] > scene.x[b]:
         a, b = b, a
     xa, xb = scene.x[a] - scene.x[eye], scene.x[b] - scene.x[eye]
-    if xb < near or xa > far or a == b or eye in (a, b):
+    if xb < near or xa > far or a == b or a == eye or b == eye:
         return 1.0, -1.0
     ya, yb = scene.y[a] - scene.y[eye], scene.y[b] - scene.y[eye]
     first = ya / xa if xa >= near else (ya + (yb - ya) * (near - xa) / (xb - xa)) / near

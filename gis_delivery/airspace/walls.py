@@ -49,7 +49,7 @@ def tangents(walls: Walls, sites: NDArray) -> tuple[NDArray[np.int64], NDArray[n
 
     xy = np.vstack([walls.xy, sites])
     own = np.arange(len(walls.xy), len(xy))
-    before, after = np.append(walls.before, own), np.append(walls.after, own)
+    before, after = (np.append(links, own).astype(np.uint32) for links in (walls.before, walls.after))
     is_node = np.append(juts_out, np.ones(len(sites), bool))
     size = np.ptp(xy, axis=0)
     cell_m = max(np.sqrt(size.prod() * POINTS_PER_CELL / len(xy)), size.max() / 2000)
@@ -81,7 +81,7 @@ def _grid(column: NDArray, row: NDArray, wall: NDArray) -> tuple[int, int, NDArr
     columns, rows = int(column.max()) + 1, int(row.max()) + 1
     cell = column * rows + row
     start = np.append(0, np.cumsum(np.bincount(cell, minlength=columns * rows)))
-    return columns, rows, start, wall[np.argsort(cell, kind="stable")]
+    return columns, rows, start.astype(np.uint32), wall[np.argsort(cell, kind="stable")].astype(np.uint32)
 
 
 def _look(scene: Scene) -> NDArray[np.int64]:
@@ -91,7 +91,7 @@ def _look(scene: Scene) -> NDArray[np.int64]:
     room = 32 * points
     while True:
         out = np.empty((room, 2), np.int64)
-        found = look_east(scene, light, np.empty(points, np.int64), np.zeros(points, np.int64), out)
+        found = look_east(scene, light, np.empty(points, np.uint32), np.zeros(points, np.int64), out)
         if found <= room:
             return out[:found]
         room = found

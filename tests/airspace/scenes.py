@@ -73,7 +73,7 @@ def random_scene(seed):
             [large - affinity.translate(yard, 0, 100)],
             [large - yard, yard.centroid.buffer(10, cap_style="square")],
             [large, yard],
-            [shapely.Polygon((x, y) + random.uniform(0, 500, (6, 2)))],
+            [shapely.Polygon(random.uniform((x, y), (x + 500, y + 500), (6, 2)))],
             [shapely.LineString((x, y) + 100 * random.integers(-3, 4, (3, 2))), shapely.Point(y, x)],
         ][kind]
     boundary = [FIELD, FIELD - box(-100, 200, 100, 1000), FIELD - box(0, 0, 200, 200)][seed % 3]

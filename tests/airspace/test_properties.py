@@ -7,7 +7,7 @@ import shapely
 from gis_delivery.airspace.clearance import flight_faults
 from gis_delivery.airspace.shortest import shortest_tracks
 from gis_delivery.airspace.zones import grow, repaired
-from tests.airspace.scenes import METHODS, airspace, flown, fly, random_scene, visibility_metres
+from tests.airspace.scenes import FIELD, METHODS, airspace, flown, fly, random_scene, visibility_metres
 
 
 def sites_in(air, open_air, seed):
@@ -76,3 +76,20 @@ def test_no_edge_of_a_zone_cuts_inside_the_clearance(clearance):
     assert shapely.covers(zones, shapes).all()
     assert shapely.distance(shapely.boundary(zones), shapes).min() >= clearance + 0.04
     assert shapely.covers(shapely.buffer(shapes, 1.005 * clearance + 0.8, quad_segs=32), zones).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_turning_a_crowded_city_changes_no_distance(seed):
+    """Too large for brute force. A tangent lost to rounding or to the grid would be lost in one frame only."""
+    random = np.random.default_rng(seed)
+    corner = 10 * random.integers(-100, 100, (2, 200))
+    plots = shapely.box(*corner, *(corner + 10 * random.integers(1, 6, (2, 200))))
+    parts = shapely.box(*corner, *(corner + 10))
+    sites = random.uniform(-1000, 1000, (30, 2))
+
+    def km(move):
+        air = airspace(*shapely.transform([*plots, *parts], move), boundary=shapely.transform(FIELD, move))
+        return fly(air, *move(sites)).km
+
+    turn = np.array([[0.8, 0.6], [-0.6, 0.8]])
+    assert km(lambda xy: xy @ turn + np.array([500_000, 2_500_000])) == pytest.approx(km(lambda xy: xy), abs=2e-5)
