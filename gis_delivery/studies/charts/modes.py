@@ -36,7 +36,7 @@ def draw_modes(runs: pd.DataFrame, title: str, path: Path) -> None:
             means = [own[measure].mean() for own in modes.values()]
             bars = axes.bar(["Riders\nonly", "With\ndrones"], means, 0.6, color=list(MODE_COLOURS.values()))
             axes.bar_label(bars, [f"{mean:,.{int(mean < 100)}f}" for mean in means], padding=2)
-            axes.set(title=MEASURES[measure], yticks=[], ylim=(0, 1.3 * max(means) or 1))
+            axes.set(title=MEASURES[measure], yticks=[], xlim=(-0.6, 1.9), ylim=(0, 1.3 * max(means) or 1))
             axes.spines["left"].set_visible(False)
 
 
@@ -58,7 +58,7 @@ def _times(axes: Axes, modes: dict[str, pd.DataFrame]) -> None:
     for mode, own in modes.items():
         minutes = np.array([value for outcome in own["outcome"] for value in outcome.delivery_min], float)
         served = np.sort(minutes[~np.isnan(minutes)])
-        label = f"{MODE_NAMES[mode]}: mean {served.mean():.1f}" if len(served) else MODE_NAMES[mode]
+        label = f"{MODE_NAMES[mode]}:\nmean {served.mean():.1f}" if len(served) else MODE_NAMES[mode]
         shares = np.arange(len(served) + 1) / len(minutes)
         axes.step([0, *served], shares, where="post", color=MODE_COLOURS[mode], label=label)
     axes.set(title="Orders delivered by then", xlabel="Minutes from ready", xlim=0, ylim=(0, 1.02))

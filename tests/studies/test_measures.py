@@ -1,0 +1,57 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from gis_delivery.studies.compare import verdict
+from gis_delivery.studies.measures import estimate, served_radius_km
+from gis_delivery.studies.robust import candidate_sets
+from gis_delivery.studies.sweep import pareto_front
+
+
+def test_the_interval_is_that_of_scipys_t_test():
+    values = np.random.default_rng(0).normal(5, 2, 7)
+    assert estimate([*values, np.nan]) == pytest.approx(
+        (values.mean(), *stats.ttest_1samp(values, 0).confidence_interval())
+    )
+    assert np.isnan(estimate([3]).low)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_served_radius_matches_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    km = rng.integers(1, 30, 80) / 4
+    on_time = rng.random(80) > km / rng.uniform(5, 80)
+    good = [radius for radius in km if 20 * on_time[km <= radius].sum() >= 19 * (km <= radius).sum()]
+    assert served_radius_km(km, on_time) == max(good, default=0)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_front_matches_brute_force(seed):
+    points = np.random.default_rng(seed).integers(0, 12, (25, 2)).tolist()
+    unbeaten = {(c, s) for c, s in points if not any(d <= c and t >= s and (d, t) != (c, s) for d, t in points)}
+    front = pareto_front(pd.DataFrame(points, columns=["delivery_cost", "on_time_share"]))
+    assert list(front.itertuples(index=False, name=None)) == sorted(unbeaten)
+
+
+@pytest.mark.parametrize(
+    ("joint_costs", "drones", "pays", "words"),
+    [
+        ([80, 81, 82], 2, True, "save 19.0, or 19.0%"),
+        ([80, 81, 82], 0, False, "no plan does"),
+        ([105, 99, 102], 2, False, "cost 2.0 more"),
+        ([60, 99, 120], 2, None, "could be chance"),
+        ([80], 2, None, "could be chance"),
+    ],
+)
+def test_the_verdict_needs_drones_and_a_saving_beyond_chance(joint_costs, drones, pays, words):
+    rows = [("joint", seed, cost, drones) for seed, cost in enumerate(joint_costs)]
+    rows += [("rider-only", seed, 100, 0) for seed in range(len(joint_costs))]
+    runs = pd.DataFrame(rows, columns=["mode", "seed", "total_cost", "drones"]).assign(delivery_cost=50, unserved=0)
+    found, lines = verdict(runs)
+    assert found is pays and words in lines[0]
+
+
+def test_candidate_sets_hold_the_forced_stations_and_are_no_larger_than_a_days_own():
+    sets = candidate_sets([frozenset("FAB"), frozenset("FAC"), frozenset("FDC")], frozenset("F"))
+    assert {"".join(sorted(stations)) for stations in sets} == {"AF", "ACF", "ABF", "CDF"}

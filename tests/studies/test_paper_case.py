@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+import shapely
+from sklearn.cluster import AffinityPropagation
+
+import gis_delivery
+from gis_delivery.errors import InputError
+from gis_delivery.settings.loading import load_settings
+from gis_delivery.studies import paper_case
+from gis_delivery.studies.paper_instances import paper_instances
+from gis_delivery.studies.paper_scenario import ManhattanRoutes, service_radius_km
+
+
+def test_the_problem_has_the_published_tables(paper):
+    problem = paper.problem
+    assert (len(problem.sites), len(problem.orders), len(paper.ground.airspace.zones)) == (25, 30, 7)
+    assert (problem.rider.speed_kmh, problem.rider.service_min, problem.rider.max_trips) == (25, 10, 1)
+    assert (problem.drone.speed_kmh, problem.drone.capacity_kg, problem.drone.max_trips) == (60, 5, 1)
+    for order in problem.orders:
+        assert 0.5 <= order.weight_kg <= 1 and 0 <= order.window_min[1] <= 10 and 45 <= order.window_min[2] <= 60
+    # From the hub at (2, 6) to customer 1 at (3.5, 7.6), and to station 4 at (2, 7).
+    assert problem.street_km[0, 25] == pytest.approx(1.5 + 1.6, abs=1e-4)
+    assert problem.air_km[0, 4] == pytest.approx(1, abs=1e-4)
+
+
+def test_flights_go_round_the_obstacles_on_arcs(paper):
+    obstacles = shapely.union_all(paper_case.obstacles())
+    assert min(paper.air.line(0, station).distance(obstacles) for station in range(1, 25)) >= 20
+    assert paper.problem.air_arc_km[0, 18] > 0
+
+
+def test_riders_lines_are_valid_and_as_long_as_their_distances():
+    routes = ManhattanRoutes([(0, 0), (300, -400), (300, 100), (0, 0)])
+    lines = routes.lines([(0, 1), (1, 2), (0, 3)])
+    assert shapely.length(lines) == pytest.approx([700, 500, 0], abs=1e-4)
+    assert shapely.is_valid(lines).all()
+
+
+def test_the_service_radius_is_that_of_scikit_learns_clusters():
+    points = paper_case.CUSTOMERS
+    found = AffinityPropagation(damping=0.8, random_state=0).fit(points)
+    rides = np.abs(points - found.cluster_centers_[found.labels_]).sum(axis=1)
+    assert service_radius_km(points) == pytest.approx(rides.max())
+
+
+def test_build_plans_the_case_and_its_files_pass_the_check(tmp_path):
+    plain = {f"output.{name}": False for name in ("map", "qgis", "report", "field")}
+    result = gis_delivery.build("paper", iterations=2, settings=plain | {"rider.radius_km": 2}, out=tmp_path)
+    assert result.problem.rider.radius_km == 2
+    assert gis_delivery.check(tmp_path).unserved == 0
+
+
+@pytest.mark.parametrize("flags", [{"orders": 200}, {"osm": "a.pbf"}, {"stations": 5}, {"zones": "zones.geojson"}])
+def test_flags_that_need_a_map_are_refused(flags):
+    with pytest.raises(InputError, match=rf"{next(iter(flags))} cannot be changed in the paper's case"):
+        gis_delivery.build("paper", **flags)
+
+
+def test_table_7_is_part_of_the_rebuilt_instance(shared, paper):
+    instances = paper_instances(shared / "benchmarks" / "vrptw", [200], load_settings("paper"))
+    assert [instance.name for instance in instances] == ["C-200", "R-200", "RC-200"]
+    rebuilt = instances[0].problem.orders[100:130]
+    assert [(order.lon, order.lat) for order in rebuilt] == [(order.lon, order.lat) for order in paper.problem.orders]
