@@ -1,5 +1,6 @@
 """The words that the map, the report and the QGIS project have in common."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,7 +20,7 @@ def title(result: "Result") -> str:
     ground = result.scenario.ground
     if ground.city is None:
         return "The paper's case"
-    return ground.name.title() if ground.name.islower() else ground.name
+    return ground.name.replace("_", " ").title() if re.fullmatch("[a-z _-]+", ground.name) else ground.name
 
 
 def subtitle(result: "Result") -> str:

@@ -15,7 +15,8 @@ from qgis.PyQt.QtCore import QSize, Qt
 
 
 def describe(layer):
-    renderer = layer.renderer()
+    # An empty GeoJSON file has no geometry type, and so no renderer.
+    renderer = layer.renderer() or core.QgsNullSymbolRenderer()
     context = core.QgsRenderContext()
     context.expressionContext().appendScope(core.QgsExpressionContextUtils.layerScope(layer))
     renderer.startRender(context, layer.fields())
@@ -64,7 +65,7 @@ def probe(folder, pictures):
     assert project.read(str(folder / "plan.qgz")), project.error()
     layers = project.layerTreeRoot().layerOrder()
     tables = {layer.source().partition("layername=")[2]: layer for layer in layers if layer.providerType() == "ogr"}
-    extent, period = canvas.extent(), project.timeSettings().temporalRange()
+    extent, period = canvas.mapSettings().extent(), project.timeSettings().temporalRange()
     degrees = core.QgsCoordinateTransform(project.crs(), core.QgsCoordinateReferenceSystem("EPSG:4326"), project)
     view, close = degrees.transformBoundingBox(extent), core.QgsRectangle(extent)
     close.scale(0.2)

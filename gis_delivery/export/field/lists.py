@@ -28,9 +28,9 @@ def stop_list(result: "Result") -> pd.DataFrame:
         outing = {"rider": leg.rider, "trip": leg.trip}
         if not rows or rows[-1]["action"] == "return":
             weight = weight_of(result.problem, trips[leg.rider, leg.trip].orders)
-            site = {"id": leg.source, "name": names[leg.source], "row": leg.source_row}
+            site = {"id": leg.source, "name": names[leg.source]}
             rows.append(outing | site | {"stop": 0, "action": "collect", "leave": leg.depart_min, "weight_kg": weight})
-        row = outing | {"stop": rows[-1]["stop"] + 1, "id": leg.target, "row": leg.target_row}
+        row = outing | {"stop": rows[-1]["stop"] + 1, "id": leg.target}
         row |= {"arrive": leg.arrive_min, "length_km": leg.length_km}
         if leg.order is None:
             rows.append(row | {"action": "return", "name": names[leg.target]})
@@ -39,8 +39,9 @@ def stop_list(result: "Result") -> pd.DataFrame:
             times = {"deliver": journey.deliver_min, "leave": legs[number + 1].depart_min}
             order = {"due": journey.order.window_min[2], "status": journey.status, "weight_kg": journey.order.weight_kg}
             rows.append(row | {"action": "deliver"} | times | order)
-    table = pd.DataFrame(rows, columns=[*_STOP, "length_km", "row"]).round({"weight_kg": 3, "length_km": 2})
-    places = table.pop("row").to_numpy(int)
+    table = pd.DataFrame(rows, columns=[*_STOP, "length_km"]).round({"weight_kg": 3, "length_km": 2})
+    doors = {name: len(scenario.sites) + row for name, row in result.problem.order_index.items()}
+    places = np.array([(doors if r["action"] == "deliver" else result.problem.site_index)[r["id"]] for r in rows], int)
     table = _timed(table, ["arrive", "deliver", "leave", "due"], scenario).assign(**_coordinates(scenario, places))
     for name in carried_columns(result.orders, scenario):
         free = name
@@ -71,7 +72,7 @@ def _timed(table: pd.DataFrame, names: list[str], scenario: Scenario) -> pd.Data
 
 
 def _coordinates(scenario: Scenario, rows: np.ndarray) -> dict[str, np.ndarray]:
-    """Return the columns that place sites and orders, which are numbered as in the street matrices."""
+    """Return the columns that place sites and orders, which are numbered in that order."""
     places = np.vstack([table[["lon", "lat", "x", "y"]].to_numpy() for table in (scenario.sites, scenario.orders)])
     lon, lat, x, y = places[rows].T
     if scenario.ground.city is None:

@@ -1,0 +1,94 @@
+import csv
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from gis_delivery import build
+from gis_delivery.inputs.crs import from_wgs84
+from tests.support.awkward import FORMULA, MARKUP, ORDER_IDS
+from tests.support.browser import CHROMIUM, chromium, open_offline
+from tests.support.osm import town
+
+HUB_M = (210, 190)
+
+
+def saved(result, tmp_path_factory):
+    """Save a result, and move its folder, as one that is sent to someone is moved."""
+    parent = tmp_path_factory.mktemp("run")
+    result.save(parent / "written")
+    return SimpleNamespace(result=result, folder=(parent / "written").rename(parent / "moved 计划"))
+
+
+@pytest.fixture(scope="session")
+def run(tmp_path_factory):
+    """A town planned from files in GCJ-02, with clock times across midnight, awkward text, and orders that fail."""
+    folder, osm, rng = tmp_path_factory.mktemp("inputs"), town(), np.random.default_rng(1)
+    osm.box(660, 860, 740, 940, {"building": "office", "height": "200", "name": MARKUP})
+
+    def write(name, rows):
+        with (folder / name).open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file).writerows(rows)
+        return folder / name
+
+    def shifted(x, y):
+        return [float(value) for value in from_wgs84(*osm.lonlat(x, y), "gcj02")]
+
+    orders = [["id", "lon", "lat", "ready", "due", "latest", "地址", "action", MARKUP]]
+    for number, name in enumerate([*ORDER_IDS, *(f"A{n}" for n in range(20))]):
+        door = shifted(*(200 * rng.integers(5, 10, 2) + rng.integers(20, 60, 2)).tolist())
+        due = "23:51" if name == "A0" else "00:15"
+        orders.append([name, *door, "23:50", due, "00:40", f"福华路{number}号", FORMULA, "a\x0bb"])
+    orders.append(["far", -58.4, -34.6, "23:50", "00:15", "00:40", "", "", ""])
+    pads = {"<i>站</i>": (1410, 1810), "S2": (1810, 1210), "S3": (10, 1990)}
+    result = build(
+        MARKUP,
+        osm=osm.write(folder / "town.osm"),
+        orders=write("orders.csv", orders),
+        hubs=write("hubs.csv", [["id", "name", "lon", "lat"], ["H1", MARKUP, *shifted(*HUB_M)]]),
+        stations=write("pads.csv", [["id", "lon", "lat"], *([name, *shifted(*xy)] for name, xy in pads.items())]),
+        input_crs="gcj02",
+        iterations=5,
+        settings={"rider.speed_kmh": 5, "sites.station_cost": 5},
+    )
+    assert result.figures.drones and result.figures.late and result.figures.unserved == 1
+    return saved(result, tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def empty_run(tmp_path_factory):
+    """A town south of the equator with no zones, no vehicles and no order served."""
+    extract = town(-58.4, -34.6, blocks=6).write(tmp_path_factory.mktemp("inputs") / "town.osm")
+    settings = {"airspace.cruise_m": 400, "airspace.restricted": (), "rider.fleet": 0}
+    result = build("south", osm=extract, orders=3, stations=0, iterations=1, settings=settings)
+    assert result.no_fly_zones.empty and result.figures.unserved == 3
+    return saved(result, tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def paper_run(tmp_path_factory):
+    return saved(build("paper", iterations=2), tmp_path_factory)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    pytest.importorskip("playwright")
+    if not CHROMIUM:
+        pytest.skip("needs Chromium")
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a file in the browser. No page may log an error or ask for the network."""
+    pages = []
+
+    def visit(path, **size):
+        pages.append(open_offline(browser, path, **size))
+        return pages[-1]
+
+    yield visit
+    for page in pages:
+        page.close()
+        assert (page.errors, page.blocked) == ([], [])

@@ -1,0 +1,84 @@
+"""The project, the GeoPackage and the GeoJSON files in real QGIS, after their folder has been moved."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+from gis_delivery.export.layers import Layers
+from tests.support.awkward import MARKUP
+
+PYTHON = "/usr/bin/python3"
+PROBE = Path(__file__).parents[1] / "support" / "qgis_probe.py"
+DRONE, RIDER, LATE = (0, 114, 178), (0, 158, 115), (240, 228, 66)
+
+
+def in_qgis(run, pictures):
+    if sys.platform != "linux" or not Path("/usr/lib/python3/dist-packages/qgis").is_dir():
+        pytest.skip("needs Debian's python3-qgis")
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
+    done = subprocess.run([PYTHON, PROBE, run.folder, pictures], capture_output=True, text=True, env=environment)
+    assert done.returncode == 0, done.stderr
+    found = json.loads(done.stdout)
+    assert found["errors"] == [] and found["sources"] == [str(run.folder / "plan.gpkg")]
+    for name in Layers.__annotations__:
+        for source in ("project", "geopackage", "geojson"):
+            layer, count = found[source][name], len(getattr(run.result, name))
+            assert (layer["valid"], layer["count"], layer["drawn"]) == (True, count, count), (source, name)
+            assert layer["crs"] == "EPSG:4326" or (source, count) == ("geojson", 0)
+    return found
+
+
+@pytest.fixture(scope="module")
+def pictures(tmp_path_factory):
+    return tmp_path_factory.mktemp("pictures")
+
+
+@pytest.fixture(scope="module")
+def found(run, pictures):
+    return in_qgis(run, pictures)
+
+
+def test_the_project_opens_on_the_town_in_its_utm_zone(found, run):
+    assert (found["title"], found["crs"], found["tiles"]) == (MARKUP, "EPSG:32650", [True])
+    assert found["view"] == pytest.approx(run.result.boundary.total_bounds, abs=0.002)
+    assert found["project"]["streets"]["drawn"] == 22 and found["project"]["buildings"]["drawn"] > 300
+
+
+def test_fields_have_their_types_and_routes_play_across_midnight(found, run):
+    for source in ("project", "geojson"):
+        for name in ("drone_routes", "rider_routes"):
+            fields = found[source][name]["fields"]
+            assert [fields[key] for key in ("depart_time", "arrive_time", "length_km")] == ["DateTime"] * 2 + ["Real"]
+        assert {found[source]["orders"]["fields"][key] for key in ("id", "地址", MARKUP)} == {"String"}
+    assert [name for name, layer in found["project"].items() if layer["temporal"]] == ["drone_routes", "rider_routes"]
+    start, end = found["period"]
+    assert start[:10] < end[:10] and end >= run.result.rider_routes["arrive_time"].max().isoformat()
+
+
+def test_the_geopackage_brings_its_own_styles(found):
+    for source in ("project", "geopackage"):
+        assert found[source]["no_fly_zones"]["classes"][:2] == ["Prison", "Tall building, height known"]
+        assert found[source]["orders"]["classes"] == ["Unserved", "Late", "Early", "On time"]
+        assert found[source]["sites"]["labelled"]
+
+
+@pytest.mark.usefixtures("found")
+def test_the_picture_shows_the_plan_and_less_of_it_at_one_moment(pictures):
+    whole, playing = (
+        {colour: count for count, colour in Image.open(pictures / name).convert("RGB").getcolors(1 << 20)}
+        for name in ("whole.png", "playing.png")
+    )
+    assert whole[DRONE] > 1000 and whole[RIDER] > 100 and whole[LATE] > 10
+    assert playing[DRONE] + playing[RIDER] < whole[DRONE] + whole[RIDER]
+
+
+def test_a_plane_has_no_basemap_and_an_empty_plan_opens(paper_run, empty_run, tmp_path):
+    plane = in_qgis(paper_run, tmp_path)
+    assert plane["tiles"] == [] and "streets" not in plane["project"]
+    assert plane["view"] == pytest.approx(paper_run.result.boundary.total_bounds, abs=0.02)
+    assert in_qgis(empty_run, tmp_path)["crs"] == "EPSG:32721"

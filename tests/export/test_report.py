@@ -1,0 +1,50 @@
+import warnings
+
+import matplotlib
+import pytest
+from matplotlib import font_manager
+from PIL import Image
+
+from gis_delivery.export.backdrop import view_of
+from gis_delivery.export.charts import chart
+from tests.support.awkward import MARKUP
+
+
+def test_the_report_stands_alone_and_its_numbers_add_up(visit, run, tmp_path):
+    (tmp_path / "alone.html").write_bytes((run.folder / "report.html").read_bytes())
+    page, figures = visit(tmp_path / "alone.html"), run.result.figures
+    assert page.evaluate("document.querySelector('img').naturalWidth") == 1800
+    costs = [float(text.replace(",", "")) for text in page.locator("#costs tbody td:nth-child(3)").all_inner_texts()]
+    assert sum(costs) == pytest.approx(figures.total, abs=0.05)
+    assert sum(map(int, page.locator("#loads td:nth-child(3)").all_inner_texts())) == 25
+    assert page.locator(".schedule tbody tr").count() == figures.drones + figures.riders
+    assert page.locator(".schedule rect").count() == figures.flights + figures.trips
+    assert page.locator(".schedule circle[stroke]").count() == figures.late
+    assert page.locator("section > svg").count() == 3
+    assert page.locator("#warnings li").all_inner_texts() == list(run.result.warnings)
+    assert MARKUP in page.inner_text("#loads") and page.locator("script, td b, td i").count() == 0
+    assert "due at 23:51" in page.inner_text("#missed") and "00:00" in page.text_content(".schedule thead")
+
+
+def test_reports_say_what_was_generated_and_credit_only_real_maps(visit, paper_run, empty_run):
+    empty = visit(empty_run.folder / "report.html", width=360)
+    assert "not real demand" in empty.inner_text("body") and "No order is delivered" in empty.inner_text("body")
+    assert empty.evaluate("document.documentElement.scrollWidth") == 360
+    assert "OpenStreetMap" not in visit(paper_run.folder / "report.html").inner_text("body")
+
+
+def test_an_order_across_the_globe_does_not_set_the_view(run):
+    west, south, east, north = view_of(run.result)
+    assert 2000 < east - west < 2500 and 2000 < north - south < 2500
+    colours = {colour for _, colour in Image.open(run.folder / "map.png").convert("RGB").getcolors(1 << 20)}
+    assert {(0, 114, 178), (0, 158, 115), (240, 228, 66), (211, 228, 238)} < colours
+
+
+def test_a_chart_takes_any_text_quietly_without_a_chinese_font(tmp_path, monkeypatch, caplog):
+    own = [font for font in font_manager.fontManager.ttflist if font.name == "DejaVu Sans"]
+    monkeypatch.setattr(font_manager.fontManager, "ttflist", own)
+    before = matplotlib.rcParams["font.size"]
+    with warnings.catch_warnings(action="error"), chart(tmp_path / "chart.png", (4, 2)) as figure:
+        figure.subplots().set_title(MARKUP)
+    assert Image.open(tmp_path / "chart.png").size == (600, 300)
+    assert not caplog.records and matplotlib.rcParams["font.size"] == before
