@@ -188,7 +188,7 @@ def _shadow(scene: Scene, eye: int, wall: int, near: float, far: float) -> tuple
     if scene.x[a] > scene.x[b]:
         a, b = b, a
     xa, xb = scene.x[a] - scene.x[eye], scene.x[b] - scene.x[eye]
-    if xb < near or xa > far or a == b or a == eye or b == eye:
+    if xb < near or xa > far or a == b or eye in (a, b):
         return 1.0, -1.0
     ya, yb = scene.y[a] - scene.y[eye], scene.y[b] - scene.y[eye]
     first = ya / xa if xa >= near else (ya + (yb - ya) * (near - xa) / (xb - xa)) / near

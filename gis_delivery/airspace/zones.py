@@ -14,7 +14,7 @@ from gis_delivery.settings.airspace import AirspaceSettings, TagRule
 
 SPARE_M = 0.05
 """Added to every clearance, so that rounding on export cannot eat into it."""
-BULGE_M = 0.4
+BULGE_M = 0.6
 """How far the corners of a zone may stand outside the true circle. Less would mean more waypoints."""
 POINT_SPARE = 1.011
 """Enlarges an assumed radius so that its few chords stay outside it."""

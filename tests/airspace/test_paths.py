@@ -73,7 +73,7 @@ def test_a_gap_is_used_only_if_it_keeps_the_clearance_on_both_sides(method):
     def km(half_gap):
         return fly(airspace(WALL - box(-50, -half_gap, 50, half_gap), avoidance=method), WEST, EAST).km[0, 1]
 
-    assert km(20.6) == 1
+    assert km(20.8) == 1
     assert km(20) > 2
 
 

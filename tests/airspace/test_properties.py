@@ -75,7 +75,7 @@ def test_no_edge_of_a_zone_cuts_inside_the_clearance(clearance):
     zones = grow(shapes, np.full(len(shapes), clearance))
     assert shapely.covers(zones, shapes).all()
     assert shapely.distance(shapely.boundary(zones), shapes).min() >= clearance + 0.04
-    assert shapely.covers(shapely.buffer(shapes, 1.005 * clearance + 0.8, quad_segs=32), zones).all()
+    assert shapely.covers(shapely.buffer(shapes, 1.005 * clearance + 0.9, quad_segs=32), zones).all()
 
 
 @pytest.mark.parametrize("seed", range(3))

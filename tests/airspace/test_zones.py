@@ -43,7 +43,7 @@ def test_places_are_closed_by_their_tags(tags, settings, reasons):
 def test_a_rule_has_its_own_clearance_and_limits():
     rule = {"reason": "mast", "tags": ["man_made"], "clearance_m": 70, "floor_m": 10, "top_m": 90}
     zone = airspace(places=[(PLOT, {"man_made": "mast"})], rules=[rule]).zones.iloc[0]
-    assert zone.geometry.exterior.distance(PLOT) == pytest.approx(70.25, abs=0.25)
+    assert zone.geometry.exterior.distance(PLOT) == pytest.approx(70.35, abs=0.35)
     assert (zone["floor_m"], zone["top_m"]) == (10, 90)
 
 
