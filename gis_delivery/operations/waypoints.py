@@ -92,10 +92,10 @@ def with_waypoints(
     for shift in plan.drones:
         flights = []
         for number, flight in enumerate(shift.flights, 1):
-            stops = []
-            for place, stop in enumerate([*flight.stops, None], 1):
-                waypoint = via.get((shift.id, number, place))
-                stops += filter(None, [waypoint and Drop(site=waypoint, orders=()), stop])
+            stops = list(flight.stops)
+            for place in range(len(stops), -1, -1):
+                if waypoint := via.get((shift.id, number, place + 1)):
+                    stops.insert(place, Drop(site=waypoint, orders=()))
             flights.append(flight.replace(stops=stops))
         drones.append(shift.replace(flights=flights))
     return _extended(problem, direct, waypoints), plan.replace(drones=drones)

@@ -1,0 +1,110 @@
+"""Plain peers for benchmarks/operations.py. The tests also hold the replay against the one here."""
+
+from collections import defaultdict
+from math import inf
+
+import numpy as np
+
+from gis_delivery.model.plan import Plan
+from gis_delivery.model.problem import Problem
+from gis_delivery.operations.draws import Draws
+from gis_delivery.solvers.tables import air_tables, service_minutes, street_minutes
+
+
+def plain_replay(problem: Problem, plan: Plan, draws: Draws, column: int) -> dict[str, float]:
+    """Carry out one replay on the clock, one event at a time, and return when each order is delivered."""
+    kitchen, service, ride, cruise = (iter(table[:, column].tolist()) for table in draws)
+    orders = {order.id: order for order in problem.orders}
+    there = {name: order.ready_min + next(kitchen) for name, order in orders.items()}
+    drone, rider, row = problem.drone, problem.rider, problem.site_index
+    for craft in plan.drones:
+        free = -inf
+        for flight in craft.flights:
+            clock, here = max(flight.depart_min, free, *(there[name] for name in flight.orders)), row[craft.hub]
+            for site, dropped in [*((stop.site, stop.orders) for stop in flight.stops), (craft.hub, ())]:
+                pair = here, row[site]
+                arc = 0 if problem.air_arc_km is None else problem.air_arc_km[pair]
+                hours = (problem.air_km[pair] - arc) / drone.speed_kmh + arc / (drone.arc_speed_kmh or drone.speed_kmh)
+                clock += 60 * hours * next(cruise)
+                clock += drone.leg_min if problem.air_leg_min is None else problem.air_leg_min[pair]
+                there.update(dict.fromkeys(dropped, clock))
+                here = row[site]
+            free = clock + drone.turnaround_min
+    at_door = {
+        n: next(service) * (rider.service_min if o.service_min is None else o.service_min) for n, o in orders.items()
+    }
+
+    def minutes(source: int, target: int) -> float:
+        if problem.street_min is None:
+            return 60 * problem.street_km[source, target] / rider.speed_kmh
+        return problem.street_min[source, target]
+
+    delivered = {}
+    for person in plan.riders:
+        back, home = 0.0, row[person.site]
+        for trip in person.trips:
+            clock = max(trip.depart_min, rider.pickup_min + max(back, *(there[name] for name in trip.orders)))
+            here, planned = home, trip.depart_min
+            for stop in trip.stops:
+                order, door = orders[stop.order], len(row) + problem.order_index[stop.order]
+                planned_wait = stop.deliver_min > planned + minutes(here, door) + 1e-3
+                opens = min(stop.deliver_min, order.window_min[1 if rider.may_wait else 0])
+                clock = max(clock + minutes(here, door) * next(ride), stop.deliver_min if planned_wait else opens)
+                delivered[order.id], clock, here = clock, clock + at_door[order.id], door
+                planned = stop.deliver_min + (rider.service_min if order.service_min is None else order.service_min)
+            back = clock + minutes(here, home) * next(ride)
+    return delivered
+
+
+def nearest_free_rider(problem: Problem, stations: list[str]) -> Plan:
+    """Dispatch by rule, for a problem with no limit on fleets, trips or sites.
+
+    Each order leaves alone as soon as it is ready, and goes to the nearest rider who is free to deliver it on time:
+    by the first free drone, if that rider is at a station. If there is none, a rider is called in where the order
+    arrives soonest; so is a drone if none is free.
+    """
+    air, ride, service = air_tables(problem), street_minutes(problem), service_minutes(problem)
+    drone, pickup, ids = problem.drone, problem.rider.pickup_min, [site.id for site in problem.sites]
+    riders: dict[int, list[dict]] = defaultdict(list)
+    drones: dict[int, list[dict]] = defaultdict(list)
+    unserved = []
+    for number in np.argsort([order.ready_min for order in problem.orders], kind="stable"):
+        order, door = problem.orders[number], len(ids) + number
+        hub, (_, opens, due, last) = problem.site_index[order.hub], order.window_min
+        there = {hub: order.ready_min}
+        for site in map(ids.index, stations):
+            energy = (drone.empty_kg + order.weight_kg) * air.wh_per_kg[hub, site]
+            if energy + drone.empty_kg * air.wh_per_kg[site, hub] <= (drone.usable_wh or 1e18):
+                there[site] = order.ready_min + air.minutes[hub, site]
+        free = [
+            (site, rider)
+            for site in sorted(there, key=lambda site: ride[site, door])
+            for rider in sorted(riders[site], key=lambda rider: rider["free"])
+            if max(rider["free"], there[site]) + pickup + ride[site, door] <= due
+        ]
+        site = free[0][0] if free else min(there, key=lambda site: there[site] + ride[site, door])
+        if there[site] + pickup + ride[site, door] > last:
+            unserved.append({"order": order.id})
+            continue
+        rider = free[0][1] if free else _called_in(riders[site])
+        depart = max(rider["free"], there[site]) + pickup
+        deliver = max(depart + ride[site, door], opens)
+        rider["work"].append({"depart_min": depart, "stops": [{"order": order.id, "deliver_min": deliver}]})
+        rider["free"] = deliver + service[number] + ride[door, site]
+        if site != hub:
+            craft = next((c for c in drones[hub] if c["free"] <= order.ready_min), None) or _called_in(drones[hub])
+            craft["work"].append({"depart_min": order.ready_min, "stops": [{"site": ids[site], "orders": [order.id]}]})
+            craft["free"] = there[site] + air.minutes[site, hub] + drone.turnaround_min
+
+    def shifts(fleet: dict[int, list[dict]], prefix: str, base: str, work: str) -> list[dict]:
+        flat = [(ids[site], vehicle["work"]) for site, vehicles in fleet.items() for vehicle in vehicles]
+        return [{"id": f"{prefix}{n}", base: site, work: jobs} for n, (site, jobs) in enumerate(flat, 1)]
+
+    return Plan(
+        drones=shifts(drones, "D", "hub", "flights"), riders=shifts(riders, "R", "site", "trips"), unserved=unserved
+    )
+
+
+def _called_in(fleet: list[dict]) -> dict:
+    fleet.append({"free": 0.0, "work": []})
+    return fleet[-1]

@@ -1,0 +1,42 @@
+"""Orders that arrive during a shift, read from the user's file."""
+
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from gis_delivery import inputs
+from gis_delivery.errors import InputError
+from gis_delivery.limits import MAX_ORDERS
+from gis_delivery.operations.saved_run import SavedRun
+from gis_delivery.settings.inputs import InputSettings
+
+
+def read_new_orders(path: Path, run: SavedRun, at_min: float, settings: InputSettings) -> "inputs.OrderTable":
+    """Read orders on the run's own clock. One with no ready time is ready at `at_min`."""
+    clock, taken = run.clock, run.problem.order_index
+    hubs = [site.id for site in run.problem.sites if site.kind == "hub"]
+    west, south, east, north = run.layer("boundary").total_bounds.tolist()
+
+    def read(start: datetime | None) -> "inputs.OrderTable":
+        return inputs.read_orders(path, settings, near=(west, south, east, north), hubs=hubs, start=start)
+
+    table = read(clock.start if clock.has_date else None)
+    if table.start and not clock.has_date:
+        # A run with no date is on the day of these orders.
+        table = read(datetime.combine(table.start.date(), clock.start.time()))
+    orders, warnings = table.orders.reset_index(drop=True), list(table.warnings)
+    if len(orders) + len(taken) > MAX_ORDERS:
+        raise InputError(f"{path}: with these the shift has over {MAX_ORDERS:,} orders, the limit. Give fewer.")
+    if table.start and not clock.has_time:
+        warnings.append(f"{path} has clock times, and the shift is assumed to start at {clock.start:%H:%M}.")
+    if repeats := [name for name in orders["id"] if name in taken]:
+        if list(orders["id"]) != [f"O{number}" for number in range(1, len(orders) + 1)]:
+            raise InputError(f"{path}: {run.folder} already has an order {repeats[0]!r}. Give the new one another id.")
+        # These are the ids that the reader gives to a file with none.
+        highest = max(int(name[1:]) for name in taken if name[:1] == "O" and name[1:].isdecimal())
+        orders["id"] = [f"O{highest + number}" for number in range(1, len(orders) + 1)]
+        warnings.append(f"{path}: its orders have no ids of their own, and are numbered from {orders['id'][0]}.")
+    orders["ready"] = orders["ready"].fillna(np.fmin(at_min, orders[["due", "latest"]].min(axis=1)))
+    return replace(table, orders=orders, warnings=warnings)

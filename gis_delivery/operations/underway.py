@@ -1,0 +1,91 @@
+"""A shift that has begun: what has left by a given minute, and planning the rest."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gis_delivery.model.plan import Drop, Plan
+from gis_delivery.model.problem import STREET_MATRICES, Order, Problem
+from gis_delivery.operations.slack import solve_with_slack
+from gis_delivery.progress import Progress
+from gis_delivery.settings.whole import Settings
+from gis_delivery.solvers import Solution
+from gis_delivery.solvers.run import Stranded, Underway
+
+NOTHING = Plan(drones=(), riders=(), unserved=())
+GRACE_MIN = 24 * 60
+"""How long after its hard window an order in a locker may still be delivered, if it must."""
+
+
+def left_before(plan: Plan, minute: float) -> Plan:
+    """Return the flights and trips that have left before `minute`, whole."""
+    drones = [s.replace(flights=[f for f in s.flights if f.depart_min < minute]) for s in plan.drones]
+    riders = [s.replace(trips=[t for t in s.trips if t.depart_min < minute]) for s in plan.riders]
+    return Plan(drones=[s for s in drones if s.flights], riders=[s for s in riders if s.trips], unserved=())
+
+
+def with_orders(problem: Problem, orders: Sequence[Order], doors: Sequence[int]) -> Problem:
+    """Return the problem with other orders, each at the door of the order whose number `doors` gives."""
+    sites = len(problem.sites)
+    rows = np.array([*range(sites), *(sites + door for door in doors)])
+    matrices = {name: m[np.ix_(rows, rows)] for name in STREET_MATRICES if (m := getattr(problem, name)) is not None}
+    return problem.replace(orders=orders, **matrices)
+
+
+def written_off(plan: Plan, names: Collection[str]) -> Plan:
+    """Leave orders in their lockers for good.
+
+    The model has no order that is flown and not delivered. So the flight keeps its stops and times, and the order
+    moves from the stop's `orders` to its `written_off`, which the model does not read.
+    """
+
+    def without(stop: Drop) -> Drop:
+        if not (left := [name for name in stop.orders if name in names]):
+            return stop
+        earlier = getattr(stop, "written_off", [])
+        return stop.replace(orders=[name for name in stop.orders if name not in left], written_off=[*earlier, *left])
+
+    drones = [
+        shift.replace(flights=[flight.replace(stops=list(map(without, flight.stops))) for flight in shift.flights])
+        for shift in plan.drones
+    ]
+    return plan.replace(drones=drones)
+
+
+def carry_on(
+    problem: Problem, settings: Settings, plan: Plan | None, underway: Underway, progress: Progress, *, may_extend: bool
+) -> tuple[Problem, Solution]:
+    """Plan the rest of a shift, starting from `plan`. Returns the problem that the solution belongs to, too.
+
+    An order in a locker that no rider can deliver has its hard window extended if `may_extend`, by no more than it
+    needs. If that does not help, it is written off and unserved.
+    """
+    windows: dict[str, tuple[float, ...]] = {}
+    while True:
+        try:
+            solution = solve_with_slack(problem, settings, warm_start=plan, underway=underway, progress=progress)
+        except Stranded as stranded:
+            orders = list(problem.orders)
+            extended = [name for name in stranded.lockers if may_extend and name not in windows]
+            for name in extended or stranded.lockers:
+                order = orders[number := problem.order_index[name]]
+                if extended:
+                    window = windows[name] = order.window_min
+                    orders[number] = order.replace(window_min=(*window[:3], window[3] + GRACE_MIN))
+                else:
+                    why = f"it was flown to {stranded.lockers[name]}, where no rider could take it on"
+                    orders[number] = order.replace(unservable=why)
+                    underway = replace(underway, done=written_off(underway.done, {name}))
+            problem = problem.replace(orders=orders)
+        else:
+            return _no_wider_than_needed(problem, solution.plan, windows), solution
+
+
+def _no_wider_than_needed(problem: Problem, plan: Plan, windows: dict[str, tuple[float, ...]]) -> Problem:
+    delivered = {stop.order: stop.deliver_min for shift in plan.riders for trip in shift.trips for stop in trip.stops}
+    orders = list(problem.orders)
+    for name, (*opening, hard_to) in windows.items():
+        number = problem.order_index[name]
+        orders[number] = orders[number].replace(window_min=(*opening, max(hard_to, delivered.get(name, hard_to))))
+    return problem.replace(orders=orders) if windows else problem

@@ -1,0 +1,48 @@
+"""A planned shift in the synthetic town, whose riders are slow enough for drones to pay."""
+
+import pytest
+
+import gis_delivery
+from gis_delivery.cli import main
+from tests.support.osm import write_town
+
+SETTINGS = {
+    "rider.speed_kmh": 6,
+    "sites.station_cost": 5,
+    "drone.fixed_cost": 4,
+    "demand.ready_min": (0, 45),
+    "demand.grace_min": 45,
+}
+NO_EXTRAS = {f"output.{name}": False for name in ("map", "qgis", "report", "field")}
+
+
+@pytest.fixture(scope="session")
+def build_town(tmp_path_factory):
+    osm = write_town(tmp_path_factory.mktemp("map") / "town.osm")
+
+    def build(settings=(), **flags):
+        out = tmp_path_factory.mktemp("runs") / "town"
+        flags = {"orders": 36, "stations": 4, "iterations": 8, "workers": 1} | flags
+        gis_delivery.build("town", osm=osm, out=out, settings=SETTINGS | NO_EXTRAS | dict(settings), **flags)
+        return out
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def folder(build_town):
+    return build_town()
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the command line, require its exit code, and return what it printed."""
+
+    def run(*arguments, code=0):
+        with pytest.raises(SystemExit) as exit:
+            main([str(argument) for argument in arguments])
+        printed = "".join(capsys.readouterr())
+        assert exit.value.code == code, printed
+        return printed
+
+    return run

@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+
+import gis_delivery
+from benchmarks.operations_peers import plain_replay
+from gis_delivery import Plan
+from gis_delivery.files import read_json
+from gis_delivery.model.timeline import unfold
+from gis_delivery.operations.draws import draw
+from gis_delivery.operations.replay import replay
+from gis_delivery.operations.simulation import simulate
+from gis_delivery.settings.uncertainty import UncertaintySettings
+from tests.support.problems import random_problem
+
+CALM = dict.fromkeys(("kitchen_late_share", "service_spread", "rider_spread", "ride_spread", "wind_m_per_s"), 0)
+
+
+def planned(seed, **flags):
+    problem = random_problem(seed, orders=20, stations=3, hubs=2, options=True)
+    return problem, gis_delivery.solve(problem, iterations=3, workers=1, **flags)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_with_no_randomness_every_replay_is_exactly_the_plan(seed):
+    problem, solution = planned(seed)
+    found, figures = simulate(problem, solution.plan, UncertaintySettings(**CALM), replays=7), solution.figures
+    for name, value in (
+        ("cost", figures.total),
+        ("on_time_share", figures.on_time_share),
+        ("unserved", figures.unserved),
+    ):
+        assert set(found.summary()[name].values()) == {value}
+    assert found.late_chance.tolist() == [j.status in ("late", "unserved") for j in found.timeline.journeys.values()]
+    assert not found.over_battery.any()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_delays_pass_on_as_in_a_plain_replay_on_the_clock(seed):
+    problem, solution = planned(seed)
+    timeline = unfold(problem, solution.plan)
+    draws = draw(np.random.default_rng(seed), problem, timeline, UncertaintySettings(wind_m_per_s=7), 10)
+    for column, minutes in enumerate(replay(problem, timeline, draws).deliver_min.T):
+        found = {order.id: minute for order, minute in zip(problem.orders, minutes, strict=True) if minute < np.inf}
+        assert found == pytest.approx(plain_replay(problem, solution.plan, draws, column), abs=1e-3)
+
+
+def lone_flight():
+    """An order that is flown due east, and delivered 2 minutes before it is due."""
+    base = random_problem(0, orders=1, stations=1)
+    problem = base.replace(
+        sites=[site.replace(lon=0.05 * number, lat=0.0) for number, site in enumerate(base.sites)],
+        orders=[base.orders[0].replace(ready_min=0.0, window_min=(0, 0, 14.5, 1000))],
+        drone=base.drone.replace(usable_wh=250.0),
+        air_km=np.array([[0, 6], [6, 0]]),
+        street_km=1 - np.eye(3),
+    )
+    flight = {"depart_min": 0, "stops": [{"site": "S1", "orders": ["O1"]}]}
+    trip = {"depart_min": 8.5, "stops": [{"order": "O1", "deliver_min": 12.5}]}
+    drones, riders = [{"id": "D1", "hub": "H1", "flights": [flight]}], [{"id": "R1", "site": "S1", "trips": [trip]}]
+    return problem, Plan(drones=drones, riders=riders, unserved=())
+
+
+def test_a_kitchen_delay_reaches_the_door_with_the_chance_that_theory_gives():
+    settings = UncertaintySettings(**CALM | {"kitchen_late_share": 0.5, "kitchen_delay_min": 4})
+    found = simulate(*lone_flight(), settings, replays=40_000)
+    assert found.late_chance[0] == pytest.approx(0.5 * np.exp(-2 / 4), abs=0.01)
+    assert found.mean_delay_min[0] == pytest.approx(0.5 * 4, rel=0.04)
+    assert found.cost.mean() - found.planned.total == pytest.approx(0.5 * np.exp(-2 / 4) * (10 + 4), rel=0.05)
+
+
+def test_draws_have_the_means_and_spreads_that_were_asked_for_and_wind_slows_a_round_trip():
+    problem, plan = lone_flight()
+    settings = UncertaintySettings(rider_spread=0, wind_m_per_s=2)
+    draws = draw(np.random.default_rng(0), problem, unfold(problem, plan), settings, 40_000)
+    assert (draws.service.mean(), draws.service.std(), draws.ride.std()) == pytest.approx((1, 0.35, 0.15), rel=0.02)
+    out, back = 60 / draws.cruise
+    # Half the difference of the two ground speeds is the wind along the line, whose mean size is 2 / pi of the wind's.
+    assert np.abs(out - back).mean() / 2 == pytest.approx(3.6 * 2 * 2 / np.pi, rel=0.02)
+    assert (draws.cruise.sum(axis=0) >= 2).all()
+    assert simulate(problem, plan, UncertaintySettings(wind_m_per_s=8)).over_battery.any()
+
+
+def test_slack_is_costed_on_the_true_due_times_and_gains_on_fresh_draws():
+    problem = random_problem(3, orders=40, stations=4)
+    tight, slack = (gis_delivery.solve(problem, iterations=10, workers=1, slack=minutes) for minutes in (0, 6))
+    assert gis_delivery.check(problem, slack.plan) == slack.figures
+    before, after = (
+        simulate(problem, s.plan, UncertaintySettings(), seed=5).on_time_share.mean() for s in (tight, slack)
+    )
+    assert after > before + 0.05
+
+
+def test_the_command_writes_a_layer_a_table_and_a_chart_and_repeats_itself(folder, command, tmp_path):
+    printed = [command("simulate", folder, "--replays", 200, "--out", tmp_path) for _ in range(2)]
+    summary, layer = read_json(tmp_path / "summary.json"), read_json(tmp_path / "late_risk.geojson")["features"]
+    assert printed[0] == printed[1]
+    assert summary["files"] == sorted(path.name for path in tmp_path.iterdir())
+    assert (tmp_path / "simulation.png").read_bytes().startswith(b"\x89PNG")
+    chances = [feature["properties"]["late_chance"] for feature in layer]
+    assert 1 - np.mean(chances) == pytest.approx(summary["on_time_share"]["mean"], abs=1e-3)
+    assert len(chances) == 36
+    assert 0 < np.mean(chances) < 1
+
+
+def test_a_problem_with_no_coordinates_is_simulated_from_its_files(command, tmp_path):
+    problem, solution = planned(1)
+    problem.save(tmp_path / "problem.json")
+    solution.plan.save(tmp_path / "plan.json")
+    command("simulate", tmp_path / "problem.json", tmp_path / "plan.json", "--replays", 1)
+    assert len((tmp_path / "plan-simulation" / "late_risk.csv").read_text().splitlines()) == 21
+
+
+def test_bad_requests_are_refused_and_the_plan_is_never_overwritten(folder, command, tmp_path):
+    assert "holds a plan" in command("simulate", folder, "--out", folder, code=2)
+    assert "--replays" in command("simulate", folder, "--replays", 0, code=2)
+    assert "no effect" in command("simulate", folder, "--set", "rider.speed_kmh=3", code=2)
+    assert "has no plan.json" in command("simulate", tmp_path, code=2)
+    gis_delivery.check(folder)

@@ -1,0 +1,74 @@
+"""The solver from the middle of a shift, on random problems with every option of the model."""
+
+import numpy as np
+import pytest
+
+import gis_delivery
+from gis_delivery.model.check import check_plan
+from gis_delivery.model.timeline import unfold
+from gis_delivery.operations.events import with_dropped
+from gis_delivery.operations.saved_run import Standing
+from gis_delivery.operations.underway import carry_on, left_before
+from gis_delivery.progress import Progress
+from gis_delivery.settings.loading import load_settings
+from gis_delivery.solvers.run import Underway
+from tests.support.problems import random_problem
+
+
+def events_of(plan):
+    flights = {(s.id, f.depart_min, tuple(stop.site for stop in f.stops)) for s in plan.drones for f in s.flights}
+    return flights | {(s.id, t.depart_min, *t.orders) for s in plan.riders for t in s.trips}
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_past_stands_and_the_rest_respects_what_happened(seed):
+    rng, problem = np.random.default_rng(seed), random_problem(seed, orders=14, stations=3, hubs=2, options=True)
+    plan, now = gis_delivery.solve(problem, iterations=2, workers=1).plan, rng.uniform(0, 30)
+    standing = Standing(
+        dropped_drones={shift.id: shift.hub for shift in plan.drones if rng.random() < 0.3},
+        dropped_riders={shift.id: shift.site for shift in plan.riders if rng.random() < 0.4},
+    )
+    retired, done = frozenset({*standing.dropped_drones, *standing.dropped_riders}), left_before(plan, now)
+    closed = [name for name in ("S1", "S2", "S3") if rng.random() < 0.4]
+    settings = load_settings(changes={"solver.iterations": 3, "solver.workers": 1, "solver.closed_stations": closed})
+    held = {order.id: now + 5 for order in problem.orders[:3]}
+    underway = Underway(now, with_dropped(done, standing), retired, change_cost=2, held_until=held)
+    revised, solution = carry_on(problem, settings, plan, underway, Progress(), may_extend=seed % 2 == 0)
+
+    check_plan(revised if seed % 2 == 0 else problem, solution.plan).require()
+    assert events_of(left_before(solution.plan, now - 1e-9)) == events_of(done)
+    assert not {vehicle for vehicle, *_ in events_of(solution.plan) - events_of(done)} & retired
+    past = unfold(problem, done).journeys
+    for name, journey in unfold(revised, solution.plan).journeys.items():
+        if journey.drone and not past[name].drone:
+            assert journey.site not in closed
+            assert journey.fly_min >= held.get(name, now)
+        if journey.rider and not past[name].rider:
+            assert journey.collect_min >= held.get(name, now - 1e-9)
+        if past[name].drone and not journey.rider:
+            assert f"flown to {past[name].site}" in journey.reason
+    for fleet, shifts, dropped in (
+        (problem.rider.fleet, solution.plan.riders, standing.dropped_riders),
+        (problem.drone.fleet, solution.plan.drones, standing.dropped_drones),
+    ):
+        assert fleet is None or len({*dropped, *(shift.id for shift in shifts)}) <= fleet
+
+
+def test_an_order_in_a_locker_is_delivered_past_its_hard_window_or_else_written_off():
+    problem = random_problem(3, orders=14, stations=3)
+    plan = gis_delivery.solve(problem, iterations=3, workers=1).plan
+    done = left_before(plan, plan.drones[0].flights[0].depart_min + 0.01)
+    name, settings = plan.drones[0].flights[0].orders[0], load_settings(changes={"solver.iterations": 2})
+
+    revised, solution = carry_on(problem, settings, plan, Underway(200, done), Progress(), may_extend=True)
+    journey = unfold(revised, solution.plan).journeys[name]
+    assert journey.order.window_min[3] == journey.deliver_min > 200
+    assert left_before(solution.plan, 200) == done
+    assert all("no rider can arrive by" in entry.reason for entry in solution.plan.unserved)
+
+    no_riders = problem.replace(rider=problem.rider.replace(fleet=len(done.riders)))
+    underway = Underway(200, done, retired=frozenset(shift.id for shift in done.riders))
+    revised, solution = carry_on(no_riders, settings, plan, underway, Progress(), may_extend=True)
+    assert name in solution.plan.drones[0].flights[0].stops[0].written_off
+    assert revised.orders[revised.order_index[name]].window_min == problem.orders[problem.order_index[name]].window_min
+    check_plan(no_riders, solution.plan).require()
