@@ -1,5 +1,6 @@
 """CSV files that Excel opens correctly with a double-click."""
 
+import csv
 import re
 from pathlib import Path
 from typing import Any
@@ -17,13 +18,12 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 
     Text that would run as a formula gets an apostrophe before it, and an id such as 007 gets a tab after it.
     """
-    cells = pd.DataFrame([[_as_text(cell) for cell in row] for row in table.to_numpy(object)], dtype=object)
-    cells = cells.reindex(columns=range(table.shape[1]))
-    header = [_as_text(str(name)) for name in table.columns]
-    cells.to_csv(path, header=header, index=False, encoding="utf-8-sig", lineterminator="\r\n")
+    rows = [map(str, table.columns), *table.to_numpy(object)]
+    with path.open("w", encoding="utf-8-sig", newline="") as file:
+        csv.writer(file).writerows(map(_as_text, row) for row in rows)
 
 
 def _as_text(cell: Any) -> Any:
     if not isinstance(cell, str):
-        return cell
+        return "" if pd.isna(cell) is True else cell
     return f"{cell}\t" if _DIGITS_AT_RISK.fullmatch(cell) else _FORMULA.sub("'", cell)

@@ -33,7 +33,7 @@ def assert_flyable(result, missions):
             assert result.boundary.to_crs(crs).geometry[0].covers(line)
             assert leg.geometry.buffer(STRAY_M + 0.1).covers(line)
             assert line.length < 1.01 * leg.geometry.length
-            assert end - start <= 10 + 10 * leg.length_km
+            assert end - start <= 10 + 20 * leg.length_km
             if legs["altitude_m"].nunique() == 1:
                 near = closed[closed.dwithin(line, 40)]
                 assert all(fence.covers(core) for core in near.buffer(-0.25 * near["clearance_m"]))

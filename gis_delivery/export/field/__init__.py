@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import orjson
+
 from gis_delivery.export import captions
 from gis_delivery.export.field.lists import flight_list, stop_list
 from gis_delivery.export.field.missions import Missions
 from gis_delivery.export.field.tracks import flights_kml, rider_gpx
 from gis_delivery.export.markup import render
 from gis_delivery.export.spreadsheet import write_csv
-from gis_delivery.files import write_json
 
 if TYPE_CHECKING:
     from gis_delivery.result import Result
@@ -39,7 +40,7 @@ def write_field_files(result: "Result", folder: Path) -> None:
             path("flights.kml").write_text(flights_kml(result), encoding="utf-8")
         for (drone, flight), mission in Missions(result):
             missions[drone, flight] = f"missions/{drones[drone]}-{flight}.plan"
-            write_json(path(missions[drone, flight]), mission)
+            path(missions[drone, flight]).write_bytes(orjson.dumps(mission, option=orjson.OPT_APPEND_NEWLINE))
     for drone, legs in flight_list(result, missions).groupby("drone", sort=False):
         write_csv(path(f"drones/{drones[drone]}.csv"), legs)
     note = render("field/readme.j2", captions=captions, is_place=is_place, flies=bool(drones))

@@ -47,7 +47,7 @@ def project_layers(result: "Result") -> list[Layer]:
     zones = [(kind, key.label, fill(key.colour)) for kind, key in legend.zone_keys(result.no_fly_zones).items()]
     styles = {
         "sites": Style(by=_SITE_KIND, classes=sites, labels=Labels(_SITE_NAME, 9, palette.INK, bold=True)),
-        "orders": Style(by="status", classes=orders, labels=Labels('"id"', 7.5, palette.INK, within_scale=12_000)),
+        "orders": Style(by="status", classes=orders, labels=Labels('"id"', 7.5, palette.INK, within_scale=6000)),
         "flights": Style(route(legend.FLIGHT, 0.6, Key("", palette.DRONE, "triangle", 20), 10)),
         "rides": Style(route(legend.RIDE, 0.3, Key("", palette.RIDER, "circle", 13, palette.INK), 45)),
         "survey": Style(fill(legend.SURVEY.colour)),
@@ -75,7 +75,7 @@ def _city_layers(result: "Result") -> list[Layer]:
         ("street", "Street", line(palette.STREET, 0.22)),
         ("main", "Main street", line(palette.MAIN_STREET, 0.4)),
     ]
-    names = Labels('"name"', 7.5, palette.GREY, within_scale=15_000, along_line=True)
+    names = Labels('"name"', 7.5, palette.GREY, within_scale=5000, along_line=True)
     parts = (
         ("streets", backdrop.streets, "LineString", Style(by="rank", classes=ranks, labels=names)),
         ("buildings", backdrop.buildings, "MultiPolygon", Style(fill(palette.BUILDING))),

@@ -38,7 +38,7 @@
     <placement placement="{{ 2 if labels.along_line else 6 }}" placementFlags="9" dist="{{ 0 if labels.along_line else 0.4 }}" distUnits="MM"
       offsetType="1" priority="{{ 10 if labels.bold else 4 }}" layerType="{{ 'LineGeometry' if labels.along_line else 'PointGeometry' }}"/>
     <rendering drawLabels="1" scaleVisibility="{{ 1 if labels.within_scale else 0 }}" scaleMin="0" scaleMax="{{ labels.within_scale }}"
-      mergeLines="1" obstacle="0"/>
+      mergeLines="1" obstacle="{{ 0 if labels.along_line else 1 }}" obstacleFactor="{{ 2 if labels.bold else 1 }}"/>
   </settings>
 </labeling>
 {% endif %}

@@ -20,9 +20,15 @@ _SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (0.85, 0.85), (-0.85, 0.85)
 _TYPE_PT = 9
 
 
-def shortened(text: str, most: int) -> str:
+def shortened(text: str, most_ems: float) -> str:
     text = " ".join(text.split())
-    return text if len(text) <= most else f"{text[: most - 1]}…"
+    fitting = int((_ems(text).cumsum() <= most_ems).sum())
+    return text if fitting == len(text) else f"{text[: fitting - 1]}…"
+
+
+def _ems(text: str) -> np.ndarray:
+    """Return the rough width of each letter in bold type."""
+    return np.array([1 if unicodedata.east_asian_width(letter) in ("W", "F") else 0.7 for letter in text])
 
 
 def label_sites(axes: Axes, result: "Result", *, every: bool) -> None:
@@ -41,9 +47,8 @@ def label_sites(axes: Axes, result: "Result", *, every: bool) -> None:
         is_hub = site["kind"] == "hub"
         if not (every or is_hub or site["open"]):
             continue
-        name = shortened(site["name"] if is_hub and isinstance(site["name"], str) and site["name"] else site["id"], 24)
-        ems = sum(1 if unicodedata.east_asian_width(letter) in "WF" else 0.7 for letter in name)
-        half = _TYPE_PT * np.array([ems, 1.1]) / 2
+        name = shortened(site["name"] if is_hub and isinstance(site["name"], str) and site["name"] else site["id"], 16)
+        half = _TYPE_PT * np.array([_ems(name).sum(), 1.1]) / 2
         offsets = _SIDES * (half + (10 if is_hub else 6.5))
         boxes = shapely.box(*(spots[row] + offsets - half).T, *(spots[row] + offsets + half).T)
         hidden = [

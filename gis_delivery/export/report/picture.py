@@ -54,7 +54,7 @@ def _write_title(axes: Axes, result: "Result") -> None:
     def write(inches: float, down: float, text: str, **look: Any) -> None:
         axes.annotate(text, (0, 1), (72 * inches, -72 * down), "figure fraction", "offset points", **look)
 
-    write(0.25, 0.42, shortened(captions.title(result), 28), size=18, weight="bold")
+    write(0.25, 0.42, shortened(captions.title(result), 18), size=18, weight="bold")
     write(0.25, 0.66, captions.subtitle(result), size=9.5, color=palette.GREY)
     figures = captions.headline(result)
     for at, (number, noun) in zip((5.35, 6.25, 7.25, 8.15, 8.85, 9.5), figures, strict=True):

@@ -76,8 +76,8 @@ def _bins(most: float) -> list[float]:
 
 def _svg(draw: Callable[[Axes], None], across: str, up: str) -> Markup:
     buffer = BytesIO()
-    with chart(buffer, (3.7, 2.35), layout=None) as figure:
-        axes = figure.add_axes((0.19, 0.19, 0.78, 0.7), xlabel=across, ylabel=up)
+    with chart(buffer, (3.7, 2.35)) as figure:
+        axes = figure.add_subplot(xlabel=across, ylabel=up)
         axes.grid(axis="y")
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_formatter("{x:,g}")

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gis_delivery.result import Result
 
 _UNITS_PER_DEGREE = 1_000_000
+_ZONE = ["id", "kind", "name", "detail", "clearance_m", "declared_min"]
 _LEG = ["from", "to", "depart_min", "arrive_min", "length_km"]
 
 
@@ -45,7 +46,7 @@ def map_data(result: "Result") -> dict[str, Any]:
             "streets": _packed(backdrop.streets, ["name", "rank"], to_degrees.transform),
             "boundary": _packed(result.boundary, []),
             "zones": _packed(
-                zones.assign(kind=legend.zone_kinds(zones)), ["id", "kind", "name", "detail", "clearance_m"]
+                zones.assign(kind=legend.zone_kinds(zones)), [name for name in _ZONE if name in zones or name == "kind"]
             ),
             "survey": _packed(result.unknown_buildings, []),
             "sites": _packed(

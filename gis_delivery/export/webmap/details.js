@@ -74,6 +74,9 @@ function showZones(zones) {
   showCard({ areas: zones }, ...topmostFirst.flatMap((zone) => [
     element("h2", zone.name || "No-fly zone"),
     element("p", zone.detail),
+    typeof zone.declared_min === "number"
+      ? element("p", `Declared at ${timeLabel(zone.declared_min)}: legs that had begun by then may cross it.`)
+      : "",
     table([["Reason", data.keys.zones[kinds.indexOf(zone.kind)].label], ["Clearance", `${zone.clearance_m} m`], ["Zone", zone.id]]),
   ]));
 }

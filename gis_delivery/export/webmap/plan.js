@@ -8,7 +8,7 @@ const flightsByDrone = grouped(layers.flights, (leg) => leg.drone);
 const straightLine = ({ lines: [line], box }) => ({ box, lines: [[line[0], line[1], line.at(-2), line.at(-1)]] });
 // Many legs share one line, which need be painted only once.
 const airLines = [...grouped(layers.flights, (leg) => `${leg.box} ${leg.length_km}`).values()].map(([leg]) => leg);
-const growthAt = (zoom) => Math.max(0.7, Math.min(1.5, 1.25 ** (zoom - 13.7)));
+const growthAt = (zoom) => Math.max(0.6, Math.min(1.5, 1.25 ** (zoom - 13.7)));
 
 const routeSheet = addSheet("routes", 400, (pen) => {
   const growth = growthAt(pen.zoom);
@@ -27,14 +27,15 @@ const liveSheet = addSheet("live", 450, (pen) => {
   const riders = minute === null || !isOn("rides") ? [] : ridersAt(minute);
   pen.stroke(riders.map(({ leg }) => leg), colours.rider, 2);
   pen.stroke(drones.map(({ leg }) => leg), colours.drone, 2);
-  if (chosen) paintChosen(pen, chosen);
+  pen.context.globalAlpha = chosen?.points ? 0.35 : 1;
   paintOrders(pen, minute);
+  pen.context.globalAlpha = 1;
+  if (chosen) paintChosen(pen, chosen);
   pen.mark(riders, { shape: "circle", size: 12, colour: colours.rider, edge: colours.ink }, 1.5);
   pen.mark(drones, { shape: "triangle", size: 17, colour: colours.drone, edge: "#fff" }, 1.5);
-  pen.mark(chosen?.points ?? [], { shape: "circle", size: 26, colour: "transparent", edge: colours.ink }, 2.5);
 });
 
-function paintChosen(pen, { areas = [], flights = [], rides = [] }) {
+function paintChosen(pen, { areas = [], flights = [], rides = [], points = [] }) {
   pen.stroke(areas, colours.ink, 2);
   pen.stroke(flights.map(straightLine), colours.ink, 1.2, [4, 4]);
   for (const [legs, colour] of [[rides, colours.rider], [flights, colours.drone]]) {
@@ -43,6 +44,12 @@ function paintChosen(pen, { areas = [], flights = [], rides = [] }) {
     const arrows = legs.filter(({ lines }) => lengthOf(lines[0]) * pen.scale > 50).map(({ lines }) => along(lines[0], 0.5));
     pen.mark(arrows, { shape: "triangle", size: 15, colour, edge: "#fff" });
   }
+  const reached = new Set(rides.map((leg) => leg.order));
+  for (const key of data.keys.orders) {
+    const orders = (ordersByStatus.get(key.kind) ?? []).filter((order) => reached.has(order.id) || points.includes(order));
+    pen.mark(orders, { ...key, size: key.size + 3 });
+  }
+  pen.mark(points, { shape: "circle", size: 26, colour: "transparent", edge: colours.ink }, 2.5);
 }
 
 /** While the plan plays, an order appears hollow when it is ready, and takes its colour when it is delivered. */
