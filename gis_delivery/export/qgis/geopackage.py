@@ -10,11 +10,15 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from gis_delivery.export.qgis.contents import Layer
 
+_SYNCHRONOUS = "OGR_SQLITE_SYNCHRONOUS"
 _VERSION = {"VERSION": "1.2"}
 """An older GDAL warns of a newer version, and nothing here needs one."""
 
 
 def write_geopackage(path: Path, layers: list[Layer]) -> None:
+    # The file is not published until it is whole, so waiting for the disk after each of its commits gains nothing.
+    before = pyogrio.get_gdal_config_option(_SYNCHRONOUS)
+    pyogrio.set_gdal_config_options({_SYNCHRONOUS: False})
     try:
         for layer in layers:
             pyogrio.write_dataframe(
@@ -29,6 +33,8 @@ def write_geopackage(path: Path, layers: list[Layer]) -> None:
         _confirm(path, {layer.table: len(layer.features) for layer in layers} | {"layer_styles": len(layers)})
     except (DataSourceError, DataLayerError, sqlite3.Error) as error:
         raise OSError(f"{path.name}: {error}") from error
+    finally:
+        pyogrio.set_gdal_config_options({_SYNCHRONOUS: before})
 
 
 def _style_row(layer: Layer) -> dict[str, str | bool]:
