@@ -29,7 +29,8 @@ def draw_modes(runs: pd.DataFrame, title: str, path: Path) -> None:
     modes = {mode: runs[runs["mode"] == mode] for mode in MODE_NAMES}
     with chart(path, (10, 5.4), dpi=120) as figure:
         figure.suptitle(title, x=0.01, ha="left", fontweight="bold")
-        top, bottom = map(figure.add_subfigure, figure.add_gridspec(2, 1, height_ratios=(3, 1.3)))
+        rows = figure.add_gridspec(2, 1, height_ratios=(3, 1.3))
+        top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
         for draw, axes in zip((_costs, _times, _reach), top.subplots(1, 3), strict=True):
             draw(axes, modes)
         for measure, axes in zip(_SMALL, bottom.subplots(1, len(_SMALL)), strict=True):
