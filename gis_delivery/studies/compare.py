@@ -40,5 +40,5 @@ def verdict(runs: pd.DataFrame) -> tuple[bool | None, list[str]]:
     if (extra := joint["delivery_cost"].mean() - riders["delivery_cost"].mean()) > 0:
         lines.append(f"All of that is in penalties: delivery itself costs {extra:,.1f} more with drones.")
     if (rescued := riders["unserved"].mean() - joint["unserved"].mean()) > 0:
-        lines.append(f"Riders alone leave {rescued:.1f} more orders unserved, so the figure rests on penalty.unserved.")
+        lines.append(f"Riders alone leave {rescued:.1f} more orders unserved, each priced at penalty.unserved.")
     return True, lines
