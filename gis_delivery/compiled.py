@@ -13,6 +13,7 @@ from numba.core import event
 from gis_delivery.progress import Progress
 
 F = TypeVar("F", bound=Callable[..., Any])
+_OPTIONS: dict[str, Any] = {"no_cfunc_wrapper": True, "error_model": "numpy"}
 
 
 def kernel(function: F) -> F:
@@ -26,7 +27,7 @@ def inlined(function: F) -> F:
 
 
 def _internal(function: F, *, forceinline: bool) -> F:
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, **_OPTIONS}
     dispatcher = njit(forceinline=forceinline, **options)(function)
     resolve = dispatcher.get_call_template
 
@@ -39,7 +40,7 @@ def _internal(function: F, *, forceinline: bool) -> F:
 
 
 def _widen(kind: Any) -> Any:
-    return types.int64 if isinstance(kind, types.Integer) and kind.signed else kind
+    return types.int64 if kind in types.signed_domain else kind
 
 
 def entry(function: F) -> F:
@@ -48,7 +49,7 @@ def entry(function: F) -> F:
     Numba notices changes to the entry's own file alone, so the cache name carries a digest of its whole folder.
     """
     function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent)
-    return cast(F, njit(cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy")(function))
+    return cast(F, njit(cache=True, nogil=True, **_OPTIONS)(function))
 
 
 @cache

@@ -1,9 +1,12 @@
 """Fixtures for the whole suite."""
 
 import os
+import runpy
 from pathlib import Path
 
 import pytest
+
+from gis_delivery.files import read_json
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -14,6 +17,27 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("needs the reference data in ../shared")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def score(shared):
+    """The independent scorer: from the paths of a problem and a plan to its figures, if it accepts the plan."""
+    scorer = runpy.run_path(str(shared / "score_plan.py"))["score"]
+
+    def score(problem, plan):
+        figures, broken = scorer(read_json(problem), read_json(plan))
+        assert not broken
+        return figures
+
+    score.raw = scorer
+    return score
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("GIS_DELIVERY_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
 
 
 @pytest.hookimpl(wrapper=True)

@@ -61,7 +61,7 @@ def _numbers(line: str, number: int, path: Path) -> list[float]:
 def _parse_solomon(text: str, path: Path) -> SolomonFile:
     lines = list(enumerate(text.splitlines(), 1))
     start = next((n for n, line in lines if line.strip().upper() == "VEHICLE"), len(lines))
-    rows = []
+    rows: list[list[float]] = []
     for number, line in lines[start:]:
         if line.strip() and (len(rows) > 1 or not line.strip()[0].isalpha()):
             rows.append(_numbers(line, number, path))

@@ -98,7 +98,7 @@ class Air:
 
     def drones(self, problem: Problem, values: Floats) -> list[DroneShift]:
         following = {f: g for (f, g), link in self.next.items() if values[link] > 0.5}
-        shifts = []
+        shifts: list[DroneShift] = []
         for start in (f for f in self.flights if values[self.first[f]] > 0.5):
             chain = [start]
             while chain[-1] in following:

@@ -143,7 +143,7 @@ class Ground:
         follows, resumes = (
             {i: j for (i, j), link in links.items() if values[link] > 0.5} for links in (self.follows, self.resumes)
         )
-        shifts = []
+        shifts: list[RiderShift] = []
         for start in (o for o in self.orders if values[self.first[o]] > 0.5):
             site, trips = next(s for s, via in self.via[start].items() if values[via] > 0.5), []
             bag = [start]

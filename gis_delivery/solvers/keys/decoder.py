@@ -88,11 +88,8 @@ def _serve(rules: Rules, draft: Draft, order: int, site: int) -> bool:
         if slot == tally.riders:
             rider.site, rider.here, rider.trips, rider.clock = site, site, 0, 0.0
         if rider.site == site:
-            if (
-                rider.trips
-                and task.at_site + terms.pickup_min <= rider.depart
-                and rider.kg + given.kg <= terms.rider_kg
-            ):
+            is_in_time = task.at_site + terms.pickup_min <= rider.depart
+            if rider.trips and is_in_time and rider.kg + given.kg <= terms.rider_kg:
                 _price(rules, draft, order, slot, 0)
             if rider.trips < terms.rider_trips:
                 _price(rules, draft, order, slot, 1)
@@ -147,10 +144,10 @@ def _find_flight(rules: Rules, draft: Draft, order: int, site: int) -> bool:
     leave_by = given.ready + max(0.0, given.soft_to - riding - given.ready) / 2
     for number in range(tally.flights - 1, -1, -1):
         flight = draft.flights[number]
-        if flight.site == site and draft.drones[flight.drone].hub == given.origin:
-            if given.ready <= flight.depart <= leave_by and flight.kg + given.kg <= room:
-                task.flight, task.at_site = number, flight.depart + out.minutes
-                return True
+        is_bound_there = flight.site == site and draft.drones[flight.drone].hub == given.origin
+        if is_bound_there and given.ready <= flight.depart <= leave_by and flight.kg + given.kg <= room:
+            task.flight, task.at_site = number, flight.depart + out.minutes
+            return True
     flight = draft.flights[tally.flights]
     flight.drone, flight.site, flight.kg, flight.depart = NONE, site, 0.0, NEVER
     for slot in range(tally.drones):

@@ -1,15 +1,16 @@
 """The default solver: dung beetles choose the sites, and a compiled search improves each beetle's plan."""
 
-from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from gis_delivery.compiled import announce_compiling
-from gis_delivery.solvers.lldbo.schedule import Schedule, Tuning
+from gis_delivery.solvers.lldbo.schedule import Schedule
 from gis_delivery.solvers.lldbo.siting import wanted_sites
 from gis_delivery.solvers.lldbo.states import Translator, copy_state
-from gis_delivery.solvers.lldbo.swarm import Swarm, Task
+from gis_delivery.solvers.lldbo.stopovers import Stopovers
+from gis_delivery.solvers.lldbo.swarm import Swarm
+from gis_delivery.solvers.lldbo.tuning import Tuning
 from gis_delivery.solvers.remainder import Remainder
 from gis_delivery.solvers.run import Answer, Run
 from gis_delivery.solvers.search.annealing import anneal
@@ -29,24 +30,20 @@ def solve(run: Run, tuning: Tuning = Tuning()) -> Answer:  # noqa: B008 (frozen)
     if not orders:
         plan = translator.plan(start)
         return Answer(plan, translator.sunk_cost(plan))
-    schedule = Schedule(rules, tuning, is_warm=run.warm_start is not None)
+    stopovers = Stopovers(run.problem, rules)
+    schedule = Schedule(stopovers.rules, tuning)
     with announce_compiling(run.progress), run.off_the_clock():
         _compile(schedule, start)
     steps = min(STEPS_PER_ORDER * orders, MOST_STEPS)
     if run.settings.time_limit_s:
         steps = min(steps, int(STEPS_PER_SECOND_OF_LIMIT * run.settings.time_limit_s))
     with ThreadPoolExecutor(run.workers) as pool:
-
-        def run_all(tasks: Iterable[Task]) -> None:
-            list(pool.map(lambda task: task(), tasks))
-
-        swarm = Swarm(run, schedule, run_all)
-        swarm.hatch(start, run.settings.population or (2 if run.warm_start else tuning.population))
+        swarm = Swarm(run, schedule, pool, start)
         run.record(swarm.best.totals[0]["cost"])
         for spent in run.generations(default_iterations(orders)):
             swarm.live(spent, steps)
             run.record(swarm.best.totals[0]["cost"])
-    plan = translator.plan(swarm.best)
+    plan = stopovers.spelled_out(translator.plan(swarm.best))
     return Answer(plan, float(swarm.best.totals[0]["cost"]) + translator.sunk_cost(plan), swarm.steps)
 
 
@@ -56,5 +53,4 @@ def default_iterations(orders: int) -> int:
 
 def _compile(schedule: Schedule, start: State) -> None:
     kept, scratch, best = (copy_state(start) for _ in range(3))
-    wanted = wanted_sites(start, start.depots["open"] > 0)
-    anneal(schedule.rules, kept, scratch, best, schedule.desk(0.0, -1, 1), wanted, np.zeros(1, np.int64))
+    anneal(schedule.rules, kept, scratch, best, schedule.desk(0.0, -1, 1), wanted_sites(start), np.zeros(1, np.int64))

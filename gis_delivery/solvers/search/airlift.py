@@ -6,14 +6,14 @@ from gis_delivery.solvers.search.layout import NONE, Desk, Rules, State
 
 
 @kernel
-def ground_flights(rules: Rules, state: State, desk: Desk, seed: int) -> int:
-    """List in `desk.grounded` the orders of the seed's drone, or of a few flights near it, and return their number.
+def ground_flights(rules: Rules, state: State, desk: Desk, seed: int, most: int, drone_share: float) -> int:
+    """List in `desk.grounded` the orders of up to `most` flights near the seed, or of its drone; return their number.
 
     Flying them anew is what merges flights into multi-stop tours, shifts departures and frees drones.
     """
     number = state.visits[seed].flight
     count = 0
-    if uniform(desk) < 0.2:
+    if uniform(desk) < drone_share:
         slot, rival = state.flights[number].drone, below(desk, state.totals[0].drone_slots)
         if 0 < state.drones[rival].size < state.drones[slot].size:
             slot = rival
@@ -21,7 +21,7 @@ def ground_flights(rules: Rules, state: State, desk: Desk, seed: int) -> int:
         while number != NONE:
             count, number = _ground(state, desk, number, count), state.flights[number].next
         return count
-    wanted = 1 + below(desk, 3)
+    wanted = 1 + below(desk, most)
     for order in rules.near_orders[seed]:
         number = state.visits[order].flight
         if number != NONE and rules.orders[order].origin == rules.orders[seed].origin:

@@ -25,15 +25,17 @@ def anneal(rules: Rules, kept: State, state: State, best: State, desk: Desk, wan
         choice = desk.choice
         choice.free_riders, choice.free_drones, choice.free_site = 0, 0, NONE
         choice.serve_all = uniform(desk) < 0.5
+        choice.stretch = dials.longest_stretch * uniform(desk) if uniform(desk) < dials.stretch_share else 0.0
         grounded = _change(rules, state, desk) if step else _adopt(rules, state, desk, wanted)
+        choice.free_riders = max(choice.free_riders, dials.rider_goal - state.totals[0].riders)
+        choice.free_drones = max(choice.free_drones, dials.drone_goal - state.totals[0].drones)
         refly(rules, state, desk, grounded)
         mend(rules, state, desk)
         recreate(rules, state, desk)
-        _score(rules, state)
+        _score(rules, state, desk)
         if state.totals[0].merit < best.totals[0].merit - 1e-9:
             _copy(state, best)
-        cooling = (dials.last_temperature / dials.first_temperature) ** (step / max(1, dials.steps))
-        tolerance = -dials.first_temperature * cooling * math.log(1 - uniform(desk))
+        tolerance = -dials.temperature * math.log(1 - uniform(desk))
         if step == 0 or state.totals[0].energy <= kept.totals[0].energy + tolerance:
             _copy(state, kept)
         else:
@@ -55,12 +57,18 @@ def _change(rules: Rules, state: State, desk: Desk) -> int:
             slot = small_rider(state, desk, seed)
             seed = state.riders[slot].first
             empty_rider(rules, state, desk, slot)
+        elif (draw := draw - dials.flight_share) < 0:
+            if visit.flight != NONE and not rules.terms.air_is_free:
+                for number in range(ground_flights(rules, state, desk, seed, 2, 0.0)):
+                    take_out(rules, state, desk, desk.grounded[number])
+                choice.free_drones = uniform(desk) < 0.1
+                return 0
         elif (draw := draw - dials.tail_share) < 0:
             swap_rider_tails(rules, state, desk, seed)
             return 0
         elif draw < dials.drone_share and visit.flight != NONE and not rules.terms.air_is_free:
             if uniform(desk) < 0.6:
-                return ground_flights(rules, state, desk, seed)
+                return ground_flights(rules, state, desk, seed, 3, 0.2)
             swap_drone_tails(state, desk, visit.flight)
             return 0
     remove_strings(rules, state, desk, seed)
@@ -106,7 +114,7 @@ def _fair_share(rules: Rules, wanted: Any) -> int:
 
 
 @kernel
-def _score(rules: Rules, state: State) -> None:
+def _score(rules: Rules, state: State, desk: Desk) -> None:
     """Add up the plan, and close the stations that it has stopped using."""
     terms, totals = rules.terms, state.totals[0]
     cost, extra, guidance = terms.unserved * totals.unserved, BROKEN * totals.faults, 0.0
@@ -114,6 +122,10 @@ def _score(rules: Rules, state: State) -> None:
         cost, extra, guidance = cost + rider.cost, extra + rider.changes, guidance + rider.guidance
     for drone in state.drones[: totals.drone_slots]:
         cost, guidance = cost + drone.cost, guidance + drone.guidance
+    if desk.dials.rider_goal != NONE:
+        guidance += terms.rider_cost * abs(totals.riders - desk.dials.rider_goal)
+    if desk.dials.drone_goal != NONE:
+        guidance += terms.drone_cost * abs(totals.drones - desk.dials.drone_goal)
     stations = 0
     for site in range(len(rules.sites)):
         place, depot = rules.sites[site], state.depots[site]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from gis_delivery.compiled import inlined, kernel
-from gis_delivery.solvers.search.layout import NEVER, NONE, PER_DRONE, PER_FLIGHT, SLOP, Desk, Rules, State
+from gis_delivery.solvers.search.layout import NEVER, NONE, PER_DRONE, SLOP, Desk, Rules, State
 
 
 @kernel
@@ -120,7 +120,7 @@ def retime_drone(rules: Rules, state: State, desk: Desk, slot: int) -> None:
             order = _unload(rules, state, order, clock)
             load, here = load - stop.stop_kg, there
         free = flight.free_at = clock + terms.turnaround_min
-        drone.guidance += desk.dials.air_price * (free - flight.depart) + desk.taper[PER_FLIGHT, flight.size]
+        drone.guidance += desk.dials.air_price * (free - flight.depart)
         too_many = drone.size + drone.flights_done > terms.drone_flights
         if too_many or flight.wh > terms.usable_wh + SLOP or flight.kg > terms.drone_kg + SLOP or free > NEVER:
             drone.culprit = flight.first

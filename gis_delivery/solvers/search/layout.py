@@ -66,22 +66,25 @@ DRONE = record("hub first size flights_done standing dirty stale culprit", "free
 DEPOT = record("open held orders drones", "kg")
 
 DIALS = record(
-    "steps seeds string_length removals",
-    "first_temperature last_temperature "
+    "steps seeds string_length removals "
+    "rider_goal drone_goal",  # guidance: a fleet size to which vehicles are free and beyond which they cost double
+    "temperature "
     "ride_price air_price "  # guidance: what a minute of a vehicle's time is worth
-    "rider_share station_share drone_share tail_share",  # how often each kind of move is tried
+    "longest_stretch stretch_share "
+    "rider_share station_share flight_share drone_share tail_share",  # how often each kind of move is tried
 )
 CHOICE = record(
     "waiting "  # how many orders are in the pool
     "free_riders free_site free_drones "  # new vehicles that this recreation may take on at no charge
     "serve_all gentle "
     "rider previous place lift_count lifts_for",
-    "cost late_order",
+    "cost late_order "
+    "stretch",  # the minutes by which a flight may be held beyond its slack; what that really costs shows in the score
 )
 LIFT = record("drone flight previous", "cost time")
 
-# Rows of State.taper.
-PER_RIDER, PER_DRONE, PER_FLIGHT = range(3)
+# Rows of Desk.taper.
+PER_RIDER, PER_DRONE = range(2)
 
 
 class Rules(NamedTuple):
@@ -115,7 +118,7 @@ class Desk(NamedTuple):
 
     dials: Any
     taper: Any
-    """Guidance by a vehicle's or flight's size. It is concave, so that small ones drain into large ones."""
+    """Guidance by a vehicle's number of orders or flights. It is concave, so that small ones drain into large ones."""
     seeds: Any
     """The orders around which the search works."""
     random: Any

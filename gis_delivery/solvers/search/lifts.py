@@ -1,8 +1,8 @@
-"""The ways to fly one order to one site without making any other order late."""
+"""The ways to fly one order to one site that hold no flight beyond its slack and `choice.stretch`."""
 
 from gis_delivery.compiled import inlined, kernel
 from gis_delivery.solvers.search.drones import find_drone_slack
-from gis_delivery.solvers.search.layout import NEVER, NONE, PER_DRONE, PER_FLIGHT, SLOP, Desk, Rules, State
+from gis_delivery.solvers.search.layout import NEVER, NONE, PER_DRONE, SLOP, Desk, Rules, State
 
 
 @kernel
@@ -14,7 +14,7 @@ def find_lifts(rules: Rules, state: State, desk: Desk, order: int, site: int, de
     busy = out.minutes + back.minutes + terms.turnaround_min
     energy = (terms.empty_kg + task.kg) * out.wh_per_kg + terms.empty_kg * back.wh_per_kg
     can_fly_alone = busy < NEVER and energy <= terms.usable_wh + SLOP and task.kg <= terms.drone_kg + SLOP
-    flight_cost = out.cost + back.cost + desk.dials.air_price * busy + desk.taper[PER_FLIGHT, 1]
+    flight_cost = out.cost + back.cost + desk.dials.air_price * busy
     if can_fly_alone and state.totals[0].drones < terms.drone_fleet:
         cost = flight_cost + (0.0 if choice.free_drones else terms.drone_cost + desk.taper[PER_DRONE, 1])
         _offer(desk, cost, max(task.ready, terms.now_min) + out.minutes, NONE, NONE, NONE)
@@ -36,9 +36,10 @@ def find_lifts(rules: Rules, state: State, desk: Desk, order: int, site: int, de
                     _offer(desk, cost, depart + out.minutes, slot, NONE, previous)
                 break
             flight = state.flights[number]
-            latest = flight.depart if choice.gentle else flight.leave_by
+            latest = flight.depart if choice.gentle else flight.leave_by + choice.stretch
             if has_room and depart + busy <= latest:
-                _offer(desk, cost, depart + out.minutes, slot, NONE, previous)
+                overdue = terms.late_per_min * max(0.0, depart + busy - flight.leave_by)
+                _offer(desk, cost + overdue, depart + out.minutes, slot, NONE, previous)
             if task.ready <= latest and flight.depart < deadline and flight.kg + task.kg <= terms.drone_kg + SLOP:
                 _offer_seats(rules, state, desk, order, site, number)
             depart, previous, number = max(flight.free_at, task.ready), number, flight.next
@@ -49,7 +50,7 @@ def _offer_seats(rules: Rules, state: State, desk: Desk, order: int, site: int, 
     """Offer the order a place on an existing flight: at its stop at `site` if it has one, else at each new stop."""
     terms, task, flight, visits = rules.terms, rules.orders[order], state.flights[number], state.visits
     depart = max(flight.depart, task.ready)
-    toll = desk.taper[PER_FLIGHT, flight.size + 1] - desk.taper[PER_FLIGHT, flight.size]
+    toll = terms.late_per_min * max(0.0, depart - flight.leave_by)
     match = flight.first
     while match != NONE and visits[match].site != site:
         match = visits[match].next_stop
@@ -61,10 +62,12 @@ def _offer_seats(rules: Rules, state: State, desk: Desk, order: int, site: int, 
         if match == NONE and not desk.choice.gentle:
             out, on = rules.air[here, site], rules.air[site, there]
             longer = out.minutes + on.minutes - leg.minutes
-            if depart + longer <= (flight.return_by if stop == NONE else visits[stop].leave_by):
+            overdue = depart + longer - (flight.return_by if stop == NONE else visits[stop].leave_by)
+            if overdue <= desk.choice.stretch:
                 wh = task.kg * (wh_per_kg + out.wh_per_kg) + mass * (out.wh_per_kg + on.wh_per_kg - leg.wh_per_kg)
                 if flight.wh + wh <= terms.usable_wh + SLOP:
                     cost = toll + out.cost + on.cost - leg.cost + desk.dials.air_price * longer
+                    cost += terms.late_per_min * max(0.0, overdue)
                     _offer(desk, cost, clock + out.minutes, flight.drone, number, previous)
         if stop == NONE:
             return

@@ -1,0 +1,45 @@
+"""Flights between sites that have no direct path, by way of a site at which nothing is unloaded."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from gis_delivery.model.plan import DroneShift, Drop, Flight, Plan
+from gis_delivery.model.problem import Problem
+from gis_delivery.solvers.search.layout import NEVER, NONE, Rules
+
+
+class Stopovers:
+    """`rules` has each missing leg replaced by the quickest chain of legs. The load is the same on all of them."""
+
+    def __init__(self, problem: Problem, rules: Rules) -> None:
+        self.problem, air = problem, rules.air.copy()
+        self.via, missing = np.full(air.shape, NONE), air["minutes"] > NEVER
+        for site in np.flatnonzero(rules.sites["usable"] & missing.any()):
+            quicker = missing & (air["minutes"][:, [site]] + air["minutes"][site] < np.minimum(air["minutes"], NEVER))
+            self.via[quicker] = site
+            for name in air.dtype.names:
+                air[name][quicker] = (air[name][:, [site]] + air[name][site])[quicker]
+        self.rules = rules._replace(air=air)
+
+    def spelled_out(self, plan: Plan) -> Plan:
+        """Return the plan with its stopovers as stops."""
+        drones = [
+            shift.replace(flights=[self._flight(shift, flight) for flight in shift.flights]) for shift in plan.drones
+        ]
+        return plan.replace(drones=drones)
+
+    def _flight(self, shift: DroneShift, flight: Flight) -> Flight:
+        hub, index, stops = Drop(site=shift.hub, orders=()), self.problem.site_index, []
+        for source, target in pairwise((hub, *flight.stops, hub)):
+            stops += [*self._between(index[source.site], index[target.site]), target]
+        return flight.replace(stops=stops[:-1])
+
+    def _between(self, source: int, target: int) -> list[Drop]:
+        if (site := self.via[source, target]) == NONE:
+            return []
+        return [
+            *self._between(source, site),
+            Drop(site=self.problem.sites[site].id, orders=()),
+            *self._between(site, target),
+        ]
