@@ -108,9 +108,9 @@ def draw_layers(scenario: Scenario, plan: Plan, timeline: Timeline) -> Layers:
     )
 
 
-def in_degrees(shapes: Any, crs: Any) -> GeoSeries:
+def in_degrees(shapes: Any, crs: Any, step_m: float = STEP_M) -> GeoSeries:
     """Return shapes in metres as they are exported."""
-    degrees = GeoSeries(shapely.segmentize(np.array(shapes, object), STEP_M), crs=crs).to_crs(4326)
+    degrees = GeoSeries(shapely.segmentize(np.array(shapes, object), step_m), crs=crs).to_crs(4326)
     return GeoSeries(shapely.transform(degrees.to_numpy(), lambda lonlat: lonlat.round(DECIMALS)), crs=4326)
 
 
@@ -212,4 +212,5 @@ def _rider_routes(scenario: Scenario, plan: Plan, timeline: Timeline) -> GeoData
     homes = {shift.id: shift.site for shift in plan.riders}
     rows = [vars(leg) | {"from": leg.source, "to": leg.target, "site": homes[leg.rider]} for leg in timeline.street]
     lines = scenario.routes.lines([(leg.source_row, leg.target_row) for leg in timeline.street])
-    return GeoDataFrame(_table(rows, _RIDER_LEG, scenario), geometry=in_degrees(lines, scenario.ground.crs))
+    # No vertex is added, so that the first and last segments are the links to the doors and the rest are OSM's.
+    return GeoDataFrame(_table(rows, _RIDER_LEG, scenario), geometry=in_degrees(lines, scenario.ground.crs, np.inf))
