@@ -1,0 +1,75 @@
+"""The commands as a user types them."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from gis_delivery.files import read_json, write_json
+from tests.support.overpass import OverpassServer
+from tests.support.problems import random_problem
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_build_then_solve_then_check(command, extract, tmp_path):
+    assert command("init")[0] == 0
+    quick = ("--orders", 10, "--iterations", 2, "--no-extras", "--set", "rider.fixed_cost=7")
+    code, out, err = command("build", "My Town", "--osm", extract, "--config", "gis-delivery.toml", *quick)
+    folder = tmp_path / "outputs" / "My-Town"
+    assert code == 0
+    assert "solve ..." in err
+    assert re.findall(r"^\w+", out, re.MULTILINE)[:5] == ["Cost", "On", "Stations", "Drones", "Riders"]
+    assert read_json(folder / "summary.json")["settings"]["rider"]["fixed_cost"] == 7
+    assert command("solve", folder / "problem.json.gz", "--out", "again.json", "--iterations", 2)[0] == 0
+    assert read_json(tmp_path / "again.json") == read_json(folder / "plan.json")
+    assert command("check", folder)[0] == command("check", folder / "problem.json.gz", "again.json")[0] == 0
+    write_json(folder / "plan.json", read_json(folder / "plan.json") | {"riders": []})
+    code, _, err = command("check", folder)
+    assert code == 1
+    assert "neither delivered nor listed" in err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("build x --osm missing.pbf", "missing.pbf: cannot be read"),
+        ("build x --bbox 1,2,3", "area.bbox"),
+        ("build helsinki --orders 0", "from 1 to 20,000"),
+        ("build helsinki --avoidance round", "'shortest', 'arc' or 'linear'"),
+        ("build helsinki --set rider.speed=3", "did you mean rider.speed_kmh"),
+        ("build helsinki --out problem.json/below", "not a folder"),
+        ("solve problem.json --out plan.json --iterations 1 --time-limit 1", "not both"),
+        ("solve problem.json --out problem.json", "is the problem"),
+        ("solve problem.json --out plan.json --set rider.speed_kmh=3", "has no effect"),
+        ("check nowhere", "has no plan.json"),
+        ("init problem.json", "already there"),
+    ],
+)
+def test_bad_input_exits_with_2_and_a_message(command, arguments, message):
+    random_problem(0).save("problem.json")
+    code, _, err = command(*arguments.split())
+    assert code == 2
+    assert message in err
+
+
+def test_with_no_data_and_no_server_it_says_how_to_get_an_extract(command):
+    with OverpassServer(always=404) as server:
+        url = server.settings["overpass_urls"][0]
+        code, _, err = command("build", "shenzhen", "--overpass-url", url, "--set", "area.retry_wait_s=0")
+    assert code == 2
+    assert "--osm FILE" in err
+
+
+def test_the_script_is_the_build_command():
+    script = subprocess.run(
+        [sys.executable, ROOT / "pipelines/build_city.py", "--help"], capture_output=True, text=True
+    )
+    assert "--osm FILE" in script.stdout
+
+
+def test_solving_loads_no_gis_library():
+    code = "import sys, gis_delivery.cli, gis_delivery.solvers.lldbo; assert 'shapely' not in sys.modules"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -1,0 +1,101 @@
+"""A run's folder: checked again, and never left half-written."""
+
+import errno
+import shutil
+from pathlib import Path
+
+import pytest
+import shapely
+
+from gis_delivery import CheckError, InputError, check
+from gis_delivery.export import outputs
+from gis_delivery.files import read_json, write_json
+
+
+@pytest.fixture(scope="module")
+def first(plan_town, tmp_path_factory):
+    plan_town(out=(out := tmp_path_factory.mktemp("first")))
+    return out
+
+
+@pytest.fixture
+def folder(first, tmp_path):
+    return shutil.copytree(first, tmp_path / "run")
+
+
+def content(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def edit(path, change):
+    document = read_json(path)
+    change(document["features"])
+    write_json(path, document)
+
+
+def test_a_flight_through_a_zone_fails_the_check(folder):
+    line = shapely.LineString(read_json(folder / "drone_routes.geojson")["features"][0]["geometry"]["coordinates"])
+    zone = line.interpolate(0.5, normalized=True).buffer(1e-4).__geo_interface__
+    edit(folder / "no_fly_zones.geojson", lambda features: features[0].update(geometry=zone))
+    with pytest.raises(CheckError, match=r"D1 flight 1 from H1 .* through the no-fly zone"):
+        check(folder)
+
+
+@pytest.mark.parametrize("name", ["drone_routes", "rider_routes"])
+@pytest.mark.parametrize(
+    ("change", "fault"),
+    [
+        (lambda features: features.pop(), "has no line"),
+        (lambda features: features.append(features[0]), "is not in the plan"),
+        (lambda features: features[0]["geometry"]["coordinates"].reverse(), "between other places"),
+        (lambda features: features[0]["geometry"]["coordinates"].insert(1, [114.06, 22.6]), "was costed at"),
+    ],
+)
+def test_lines_must_be_the_plans_legs(folder, name, change, fault):
+    edit(folder / f"{name}.geojson", change)
+    with pytest.raises(CheckError, match=fault):
+        check(folder)
+
+
+@pytest.mark.parametrize("text", ["", "[]", '{"features": [{"geometry": 3, "properties": {}}]}'])
+def test_a_damaged_layer_is_never_taken_for_open_sky(folder, text):
+    (folder / "no_fly_zones.geojson").write_text(text)
+    with pytest.raises(InputError, match=r"no_fly_zones\.geojson"):
+        check(folder)
+
+
+def test_a_full_disk_leaves_the_last_outputs(plan_town, folder, monkeypatch):
+    def fail(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    before = content(folder)
+    monkeypatch.setattr(outputs, "write_geojson", fail)
+    with pytest.raises(InputError, match="No space left"):
+        plan_town(seed=9, out=folder)
+    assert content(folder) == before
+
+
+def test_a_run_killed_while_moving_its_files_is_finished_by_the_next_reader(plan_town, folder, monkeypatch):
+    result, replace = plan_town(seed=9), Path.replace
+
+    def die_half_way(source, target):
+        if target == folder / "plan.json":
+            raise SystemExit
+        return replace(source, target)
+
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(Path, "replace", die_half_way)
+        result.save(folder)
+    assert check(folder) == result.figures
+    assert not list(folder.glob(".*"))
+
+
+def test_only_a_runs_own_files_are_replaced_or_removed(plan_town, folder, tmp_path):
+    (folder / "notes.txt").write_text("mine")
+    plan_town({"output.field": True}, out=folder)
+    plan_town(out=folder)
+    assert sorted(content(folder)) == sorted([*read_json(folder / "summary.json")["files"], "notes.txt"])
+    (tmp_path / "orders.geojson").write_text("mine")
+    with pytest.raises(InputError, match=r"orders\.geojson .* would be overwritten"):
+        plan_town(out=tmp_path)
+    assert (tmp_path / "orders.geojson").read_text() == "mine"
