@@ -1,0 +1,57 @@
+"""Time and memory of `gis-delivery build shenzhen`, as a user runs it, beside osmnx reading the same streets.
+
+Usage: python benchmarks/whole_run.py FUTIAN.osm.pbf
+
+The kernels are compiled first. Each row is a process of its own. The peer only builds the street graph.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import osmium
+
+from gis_delivery.files import read_json
+
+
+def measure(command: list[str], cache: Path) -> tuple[float, float]:
+    """Return a command's wall seconds and peak megabytes."""
+    started = time.perf_counter()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen([sys.executable, *command], env=os.environ | {"GIS_DELIVERY_CACHE": str(cache)}, **quiet)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"failed: {' '.join(command)}")
+    return time.perf_counter() - started, usage.ru_maxrss / 1024
+
+
+def main(extract: str, scratch: Path) -> None:
+    with osmium.BackReferenceWriter(scratch / "streets.osm", extract) as writer:
+        for way in osmium.FileProcessor(extract, osmium.osm.WAY).with_filter(osmium.filter.KeyFilter("highway")):
+            writer.add(way)
+    peer, _ = measure(["-c", f"import osmnx; osmnx.graph_from_xml({str(scratch / 'streets.osm')!r})"], scratch)
+    print(f"osmnx graph_from_xml: {peer:.1f} s")
+    build = ["-m", "gis_delivery", "build", "shenzhen", "--osm", extract, "--out", str(scratch / "out")]
+    measure([*build, "--iterations", "1", "--no-extras"], scratch / "compiling")
+    for name, flags in {
+        "default, city not cached": [],
+        "default, city cached": [],
+        "--no-extras": ["--no-extras", "--iterations", "10"],
+        "2,000 orders, --no-extras": ["--no-extras", "--iterations", "10", "--orders", "2000"],
+    }.items():
+        seconds, megabytes = measure([*build, *flags], scratch / "cache")
+        summary = read_json(scratch / "out" / "summary.json")
+        outside, results = seconds - summary["seconds"]["solve"], summary["results"]
+        print(f"{name}: {seconds:.1f} s, {megabytes:.0f} MB; {outside:.1f} s not solving, {outside / peer:.2f} x osmnx")
+        print(
+            f"  {summary['seconds']}\n  cost {results['total']:,.1f}, {results['on_time_share']:.1%} on time",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        main(sys.argv[1], Path(folder))
