@@ -1,6 +1,6 @@
 """The default solver against its targets, a PyVRP pipeline and itself without each part. Needs a quiet machine.
 
-Usage: python benchmarks/solvers.py [FOLDER] [--only PART]... [--saved FILE]
+Usage: python benchmarks/solvers.py [FOLDER] [--only PART]... [--match REGEX] [--seeds N] [--saved FILE]
 
 PART is futian, parts, published or peer; all four take about half an hour. Each run is a process of its own, on two
 cores, and its plan is scored by FOLDER/score_plan.py. Runs are kept in FILE, so that an interrupted benchmark resumes.
@@ -8,6 +8,7 @@ cores, and its plan is scored by FOLDER/score_plan.py. Runs are kept in FILE, so
 
 import argparse
 import json
+import re
 import resource
 import runpy
 import statistics
@@ -78,11 +79,15 @@ def main() -> None:
     parser.add_argument("folder", nargs="?", type=Path, default=Path("../shared"))
     parser.add_argument("--only", action="append", choices=parts)
     parser.add_argument("--saved", type=Path, default=Path("outputs/benchmark-solvers.json"))
+    parser.add_argument("--match", default="", help="only files whose name matches this regular expression")
+    parser.add_argument("--seeds", type=int, default=5, help="the most seeds of a case")
     arguments = parser.parse_args()
     saved = read_json(arguments.saved) if arguments.saved.exists() else {}
     for file, solver, seconds, seeds in (case for part in arguments.only or parts for case in cases(part)):
+        if not re.search(arguments.match, file):
+            continue
         runs = []
-        for seed in range(seeds):
+        for seed in range(min(seeds, arguments.seeds)):
             if (key := json.dumps([file, solver, seconds, seed])) not in saved:
                 with ProcessPoolExecutor(1) as process:
                     saved[key] = process.submit(run_once, arguments.folder, file, solver, seconds, seed).result()
