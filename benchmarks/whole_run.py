@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import osmium
@@ -28,10 +29,16 @@ def measure(command: list[str], cache: Path) -> tuple[float, float]:
     return time.perf_counter() - started, usage.ru_maxrss / 1024
 
 
-def main(extract: str, scratch: Path) -> None:
+def write_streets(extract: str, scratch: Path) -> None:
     with osmium.BackReferenceWriter(scratch / "streets.osm", extract) as writer:
         for way in osmium.FileProcessor(extract, osmium.osm.WAY).with_filter(osmium.filter.KeyFilter("highway")):
             writer.add(way)
+
+
+def main(extract: str, scratch: Path) -> None:
+    # In a process of its own, since a child's peak memory starts at its parent's.
+    with ProcessPoolExecutor(1) as process:
+        process.submit(write_streets, extract, scratch).result()
     peer, _ = measure(["-c", f"import osmnx; osmnx.graph_from_xml({str(scratch / 'streets.osm')!r})"], scratch)
     print(f"osmnx graph_from_xml: {peer:.1f} s")
     build = ["-m", "gis_delivery", "build", "shenzhen", "--osm", extract, "--out", str(scratch / "out")]
