@@ -188,7 +188,11 @@ class Problem(Record):
         write_json(Path(path), {**header(Problem), **self._scalars(), **self._matrices()}, indent=False)
 
     def _scalars(self) -> dict[str, Any]:
-        return self.model_dump(exclude={*AIR_MATRICES, *STREET_MATRICES}, exclude_none=True)
+        scalars = self.model_dump(exclude={*AIR_MATRICES, *STREET_MATRICES}, exclude_none=True)
+        # Other readers of the format require these keys, so an absent limit is written as null.
+        for part, key in (("drone", "capacity_kg"), ("drone", "usable_wh"), ("rider", "capacity_kg")):
+            scalars[part].setdefault(key, None)
+        return scalars
 
     def _matrices(self) -> dict[str, NDArray[np.float64]]:
         return {name: m for name in (*AIR_MATRICES, *STREET_MATRICES) if (m := getattr(self, name)) is not None}

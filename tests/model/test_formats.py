@@ -81,6 +81,13 @@ def test_published_formats_are_costed_by_their_own_conventions(tmp_path, text, c
     assert solve(path, iterations=5).figures.total == pytest.approx(cost)
 
 
+def test_a_problem_with_no_limits_is_saved_so_that_the_scorer_reads_it(tmp_path, score):
+    (path := tmp_path / "instance.txt").write_text(PRODHON)
+    read_problem(path).save(tmp_path / "problem.json")
+    solve(path, iterations=5).plan.save(tmp_path / "plan.json")
+    assert score(tmp_path / "problem.json", tmp_path / "plan.json")["flown"] == 2
+
+
 @pytest.mark.parametrize("kind", ["solomon", "prodhon", "json"])
 def test_damaged_files_are_read_or_refused_but_never_crash(tmp_path, kind):
     random_problem(1, orders=2, options=True).save(path := tmp_path / "problem")
