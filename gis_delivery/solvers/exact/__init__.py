@@ -21,7 +21,7 @@ def solve(run: Run) -> Answer:
     if len(problem.orders) > MAX_ORDERS or len(problem.orders) * run.usable_sites.sum() ** 2 > MAX_LEGS:
         raise InputError(
             f"{len(problem.orders)} orders and {len(problem.sites)} sites are too many for the exact solver, "
-            "which proves optima up to about 10 orders. Use the default solver."
+            "which proves optima of about 5 orders. Use the default solver."
         )
     milp = Milp()
     ground = Ground(milp, Remainder(run).rules)
