@@ -48,6 +48,23 @@ def test_exact_equals_brute_force(seed):
     assert solution.bound == pytest.approx(solution.figures.total, abs=0.02)
 
 
+@pytest.mark.parametrize("seed", range(100, 110))
+def test_the_rows_that_price_shifts_cut_off_no_optimum(seed, monkeypatch):
+    problem = random_problem(seed, orders=4, hubs=1 + seed % 2, options=True)
+    with_them = solve(problem, solver="exact")
+    monkeypatch.setattr("gis_delivery.solvers.exact.shifts.MOST_LABELS", 0)
+    without = solve(problem, solver="exact")
+    assert with_them.optimal
+    assert without.optimal
+    assert with_them.figures.total == pytest.approx(without.figures.total, abs=1e-3)
+
+
+def test_the_default_finds_the_proven_optimum_of_eight_orders_in_futian(shared):
+    exact = solve(shared / "problems/futian-8.json.gz", solver="exact")
+    assert exact.optimal
+    assert solve(shared / "problems/futian-8.json.gz", iterations=30).figures.total == pytest.approx(exact.bound)
+
+
 @pytest.mark.parametrize("seed", range(24))
 def test_the_default_finds_the_proven_optimum(seed):
     problem = random_problem(seed, orders=4 + (seed % 4 == 0), hubs=1 + seed % 2, options=seed % 3 > 0)
@@ -86,7 +103,6 @@ def test_exact_says_when_it_has_not_proved_the_optimum():
 @pytest.mark.parametrize(
     ("name", "best_known"),
     [
-        ("problems/futian-8.json.gz", 154.91),
         ("benchmarks/vrptw/C101.txt", 827.3),
         ("benchmarks/lrp/coord20-5-1.dat", 54793),
     ],

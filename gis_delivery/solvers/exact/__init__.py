@@ -7,6 +7,7 @@ from gis_delivery.model.plan import Plan
 from gis_delivery.solvers.exact.air import Air
 from gis_delivery.solvers.exact.ground import Ground
 from gis_delivery.solvers.exact.milp import Milp
+from gis_delivery.solvers.exact.shifts import add_shifts
 from gis_delivery.solvers.remainder import Remainder
 from gis_delivery.solvers.run import Answer, Run
 
@@ -21,11 +22,12 @@ def solve(run: Run) -> Answer:
     if len(problem.orders) > MAX_ORDERS or len(problem.orders) * run.usable_sites.sum() ** 2 > MAX_LEGS:
         raise InputError(
             f"{len(problem.orders)} orders and {len(problem.sites)} sites are too many for the exact solver, "
-            "which proves optima of about 5 orders. Use the default solver."
+            "which proves optima of about 8 orders. Use the default solver."
         )
     milp = Milp()
     ground = Ground(milp, Remainder(run).rules)
     air = Air(ground)
+    add_shifts(ground)
 
     def watch(cost: float) -> bool:
         if math.isfinite(cost) and (not run.history or cost < run.history[-1].cost):

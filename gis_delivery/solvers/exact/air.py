@@ -6,6 +6,7 @@ flow along its legs, so that energy is linear. It lands at a site at most once. 
 
 from itertools import permutations
 
+import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from gis_delivery.model.plan import DroneShift, Drop, Flight
@@ -72,14 +73,18 @@ class Air:
         return legs
 
     def _orders(self) -> None:
-        # The tiny addend keeps legs that take no time from reading as missing.
-        soonest = shortest_path(self.rules.air["minutes"] + 1e-9).clip(max=self.ground.horizon)
+        # The tiny addend keeps free legs from reading as missing.
+        fare = shortest_path(self.rules.air["cost"] + 1e-9)
+        fare = np.where(fare + fare.T < NEVER, fare + fare.T - 1e-6, 0)
+        fares = [(self.rules.air[pair]["cost"], leg) for legs in self.legs.values() for pair, leg in legs.items()]
         for order in self.flights:
             via, seats = self.ground.via[order], [drops for (o, _), drops in self.drops.items() if o == order]
             for site in self.targets[order]:
                 self.milp.equal([*total(drops[site] for drops in seats), (-1, via[site])], 0)
-            flying = [(-soonest[self.hub[order], site], via[site]) for site in self.targets[order]]
-            self.milp.at_least([(1, self.ground.at_site[order]), *flying], self.rules.orders[order]["ready"] - 1e-6)
+            # Implied by the rest, but they lift the bound: a flown order needs a whole drone and a whole round trip.
+            hub, flown = self.hub[order], total((via[site] for site in self.targets[order]), -1)
+            self.milp.at_least([*total(first for f, first in self.first.items() if self.hub[f] == hub), *flown], 0)
+            self.milp.at_least([*fares, *((-fare[hub, site], via[site]) for site in self.targets[order])], 0)
 
     def _drones(self) -> None:
         milp, terms = self.milp, self.rules.terms

@@ -5,6 +5,8 @@ Riders have no index: each is a chain of orders, linked within a trip by `follow
 
 from itertools import permutations
 
+from scipy.sparse.csgraph import shortest_path
+
 from gis_delivery.model.plan import Delivery, RiderShift, Trip
 from gis_delivery.model.problem import Problem
 from gis_delivery.solvers.exact.milp import Milp, total
@@ -22,6 +24,7 @@ class Ground:
         self.used = [milp.binary(cost) for cost in rules.sites["cost"]]
         self.unserved = [milp.binary(terms["unserved"]) for _ in self.orders]
         self.via = [{s: milp.binary() for s in self.sites if rules.allowed[o, s]} for o in self.orders]
+        self.soonest = _soonest(rules).clip(max=self.horizon).tolist()
         self.opens = [self._legs(o, outward=True) for o in self.orders]
         self.ends = [self._legs(o, outward=False) for o in self.orders]
         self.first = [milp.binary(terms["rider_cost"]) for _ in self.orders]
@@ -36,6 +39,9 @@ class Ground:
         self.depart = [milp.real(terms["pickup_min"], self.horizon + terms["pickup_min"]) for _ in self.orders]
         self.deliver = [milp.real(o["hard_from"], min(o["hard_to"], self.horizon)) for o in rules.orders]
         self.shortfalls: list[int] = []
+        legs = [leg for choices in (*self.opens, *self.ends, self.follows) for leg in choices.values()]
+        self.riding = [*self.first, *legs]
+        """The variables that pay for riders, their streets and their lateness."""
         self._chains()
         self._times()
         self._loads()
@@ -46,7 +52,7 @@ class Ground:
         legs = {s: (s, self.row[order]) if outward else (self.row[order], s) for s in self.via[order]}
         return {s: self.milp.binary(self.price[a][b]) for s, (a, b) in legs.items() if self.minutes[a][b] < NEVER}
 
-    def _links(self, i: int, j: int) -> list[int]:
+    def links(self, i: int, j: int) -> list[int]:
         return [links[i, j] for links in (self.follows, self.resumes) if (i, j) in links]
 
     def _chains(self) -> None:
@@ -66,11 +72,11 @@ class Ground:
         rank = [milp.real(1, count) for _ in self.orders]
         trip = [milp.real(1, max(1, min(count, self.rules.terms["rider_trips"]))) for _ in self.orders]
         for i, j in permutations(self.orders, 2):
-            milp.implies(self._links(i, j), [(1, rank[j]), (-1, rank[i])], 1)
+            milp.implies(self.links(i, j), [(1, rank[j]), (-1, rank[i])], 1)
             for links, step in ((self.follows, 0), (self.resumes, 1)):
                 if (i, j) in links and self.rules.terms["rider_trips"] < count:
                     milp.implies([links[i, j]], [(1, trip[j]), (-1, trip[i])], step)
-            both_ways = total([*self._links(i, j), *self._links(j, i)])
+            both_ways = total([*self.links(i, j), *self.links(j, i)])
             for site, via in self.via[i].items():
                 milp.at_most([*both_ways, (1, via), *([(-1, self.via[j][site])] if site in self.via[j] else [])], 1)
         milp.at_most(total(self.first), self.rules.terms["rider_fleet"] * (self.rules.terms["rider_trips"] > 0))
@@ -80,6 +86,9 @@ class Ground:
         must_hurry = not self.rules.terms["may_wait"]
         for o, row in enumerate(self.row):
             served = list(self.via[o].values())
+            ready = self.rules.orders[o]["ready"]
+            flying = [(min(0, ready - self.soonest[o][site]), via) for site, via in self.via[o].items()]
+            milp.at_least([(1, self.at_site[o]), *flying], ready)
             milp.at_least([(1, self.depart[o]), (-1, self.at_site[o])], pickup)
             ride = [(1, self.deliver[o]), (-1, self.depart[o])]
             ride += [(-self.minutes[site][row], leg) for site, leg in self.opens[o].items()]
@@ -118,6 +127,7 @@ class Ground:
             early = milp.real(0, most := order["soft_from"] - order["hard_from"], terms["early_per_min"])
             milp.at_least([(1, deliver), (1, early)], order["soft_from"])
             milp.at_most([(1, early), (-most, is_early)], 0)
+            self.riding += [is_late, late]
             misses += [is_late, is_early, self.unserved[o]]
         milp.at_most([*total(misses), (-1, self._shortfall(len(self.orders)))], terms["allowed_misses"])
 
@@ -155,6 +165,13 @@ class Ground:
                 bag = [resumes[bag[-1]]] if bag[-1] in resumes else []
             shifts.append(RiderShift(id=f"R{len(shifts) + 1}", site=problem.sites[site].id, trips=trips))
         return shifts
+
+
+def _soonest(rules: Rules) -> Floats:
+    """Return, for each order and site, a time before which the order cannot be there."""
+    # The tiny addend keeps legs that take no time from reading as missing.
+    flying = (shortest_path(rules.air["minutes"] + 1e-9) - 1e-6).clip(min=0)
+    return rules.orders["ready"][:, None] + flying[rules.orders["origin"]]
 
 
 def _horizon(rules: Rules) -> float:
