@@ -1,6 +1,7 @@
 """The study area's projection, and how far around it the map is read."""
 
 import math
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -22,6 +23,12 @@ _STRAIGHT_DEGREES = 0.005
 Shapes = TypeVar("Shapes", bound=Geometry | np.ndarray)
 
 
+@lru_cache
+def transformer(source: CRS | int, target: CRS | int) -> Transformer:
+    """Return a transformer with longitude first. They are kept, as making one searches PROJ's database."""
+    return Transformer.from_crs(source, target, always_xy=True)
+
+
 class Frame:
     """A boundary in WGS84, and a transverse Mercator projection centred on it.
 
@@ -33,12 +40,11 @@ class Frame:
         west, south, east, north = boundary.bounds
         lon, lat = round((west + east) / 2, 2), round((south + north) / 2, 2)
         self.crs = CRS(f"+proj=tmerc +lon_0={lon} +lat_0={lat} +x_0=500000 +y_0=500000 +datum=WGS84 +units=m")
-        self._transformer = Transformer.from_crs(4326, self.crs, always_xy=True)
         self.boundary: Geometry = self.project(boundary)
 
     def project_points(self, lonlat: np.ndarray) -> np.ndarray:
         """Return an (n, 2) array of degrees in metres."""
-        return np.column_stack(self._transformer.transform(*lonlat.T.tolist()))
+        return np.column_stack(transformer(4326, self.crs).transform(*lonlat.T.tolist()))
 
     def project(self, geometry: Shapes) -> Shapes:
         """Return geometry in metres. Long edges get more points first, as they bend."""

@@ -1,5 +1,7 @@
 """The `gis-delivery` command. It exits with 1 when a check fails, and 2 on bad input or missing data."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -31,8 +33,15 @@ def _root(
     """Plan drone and rider food delivery on real cities."""
 
 
+def _collect_less_garbage() -> None:
+    """The libraries make a million lasting objects, and searching those for cycles would take a second of each run."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command and exit."""
+    _collect_less_garbage()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A console that cannot show a Chinese name must not end the run.

@@ -11,13 +11,13 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame, GeoSeries
 from numpy.typing import ArrayLike, NDArray
-from pyproj import CRS, Transformer
+from pyproj import CRS
 from shapely import Geometry, LineString
 
 from gis_delivery import inputs
 from gis_delivery.airspace import Airspace, build_airspace
 from gis_delivery.city import City, Router, load_city
-from gis_delivery.city.frame import MARGIN_M
+from gis_delivery.city.frame import MARGIN_M, transformer
 from gis_delivery.progress import Progress
 from gis_delivery.settings.area import Bounds
 from gis_delivery.settings.whole import Settings
@@ -53,15 +53,14 @@ class Ground:
 
     def project(self, lon: ArrayLike, lat: ArrayLike) -> NDArray[np.float64]:
         """Return an (n, 2) array of positions."""
-        transformer = Transformer.from_crs(4326, self.crs, always_xy=True)
-        xy = np.column_stack(transformer.transform(np.ravel(lon).tolist(), np.ravel(lat).tolist()))
+        xy = np.column_stack(transformer(4326, self.crs).transform(np.ravel(lon).tolist(), np.ravel(lat).tolist()))
         centre = shapely.get_coordinates(self.airspace.boundary.centroid)
         return centre + np.clip(np.nan_to_num(xy - centre, nan=FAR_M), -FAR_M, FAR_M)
 
     def located(self, xy: ArrayLike) -> pd.DataFrame:
         """Return the lon, lat, x and y of positions, moved by a few mm so that seven decimals hold them exactly."""
         x, y = np.reshape(xy, (-1, 2)).T.tolist()
-        lon, lat = np.round(Transformer.from_crs(self.crs, 4326, always_xy=True).transform(x, y), 7)
+        lon, lat = np.round(transformer(self.crs, 4326).transform(x, y), 7)
         return self.placed(lon, lat)
 
     def placed(self, lon: ArrayLike, lat: ArrayLike) -> pd.DataFrame:

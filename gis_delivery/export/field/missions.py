@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import shapely
 from numpy.typing import NDArray
-from pyproj import Transformer
 from shapely import LineString, STRtree
 
 from gis_delivery.airspace.clearance import ROUNDING_M
+from gis_delivery.city.frame import transformer
 from gis_delivery.export.field.fence import NEAR_M, keep_out
 from gis_delivery.export.field.waypoints import few_waypoints
 from gis_delivery.export.layers import DECIMALS
@@ -38,7 +38,7 @@ class Missions:
         self._shapes, self._boundary = self._zones.geometry.to_numpy(), ground.airspace.boundary
         self._tree = STRtree(self._shapes)
         self._floors, self._tops = self._zones["floor_m"].to_numpy(), self._zones["top_m"].to_numpy()
-        self._to_degrees = Transformer.from_crs(ground.crs, 4326, always_xy=True)
+        self._to_degrees = transformer(ground.crs, 4326)
         self._speed = round(result.problem.drone.speed_kmh / 3.6, 2)
 
     def __iter__(self) -> Iterator[tuple[tuple[str, int], dict[str, Any]]]:

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from zipfile import ZIP_DEFLATED, ZipFile
 
-from pyproj import CRS, Transformer
+from pyproj import CRS
 
+from gis_delivery.city.frame import transformer
 from gis_delivery.export import captions, palette
 from gis_delivery.export.backdrop import view_of
 from gis_delivery.export.markup import render
@@ -32,7 +33,7 @@ def write_project(result: "Result", folder: Path) -> None:
         layers=layers,
         crs=crs,
         CRS=CRS,
-        extent=Transformer.from_crs(ground.crs, crs, always_xy=True).transform_bounds(*view_of(result)),
+        extent=transformer(ground.crs, crs).transform_bounds(*view_of(result)),
         period=(first.isoformat(), (last + timedelta(minutes=1)).isoformat()),
         land=list(bytes.fromhex(palette.LAND[1:])),
     )

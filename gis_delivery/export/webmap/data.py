@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from geopandas import GeoDataFrame
-from pyproj import Transformer
 
+from gis_delivery.city.frame import transformer
 from gis_delivery.export import legend, palette
 from gis_delivery.export.backdrop import backdrop_of, outlines, view_of
 from gis_delivery.export.captions import OSM_TILES, span_min
@@ -22,7 +22,7 @@ _LEG = ["from", "to", "depart_min", "arrive_min", "length_km"]
 
 def map_data(result: "Result") -> dict[str, Any]:
     scenario, backdrop, zones = result.scenario, backdrop_of(result), result.no_fly_zones
-    to_degrees = Transformer.from_crs(scenario.ground.crs, 4326, always_xy=True)
+    to_degrees = transformer(scenario.ground.crs, 4326)
     start = scenario.clock.start
     orders, carried = result.orders, carried_columns(result.orders, scenario)
     own = [name for name in orders if name not in carried and not name.endswith(("_time", "_clock", "geometry"))]
