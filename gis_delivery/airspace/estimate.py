@@ -42,7 +42,7 @@ def estimate_heights(known: GeoDataFrame, unknown: GeoDataFrame, quantile: float
     assumed = np.array([*(height for height, _ in FAMILIES), OTHER_M])[family]
     assumed = np.minimum(assumed, SLENDERNESS * np.sqrt(_area(unknown)))
     tree = KDTree(_features(known, _family(known)), leafsize=32, balanced_tree=False)
-    _, match = tree.query(_features(unknown, family), NEIGHBOURS, distance_upper_bound=UNLIKE)
+    _, match = tree.query(_features(unknown, family), NEIGHBOURS, distance_upper_bound=UNLIKE, workers=-1)
     heights = np.append(known["height_m"].to_numpy(float), np.nan)[match]
     estimate = np.quantile(np.where(np.isnan(heights), assumed[:, None], heights), quantile, axis=1)
     return np.ceil(np.where(np.isin(family, LOW_FAMILIES), np.minimum(estimate, assumed), estimate))

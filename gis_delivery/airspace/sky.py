@@ -1,6 +1,6 @@
 """The open air at one cruise level."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,8 @@ import shapely
 from geopandas import GeoDataFrame
 from numpy.typing import NDArray
 from shapely import Geometry, STRtree
+
+from gis_delivery.threads import for_each_shape
 
 STANDOFF_M = 0.05
 """Flights keep this far from zones and the boundary, since rounding on export moves each by up to a centimetre."""
@@ -48,7 +50,8 @@ class Sky:
     @cached_property
     def regions(self) -> NDArray:
         """The connected pieces of open air, largest first."""
-        grown = shapely.buffer(self.zones.geometries, STANDOFF_M, join_style="mitre", mitre_limit=2)
+        stand_off = partial(shapely.buffer, distance=STANDOFF_M, join_style="mitre", mitre_limit=2)
+        grown = for_each_shape(stand_off, self.zones.geometries)
         inside = self.boundary.buffer(-STANDOFF_M, join_style="mitre", mitre_limit=2)
         parts = shapely.get_parts(inside.difference(shapely.disjoint_subset_union_all(grown)))
         parts = parts[shapely.area(parts) > 0]

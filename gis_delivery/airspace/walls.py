@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from shapely import Polygon
 
 from gis_delivery.airspace.sweep import TANGENT, Light, Scene, look_east
+from gis_delivery.threads import in_threads
 
 POINTS_PER_CELL = 0.5
 SAME_POINT_M = 0.002
@@ -57,9 +58,9 @@ def tangents(walls: Walls, sites: NDArray) -> tuple[NDArray[np.int64], NDArray[n
     x, y = np.ascontiguousarray(((xy - xy.min(axis=0)) / cell_m + 0.318309886).T)
     column, row, wall = _cells(x, y, after)
     # A line is found from one end, so looking east and then, with the axes swapped, north covers all directions.
-    east = _look(Scene(x, y, before, after, is_node, *_grid(column, row, wall)))
-    north = _look(Scene(y, x, before, after, is_node, *_grid(row, column, wall)))
-    a, b = np.vstack([east, north, np.column_stack([along, walls.after[along]])]).T
+    east = Scene(x, y, before, after, is_node, *_grid(column, row, wall))
+    north = Scene(y, x, before, after, is_node, *_grid(row, column, wall))
+    a, b = np.vstack([*in_threads(_look, (east, north)), np.column_stack([along, walls.after[along]])]).T
     return np.divmod(_distinct(np.minimum(a, b) * len(xy) + np.maximum(a, b)), len(xy))
 
 

@@ -1,5 +1,6 @@
 """No-fly zones: tall buildings, restricted places and the user's own, each grown by its clearance."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from shapely import Geometry
 
 from gis_delivery.airspace.rules import active_rules, matching_tag
 from gis_delivery.settings.airspace import AirspaceSettings, TagRule
+from gis_delivery.threads import for_each_shape
 
 SPARE_M = 0.05
 """Added to every clearance, so that rounding on export cannot eat into it."""
@@ -121,7 +123,8 @@ def grow(shapes: NDArray, clearance_m: NDArray) -> NDArray:
         # GEOS rounds the number of chords at a corner, so one can span 1.5 times the nominal angle.
         widest = 1.5 * np.pi / 2
         chords = int(np.clip(np.ceil(widest / 2 / np.arccos(radius / (radius + BULGE_M))), 2, 64))
-        grown[chosen] = shapely.buffer(shapes[chosen], radius / np.cos(widest / chords / 2), quad_segs=chords)
+        buffer = partial(shapely.buffer, distance=radius / np.cos(widest / chords / 2), quad_segs=chords)
+        grown[chosen] = for_each_shape(buffer, shapes[chosen])
     return grown
 
 

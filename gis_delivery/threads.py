@@ -1,0 +1,25 @@
+"""Using every core for work that releases the GIL, as GEOS and the compiled kernels do."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Item, Outcome = TypeVar("Item"), TypeVar("Outcome")
+CORES = os.cpu_count() or 1
+LEAST_SHAPES_A_THREAD = 200
+
+
+def in_threads(function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+    with ThreadPoolExecutor(CORES) as pool:
+        return list(pool.map(function, items))
+
+
+def for_each_shape(function: Callable[[NDArray], NDArray], shapes: NDArray) -> NDArray:
+    """Apply a function that treats each shape by itself to an array of them."""
+    parts = min(CORES, 1 + len(shapes) // LEAST_SHAPES_A_THREAD)
+    # Each thread gets a copy, since shapely marks its input as read-only while it works.
+    return np.concatenate(in_threads(function, [part.copy() for part in np.array_split(shapes, parts)]))
