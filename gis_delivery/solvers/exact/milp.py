@@ -1,5 +1,6 @@
 """A mixed-integer linear program, built row by row and solved by HiGHS."""
 
+import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -69,8 +70,9 @@ class Milp:
 
     def solve(self, seconds: float, seed: int, watch: Callable[[float], bool]) -> Outcome:
         """Solve within `seconds`. `watch` is told the best cost now and then, and returns True to stop."""
+        deadline = time.perf_counter() + seconds
         highs = self._highs()
-        highs.setOptionValue("time_limit", max(seconds, 0.01))
+        highs.setOptionValue("time_limit", max(deadline - time.perf_counter(), 0.01))
         highs.setOptionValue("random_seed", seed % 2**31)
         highs.setOptionValue("mip_rel_gap", 1e-7)
         highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(watch(event.data_out.mip_primal_bound)))

@@ -15,8 +15,10 @@ from gis_delivery.solvers.exact.ground import Ground
 from gis_delivery.solvers.exact.milp import total
 from gis_delivery.solvers.search.layout import NEVER, SLOP
 
-MOST_LABELS = 400_000
-"""The sets double with each order, so beyond this many partial shifts the model goes without."""
+MOST_ORDERS = 20
+MOST_TRIES = 400_000
+MOST_SHIFTS = 10_000
+"""The sets double with each order. Beyond so many orders, deliveries tried or shifts found, the model goes without."""
 
 
 class Place(NamedTuple):
@@ -35,9 +37,11 @@ class Label(NamedTuple):
 
 def add_shifts(ground: Ground) -> None:
     """Add a variable for each shift that one rider can ride, and tie them to the model, unless there are too many."""
+    if len(ground.orders) > MOST_ORDERS:
+        return
     milp, pricing = ground.milp, _Pricing(ground)
     prices = {(site, served): cost for site in ground.sites for served, cost in pricing.shifts(site).items()}
-    if pricing.labels > MOST_LABELS:
+    if pricing.tries > MOST_TRIES or len(prices) > MOST_SHIFTS:
         return
     chosen = {shift: milp.binary() for shift in prices}
 
@@ -61,7 +65,7 @@ class _Pricing:
     """Leaves out the bag's capacity and earliness, which can only make a shift dearer."""
 
     def __init__(self, ground: Ground) -> None:
-        self.ground, self.labels = ground, 0
+        self.ground, self.tries = ground, 0
         self.terms, *self.orders = (
             dict(zip(row.dtype.names, row.tolist(), strict=True)) for row in (ground.rules.terms, *ground.rules.orders)
         )
@@ -72,7 +76,7 @@ class _Pricing:
         there = {o: ground.soonest[o][site] for o in ground.orders if site in ground.via[o]}
         closes = float(ground.rules.sites[site]["closes"]) + SLOP
         layer = {Place(0, site, 0.0): [Label(0.0, self.terms["rider_cost"])]}
-        while layer and self.labels <= MOST_LABELS:
+        while layer and self.tries <= MOST_TRIES:
             following: dict[Place, list[Label]] = defaultdict(list)
             for place, label in ((place, label) for place, labels in layer.items() for label in _undominated(labels)):
                 starts = [(place, label)] if place.served else []
@@ -86,8 +90,7 @@ class _Pricing:
                 for start in starts:
                     for reached, longer in self._deliveries(*start, there):
                         following[reached].append(longer)
-                        self.labels += 1
-                if self.labels > MOST_LABELS:
+                if self.tries > MOST_TRIES:
                     break
             layer = following
         return {served: cost for served, cost in cheapest.items() if served}
@@ -95,6 +98,7 @@ class _Pricing:
     def _deliveries(self, place: Place, label: Label, there: dict[int, float]) -> Iterator[tuple[Place, Label]]:
         aboard = [order for order, time in there.items() if time <= place.loaded_at and not place.served >> order & 1]
         loaded_at = max((there[order] for order in aboard), default=0.0)
+        self.tries += len(aboard)
         for order in aboard:
             task, row = self.orders[order], self.ground.row[order]
             clock, cost = self._ride(place.row, row, label)
