@@ -39,8 +39,8 @@ class Ground:
         self.depart = [milp.real(terms["pickup_min"], self.horizon + terms["pickup_min"]) for _ in self.orders]
         self.deliver = [milp.real(o["hard_from"], min(o["hard_to"], self.horizon)) for o in rules.orders]
         self.shortfalls: list[int] = []
-        legs = [leg for choices in (*self.opens, *self.ends, self.follows) for leg in choices.values()]
-        self.riding = [*self.first, *legs]
+        legs = [leg for choices in (*self.opens, *self.ends) for leg in choices.values()]
+        self.riding = [*self.first, *legs, *self.follows.values()]
         """The variables that pay for riders, their streets and their lateness."""
         self._chains()
         self._times()

@@ -7,6 +7,8 @@ from gis_delivery.solvers.search import layout
 from gis_delivery.solvers.search.layout import NEVER, NO_PATH, NONE, PER_DRONE, PER_RIDER, Desk, Rules
 
 LIFTS = 9
+BUSY_RIDER = 7
+"""An order is expected to add as much to the taper as it would for a rider with this many."""
 
 
 class Schedule:
@@ -25,12 +27,14 @@ class Schedule:
         self.rider_cost, self.drone_cost = is_pressed * terms["rider_cost"], is_pressed * terms["drone_cost"]
         self.ride_price = tuning.ride_share * self.rider_cost / shift
         self.air_price = tuning.air_share * self.drone_cost / shift
-        leg = self._short_leg()
+        self.leg = leg = self._short_leg()
         self.hot = tuning.hot_legs * leg + tuning.hot_riders * self.rider_cost
         self.cold = tuning.cold_legs * leg + tuning.cold_riders * self.rider_cost
 
-    def desk(self, stage: float, steps: int, seed: int, emphasis: tuple[float, float] = (1.0, 1.0)) -> Desk:
-        """`emphasis` scales the guidance of riders and of drones."""
+    def desk(
+        self, stage: float, steps: int, seed: int, emphasis: tuple[float, float] = (1.0, 1.0), rebate: float = 0.0
+    ) -> Desk:
+        """`emphasis` scales the guidance of riders and of drones. That takes the share `rebate` off a rider's cost."""
         tuning, orders = self.tuning, len(self.rules.orders)
         guidance = min(1.0, (1 - stage) / (1 - tuning.guided_until))
         temperature = self.hot * (self.cold / self.hot) ** stage * tuning.quench ** (1 - guidance)
@@ -45,9 +49,12 @@ class Schedule:
         weights = np.zeros(2)
         weights[PER_RIDER] = riders * tuning.rider_taper * self.rider_cost
         weights[PER_DRONE] = drones * tuning.drone_taper * self.drone_cost
+        taper = np.outer(weights, np.log1p(np.arange(orders + 2)))
+        taper[PER_RIDER, 1:] -= riders * rebate * self.rider_cost
+        dials["least_insertion"] = tuning.least_insertion * (self.leg + weights[PER_RIDER] / BUSY_RIDER)
         return Desk(
             dials=dials,
-            taper=np.outer(weights, np.log1p(np.arange(orders + 2))),
+            taper=taper,
             seeds=np.arange(orders, dtype=np.int32),
             random=np.array([seed | 1], np.uint64),
             choice=np.zeros(1, layout.CHOICE)[0],

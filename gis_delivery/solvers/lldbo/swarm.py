@@ -35,16 +35,19 @@ class Swarm:
         self.is_warm = bool(sites_used(start).any())
         self.size = run.settings.population or (self.tuning.survivors if self.is_warm else self.tuning.population)
         self.steps = self.steps_due = 0
-        self.best = start
+        self.best, self.rebate = start, 0.0
         self._hatch(0.0)
 
     def live(self, spent: float, steps: int) -> None:
         """Spend about `steps` steps of search on one generation, when the share `spent` of the budget is gone."""
         tuning, orders = self.tuning, len(self.rules.orders)
-        if self.is_cold and self.steps - self.improved_at > tuning.patience * orders and spent < tuning.last_brood:
+        has_room = 1 - spent > tuning.room_for_a_brood * (spent - self.hatched_when)
+        if self.is_cold and self.steps - self.improved_at > tuning.patience * orders and has_room:
+            self.rebate = self.rng.uniform(*tuning.rebate)
             self._hatch(spent)
         age = (spent - self.hatched_when) / (1 - self.hatched_when)
-        cooled = max(age / tuning.cooling_share, (self.steps_due - self.hatched_at) / (tuning.cooling_steps * orders))
+        enough = tuning.cooling_steps * orders**tuning.cooling_power
+        cooled = max(age / tuning.cooling_share, (self.steps_due - self.hatched_at) / enough)
         self.steps_due += steps
         # Pairs keep two cores busy. The race is over half-way through the cooling.
         alive = self.size * (tuning.survivors / self.size) ** min(1.0, 2 * cooled)
@@ -109,7 +112,10 @@ class Swarm:
         desks = [self._desk(stage, steps, emphasis) for stage in stages]
         for desk in desks:
             desk.seeds[: len(near)], desk.dials["seeds"] = near, len(near)
-        for fleet, goal, changes in (("riders", "rider_goal", (-1, 1, 2)), ("drones", "drone_goal", (-1, -1, 1))):
+        for fleet, goal, changes in (
+            ("riders", "rider_goal", (-1, -1, 1, 2)),
+            ("drones", "drone_goal", (-1, -1, -1, 1)),
+        ):
             if self.rng.random() < tuning.fleet_share:
                 size = max(0, beetle.plan.totals[0][fleet] + self.rng.choice(changes))
                 for desk in desks[:HELD_STAGES]:
@@ -119,7 +125,7 @@ class Swarm:
 
     def _desk(self, stage: float, steps: int, emphasis: tuple[float, float] = (1.0, 1.0)) -> Desk:
         self.steps += steps + 1
-        return self.schedule.desk(stage, steps, int(self.rng.integers(2**63)), emphasis)
+        return self.schedule.desk(stage, steps, int(self.rng.integers(2**63)), emphasis, self.rebate)
 
     def _run(self, searches: list[Callable[[], None]]) -> None:
         for search in [self.pool.submit(search) for search in searches]:

@@ -6,9 +6,10 @@ from typing import Any
 from gis_delivery.compiled import entry, kernel
 from gis_delivery.solvers.search.airlift import ground_flights
 from gis_delivery.solvers.search.chance import below, uniform
-from gis_delivery.solvers.search.layout import BROKEN, NONE, Desk, Rules, State
+from gis_delivery.solvers.search.layout import NONE, Desk, Rules, State
 from gis_delivery.solvers.search.recreate import mend, recreate, refly, take_out
 from gis_delivery.solvers.search.ruin import empty_rider, remove_strings, small_rider
+from gis_delivery.solvers.search.score import score
 from gis_delivery.solvers.search.stations import change_site, close_site, move_site, open_site
 from gis_delivery.solvers.search.tails import swap_drone_tails, swap_rider_tails
 
@@ -31,12 +32,14 @@ def anneal(rules: Rules, kept: State, state: State, best: State, desk: Desk, wan
         choice.free_drones = max(choice.free_drones, dials.drone_goal - state.totals[0].drones)
         refly(rules, state, desk, grounded)
         mend(rules, state, desk)
-        recreate(rules, state, desk)
-        _score(rules, state, desk)
-        if state.totals[0].merit < best.totals[0].merit - 1e-9:
-            _copy(state, best)
-        tolerance = -dials.temperature * math.log(1 - uniform(desk))
-        if step == 0 or state.totals[0].energy <= kept.totals[0].energy + tolerance:
+        # Drawn before the rebuilding, which can then give up on a plan that would be refused, as most are.
+        ceiling = kept.totals[0].energy - dials.temperature * math.log(1 - uniform(desk)) if step else math.inf
+        is_whole = recreate(rules, state, desk, ceiling)
+        if is_whole:
+            score(rules, state, desk)
+            if state.totals[0].merit < best.totals[0].merit - 1e-9:
+                _copy(state, best)
+        if is_whole and state.totals[0].energy <= ceiling:
             _copy(state, kept)
         else:
             _copy(kept, state)
@@ -111,37 +114,6 @@ def _fair_share(rules: Rules, wanted: Any) -> int:
     for site in range(len(wanted)):
         sites += wanted[site] == site
     return 1 + len(rules.orders) // sites
-
-
-@kernel
-def _score(rules: Rules, state: State, desk: Desk) -> None:
-    """Add up the plan, and close the stations that it has stopped using."""
-    terms, totals = rules.terms, state.totals[0]
-    cost, extra, guidance = terms.unserved * totals.unserved, BROKEN * totals.faults, 0.0
-    for rider in state.riders[: totals.rider_slots]:
-        cost, extra, guidance = cost + rider.cost, extra + rider.changes, guidance + rider.guidance
-    for drone in state.drones[: totals.drone_slots]:
-        cost, guidance = cost + drone.cost, guidance + drone.guidance
-    if desk.dials.rider_goal != NONE:
-        guidance += terms.rider_cost * abs(totals.riders - desk.dials.rider_goal)
-    if desk.dials.drone_goal != NONE:
-        guidance += terms.drone_cost * abs(totals.drones - desk.dials.drone_goal)
-    stations = 0
-    for site in range(len(rules.sites)):
-        place, depot = rules.sites[site], state.depots[site]
-        is_used = depot.orders > 0 or depot.drones > 0
-        if is_used and not place.paid:
-            cost += place.cost
-            guidance -= place.cost * depot.held
-        stations += place.is_station and (is_used or place.forced or place.paid)
-        extra += terms.shortfall * (place.forced and not is_used)
-        depot.open = place.usable and (is_used or depot.held or place.forced or place.paid or place.cost == 0)
-    extra += terms.shortfall * max(0, totals.misses + totals.unserved - terms.allowed_misses)
-    extra += BROKEN * (stations > terms.max_stations or totals.riders > terms.rider_fleet)
-    if totals.unserved:
-        for order in range(len(rules.orders)):
-            extra += 10 * terms.shortfall * (rules.orders[order].in_locker and state.visits[order].rider == NONE)
-    totals.cost, totals.merit, totals.energy = cost, cost + extra, cost + extra + guidance
 
 
 @kernel

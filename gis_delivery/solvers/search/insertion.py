@@ -8,9 +8,10 @@ from gis_delivery.solvers.search.riders import (
     NEXT_TRIP,
     OWN_TRIP,
     SAME_TRIP,
+    added_lateness,
     cost_of_delay,
     join_rider,
-    lateness,
+    least_cost_of_delay,
     leave_rider,
     retime_rider,
     spare_rider,
@@ -31,13 +32,15 @@ def find_place(rules: Rules, state: State, desk: Desk, order: int) -> int:
     at_limit = totals.misses + totals.unserved - choice.waiting - 1 >= terms.allowed_misses
     choice.late_order = terms.late_order + terms.shortfall * at_limit
     choice.cost = NEVER if choice.serve_all or task.in_locker else terms.unserved + terms.shortfall * at_limit
+    choice.cost = min(choice.cost, choice.budget)
     choice.rider, best_site, tried = NONE, NONE, 0
     # Open sites come first, so that the bound they set spares looking at most closed ones.
     for is_open in (1, 0):
         for site in rules.near_sites[order]:
             if state.depots[site].open != is_open or not rules.allowed[order, site]:
                 continue
-            if tried >= NEAREST_SITES + 2 * (1 - is_open) and choice.rider != NONE and site != task.origin:
+            is_settled = choice.rider != NONE or choice.budget < terms.unserved
+            if tried >= NEAREST_SITES + 2 * (1 - is_open) and is_settled and site != task.origin:
                 continue
             tried += 1
             bound = choice.cost
@@ -47,7 +50,7 @@ def find_place(rules: Rules, state: State, desk: Desk, order: int) -> int:
     return best_site
 
 
-@kernel
+@inlined
 def _try_site(rules: Rules, state: State, desk: Desk, order: int, site: int) -> None:
     terms, task, choice, totals = rules.terms, rules.orders[order], desk.choice, state.totals[0]
     place, depot, toll = rules.sites[site], state.depots[site], 0.0
@@ -60,7 +63,7 @@ def _try_site(rules: Rules, state: State, desk: Desk, order: int, site: int) -> 
             return
         elif not depot.open:
             toll = place.cost
-            if toll + terms.rider_cost >= choice.cost:
+            if toll + terms.rider_cost + desk.taper[PER_RIDER, 1] >= choice.cost:
                 return
     choice.lifts_for, at_site = NONE, task.ready
     if site != task.origin:
@@ -105,20 +108,30 @@ def _has_room_for_a_station(rules: Rules, state: State) -> bool:
 def _try_rider(rules: Rules, state: State, desk: Desk, order: int, slot: int, at_site: float, toll: float) -> None:
     """Try the order on a trip of its own in each gap between the rider's trips, and within each trip."""
     terms, task, rider = rules.terms, rules.orders[order], state.riders[slot]
+    out, back = rules.street[rider.site, len(rules.sites) + order], rules.street[len(rules.sites) + order, rider.site]
+    soonest = out.minutes if out.minutes < NEVER else 0.0
+    alone = out.cost + back.cost + desk.dials.ride_price * (out.minutes + back.minutes)
     toll += desk.taper[PER_RIDER, rider.size + 1] - desk.taper[PER_RIDER, rider.size] - rider.waiting
     if task.usual_rider != NONE and task.usual_rider != slot:
         toll += terms.change_cost
-    free, first = rider.free_at, rider.first
+    free, first, choice = rider.free_at, rider.first, desk.choice
     while free <= task.hard_to:
         depart = max(free, at_site) + terms.pickup_min
-        if rider.trips < terms.rider_trips and (first == NONE or depart <= state.visits[first].hard_until):
-            _try_trip(rules, state, desk, order, slot, first, first, depart, toll)
+        if toll + added_lateness(terms, desk, depart + soonest - task.soft_to, 0.0) >= choice.cost:
+            return
         if first == NONE:
+            if rider.trips < terms.rider_trips and toll + alone < choice.cost:
+                _try_trip(rules, state, desk, order, slot, first, first, depart, toll)
             return
         head = state.visits[first]
-        depart = max(depart, head.goods_at + terms.pickup_min)
-        if head.trip_kg + task.kg <= terms.rider_kg + SLOP and depart <= head.hard_until:
-            _try_trip(rules, state, desk, order, slot, first, head.next_trip, depart, toll)
+        # Leaving later than this makes some order of this trip or a later one late, wherever the new one goes.
+        overdue = depart - head.depart_by
+        if overdue <= 0 or toll + least_cost_of_delay(terms, desk, rider, overdue) < choice.cost:
+            if rider.trips < terms.rider_trips and toll + alone < choice.cost:
+                _try_trip(rules, state, desk, order, slot, first, first, depart, toll)
+            depart = max(depart, head.goods_at + terms.pickup_min)
+            if head.trip_kg + task.kg <= terms.rider_kg + SLOP and depart <= head.hard_until:
+                _try_trip(rules, state, desk, order, slot, first, head.next_trip, depart, toll)
         free, first = head.back, head.next_trip
 
 
@@ -134,7 +147,7 @@ def _try_trip(
     terms, task, choice, street, visits = rules.terms, rules.orders[order], desk.choice, rules.street, state.visits
     home, sites, price = state.riders[slot].site, len(rules.sites), desk.dials.ride_price
     clock, offset, leave_by, here, following = depart, 0.0, NEVER, home, first
-    while clock <= task.hard_to + SLOP:
+    while clock <= task.hard_to + SLOP and toll < choice.cost:
         there = home if following == end else sites + following
         into, onward, direct = street[here, sites + order], street[sites + order, there], street[here, there]
         time = max(clock + into.minutes, task.hard_from)
@@ -142,7 +155,7 @@ def _try_trip(
         if first != end:
             cost -= direct.cost + price * direct.minutes
         if cost < choice.cost and time <= task.hard_to + SLOP:
-            cost += lateness(terms, task, time, choice.late_order)
+            cost += added_lateness(terms, desk, time - task.soft_to, 0.0)
             ahead = task.service + onward.minutes
             if following == NONE:
                 limit = rules.sites[home].closes
@@ -152,7 +165,10 @@ def _try_trip(
                     ahead += terms.pickup_min + street[home, sites + end].minutes
                 limit = visits[following].soft_until
                 if time + ahead > limit and cost < choice.cost:
-                    cost += cost_of_delay(rules, state, following, time + ahead, choice.late_order)
+                    delay = least_cost_of_delay(terms, desk, state.riders[slot], time + ahead - limit)
+                    if cost + delay < choice.cost:
+                        delay = cost_of_delay(rules, state, desk, following, time + ahead)
+                    cost += delay
             if cost < choice.cost and (choice.gentle or uniform(desk) >= BLINK):
                 latest = min(leave_by, max(time, min(task.soft_to, limit - ahead)) - offset - into.minutes)
                 place = OWN_TRIP if first == end else NEXT_TRIP if following == first else SAME_TRIP
@@ -164,8 +180,7 @@ def _try_trip(
         if time > visit.time:
             if time > passed.hard_to + SLOP:
                 return
-            toll += lateness(terms, passed, time, choice.late_order)
-            toll -= lateness(terms, passed, visit.time, choice.late_order)
+            toll += added_lateness(terms, desk, time - passed.soft_to, visit.time - passed.soft_to)
         offset += direct.minutes
         leave_by = min(leave_by, max(time, passed.soft_to) - offset)
         clock, offset, here, following = time + passed.service, offset + passed.service, there, visit.next
@@ -179,8 +194,10 @@ def _consider(
     task, choice, rider, visit = rules.orders[order], desk.choice, state.riders[slot], state.visits[order]
     lift, visit.at_site = NONE, task.ready
     if rider.site != task.origin:
-        if choice.lifts_for != rider.site:
-            find_lifts(rules, state, desk, order, rider.site, task.hard_to)
+        if choice.lifts_for != rider.site or by > choice.lifts_by:
+            # Further than this place needs, so that the same lifts do for the site's other places.
+            on_time = task.soft_to - rules.street[rider.site, len(rules.sites) + order].minutes - rules.terms.pickup_min
+            find_lifts(rules, state, desk, order, rider.site, max(by, on_time + SLOP))
         lift = cheapest_lift(desk, by)
         if lift == NONE or (cost := cost + desk.lifts[lift].cost) >= choice.cost:
             return

@@ -55,7 +55,7 @@ VISIT = record(
     "soft_until hard_until "  # the latest delivery that adds no lateness from here on, and that breaks no rule
     "needed_by "  # the latest arrival at the site that adds no lateness
     "deliver "  # the time in the plan; `time` is the earliest possible
-    "depart goods_at trip_kg back "  # on the order that opens a trip
+    "depart depart_by goods_at trip_kg back "  # on the order that opens a trip
     "stop_kg leave_by",  # on the first order of a flight's stop
 )
 RIDER = record(
@@ -70,6 +70,7 @@ DIALS = record(
     "rider_goal drone_goal",  # guidance: a fleet size to which vehicles are free and beyond which they cost double
     "temperature "
     "ride_price air_price "  # guidance: what a minute of a vehicle's time is worth
+    "least_insertion "  # what each order still in the pool is expected to cost at least
     "longest_stretch stretch_share "
     "rider_share station_share flight_share drone_share tail_share",  # how often each kind of move is tried
 )
@@ -78,7 +79,8 @@ CHOICE = record(
     "free_riders free_site free_drones "  # new vehicles that this recreation may take on at no charge
     "serve_all gentle "
     "rider previous place lift_count lifts_for",
-    "cost late_order "
+    "cost late_order lifts_by "
+    "budget "  # what this order may cost before the step is lost
     "stretch",  # the minutes by which a flight may be held beyond its slack; what that really costs shows in the score
 )
 LIFT = record("drone flight previous", "cost time")

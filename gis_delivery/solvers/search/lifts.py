@@ -9,7 +9,7 @@ from gis_delivery.solvers.search.layout import NEVER, NONE, PER_DRONE, SLOP, Des
 def find_lifts(rules: Rules, state: State, desk: Desk, order: int, site: int, deadline: float) -> None:
     """Fill `desk.lifts` with the ways that land by `deadline` and that no other beats on both cost and time."""
     terms, task, choice = rules.terms, rules.orders[order], desk.choice
-    choice.lift_count, choice.lifts_for = 0, site
+    choice.lift_count, choice.lifts_for, choice.lifts_by = 0, site, deadline
     out, back = rules.air[task.origin, site], rules.air[site, task.origin]
     busy = out.minutes + back.minutes + terms.turnaround_min
     energy = (terms.empty_kg + task.kg) * out.wh_per_kg + terms.empty_kg * back.wh_per_kg

@@ -7,9 +7,12 @@ from gis_delivery.solvers.search.insertion import find_place
 from gis_delivery.solvers.search.layout import NEVER, NONE, Desk, Rules, State
 from gis_delivery.solvers.search.lifts import cheapest_lift, find_lifts
 from gis_delivery.solvers.search.riders import join_rider, leave_rider, retime_rider, spare_rider
+from gis_delivery.solvers.search.score import energy_so_far
 
 POOLED = -2
 """In place of a rider: the order is in the pool, waiting to be put back."""
+RESERVED_SHARE = 0.75
+"""Of what taking the orders out saved, no more than this is held back for those that are still to go in."""
 
 
 @kernel
@@ -75,11 +78,17 @@ def mend(rules: Rules, state: State, desk: Desk) -> None:
 
 
 @kernel
-def recreate(rules: Rules, state: State, desk: Desk) -> None:
-    """Put each order of the pool in its cheapest place, or leave it unserved."""
+def recreate(rules: Rules, state: State, desk: Desk, ceiling: float) -> bool:
+    """Put each order of the pool in its cheapest place, or leave it unserved.
+
+    Return False, with the plan half-built, as soon as its energy is set to pass `ceiling`.
+    """
     choice = desk.choice
     _sort_pool(rules, state, desk)
+    saved = (ceiling - energy_so_far(rules, state, desk)) / max(1, choice.waiting)
+    reserve = max(0.0, min(desk.dials.least_insertion, RESERVED_SHARE * saved))
     while choice.waiting:
+        choice.budget = ceiling - energy_so_far(rules, state, desk) - reserve * (choice.waiting - 1)
         choice.waiting -= 1
         order = desk.pool[choice.waiting]
         state.visits[order].rider = NONE
@@ -87,17 +96,19 @@ def recreate(rules: Rules, state: State, desk: Desk) -> None:
         # The second, gentle, try delays no flight.
         for gentle in range(2):
             choice.gentle = gentle
-            if _insert(rules, state, desk, order):
+            site = find_place(rules, state, desk, order) if choice.budget > 0 else NONE
+            if site == NONE and choice.budget < rules.terms.unserved:
+                choice.waiting = choice.gentle = 0
+                return False
+            if site != NONE and _insert(rules, state, desk, order, site):
                 break
     choice.gentle = False
+    return True
 
 
 @kernel
-def _insert(rules: Rules, state: State, desk: Desk, order: int) -> bool:
+def _insert(rules: Rules, state: State, desk: Desk, order: int, site: int) -> bool:
     choice, totals = desk.choice, state.totals[0]
-    site = find_place(rules, state, desk, order)
-    if site == NONE:
-        return False
     slot, faults, riders, drones = choice.rider, totals.faults, totals.riders, totals.drones
     if state.riders[slot].size == 0 and not state.riders[slot].standing:
         slot = spare_rider(rules, state, site)

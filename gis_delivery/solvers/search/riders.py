@@ -11,10 +11,24 @@ SAME_TRIP, NEXT_TRIP, OWN_TRIP = range(3)
 
 
 @inlined
-def lateness(terms: Any, order: Any, time: float, late_order: float) -> float:
-    if time <= order.soft_to:
+def lateness(terms: Any, minutes: float, late_order: float) -> float:
+    """Return the price of being so many minutes late, where `late_order` is the flat part."""
+    return terms.late_per_min * max(0.0, minutes) + late_order * (minutes > TOLERANCE)
+
+
+@inlined
+def added_lateness(terms: Any, desk: Desk, minutes: float, before: float) -> float:
+    """Return what an insertion pays for making an order `minutes` late that was `before` minutes late."""
+    if minutes <= 0:
         return 0.0
-    return terms.late_per_min * (time - order.soft_to) + late_order * (time > order.soft_to + TOLERANCE)
+    flat = desk.choice.late_order
+    return lateness(terms, minutes, flat) - lateness(terms, before, flat)
+
+
+@inlined
+def least_cost_of_delay(terms: Any, desk: Desk, rider: Any, beyond_slack: float) -> float:
+    """Return a quick lower bound on `cost_of_delay`. The order that it falls on may be late already."""
+    return lateness(terms, beyond_slack, desk.choice.late_order * (rider.misses == 0))
 
 
 @kernel
@@ -110,7 +124,7 @@ def _ride_early(rules: Rules, state: State, desk: Desk, slot: int) -> tuple[int,
             task, visit, leg = rules.orders[order], visits[order], rules.street[here, sites + order]
             visit.time = visit.deliver = max(clock + leg.minutes, task.hard_from)
             cost, riding = cost + leg.cost, riding + leg.minutes
-            penalty += lateness(terms, task, visit.time, terms.late_order)
+            penalty += lateness(terms, visit.time - task.soft_to, terms.late_order)
             rider.misses += visit.time > task.soft_to + TOLERANCE
             if task.usual_rider != NONE and task.usual_rider != slot:
                 rider.changes += terms.change_cost
@@ -144,7 +158,7 @@ def _find_slack(rules: Rules, state: State, slot: int, last: int) -> None:
         if visit.opens_trip:
             lead = rules.terms.pickup_min + rules.street[home, there].minutes
             soft, hard, there = soft - lead, hard - lead, home
-            member = order
+            member, visit.depart_by = order, soft + rules.terms.pickup_min
             while member != visit.next_trip:
                 bagged = visits[member]
                 if bagged.needed_by != soft and bagged.flight != NONE:
@@ -170,7 +184,7 @@ def _ride_on_time(rules: Rules, state: State, slot: int) -> float:
             if terms.may_wait:
                 time = max(time, task.hard_from, min(task.soft_from, visit.soft_until))
             visit.deliver = time
-            penalty += lateness(terms, task, time, terms.late_order)
+            penalty += lateness(terms, time - task.soft_to, terms.late_order)
             penalty += terms.early_per_min * max(0.0, task.soft_from - time)
             rider.misses += not task.soft_from - TOLERANCE <= time <= task.soft_to + TOLERANCE
             clock, here = time + task.service, sites + order
@@ -198,7 +212,7 @@ def _departure_without_waiting(rules: Rules, state: State, first: int) -> float:
 
 
 @inlined
-def cost_of_delay(rules: Rules, state: State, order: int, arrival: float, late_order: float) -> float:
+def cost_of_delay(rules: Rules, state: State, desk: Desk, order: int, arrival: float) -> float:
     """Return the lateness that a rider's remaining orders gain if `order` is reached at `arrival`."""
     visit, sites, extra = state.visits[order], len(rules.sites), 0.0
     if arrival > visit.hard_until + SLOP:
@@ -206,7 +220,7 @@ def cost_of_delay(rules: Rules, state: State, order: int, arrival: float, late_o
     while arrival > visit.soft_until:
         task = rules.orders[order]
         time = max(arrival, visit.time)
-        extra += lateness(rules.terms, task, time, late_order) - lateness(rules.terms, task, visit.time, late_order)
+        extra += added_lateness(rules.terms, desk, time - task.soft_to, visit.time - task.soft_to)
         if visit.next == NONE:
             break
         arrival, here, order = time + task.service, sites + order, visit.next
