@@ -22,7 +22,9 @@ def measure(command: list[str], cache: Path) -> tuple[float, float]:
     """Return a command's wall seconds and peak megabytes."""
     started = time.perf_counter()
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = subprocess.Popen([sys.executable, *command], env=os.environ | {"GIS_DELIVERY_CACHE": str(cache)}, **quiet)
+    # Python keeps its bytecode, as it does for any installed package.
+    environment = os.environ | {"GIS_DELIVERY_CACHE": str(cache), "PYTHONDONTWRITEBYTECODE": ""}
+    process = subprocess.Popen([sys.executable, *command], env=environment, **quiet)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"failed: {' '.join(command)}")
@@ -42,11 +44,11 @@ def main(extract: str, scratch: Path) -> None:
     peer, _ = measure(["-c", f"import osmnx; osmnx.graph_from_xml({str(scratch / 'streets.osm')!r})"], scratch)
     print(f"osmnx graph_from_xml: {peer:.1f} s")
     build = ["-m", "gis_delivery", "build", "shenzhen", "--osm", extract, "--out", str(scratch / "out")]
-    measure([*build, "--iterations", "1", "--no-extras"], scratch / "compiling")
+    measure([*build, "--iterations", "1"], scratch / "compiling")
     for name, flags in {
         "default, city not cached": [],
         "default, city cached": [],
-        "--no-extras": ["--no-extras", "--iterations", "10"],
+        "--no-extras": ["--no-extras"],
         "2,000 orders, --no-extras": ["--no-extras", "--iterations", "10", "--orders", "2000"],
     }.items():
         seconds, megabytes = measure([*build, *flags], scratch / "cache")

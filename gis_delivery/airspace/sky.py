@@ -58,6 +58,12 @@ class Sky:
         shapely.prepare(parts)
         return parts[np.argsort(-shapely.area(parts), kind="stable")]
 
+    @cached_property
+    def _edges(self) -> NDArray:
+        edges = shapely.boundary(self.regions)
+        shapely.prepare(edges)
+        return edges
+
     def zones_above(self, xy: NDArray) -> NDArray[np.int64]:
         """Rows of points and of the zones, numbered among all zones, that a climb from them to this level enters."""
         points = shapely.points(xy)
@@ -82,7 +88,7 @@ class Sky:
         pads = STRtree(shapely.points(xy[able]))
         number, pad = pads.query(self.regions, "contains_properly")
         region[able[pad]] = number
-        on_edge = pads.query(shapely.boundary(self.regions[np.unique(number)]), "dwithin", INSIDE_M)[1]
+        on_edge = pads.query(self._edges[np.unique(number)], "dwithin", INSIDE_M)[1]
         region[able[on_edge]] = -1
         for k in able[region[able] < 0]:
             region[k], start[k] = self._hop(xy[k])

@@ -29,6 +29,13 @@ def transformer(source: CRS | int, target: CRS | int) -> Transformer:
     return Transformer.from_crs(source, target, always_xy=True)
 
 
+def moved(xy: np.ndarray, source: CRS | int, target: CRS | int) -> np.ndarray:
+    """Return an (n, 2) array of points in another CRS."""
+    # pyproj takes an array of one point for a scalar, which numpy warns of.
+    columns = xy.T.tolist() if len(xy) == 1 else xy.T
+    return np.column_stack(transformer(source, target).transform(*columns))
+
+
 class Frame:
     """A boundary in WGS84, and a transverse Mercator projection centred on it.
 
@@ -44,7 +51,7 @@ class Frame:
 
     def project_points(self, lonlat: np.ndarray) -> np.ndarray:
         """Return an (n, 2) array of degrees in metres."""
-        return np.column_stack(transformer(4326, self.crs).transform(*lonlat.T.tolist()))
+        return moved(lonlat, 4326, self.crs)
 
     def project(self, geometry: Shapes) -> Shapes:
         """Return geometry in metres. Long edges get more points first, as they bend."""

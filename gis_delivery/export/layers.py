@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame, GeoSeries
 
+from gis_delivery.city.frame import moved
 from gis_delivery.model.figures import sites_in_use
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.timeline import Timeline
@@ -110,8 +111,8 @@ def draw_layers(scenario: Scenario, plan: Plan, timeline: Timeline) -> Layers:
 
 def in_degrees(shapes: Any, crs: Any, step_m: float = STEP_M) -> GeoSeries:
     """Return shapes in metres as they are exported."""
-    degrees = GeoSeries(shapely.segmentize(np.array(shapes, object), step_m), crs=crs).to_crs(4326)
-    return GeoSeries(shapely.transform(degrees.to_numpy(), lambda lonlat: lonlat.round(DECIMALS)), crs=4326)
+    metres = shapely.segmentize(np.array(shapes, object), step_m)
+    return GeoSeries(shapely.transform(metres, lambda xy: moved(xy, crs, 4326).round(DECIMALS)), crs=4326)
 
 
 def carried_columns(orders: GeoDataFrame, scenario: Scenario) -> list[str]:
@@ -124,9 +125,10 @@ def _areas(frame: GeoDataFrame, scenario: Scenario) -> GeoDataFrame:
     shapes = in_degrees(frame.geometry, scenario.ground.crs).to_numpy().copy()
     broken = ~shapely.is_valid(shapes)
     shapes[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
-    multi = [shapely.MultiPolygon([shape]) if shape.geom_type == "Polygon" else shape for shape in shapes]
+    single = shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON
+    shapes[single] = shapely.multipolygons(shapes[single][:, None])
     properties = pd.DataFrame(frame.drop(columns="geometry")).reset_index(drop=True).round(2)
-    return GeoDataFrame(properties, geometry=shapely.orient_polygons(np.array(multi, object)), crs=4326)
+    return GeoDataFrame(properties, geometry=shapely.orient_polygons(shapes), crs=4326)
 
 
 def _table(rows: list[dict[str, Any]], columns: dict[str, Any], scenario: Scenario) -> pd.DataFrame:

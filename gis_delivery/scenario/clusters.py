@@ -50,25 +50,32 @@ def _centres(similarity: NDArray[np.float64], preference: float) -> NDArray[np.i
 
 def _elect(similarity: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Exchange responsibilities and availabilities until the same points keep choosing themselves."""
-    responsibility, availability = np.zeros((2, *similarity.shape))
+    # All work is in place: fresh arrays of this size cost more than the sums do.
+    responsibility, availability, message = np.zeros((3, *similarity.shape))
     points, elected, steady = np.arange(len(similarity)), np.zeros(len(similarity), bool), 0
     for _ in range(MOST_ROUNDS):
-        appeal = similarity + availability
+        appeal = np.add(similarity, availability, out=message)
         favourite = points, appeal.argmax(axis=1)
-        lead = similarity - appeal[favourite][:, None]
-        appeal[favourite] = -np.inf
-        lead[favourite] = similarity[favourite] - appeal.max(axis=1)
-        responsibility += (1 - DAMPING) * (lead - responsibility)
+        best, appeal[favourite] = appeal[favourite], -np.inf
+        runner_up = appeal.max(axis=1)
+        lead = np.subtract(similarity, best[:, None], out=message)
+        lead[favourite] = similarity[favourite] - runner_up
+        _damp(responsibility, lead)
 
-        support = responsibility.clip(min=0)
+        support = np.maximum(responsibility, 0, out=message)
         np.fill_diagonal(support, 0)
         backing = support.sum(axis=0)
-        offer = (responsibility.diagonal() + backing - support).clip(max=0)
-        np.fill_diagonal(offer, backing)
-        availability += (1 - DAMPING) * (offer - availability)
+        offer = np.subtract(responsibility.diagonal() + backing, support, out=message)
+        np.fill_diagonal(np.minimum(offer, 0, out=offer), backing)
+        _damp(availability, offer)
 
         before, elected = elected, responsibility.diagonal() + availability.diagonal() > 0
         steady = steady + 1 if (elected == before).all() else 1
         if steady >= STEADY_ROUNDS and elected.any():
             break
     return elected
+
+
+def _damp(old: NDArray[np.float64], new: NDArray[np.float64]) -> None:
+    old *= DAMPING
+    old += np.multiply(new, 1 - DAMPING, out=new)

@@ -17,7 +17,7 @@ from shapely import Geometry, LineString
 from gis_delivery import inputs
 from gis_delivery.airspace import Airspace, build_airspace
 from gis_delivery.city import City, Router, load_city
-from gis_delivery.city.frame import MARGIN_M, transformer
+from gis_delivery.city.frame import MARGIN_M, moved
 from gis_delivery.progress import Progress
 from gis_delivery.settings.area import Bounds
 from gis_delivery.settings.whole import Settings
@@ -53,14 +53,13 @@ class Ground:
 
     def project(self, lon: ArrayLike, lat: ArrayLike) -> NDArray[np.float64]:
         """Return an (n, 2) array of positions."""
-        xy = np.column_stack(transformer(4326, self.crs).transform(np.ravel(lon).tolist(), np.ravel(lat).tolist()))
+        xy = moved(np.column_stack([np.ravel(lon), np.ravel(lat)]), 4326, self.crs)
         centre = shapely.get_coordinates(self.airspace.boundary.centroid)
         return centre + np.clip(np.nan_to_num(xy - centre, nan=FAR_M), -FAR_M, FAR_M)
 
     def located(self, xy: ArrayLike) -> pd.DataFrame:
         """Return the lon, lat, x and y of positions, moved by a few mm so that seven decimals hold them exactly."""
-        x, y = np.reshape(xy, (-1, 2)).T.tolist()
-        lon, lat = np.round(transformer(self.crs, 4326).transform(x, y), 7)
+        lon, lat = moved(np.reshape(xy, (-1, 2)), self.crs, 4326).round(7).T
         return self.placed(lon, lat)
 
     def placed(self, lon: ArrayLike, lat: ArrayLike) -> pd.DataFrame:
@@ -77,8 +76,7 @@ def load_map(name: str, settings: Settings, progress: Progress) -> City:
 
 
 def bounds_of(city: City) -> Bounds:
-    west, south, east, north = GeoSeries([city.boundary], crs=city.crs).to_crs(4326).total_bounds.tolist()
-    return west, south, east, north
+    return shapely.transform(city.boundary, lambda xy: moved(xy, city.crs, 4326)).bounds
 
 
 def street_router(city: City, settings: Settings) -> Router:

@@ -1,12 +1,12 @@
 """What the page's scripts are given. Shapes are packed, since a city as GeoJSON would be five times the size."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from geopandas import GeoDataFrame
+from pyproj import CRS
 
-from gis_delivery.city.frame import transformer
+from gis_delivery.city.frame import moved, transformer
 from gis_delivery.export import legend, palette
 from gis_delivery.export.backdrop import backdrop_of, outlines, view_of
 from gis_delivery.export.captions import OSM_TILES, span_min
@@ -22,14 +22,14 @@ _LEG = ["from", "to", "depart_min", "arrive_min", "length_km"]
 
 def map_data(result: "Result") -> dict[str, Any]:
     scenario, backdrop, zones = result.scenario, backdrop_of(result), result.no_fly_zones
-    to_degrees = transformer(scenario.ground.crs, 4326)
+    crs = scenario.ground.crs
     start = scenario.clock.start
     orders, carried = result.orders, carried_columns(result.orders, scenario)
     own = [name for name in orders if name not in carried and not name.endswith(("_time", "_clock", "geometry"))]
     keys = {"zones": legend.zone_keys(zones), "orders": legend.ORDERS, "sites": legend.SITES}
     return {
         "unitsPerDegree": _UNITS_PER_DEGREE,
-        "view": to_degrees.transform_bounds(*view_of(result)),
+        "view": transformer(crs, 4326).transform_bounds(*view_of(result)),
         "tiles": OSM_TILES if scenario.ground.city else None,
         "span": span_min(result),
         "lastMinute": LAST_MINUTE,
@@ -41,9 +41,9 @@ def map_data(result: "Result") -> dict[str, Any]:
         "keys": {name: [{"kind": kind, **key._asdict()} for kind, key in some.items()] for name, some in keys.items()},
         "carried": {"names": carried, "rows": orders[carried].to_numpy(object, na_value=None).tolist()},
         "layers": {
-            "water": _packed(backdrop.water, [], to_degrees.transform),
-            "buildings": _packed(backdrop.buildings, [], to_degrees.transform),
-            "streets": _packed(backdrop.streets, ["name", "rank"], to_degrees.transform),
+            "water": _packed(backdrop.water, [], crs),
+            "buildings": _packed(backdrop.buildings, [], crs),
+            "streets": _packed(backdrop.streets, ["name", "rank"], crs),
             "boundary": _packed(result.boundary, []),
             "zones": _packed(
                 zones.assign(kind=legend.zone_kinds(zones)), [name for name in _ZONE if name in zones or name == "kind"]
@@ -62,11 +62,11 @@ def map_data(result: "Result") -> dict[str, Any]:
     }
 
 
-def _packed(layer: GeoDataFrame, columns: list[str], to_degrees: Callable[..., Any] | None = None) -> dict[str, Any]:
+def _packed(layer: GeoDataFrame, columns: list[str], crs: CRS | None = None) -> dict[str, Any]:
     """Return a layer by columns, with each point as its step from the one before, in whole units."""
     xy, sizes, owners = outlines(layer.geometry)
-    if to_degrees and len(xy):
-        xy = np.column_stack(to_degrees(*xy.T))
+    if crs:
+        xy = moved(xy, crs, 4326)
     steps = np.diff(np.rint(xy * _UNITS_PER_DEGREE).astype(np.int64), axis=0, prepend=0)
     return {
         "count": len(layer),
