@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from operator import itemgetter
 from pathlib import Path
 
 import osmium
@@ -45,20 +46,22 @@ def main(extract: str, scratch: Path) -> None:
     print(f"osmnx graph_from_xml: {peer:.1f} s")
     build = ["-m", "gis_delivery", "build", "shenzhen", "--osm", extract, "--out", str(scratch / "out")]
     measure([*build, "--iterations", "1"], scratch / "compiling")
-    for name, flags in {
-        "default, city not cached": [],
-        "default, city cached": [],
-        "--no-extras": ["--no-extras"],
-        "2,000 orders, --no-extras": ["--no-extras", "--iterations", "10", "--orders", "2000"],
+    for name, (repeats, flags) in {
+        "default, city not cached": (1, []),
+        "default, city cached": (1, []),
+        "--no-extras, 10 iterations": (5, ["--no-extras", "--iterations", "10"]),
+        "the same, 2,000 orders": (1, ["--no-extras", "--iterations", "10", "--orders", "2000"]),
     }.items():
-        seconds, megabytes = measure([*build, *flags], scratch / "cache")
-        summary = read_json(scratch / "out" / "summary.json")
-        outside, results = seconds - summary["seconds"]["solve"], summary["results"]
+        runs = []
+        for _ in range(repeats):
+            seconds, megabytes = measure([*build, *flags], scratch / "cache")
+            summary = read_json(scratch / "out" / "summary.json")
+            runs.append((seconds - summary["seconds"]["solve"], seconds, megabytes, summary["seconds"]))
+        runs.sort(key=itemgetter(0))
+        (outside, seconds, megabytes, stages), results = runs[repeats // 2], summary["results"]
         print(f"{name}: {seconds:.1f} s, {megabytes:.0f} MB; {outside:.1f} s not solving, {outside / peer:.2f} x osmnx")
-        print(
-            f"  {summary['seconds']}\n  cost {results['total']:,.1f}, {results['on_time_share']:.1%} on time",
-            flush=True,
-        )
+        print(f"  median of {repeats}, from {runs[0][0]:.1f} to {runs[-1][0]:.1f} s not solving\n  {stages}")
+        print(f"  cost {results['total']:,.1f}, {results['on_time_share']:.1%} on time", flush=True)
 
 
 if __name__ == "__main__":
