@@ -48,12 +48,13 @@ def entry(function: F) -> F:
 
     Numba notices changes to the entry's own file alone, so the cache name carries a digest of its whole folder.
     """
-    function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent)
+    function.__qualname__ += "_" + source_digest(Path(inspect.getfile(function)).parent)
     return cast(F, njit(cache=True, nogil=True, **_OPTIONS)(function))
 
 
 @cache
-def _digest(folder: Path) -> str:
+def source_digest(folder: Path) -> str:
+    """Return a short name for the code in a folder."""
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()[:8]
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from shapely import Geometry, LineString, STRtree
 
 from gis_delivery.airspace.heights import UNSURE, settle_heights
+from gis_delivery.airspace.memo import NO_MEMO, Memo
 from gis_delivery.airspace.paths import AirPaths, plan_paths
 from gis_delivery.airspace.sky import Sky
 from gis_delivery.airspace.zones import building_sources, place_sources, repaired, user_sources, zone_table
@@ -32,10 +33,11 @@ class Airspace:
         buildings: GeoDataFrame,
         settings: AirspaceSettings,
         warnings: list[str],
+        memo: Memo,
     ) -> None:
         self.boundary, self.zones, self.buildings = boundary, zones, buildings
         self.settings, self.warnings = settings, warnings
-        self._skies = {level: Sky(boundary, zones, sources, level) for level in settings.cruise_m}
+        self._skies = {level: Sky(boundary, zones, sources, level, memo) for level in settings.cruise_m}
         self._lowest = self._skies[settings.cruise_m[0]]
 
     def is_open(self, xy: ArrayLike) -> NDArray[np.bool_]:
@@ -111,6 +113,7 @@ def build_airspace(
     *,
     zones: GeoDataFrame | None = None,
     supplied: GeoDataFrame | None = None,
+    memo: Memo = NO_MEMO,
 ) -> Airspace:
     """Close the air over tall `buildings`, restricted `places` and the user's `zones`. All are in one CRS, in metres.
 
@@ -120,11 +123,11 @@ def build_airspace(
     if boundary.area == 0:
         raise InputError("The study area's boundary encloses no ground. Give a polygon or a larger bounding box.")
     shapely.prepare(boundary)
-    buildings, warnings = settle_heights(buildings, supplied, settings)
+    buildings, warnings = settle_heights(buildings, supplied, settings, memo)
     own = [] if zones is None or zones.empty else user_sources(zones, settings)
     sources = [*own, *place_sources(places, settings), *building_sources(buildings, settings)]
     crs = next(filter(None, (getattr(frame, "crs", None) for frame in (buildings, places, zones))), None)
-    table, shapes = zone_table(sources, boundary, crs)
+    table, shapes = zone_table(sources, boundary, crs, memo)
     if outside := len(own) - int((table["height_source"].isna() & (table["reason"] == "official")).sum()):
         warnings.append(f"{outside} of the {len(own)} supplied zones lie outside the study area and close nothing.")
     if settings.ceiling_m is None and settings.cruise_m[-1] > USUAL_CEILING_M:
@@ -132,7 +135,7 @@ def build_airspace(
             f"Cruising at {settings.cruise_m[-1]:g} m is above {USUAL_CEILING_M} m, where many countries control the "
             "air. Set ceiling_m to the height that you are permitted."
         )
-    return Airspace(boundary, table, shapes, buildings, settings, warnings)
+    return Airspace(boundary, table, shapes, buildings, settings, warnings, memo)
 
 
 def _points(xy: ArrayLike) -> NDArray[np.float64]:

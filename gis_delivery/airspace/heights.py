@@ -7,6 +7,7 @@ from geopandas import GeoDataFrame
 from numpy.typing import NDArray
 
 from gis_delivery.airspace.estimate import estimate_heights
+from gis_delivery.airspace.memo import NO_MEMO, Memo
 from gis_delivery.airspace.zones import repaired
 from gis_delivery.city.heights import STOREY_M
 from gis_delivery.settings.airspace import AirspaceSettings
@@ -21,7 +22,7 @@ SLIVER_M = 6.0
 
 
 def settle_heights(
-    mapped: GeoDataFrame, supplied: GeoDataFrame | None, settings: AirspaceSettings
+    mapped: GeoDataFrame, supplied: GeoDataFrame | None, settings: AirspaceSettings, memo: Memo = NO_MEMO
 ) -> tuple[GeoDataFrame, list[str]]:
     """The buildings after the overlay and the policy for unknown heights, and what the user should know of them."""
     buildings = GeoDataFrame(columns=COLUMNS) if mapped.empty else mapped.reset_index(drop=True)
@@ -33,7 +34,7 @@ def settle_heights(
     if not unknown.any():
         return buildings, warnings
     if settings.unknown_heights == "estimate":
-        heights = estimate_heights(buildings[~unknown], buildings[unknown], settings.estimate_quantile)
+        heights = memo(estimate_heights, buildings[~unknown], buildings[unknown], settings.estimate_quantile)
         buildings.loc[unknown, "height_m"], buildings.loc[unknown, "height_source"] = heights, "estimated"
         outcome = (
             f"Estimates make obstacles of {_reach_cruise(heights, settings).sum():,} and can miss a tower, "

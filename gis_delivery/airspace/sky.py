@@ -9,6 +9,7 @@ from geopandas import GeoDataFrame
 from numpy.typing import NDArray
 from shapely import Geometry, STRtree
 
+from gis_delivery.airspace.memo import NO_MEMO, Memo
 from gis_delivery.threads import for_each_shape
 
 STANDOFF_M = 0.05
@@ -39,8 +40,10 @@ Tracks = dict[tuple[int, int], Track]
 class Sky:
     """What the boundary and the zones leave open at `level_m`, as regions between which no drone can fly."""
 
-    def __init__(self, boundary: Geometry, zones: GeoDataFrame, sources: NDArray, level_m: float) -> None:
-        self.boundary, self.level_m = boundary, level_m
+    def __init__(
+        self, boundary: Geometry, zones: GeoDataFrame, sources: NDArray, level_m: float, memo: Memo = NO_MEMO
+    ) -> None:
+        self.boundary, self.level_m, self._memo = boundary, level_m, memo
         reached = zones["floor_m"].to_numpy() <= level_m
         closing = reached & ~(zones["top_m"].to_numpy() < level_m)
         shapes = zones.geometry.to_numpy()
@@ -50,13 +53,9 @@ class Sky:
     @cached_property
     def regions(self) -> NDArray:
         """The connected pieces of open air, largest first."""
-        stand_off = partial(shapely.buffer, distance=STANDOFF_M, join_style="mitre", mitre_limit=2)
-        grown = for_each_shape(stand_off, self.zones.geometries)
-        inside = self.boundary.buffer(-STANDOFF_M, join_style="mitre", mitre_limit=2)
-        parts = shapely.get_parts(inside.difference(shapely.disjoint_subset_union_all(grown)))
-        parts = parts[shapely.area(parts) > 0]
+        parts = self._memo(_open_air, self.zones.geometries, self.boundary)
         shapely.prepare(parts)
-        return parts[np.argsort(-shapely.area(parts), kind="stable")]
+        return parts
 
     @cached_property
     def _edges(self) -> NDArray:
@@ -119,3 +118,11 @@ class Sky:
         curved = np.zeros(len(starts), bool)
         curved[piece[np.hypot(*(faced[0] - faced[1]).T) < chord_m / 2]] = True
         return curved
+
+
+def _open_air(zones: NDArray, boundary: Geometry) -> NDArray:
+    grown = for_each_shape(partial(shapely.buffer, distance=STANDOFF_M, join_style="mitre", mitre_limit=2), zones)
+    inside = boundary.buffer(-STANDOFF_M, join_style="mitre", mitre_limit=2)
+    parts = shapely.get_parts(inside.difference(shapely.disjoint_subset_union_all(grown)))
+    parts = parts[shapely.area(parts) > 0]
+    return parts[np.argsort(-shapely.area(parts), kind="stable")]

@@ -10,6 +10,7 @@ from geopandas import GeoDataFrame
 from numpy.typing import NDArray
 from shapely import Geometry
 
+from gis_delivery.airspace.memo import Memo
 from gis_delivery.airspace.rules import active_rules, matching_tag
 from gis_delivery.settings.airspace import AirspaceSettings, TagRule
 from gis_delivery.threads import for_each_shape
@@ -103,12 +104,12 @@ def user_sources(zones: GeoDataFrame, settings: AirspaceSettings) -> list[Source
     return sources
 
 
-def zone_table(sources: list[Source], boundary: Geometry, crs: Any) -> tuple[GeoDataFrame, NDArray]:
+def zone_table(sources: list[Source], boundary: Geometry, crs: Any, memo: Memo) -> tuple[GeoDataFrame, NDArray]:
     """The zones that reach into `boundary`, and the shape of each one's source."""
     table = pd.DataFrame(sources, columns=Source._fields)
     table = table.astype(dict.fromkeys(("clearance_m", "floor_m", "top_m", "height_m"), float))
     shapes = repaired(table.pop("geometry").to_numpy())
-    grown = grow(shapes, table["clearance_m"].to_numpy())
+    grown = memo(grow, shapes, table["clearance_m"].to_numpy())
     inside = shapely.intersects(boundary, grown)
     table = table[inside].reset_index(drop=True)
     table["id"] = _made_unique(table["id"].tolist())

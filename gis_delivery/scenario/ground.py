@@ -16,7 +16,9 @@ from shapely import Geometry, LineString
 
 from gis_delivery import inputs
 from gis_delivery.airspace import Airspace, build_airspace
+from gis_delivery.airspace.memo import Memo
 from gis_delivery.city import City, Router, load_city
+from gis_delivery.city.cache import cache_folder
 from gis_delivery.city.frame import MARGIN_M, moved
 from gis_delivery.progress import Progress
 from gis_delivery.settings.area import Bounds
@@ -103,8 +105,9 @@ def survey_ground(city: City, router: Router, settings: Settings, period: tuple[
         if supplied.empty:
             warnings.append(f"{settings.airspace.buildings}: none of its buildings is near the area. Check its CRS.")
     own = pd.concat(zones, ignore_index=True) if zones else None
+    memo = Memo(cache_folder(settings.area))
     airspace = build_airspace(
-        city.boundary, city.buildings, city.places, settings.airspace, zones=own, supplied=supplied
+        city.boundary, city.buildings, city.places, settings.airspace, zones=own, supplied=supplied, memo=memo
     )
     return Ground(city.name, city.crs, airspace, router, city, (*warnings, *airspace.warnings))
 
