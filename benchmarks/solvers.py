@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/solvers.py [FOLDER] [--only PART]... [--match REGEX] [--seeds N] [--saved FILE]
 
-PART is futian, parts, published or peer; all four take about 35 minutes. Each run is a process of its own, on two
+PART is futian, parts, published or peer; all four take about half an hour. Each run is a process of its own, on two
 cores, and its plan is scored by FOLDER/score_plan.py. Runs are kept in FILE, so that an interrupted benchmark resumes.
 """
 
@@ -41,7 +41,7 @@ def cases(part: str) -> list[tuple[str, str, float, int]]:
     return {
         "futian": [(file, "lldbo", seconds, 5) for file, seconds in futian],
         "parts": [(futian[2][0], name, futian[2][1], 5) for name in WITHOUT],
-        "published": [(file, "lldbo", seconds, 3) for file, seconds in solomon + prodhon],
+        "published": [(file, "lldbo", seconds, 1) for file, seconds in solomon + prodhon],
         "peer": [(file, "pyvrp", seconds, 1) for file, seconds in futian[1:] + solomon],
     }[part]
 
