@@ -34,7 +34,7 @@ def _root(
 
 
 def _collect_less_garbage() -> None:
-    """The libraries make a million lasting objects, and searching those for cycles would take a second of each run."""
+    """The libraries make many lasting objects, and searching those for cycles slows start-up and exit."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 

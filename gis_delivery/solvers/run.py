@@ -1,7 +1,6 @@
 """The interface between `solve` and each solver: a Run goes in and an Answer comes out."""
 
 import math
-import os
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -16,6 +15,7 @@ from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import Problem
 from gis_delivery.progress import Progress
 from gis_delivery.settings.solver import SolverSettings
+from gis_delivery.threads import CORES
 
 
 class Step(NamedTuple):
@@ -91,7 +91,7 @@ class Run:
 
     @property
     def workers(self) -> int:
-        return self.settings.workers or os.cpu_count() or 1
+        return self.settings.workers or CORES
 
     @property
     def usable_sites(self) -> NDArray[np.bool_]:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from gis_delivery.errors import InputError
 from gis_delivery.progress import Progress
+from gis_delivery.threads import CORES
 
 _RESUME = "The finished runs are saved, so the same command goes on from there."
 
@@ -26,7 +27,7 @@ def start_workers(count: int | None, scheduler: str | None, progress: Progress) 
     """Return the workers of the cluster at `scheduler`, or else `count` local ones, by default one for each core."""
     if scheduler is not None:
         return _cluster(scheduler, progress)
-    count = count or os.cpu_count() or 1
+    count = count or CORES
     return _processes(count) if count > 1 else nullcontext(Workers(_ThisProcess(), 1))
 
 
