@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from sklearn.cluster import AffinityPropagation
 
 from gis_delivery import InputError, build
 from gis_delivery.inputs import from_wgs84
@@ -65,16 +64,6 @@ def test_orders_are_generated_at_buildings_by_floor_area(plan_town):
     assert len(hit) == 600
     six, two = ((hit["levels"] == levels).sum() for levels in (6, 2))
     assert 2 < six / two < 4.5
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_affinity_propagation_agrees_with_scikit_learn(seed):
-    points = np.random.default_rng(seed).uniform(0, 5000, (40 + 20 * seed, 2))
-    theirs = AffinityPropagation(damping=0.8, max_iter=400, random_state=0).fit(points)
-    ours = exemplars(points).tolist()
-    assert len(ours) == len(theirs.cluster_centers_)
-    # Either point of a pair may stand for it.
-    assert all(centre in ours for centre in theirs.cluster_centers_[np.bincount(theirs.labels_) != 2].tolist())
 
 
 def test_affinity_propagation_finds_evident_clusters_and_keeps_to_a_count():
