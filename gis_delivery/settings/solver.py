@@ -7,7 +7,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_va
 from gis_delivery.settings.base import Section
 
 SolverName = Literal["lldbo", "lldbo-paper", "dbo", "gwo", "woa", "ga", "exact"]
-Mode = Literal["joint", "rider-only"]
+Mode = Literal["joint", "via-stations", "rider-only"]
 
 
 class SolverSettings(Section):
@@ -16,7 +16,7 @@ class SolverSettings(Section):
     name: SolverName = "lldbo"
     """lldbo, the paper's lldbo-paper, its rivals dbo, gwo, woa and ga, or exact for small problems."""
     mode: Mode = "joint"
-    """joint, or rider-only to plan without drones."""
+    """joint flies an order only where that lowers the cost, via-stations flies every order, and rider-only none."""
     seed: NonNegativeInt = 0
     """Seed of the search."""
     iterations: PositiveInt | None = None

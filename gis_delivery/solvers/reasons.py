@@ -1,11 +1,12 @@
-"""Why an order is unserved: impossible even alone, or left out of this plan."""
+"""Why an order is unserved: it is infeasible even on its own, or this plan leaves it out."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gis_delivery.model.plan import Plan, Unserved
-from gis_delivery.model.problem import TOLERANCE
+from gis_delivery.model.problem import TOLERANCE, Order
 from gis_delivery.solvers.run import Run
-from gis_delivery.solvers.tables import air_tables, limit, service_minutes, street_minutes, within_radius
+from gis_delivery.solvers.tables import Floats, air_tables, limit, service_minutes, street_minutes, within_radius
 
 
 def explain_unserved(run: Run, plan: Plan) -> Plan:
@@ -14,27 +15,30 @@ def explain_unserved(run: Run, plan: Plan) -> Plan:
     missing = [number for number, order in enumerate(run.problem.orders) if order.id not in delivered]
     if not missing:
         return plan.replace(unserved=())
-    alone = _Alone(run)
-    return plan.replace(unserved=[Unserved(order=run.problem.orders[n].id, reason=alone.reason(n)) for n in missing])
+    test = _SingleOrderTest(run)
+    return plan.replace(unserved=[Unserved(order=run.problem.orders[n].id, reason=test.reason(n)) for n in missing])
 
 
-class _Alone:
-    """Tries an order with a drone and a rider of its own, through each site in turn."""
+class _SingleOrderTest:
+    """Tests whether an order is feasible with a drone and a rider of its own, through any site."""
 
     def __init__(self, run: Run) -> None:
         self.run, self.problem = run, run.problem
-        self.air, self.ride = air_tables(run.problem), street_minutes(run.problem)
+        air, self.ride = air_tables(run.problem), street_minutes(run.problem)
+        self.flight_min = _with_stopovers(air.minutes, run.usable_sites)
+        self.wh_per_kg = _with_stopovers(air.wh_per_kg, run.usable_sites)
         self.service, self.near = service_minutes(run.problem), within_radius(run.problem)
+        self.bases = run.rider_bases
 
     def reason(self, number: int) -> str:
-        if obstacle := self._obstacle(number):
-            return f"impossible on its own, because {obstacle}"
+        if cause := self._infeasibility(number):
+            return f"impossible on its own, because {cause}"
         return (
             "did not fit the fleet: it could be delivered alone, but no plan was found that serves it "
             "within the limits for less than its penalty"
         )
 
-    def _obstacle(self, number: int) -> str | None:
+    def _infeasibility(self, number: int) -> str | None:
         problem, order = self.problem, self.problem.orders[number]
         drone, rider, sites = problem.drone, problem.rider, problem.sites
         if order.unservable:
@@ -43,15 +47,12 @@ class _Alone:
             return f"it weighs {order.weight_kg:g} kg and a rider carries {rider.capacity_kg:g} kg"
         hub, row = problem.site_index[order.hub], len(sites) + number
         out, back = self.ride[: len(sites), row], self.ride[row, : len(sites)]
-        is_home = np.arange(len(sites)) == hub
-        with np.errstate(invalid="ignore"):
-            energy = (drone.empty_kg + order.weight_kg) * self.air.wh_per_kg[hub]
-            energy += drone.empty_kg * self.air.wh_per_kg[:, hub]
-        flyable = np.isfinite(energy) & (energy <= limit(drone.usable_wh)) & self.run.usable_sites
-        flyable &= self.run.settings.mode == "joint" and order.weight_kg <= limit(drone.capacity_kg)
         if not np.isfinite(out + back).any():
             return "no street path leads there and back from any site"
-        options = np.isfinite(out + back) & self.near[:, number] & (is_home | flyable)
+        is_own_hub, flyable = np.arange(len(sites)) == hub, self._flyable(order)
+        options = np.isfinite(out + back) & self.near[:, number] & self.bases & (is_own_hub | flyable)
+        if self.run.must_fly and (cause := self._why_no_station(order, flyable, options)):
+            return f"every order must fly to a station, and {cause}"
         if not options.any():
             return "no street path joins it to its hub, and no drone can bring it to a site that may serve it"
         options &= np.array([order.weight_kg <= limit(site.capacity_kg) for site in sites])
@@ -60,14 +61,47 @@ class _Alone:
         ready, now = order.ready_min, -np.inf
         if underway := self.run.underway:
             ready, now = max(ready, underway.held_until.get(order.id, ready)), underway.now_min
-        at_site = np.maximum(np.where(is_home, ready, max(ready, now) + self.air.minutes[hub]), 0.0)
+        at_site = np.maximum(np.where(is_own_hub, ready, max(ready, now) + self.flight_min[hub]), 0.0)
         delivered = np.maximum(np.maximum(at_site + rider.pickup_min, now) + out, order.window_min[0])
         if (earliest := delivered[options].min()) > order.window_min[3] + TOLERANCE:
+            source = " from a station" if self.run.must_fly else ""
             heavy = order.weight_kg > limit(drone.capacity_kg)
             note = f", and at {order.weight_kg:g} kg it is too heavy to fly" if heavy else ""
-            return f"no rider can arrive by minute {order.window_min[3]:g}; the earliest is {earliest:.1f}{note}"
+            return (
+                f"no rider can arrive{source} by minute {order.window_min[3]:g}; the earliest is {earliest:.1f}{note}"
+            )
         options &= delivered <= order.window_min[3] + TOLERANCE
         closes = np.array([limit(site.closes_min) for site in sites])
         if not (options & (delivered + self.service[number] + back <= closes + TOLERANCE)).any():
             return "no rider can deliver it and be back before the site closes"
         return None
+
+    def _flyable(self, order: Order) -> NDArray[np.bool_]:
+        """Return the sites to which a drone can carry this order and still get back to its hub."""
+        drone, hub = self.problem.drone, self.problem.site_index[order.hub]
+        with np.errstate(invalid="ignore"):
+            wh = (drone.empty_kg + order.weight_kg) * self.wh_per_kg[hub] + drone.empty_kg * self.wh_per_kg[:, hub]
+        may_fly = self.run.may_fly and order.weight_kg <= limit(drone.capacity_kg)
+        return np.isfinite(wh) & (wh <= limit(drone.usable_wh)) & may_fly
+
+    def _why_no_station(self, order: Order, flyable: NDArray[np.bool_], options: NDArray[np.bool_]) -> str | None:
+        drone, radius_km = self.problem.drone, self.problem.rider.radius_km
+        if not self.bases.any() or self.run.settings.max_stations == 0:
+            return "there is no station that may be used"
+        if 0 in (drone.fleet, drone.max_trips):
+            return "the fleet's limits allow no flight"
+        if order.weight_kg > limit(drone.capacity_kg):
+            return f"it weighs {order.weight_kg:g} kg while a drone carries {drone.capacity_kg:g} kg"
+        if not (flyable & self.bases).any():
+            return f"no drone can carry it from {order.hub} to a station and return"
+        if not options.any():
+            within = "" if radius_km is None else f" within the riders' radius of {radius_km:g} km"
+            return f"no station that a drone can bring it to has a street path to it{within}"
+        return None
+
+
+def _with_stopovers(legs: Floats, usable: NDArray[np.bool_]) -> Floats:
+    """Return the shortest paths between sites by way of the `usable` ones (Floyd-Warshall)."""
+    for site in np.flatnonzero(usable):
+        legs = np.minimum(legs, legs[:, [site]] + legs[site])
+    return legs

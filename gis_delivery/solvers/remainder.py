@@ -90,8 +90,10 @@ class Remainder:
         problem = self.problem
         is_origin = orders["origin"][:, None] == np.arange(len(problem.sites))
         can_fly = (orders["kg"] <= limit(problem.drone.capacity_kg)) & (orders["in_locker"] == 0)
-        can_fly &= self.run.settings.mode == "joint" and problem.drone.max_trips != 0
-        allowed = is_origin | (can_fly[:, None] & self.run.usable_sites)
+        can_fly &= self.run.may_fly and problem.drone.max_trips != 0
+        allowed = (is_origin | can_fly[:, None]) & self.run.rider_bases
+        # An order that has been flown is collected where it lies, even if that site takes no more orders.
+        allowed |= is_origin & (orders["in_locker"] > 0)[:, None]
         allowed &= within_radius(problem).T[self.numbers]
         allowed[orders["kg"] > limit(problem.rider.capacity_kg)] = False
         allowed[[problem.orders[number].unservable is not None for number in self.numbers]] = False

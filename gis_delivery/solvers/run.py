@@ -95,9 +95,24 @@ class Run:
 
     @property
     def usable_sites(self) -> NDArray[np.bool_]:
-        """Which sites riders may be based at."""
-        joint, closed = self.settings.mode == "joint", self.settings.closed_stations
-        return np.array([s.id not in closed and (joint or s.kind == "hub") for s in self.problem.sites])
+        """Which sites a plan may use at all, if only for a drone to take off or land."""
+        closed = self.settings.closed_stations
+        return np.array([s.id not in closed and (self.may_fly or s.kind == "hub") for s in self.problem.sites])
+
+    @property
+    def rider_bases(self) -> NDArray[np.bool_]:
+        """Which sites riders may collect orders from."""
+        is_station = np.array([site.kind == "station" for site in self.problem.sites])
+        return self.usable_sites & (is_station | (not self.must_fly))
+
+    @property
+    def may_fly(self) -> bool:
+        return self.settings.mode != "rider-only"
+
+    @property
+    def must_fly(self) -> bool:
+        """Whether every order must be flown to a station, so that no rider leaves from a hub."""
+        return self.settings.mode == "via-stations"
 
     @property
     def allowed_misses(self) -> int:

@@ -8,7 +8,7 @@ from gis_delivery.studies.charts.modes import draw_modes
 from gis_delivery.studies.days import Days
 from gis_delivery.studies.findings import Findings
 from gis_delivery.studies.measures import estimate
-from gis_delivery.studies.modes import JOINT, RIDERS, all_warnings, comparison, readable, run_modes, savings
+from gis_delivery.studies.modes import JOINT, all_warnings, by_mode, comparison, readable, run_modes, savings
 from gis_delivery.studies.runner import Runner
 
 
@@ -27,18 +27,22 @@ def compare(days: Days, runner: Runner) -> Findings:
 
 def verdict(runs: pd.DataFrame) -> tuple[bool | None, list[str]]:
     """Return whether drones pay, which is None if the runs do not settle it, and the same in words."""
-    riders, joint = runs[runs["mode"] == RIDERS], runs[runs["mode"] == JOINT]
+    (_, riders), (mode, flown) = by_mode(runs).items()
     saving = estimate(savings(runs))
-    if not joint["drones"].any():
+    if mode == JOINT and not flown["drones"].any():
         return False, ["Drones do not pay here: the solver was free to use them, and no plan does."]
     if saving.mean <= 0:
-        return False, [f"Drones do not pay here: the plans with them cost {-saving.mean:z,.1f} more on average."]
+        plans = "with them" if mode == JOINT else "that must fly every order"
+        lines = [f"Drones do not pay here: the plans {plans} cost {-saving.mean:z,.1f} more on average."]
+        if (lost := flown["unserved"].mean() - riders["unserved"].mean()) > 0:
+            lines.append(f"They leave {lost:.1f} more orders unserved, each priced at penalty.unserved.")
+        return False, lines
     amount = f"{saving.mean:,.1f}, or {saving.mean / riders['total_cost'].mean():.1%} of the total cost"
     if not saving.low > 0:
         return None, [f"Drones may pay here: they save {amount}, but that could be chance. Give more --seeds."]
     lines = [f"Drones pay here: they save {amount} (95% interval {saving.low:,.1f} to {saving.high:,.1f})."]
-    if (extra := joint["delivery_cost"].mean() - riders["delivery_cost"].mean()) > 0:
+    if (extra := flown["delivery_cost"].mean() - riders["delivery_cost"].mean()) > 0:
         lines.append(f"All of that is in penalties: delivery itself costs {extra:,.1f} more with drones.")
-    if (rescued := riders["unserved"].mean() - joint["unserved"].mean()) > 0:
+    if (rescued := riders["unserved"].mean() - flown["unserved"].mean()) > 0:
         lines.append(f"Riders alone leave {rescued:.1f} more orders unserved, each priced at penalty.unserved.")
     return True, lines

@@ -1,25 +1,41 @@
-"""Planning the same orders with riders alone and jointly, with the same solver, seed and stopping rule."""
+"""Planning the same orders with riders alone and with drones, with the same solver, seed and stopping rule."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
+from gis_delivery.settings.solver import SolverSettings
 from gis_delivery.studies.days import Days
 from gis_delivery.studies.measures import MEASURES, estimate, runs_table
 from gis_delivery.studies.runner import Runner
 
-RIDERS, JOINT = "rider-only", "joint"
-MODE_NAMES = {RIDERS: "Riders only", JOINT: "With drones"}
+RIDERS, JOINT, VIA_STATIONS = "rider-only", "joint", "via-stations"
+MODE_NAMES = {RIDERS: "Riders only", JOINT: "With drones", VIA_STATIONS: "Via stations"}
 NO_STATIONS = {"solver.mode": RIDERS, "solver.open_stations": (), "solver.closed_stations": ()}
 _NOT_FOR_RIDERS = ("drone.", "sites.station", "solver.max_stations", "airspace.avoidance")
 """Settings that a rider-only plan cannot feel, so that one such plan serves for all their values."""
 
 
+def drone_mode(settings: SolverSettings) -> str:
+    """Return the mode that a study compares with riders only: that of the settings, if it uses drones."""
+    return JOINT if settings.mode == RIDERS else settings.mode
+
+
+def by_mode(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Split the rows of a study by mode, with riders only first."""
+    return {mode: rows for mode in MODE_NAMES if len(rows := runs[runs["mode"] == mode])}
+
+
+def column_name(mode: str) -> str:
+    return mode.replace("-", "_")
+
+
 def run_modes(days: Days, points: Sequence[Mapping[str, Any]], runner: Runner) -> pd.DataFrame:
     """Return a row for each day, each of the `points` of changed settings, and each mode."""
     days.survey(runner.progress, points[0])
-    planned = [(day, point, mode) for day in range(days.count) for point in points for mode in MODE_NAMES]
+    modes = (RIDERS, drone_mode(days.settings.solver))
+    planned = [(day, point, mode) for day in range(days.count) for point in points for mode in modes]
     outcomes = runner.run((days.trial(day, _in_mode(point, mode)) for day, point, mode in planned), len(planned))
     labels = [
         {**{key: as_cell(value) for key, value in point.items()}, **days.label(day), "mode": mode}
@@ -36,26 +52,31 @@ def as_cell(value: Any) -> float | str:
 
 
 def savings(runs: pd.DataFrame) -> pd.Series:
-    """Return what drones save for each seed. Where none flies, the two plans differ by the search's luck alone."""
-    riders, joint = (runs[runs["mode"] == mode].set_index("seed") for mode in MODE_NAMES)
-    return (riders["total_cost"] - joint["total_cost"]).where(joint["drones"] > 0, 0.0)
+    """Return what drones save for each seed.
+
+    A joint plan without drones is a rider-only plan, so any difference is noise of the search and counts as 0.
+    """
+    riders, flown = (rows.set_index("seed") for rows in by_mode(runs).values())
+    return (riders["total_cost"] - flown["total_cost"]).mask((flown["mode"] == JOINT) & (flown["drones"] == 0), 0.0)
 
 
 def comparison(runs: pd.DataFrame) -> pd.DataFrame:
     """Return each measure's mean in both modes, and the mean and 95% interval of the change, paired by seed."""
-    riders, joint = (runs[runs["mode"] == mode].set_index("seed") for mode in MODE_NAMES)
-    rows = [(name, riders[name].mean(), joint[name].mean(), *estimate(joint[name] - riders[name])) for name in MEASURES]
-    return pd.DataFrame(rows, columns=["measure", "rider_only", "joint", "change", "change_low", "change_high"])
+    modes = by_mode(runs)
+    riders, flown = (rows.set_index("seed") for rows in modes.values())
+    rows = [(name, riders[name].mean(), flown[name].mean(), *estimate(flown[name] - riders[name])) for name in MEASURES]
+    return pd.DataFrame(rows, columns=["measure", *map(column_name, modes), "change", "change_low", "change_high"])
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """Return a `comparison` as text."""
     rows = []
-    for measure, riders, joint, change, low, high in table.itertuples(index=False):
+    for measure, riders, flown, change, low, high in table.itertuples(index=False):
         form = ".1%" if measure == "on_time_share" else ",.1f"
         interval = "" if pd.isna(low) else f"{low:+z{form}} to {high:+z{form}}"
-        rows.append((MEASURES[measure], f"{riders:{form}}", f"{joint:{form}}", f"{change:+z{form}}", interval))
-    return pd.DataFrame(rows, columns=["", *MODE_NAMES.values(), "Change", "95% interval"])
+        rows.append((MEASURES[measure], f"{riders:{form}}", f"{flown:{form}}", f"{change:+z{form}}", interval))
+    titles = [title for mode, title in MODE_NAMES.items() if column_name(mode) in table]
+    return pd.DataFrame(rows, columns=["", *titles, "Change", "95% interval"])
 
 
 def all_warnings(days: Days, runs: pd.DataFrame) -> list[str]:
@@ -64,6 +85,6 @@ def all_warnings(days: Days, runs: pd.DataFrame) -> list[str]:
 
 
 def _in_mode(point: Mapping[str, Any], mode: str) -> dict[str, Any]:
-    if mode == JOINT:
-        return {**point, "solver.mode": JOINT}
+    if mode != RIDERS:
+        return {**point, "solver.mode": mode}
     return {key: value for key, value in point.items() if not key.startswith(_NOT_FOR_RIDERS)} | NO_STATIONS

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gis_delivery.studies.modes import JOINT, RIDERS
+from gis_delivery.studies.modes import JOINT, RIDERS, VIA_STATIONS, by_mode
 from gis_delivery.studies.paper_experiments import PAPERS
 
 LESS, MORE = -1, 1
@@ -44,11 +44,11 @@ AGAINST_DBO = (
 def claims_table(runs: pd.DataFrame) -> pd.DataFrame:
     """Test the claims on the largest instances, as far as the solvers that were run allow."""
     rows = [
-        (claim.text, instance, solver, against, claim.gain, *judge(claim, own[claim.measure], base[claim.measure]))
-        for instance, solver, against, own, base in _contests(runs[runs["orders"] == runs["orders"].max()])
+        (claim.text, *labels, against, claim.gain, *judge(claim, own[claim.measure], base[claim.measure]))
+        for labels, against, own, base in _contests(runs[runs["orders"] == runs["orders"].max()])
         for claim in (AGAINST_RIDERS if against == RIDERS else AGAINST_DBO)
     ]
-    columns = ["claim", "instance", "solver", "against", "paper", "measured", "low", "high", "verdict"]
+    columns = ["claim", "instance", "solver", "mode", "against", "paper", "measured", "low", "high", "verdict"]
     return pd.DataFrame(rows, columns=columns)
 
 
@@ -76,13 +76,16 @@ def judge(claim: Claim, own: pd.Series, baseline: pd.Series) -> tuple[float, flo
     return measured, low, high, "holds" if low > 0 else "not settled"
 
 
-def _contests(runs: pd.DataFrame) -> Iterator[tuple[Any, Any, str, pd.DataFrame, pd.DataFrame]]:
+def _contests(runs: pd.DataFrame) -> Iterator[tuple[tuple[Any, Any, str], str, pd.DataFrame, pd.DataFrame]]:
+    """Yield the instance, solver and mode of each comparison, the name of its baseline, and the runs of both sides."""
     for (instance, solver), own in runs.groupby(["instance", "solver"], sort=False):
-        if (own["mode"] == RIDERS).any():
-            yield instance, solver, RIDERS, own[own["mode"] == JOINT], own[own["mode"] == RIDERS]
-    for instance, pair in runs[(runs["mode"] == JOINT) & runs["solver"].isin([PAPERS, "dbo"])].groupby("instance"):
+        if RIDERS in (modes := by_mode(own)):
+            for mode in (VIA_STATIONS, JOINT):
+                yield (instance, solver, mode), RIDERS, modes[mode], modes[RIDERS]
+    beetles = runs[(runs["mode"] == VIA_STATIONS) & runs["solver"].isin([PAPERS, "dbo"])]
+    for instance, pair in beetles.groupby("instance"):
         if pair["solver"].nunique() == 2:
             histories = np.array([outcome.history for outcome in pair["outcome"]])
             # The worst final cost of the two algorithms is a goal that every run reaches.
             pair = pair.assign(iterations_needed=(histories <= histories[:, -1].max()).argmax(axis=1))
-            yield instance, PAPERS, "dbo", pair[pair["solver"] == PAPERS], pair[pair["solver"] == "dbo"]
+            yield (instance, PAPERS, VIA_STATIONS), "dbo", pair[pair["solver"] == PAPERS], pair[pair["solver"] == "dbo"]

@@ -8,6 +8,7 @@ import pandas as pd
 from gis_delivery.settings.solver import SolverName, SolverSettings
 from gis_delivery.solvers.exact import MAX_ORDERS
 from gis_delivery.studies.measures import runs_table
+from gis_delivery.studies.modes import JOINT, RIDERS, VIA_STATIONS
 from gis_delivery.studies.paper_instances import Instance
 from gis_delivery.studies.runner import Runner
 from gis_delivery.studies.trial import Trial
@@ -30,7 +31,11 @@ class Budget:
 def run_experiments(
     instances: Sequence[Instance], base: SolverSettings, budget: Budget, runner: Runner
 ) -> pd.DataFrame:
-    """Run each solver on each instance, and both LLDBOs without drones on the first of the largest, as Table 9 does."""
+    """Run each solver on each instance with every order flown to a station, as in the paper's model.
+
+    For Table 9, both LLDBOs also plan the first of the largest instances with riders only and in the joint mode.
+    """
+    base = base.model_copy(update={"mode": VIA_STATIONS})
     largest = max(instances, key=lambda instance: len(instance.problem.orders))
     planned = [
         (instance, settings)
@@ -40,7 +45,8 @@ def run_experiments(
         for settings in _repeats(name, base, budget)
     ]
     planned += [
-        (largest, settings.model_copy(update={"mode": "rider-only", "open_stations": ()}))
+        (largest, settings.model_copy(update=other_mode))
+        for other_mode in ({"mode": RIDERS, "open_stations": ()}, {"mode": JOINT})
         for instance, settings in planned
         if instance is largest and settings.name in (PAPERS, DEFAULT)
     ]

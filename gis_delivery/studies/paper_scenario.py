@@ -86,8 +86,16 @@ def paper_scenario(
 
 
 def service_radius_km(customers_km: NDArray[np.float64]) -> float:
-    """Return the longest ride from the centre of an affinity propagation cluster to one of its customers."""
-    return round(float(cdist(customers_km, exemplars(customers_km), "cityblock").min(axis=1).max()), 3)
+    """Return the longest ride from the centre of an affinity propagation cluster to one of its customers.
+
+    If that would leave a customer out of every station's reach, which eq. 17 forbids, the radius grows to cover it.
+    """
+    in_cluster, from_station = (
+        float(cdist(customers_km, centres, "cityblock").min(axis=1).max())
+        for centres in (exemplars(customers_km), paper_case.STATIONS)
+    )
+    # The extra metre keeps the furthest customer inside when distances are rounded.
+    return round(max(in_cluster, from_station + 0.001), 3)
 
 
 def _ground(settings: AirspaceSettings) -> Ground:

@@ -12,7 +12,7 @@ from gis_delivery.settings.whole import Settings
 from gis_delivery.studies.charts.modes import draw_modes
 from gis_delivery.studies.charts.solvers import draw_convergence, draw_scaling, draw_solvers
 from gis_delivery.studies.findings import Findings
-from gis_delivery.studies.modes import JOINT, comparison
+from gis_delivery.studies.modes import JOINT, RIDERS, VIA_STATIONS, column_name, comparison
 from gis_delivery.studies.paper_claims import claims_table
 from gis_delivery.studies.paper_experiments import Budget, run_experiments
 from gis_delivery.studies.paper_instances import paper_instances
@@ -26,8 +26,8 @@ def reproduce(
     with runner.progress.stage("cases"):
         instances = paper_instances(folder, sizes, settings)
     runs = run_experiments(instances, settings.solver, budget, runner)
-    joint = runs[runs["mode"] == JOINT]
-    solvers, convergence, claims = solver_table(joint), convergence_table(joint), claims_table(runs)
+    flown = runs[runs["mode"] == VIA_STATIONS]
+    solvers, convergence, claims = solver_table(flown), convergence_table(flown), claims_table(runs)
     ranks, friedman_p = rank_table(solvers)
     files: dict[str, Any] = {
         "solvers.csv": solvers,
@@ -53,15 +53,21 @@ def reproduce(
 
 
 def _mode_files(runs: pd.DataFrame) -> dict[str, Any]:
-    """Return Table 9 for each solver that planned both modes, and a chart for the last of them."""
-    pairs = [own for _, own in runs.groupby(["instance", "solver"], sort=False) if own["mode"].nunique() == 2]
-    if not pairs:
+    """Return Table 9 for each solver that planned every mode, and a chart for the last of them."""
+    groups = [own for _, own in runs.groupby(["instance", "solver"], sort=False) if (own["mode"] == RIDERS).any()]
+    if not groups:
         return {}
-    table = pd.concat([comparison(own).assign(**own[["instance", "solver"]].iloc[0]) for own in pairs])
-    title = "{instance}: {runs} runs of {solver}".format(runs=len(pairs[-1]) // 2, **pairs[-1].iloc[0])
+    table = pd.concat(
+        comparison(own[own["mode"].isin([RIDERS, mode])])
+        .rename(columns={column_name(mode): "with_drones"})
+        .assign(**own[["instance", "solver"]].iloc[0], mode=mode)
+        for own in groups
+        for mode in (VIA_STATIONS, JOINT)
+    )
+    title = "{instance}: {runs} runs of {solver}".format(runs=groups[-1]["seed"].nunique(), **groups[-1].iloc[0])
     return {
-        "modes.csv": table.set_index(["instance", "solver"]).reset_index(),
-        "modes.png": partial(draw_modes, pairs[-1], title),
+        "modes.csv": table.set_index(["instance", "solver", "mode"]).reset_index(),
+        "modes.png": partial(draw_modes, groups[-1], title),
     }
 
 
@@ -74,7 +80,7 @@ def _readable_solvers(solvers: pd.DataFrame) -> pd.DataFrame:
 
 def _readable_claims(claims: pd.DataFrame) -> pd.DataFrame:
     shares = claims[["paper", "measured"]].map(partial(_text, "z.1%"))
-    return pd.concat([claims[["claim", "instance", "solver", "against"]], shares, claims["verdict"]], axis=1)
+    return pd.concat([claims[["claim", "instance", "solver", "mode", "against"]], shares, claims["verdict"]], axis=1)
 
 
 def _text(form: str, value: float) -> str:

@@ -12,7 +12,7 @@ from gis_delivery.studies.charts.stations import draw_stations
 from gis_delivery.studies.days import Days
 from gis_delivery.studies.findings import Findings
 from gis_delivery.studies.measures import estimate, runs_table
-from gis_delivery.studies.modes import JOINT, NO_STATIONS, all_warnings
+from gis_delivery.studies.modes import NO_STATIONS, all_warnings, drone_mode
 from gis_delivery.studies.runner import Runner
 from gis_delivery.studies.trial import Trial
 
@@ -88,7 +88,7 @@ def _run(days: Days, numbers: range, choices: Mapping[str, Stations | None], run
 
 
 def _trial(days: Days, day: int, name: str, built: Stations | None) -> Trial:
-    trial = days.trial(day, NO_STATIONS if name == RIDERS_ONLY else {"solver.mode": JOINT})
+    trial = days.trial(day, NO_STATIONS if name == RIDERS_ONLY else {"solver.mode": drone_mode(days.settings.solver)})
     if built is None:
         return trial
     # What is built costs the same whether it is used or not, so the day's search gets it for nothing.

@@ -14,7 +14,16 @@ from gis_delivery.studies.charts.sweep import draw_front, draw_sweep
 from gis_delivery.studies.days import Days
 from gis_delivery.studies.findings import Findings
 from gis_delivery.studies.measures import MEASURES, estimate
-from gis_delivery.studies.modes import JOINT, RIDERS, all_warnings, as_cell, run_modes, savings
+from gis_delivery.studies.modes import (
+    MODE_NAMES,
+    all_warnings,
+    as_cell,
+    by_mode,
+    column_name,
+    drone_mode,
+    run_modes,
+    savings,
+)
 from gis_delivery.studies.runner import Runner
 
 Point = dict[str, Any]
@@ -55,7 +64,7 @@ def sweep(days: Days, points: list[Point], halvings: int, runner: Runner) -> Fin
             "sweep.png": partial(draw_sweep, keys, means, saved, marks, title),
             "front.png": partial(draw_front, keys, wide, front, title),
         },
-        [_readable(keys, saved, days.count)],
+        [_readable(keys, saved, days.count, drone_mode(days.settings.solver))],
         [f"Means of {days}.", *_answer(keys[0], crossings, saved["pays"])],
         {"city": days.city, "days": days.count, "varied": keys, "break_even": [c._asdict() for c in crossings]},
         all_warnings(days, runs),
@@ -102,14 +111,15 @@ def _runs_at(point: Point, runs: pd.DataFrame) -> pd.DataFrame:
 
 def _saving(point: Point, runs: pd.DataFrame) -> dict[str, Any]:
     runs = _runs_at(point, runs)
-    saved, means = savings(runs), runs.groupby("mode")[["total_cost", "on_time_share", "stations"]].mean()
+    (_, riders), (mode, flown) = by_mode(runs).items()
+    saved = savings(runs)
     return {
         **{key: as_cell(value) for key, value in point.items()},
-        "rider_only_cost": means["total_cost"][RIDERS],
-        "joint_cost": means["total_cost"][JOINT],
+        "rider_only_cost": riders["total_cost"].mean(),
+        f"{column_name(mode)}_cost": flown["total_cost"].mean(),
         **dict(zip(("saving", "saving_low", "saving_high"), estimate(saved), strict=True)),
-        "joint_on_time_share": means["on_time_share"][JOINT],
-        "stations": means["stations"][JOINT],
+        f"{column_name(mode)}_on_time_share": flown["on_time_share"].mean(),
+        "stations": flown["stations"].mean(),
         "days_paying": int((saved > 0).sum()),
         "pays": bool((saved > 0).mean() > 0.5),
     }
@@ -124,12 +134,12 @@ def _means(keys: list[str], runs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*keys, "mode", "measure", "mean", "low", "high"])
 
 
-def _readable(keys: list[str], saved: pd.DataFrame, days: int) -> pd.DataFrame:
+def _readable(keys: list[str], saved: pd.DataFrame, days: int, mode: str) -> pd.DataFrame:
     columns = {
         "Riders only": ("rider_only_cost", "{:,.1f}"),
-        "With drones": ("joint_cost", "{:,.1f}"),
+        MODE_NAMES[mode]: (f"{column_name(mode)}_cost", "{:,.1f}"),
         "Saving": ("saving", "{:z,.1f}"),
-        "On time": ("joint_on_time_share", "{:.1%}"),
+        "On time": (f"{column_name(mode)}_on_time_share", "{:.1%}"),
         "Stations": ("stations", "{:.1f}"),
         "Pays on": ("days_paying", f"{{}} of {days}"),
     }

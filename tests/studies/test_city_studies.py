@@ -1,11 +1,15 @@
 import json
+from functools import partial
 
 import pytest
 
 import gis_delivery
+from gis_delivery.progress import Progress
 from gis_delivery.settings.loading import load_settings
+from gis_delivery.studies.compare import compare
 from gis_delivery.studies.days import Days
-from gis_delivery.studies.findings import FILES
+from gis_delivery.studies.findings import FILES, conduct
+from gis_delivery.studies.sweep import sweep
 
 QUICK = ["paper", "--solver", "ga", "--iterations", 1, "--seeds", 1]
 
@@ -25,6 +29,19 @@ def test_compare_finds_that_drones_pay_and_agrees_with_build(run, town, town_fil
         built = gis_delivery.build("town", settings={"rider.speed_kmh": 1.5}, **flags)
         assert runs["total_cost"][mode, 0] == pytest.approx(built.figures.total)
         assert means[mode.replace("-", "_")]["total_cost"] == pytest.approx(runs["total_cost"][mode].mean())
+
+
+def test_studies_compare_riders_with_the_mode_of_the_settings(table, tmp_path):
+    settings = load_settings("paper", None, {"solver.name": "ga", "solver.iterations": 1, "solver.workers": 1})
+    days, points = Days("paper", settings, 1), [{"solver.max_stations": 0}, {"solver.max_stations": 24}]
+    found = conduct("compare", partial(compare, days), settings, tmp_path / "compare", None, Progress())
+    assert list(found.runs["mode"]) == ["rider-only", "via-stations"]
+    assert list(table("compare/comparison.csv"))[1:3] == ["rider_only", "via_stations"]
+    conduct("sweep", partial(sweep, days, points, 0), settings, tmp_path / "sweep", None, Progress())
+    saved = table("sweep/savings.csv")
+    # With no station all 30 orders are unserved, which is a loss and not a plan without drones.
+    assert saved["via_stations_cost"][0] == 30 * settings.penalty.unserved
+    assert list(saved["saving"]) == pytest.approx(list(saved["rider_only_cost"] - saved["via_stations_cost"]))
 
 
 def test_days_have_other_orders_and_the_same_sites(town, town_file):
@@ -48,7 +65,7 @@ def test_sweep_narrows_down_the_break_even(run, town, table, tmp_path):
 def test_sweep_crosses_numbers_with_words(run, table, tmp_path):
     run("sweep", *QUICK, "--vary", "max_stations=0,none", "--vary", "penalty.weight=1,2.5", "--out", tmp_path)
     tidy = table("sweep.csv")
-    stations = tidy[(tidy["measure"] == "stations") & (tidy["mode"] == "joint")]
+    stations = tidy[(tidy["measure"] == "stations") & (tidy["mode"] != "rider-only")]
     assert list(stations["solver.max_stations"]) == ["0", "0", "none", "none"]
     assert list(stations["penalty.weight"]) == [1, 2.5, 1, 2.5]
     assert list(stations["mean"] > 0) == [False, False, True, True]

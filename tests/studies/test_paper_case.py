@@ -43,10 +43,17 @@ def test_the_service_radius_is_that_of_scikit_learns_clusters():
     assert service_radius_km(points) == pytest.approx(rides.max())
 
 
+def test_the_service_radius_grows_until_every_customer_has_a_station():
+    points = np.array([(-1, -1), (-1, -0.9), (15, 15), (15, 14.9)])
+    nearest = np.abs(points[:, None] - paper_case.STATIONS).sum(axis=2).min(axis=1)
+    assert nearest.max() < service_radius_km(points) < nearest.max() + 0.002
+
+
 def test_build_plans_the_case_and_its_files_pass_the_check(tmp_path):
     plain = {f"output.{name}": False for name in ("map", "qgis", "report", "field")}
-    result = gis_delivery.build("paper", iterations=2, settings=plain | {"rider.radius_km": 2}, out=tmp_path)
-    assert result.problem.rider.radius_km == 2
+    result = gis_delivery.build("paper", iterations=2, settings=plain | {"rider.radius_km": 4}, out=tmp_path)
+    assert result.problem.rider.radius_km == 4
+    assert "H1" not in {shift.site for shift in result.plan.riders}
     assert gis_delivery.check(tmp_path).unserved == 0
 
 

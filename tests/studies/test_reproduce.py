@@ -1,4 +1,5 @@
 import json
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -29,11 +30,17 @@ def test_the_experiments_agree_with_their_runs_and_with_the_optimum(run, table, 
     }
     runs, solvers = table("runs.csv"), table("solvers.csv").set_index(["instance", "solver"])
     assert set(runs["evaluations"][~runs["solver"].isin(["lldbo", "exact"])]) == {30 * 6}
-    for (instance, solver), own in runs[runs["mode"] == "joint"].groupby(["instance", "solver"]):
+    for (instance, solver), own in runs[runs["mode"] == "via-stations"].groupby(["instance", "solver"]):
         row, exact = solvers.loc[instance, solver], solvers.loc[instance, "exact"]
         costs = own["total_cost"]
         assert [row["best"], row["mean"], row["worst"]] == pytest.approx([costs.min(), costs.mean(), costs.max()])
         assert exact["optimal"] and row["best"] >= exact["best"] - 0.01
+    modes = table("modes.csv").query("measure == 'total_cost'").set_index(["solver", "mode"])
+    means = runs[runs["instance"] == "C-3"].groupby(["solver", "mode"])["total_cost"].mean()
+    assert set(modes.index) == set(product(["lldbo-paper", "lldbo"], ["via-stations", "joint"]))
+    for (solver, mode), row in modes.iterrows():
+        assert [row["rider_only"], row["with_drones"]] == pytest.approx(list(means[solver][["rider-only", mode]]))
+    assert set(table("claims.csv").query("against == 'rider-only'")["mode"]) == {"via-stations", "joint"}
     last = table("convergence.csv").groupby(["instance", "solver"])["mean_cost"].last()
     assert last.to_numpy() == pytest.approx(solvers["mean"][last.index].to_numpy())
 

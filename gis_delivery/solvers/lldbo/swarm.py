@@ -71,7 +71,7 @@ class Swarm:
         self.hatched_when, self.hatched_at, self.improved_at = spent, self.steps_due, self.steps
         kept = sites_used(start) | self.siting.fixed
         choices = [kept if self.is_warm else self.siting.first_choice(position) for position in keys]
-        if not self.is_warm:
+        if not self.is_warm and not self.run.must_fly:
             # One beetle starts with no station, in case none pays.
             choices[-1] = choices[-1] & (self.rules.sites["is_station"] == 0) | self.siting.fixed
         self._run([self._cooling(beetle, 0.0, 0, sites) for beetle, sites in zip(self.beetles, choices, strict=True)])

@@ -1,4 +1,4 @@
-"""Riders only beside the joint plan: cost, delivery time, reach and fleet."""
+"""Riders only beside the plans with drones: cost, delivery time, reach and fleet."""
 
 from pathlib import Path
 from typing import Literal
@@ -11,9 +11,9 @@ from matplotlib.ticker import PercentFormatter
 from gis_delivery.export import palette
 from gis_delivery.export.charts import chart
 from gis_delivery.studies.measures import MEASURES, SERVICE_LEVEL
-from gis_delivery.studies.modes import JOINT, MODE_NAMES, RIDERS
+from gis_delivery.studies.modes import JOINT, MODE_NAMES, RIDERS, VIA_STATIONS, by_mode
 
-MODE_COLOURS = {RIDERS: palette.RIDER, JOINT: palette.DRONE}
+MODE_COLOURS = {RIDERS: palette.RIDER, JOINT: palette.DRONE, VIA_STATIONS: palette.PURPLE}
 _COST_PARTS = {
     "Riders": (("riders", "street"), palette.RIDER),
     "Drones": (("drones", "air"), palette.DRONE),
@@ -26,8 +26,8 @@ RINGS = 10
 
 
 def draw_modes(runs: pd.DataFrame, title: str, path: Path) -> None:
-    modes = {mode: runs[runs["mode"] == mode] for mode in MODE_NAMES}
-    with chart(path, (10, 5.4), dpi=120) as figure:
+    modes = by_mode(runs)
+    with chart(path, (4 + 3 * len(modes), 5.4), dpi=120) as figure:
         figure.suptitle(title, x=0.01, ha="left", fontweight="bold")
         rows = figure.add_gridspec(2, 1, height_ratios=(3, 1.3))
         top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
@@ -35,22 +35,26 @@ def draw_modes(runs: pd.DataFrame, title: str, path: Path) -> None:
             draw(axes, modes)
         for measure, axes in zip(_SMALL, bottom.subplots(1, len(_SMALL)), strict=True):
             means = [own[measure].mean() for own in modes.values()]
-            bars = axes.bar(["Riders\nonly", "With\ndrones"], means, 0.6, color=list(MODE_COLOURS.values()))
+            bars = axes.bar(_tick_labels(modes), means, 0.6, color=[MODE_COLOURS[mode] for mode in modes])
             axes.bar_label(bars, [f"{mean:,.{int(mean < 100)}f}" for mean in means], padding=2)
-            axes.set(title=MEASURES[measure], yticks=[], xlim=(-0.6, 1.9), ylim=(0, 1.3 * max(means) or 1))
+            axes.set(title=MEASURES[measure], yticks=[], xlim=(-0.6, len(modes) - 0.1), ylim=(0, 1.3 * max(means) or 1))
             axes.spines["left"].set_visible(False)
+
+
+def _tick_labels(modes: dict[str, pd.DataFrame]) -> list[str]:
+    return [MODE_NAMES[mode].replace(" ", "\n") for mode in modes]
 
 
 def _costs(axes: Axes, modes: dict[str, pd.DataFrame]) -> None:
     means = pd.DataFrame([pd.DataFrame([o.figures.costs for o in own["outcome"]]).mean() for own in modes.values()])
-    names, below = list(MODE_NAMES.values()), np.zeros(2)
+    names, below = _tick_labels(modes), np.zeros(len(modes))
     for label, (parts, colour) in _COST_PARTS.items():
         if (height := means[list(parts)].sum(axis=1).to_numpy()).any():
             axes.bar(names, height, 0.6, below, color=colour, label=label)
             below = below + height
     for place, total in enumerate(below):
         axes.annotate(f"{total:,.0f}", (place, total), (0, 3), textcoords="offset points", ha="center")
-    axes.set(title="Total cost", xlim=(-0.5, 2.6), ylim=(0, 1.1 * below.max() or 1))
+    axes.set(title="Total cost", xlim=(-0.5, 1.55 * len(modes) - 0.5), ylim=(0, 1.1 * below.max() or 1))
     if below.any():
         axes.legend(loc="upper right", reverse=True, handlelength=1, borderaxespad=0)
 

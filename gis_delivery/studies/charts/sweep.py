@@ -13,9 +13,9 @@ from gis_delivery.export import palette
 from gis_delivery.export.charts import chart
 from gis_delivery.studies.charts.modes import MODE_COLOURS
 from gis_delivery.studies.measures import MEASURES
-from gis_delivery.studies.modes import JOINT, MODE_NAMES, RIDERS
+from gis_delivery.studies.modes import JOINT, MODE_NAMES, RIDERS, VIA_STATIONS, by_mode
 
-_MARKERS = {RIDERS: "s", JOINT: "o"}
+_MARKERS = {RIDERS: "s", JOINT: "o", VIA_STATIONS: "^"}
 
 
 def draw_sweep(
@@ -30,8 +30,8 @@ def draw_sweep(
         figure.suptitle(f"{title}, with 95% intervals", x=0.01, ha="left", fontweight="bold")
         cost, saving, on_time = figure.subplots(1, 3)
         for axes, measure in ((cost, "total_cost"), (on_time, "on_time_share")):
-            for mode, name in MODE_NAMES.items():
-                rows = means[(means["measure"] == measure) & (means["mode"] == mode)]
+            for mode, rows in by_mode(means[means["measure"] == measure]).items():
+                name = MODE_NAMES[mode]
                 for label, colour, line in _lines(keys, rows, MODE_COLOURS[mode]):
                     style = {"color": colour, "marker": _MARKERS[mode], "linestyle": "--" if mode == RIDERS else "-"}
                     _band(axes, line[[keys[0], "mean", "low", "high"]], label=f"{name}{label}", **style)
@@ -59,8 +59,8 @@ def draw_front(keys: list[str], points: pd.DataFrame, front: pd.DataFrame, title
         figure.suptitle(title, x=0.01, ha="left", fontweight="bold")
         axes = figure.subplots()
         axes.step(front["delivery_cost"], front["on_time_share"], where="post", color=palette.ORANGE, label="Front")
-        for mode, name in MODE_NAMES.items():
-            own = points[points["mode"] == mode]
+        for mode, own in by_mode(points).items():
+            name = MODE_NAMES[mode]
             axes.plot(own["delivery_cost"], own["on_time_share"], _MARKERS[mode], color=MODE_COLOURS[mode], label=name)
         # A rider-only plan that stands for several values has no one label.
         labelled = points.drop_duplicates(["mode", "delivery_cost", "on_time_share"], keep=False)
