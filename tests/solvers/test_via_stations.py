@@ -112,7 +112,7 @@ def test_no_rider_leaves_from_any_hub(solver):
 @pytest.mark.parametrize("mode", ["joint", "rider-only"])
 def test_a_warm_start_loses_its_hub_riders(mode):
     problem = random_problem(3, orders=14, stations=3)
-    start = solve(problem, iterations=3, mode=mode, workers=1).plan
+    start = solve(problem, iterations=3, mode=mode, max_stations=1, workers=1).plan
     assert "H1" in {shift.site for shift in start.riders}
     warm, cold = (solve(problem, iterations=3, mode=MODE, warm_start=plan, workers=1).plan for plan in (start, None))
     assert served_via_stations(problem, warm) == served_via_stations(problem, cold) > 10
