@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gis_delivery.export.layers import Layers
 from gis_delivery.export.outputs import write_outputs
@@ -14,6 +14,9 @@ from gis_delivery.model.timeline import Timeline
 from gis_delivery.progress import Progress
 from gis_delivery.scenario.assembly import Scenario
 from gis_delivery.solvers import Solution
+
+if TYPE_CHECKING:
+    import folium
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +45,12 @@ class Result(Layers):
     @property
     def figures(self) -> Figures:
         return self.solution.figures
+
+    def explore(self) -> "folium.Map":
+        """Return a new folium map of the plan, to add layers to or to show in a notebook. Saved, it is map.html."""
+        from gis_delivery.export.webmap import plan_map
+
+        return plan_map(self)
 
     def save(self, folder: str | Path) -> None:
         """Write the output files. Those of the last run are replaced only once all are written."""

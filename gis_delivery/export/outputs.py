@@ -35,9 +35,7 @@ def _write_views(result: "Result", folder: Path) -> None:
     wanted, stage = result.scenario.settings.output, result.progress.stage
     if wanted.map:
         with stage("web map"):
-            from gis_delivery.export.webmap import write_map
-
-            write_map(result, folder)
+            (folder / "map.html").write_text(result.explore().get_root().render(), encoding="utf-8")
     if wanted.qgis:
         with stage("qgis"):
             from gis_delivery.export.qgis import write_project

@@ -40,7 +40,7 @@ def run(tmp_path_factory):
         due = "23:51" if name == "A0" else "00:15"
         orders.append([name, *door, "23:50", due, "00:40", f"福华路{number}号", FORMULA, "a\x0bb"])
     orders.append(["far", -58.4, -34.6, "23:50", "00:15", "00:40", "", "", ""])
-    pads = {"<i>站</i>": (1410, 1810), "S2": (1810, 1210), "S3": (10, 1990)}
+    pads = {"<i>站</i>": (1410, 1810), "{{ S2 }} {% \\": (1810, 1210), "S3": (10, 1990)}
     result = build(
         MARKUP,
         osm=osm.write(folder / "town.osm"),

@@ -6,17 +6,12 @@ import pytest
 from PIL import Image
 
 from tests.support.awkward import MARKUP, ORDER_IDS
+from tests.support.browser import pixel_of
 
 
 @pytest.fixture
 def page(visit, run):
     return visit(run.folder / "map.html")
-
-
-def pixel_of(page, point):
-    x, y = page.evaluate("([lat, lon]) => Object.values(map.latLngToContainerPoint([lat, lon]))", [point.y, point.x])
-    box = page.locator("#map").bounding_box()
-    return box["x"] + x, box["y"] + y
 
 
 def colours_near(page, point, reach=2):

@@ -36,3 +36,9 @@ def open_offline(browser, path, width=1280, height=800):
     page.on("pageerror", lambda error: page.errors.append(str(error)))
     page.goto(path.as_uri())
     return page
+
+
+def pixel_of(page, point):
+    x, y = page.evaluate("([lat, lon]) => Object.values(map.latLngToContainerPoint([lat, lon]))", [point.y, point.x])
+    box = page.locator("#map").bounding_box()
+    return box["x"] + x, box["y"] + y

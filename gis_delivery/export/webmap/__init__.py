@@ -1,42 +1,69 @@
-"""map.html: one file that holds Leaflet, the city and the plan, and so needs no network."""
+"""The plan as a folium map. Saved, it is map.html: one file that holds the city too, and so needs no network."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import orjson
+import folium
+from folium.features import Control
+from folium.map import CustomPane
 from markupsafe import Markup
-from xstatic.pkg import leaflet
 
+from gis_delivery.city.frame import transformer
 from gis_delivery.export import captions, legend
+from gis_delivery.export.backdrop import view_of
 from gis_delivery.export.markup import render
 from gis_delivery.export.webmap.data import map_data
+from gis_delivery.export.webmap.offline import Fragment, OfflineMap, embedded
+from gis_delivery.export.webmap.overlays import Overlay, overlays_of
+from gis_delivery.export.webmap.symbols import SHAPES, script_json
 
 if TYPE_CHECKING:
     from gis_delivery.result import Result
 
+_HERE = Path(__file__).parent
 _SCRIPTS = ("sheets.js", "city.js", "plan.js", "details.js", "controls.js")
+_PANES = {"city": 150, "zones": 300, "routes": 330, "live": 360, "sites": 390}
+"""Leaflet puts tiles at 200, so the city shows where none loads, and a user's layers at 400 or more, on top."""
 
 
-def write_map(result: "Result", folder: Path) -> None:
-    here, library = Path(__file__).parent, Path(leaflet.BASE_DIR)
-    # With no "<" in it, no name can end the element that holds the data.
-    data = orjson.dumps(map_data(result), option=orjson.OPT_SERIALIZE_NUMPY).replace(b"<", rb"\u003c")
-    page = render(
-        "webmap/page.html",
-        result=result,
-        captions=captions,
-        legend=legend,
-        has_city=result.scenario.ground.city is not None,
-        zone_counts=legend.zone_kinds(result.no_fly_zones).value_counts().to_dict(),
-        site_counts=legend.site_kinds(result.sites).value_counts().to_dict(),
-        order_counts=result.orders["status"].value_counts().to_dict(),
-        data=Markup(data.decode()),
-        styles=_joined(library / "leaflet.css", here / "page.css"),
-        leaflet=_joined(library / "leaflet.js"),
-        script=_joined(*(here / name for name in _SCRIPTS)),
+def plan_map(result: "Result") -> folium.Map:
+    """Return a new map of a result, with its legend, search and time slider."""
+    sections = overlays_of(result)
+    overlays = [overlay for section in sections.values() for overlay in section]
+    web_map = OfflineMap(font_size="13px", zoom_snap=0, minZoom=2, maxZoom=20)
+    web_map.add_child(_page(result, sections, web_map))
+    west, south, east, north = transformer(result.scenario.ground.crs, 4326).transform_bounds(*view_of(result))
+    web_map.fit_bounds([[south, west], [north, east]])
+    for name, z_index in _PANES.items():
+        web_map.add_child(CustomPane(name, z_index))
+    for overlay in overlays:
+        web_map.add_child(overlay.layer)
+    web_map.add_child(Control("Scale", imperial=False))
+    web_map.add_child(_scripts(overlays, web_map))
+    return web_map
+
+
+def _page(result: "Result", sections: dict[str, list[Overlay]], web_map: folium.Map) -> Fragment:
+    """Return the page around the map. The map takes its place there before its view is fitted to its size."""
+    name = web_map.get_name()
+    return Fragment(
+        header=render("webmap/head.html", title=captions.title(result)) + embedded(_HERE / "page.css"),
+        html=render(
+            "webmap/page.html",
+            result=result,
+            captions=captions,
+            legend=legend,
+            sections=sections,
+            shapes=SHAPES,
+            data=Markup(script_json(map_data(result))),
+        ),
+        script=f'document.getElementById("map").append({name}.getContainer());\n{name}.invalidateSize();',
     )
-    (folder / "map.html").write_text(page, encoding="utf-8")
 
 
-def _joined(*paths: Path) -> Markup:
-    return Markup("\n".join(path.read_text(encoding="utf-8").partition("//# sourceMappingURL")[0] for path in paths))
+def _scripts(overlays: list[Overlay], web_map: folium.Map) -> Fragment:
+    """Return the scripts as one function, so that their names cannot clash with those of folium's plugins."""
+    code = "\n".join((_HERE / name).read_text(encoding="utf-8") for name in _SCRIPTS)
+    layers = ", ".join(f"[{script_json(overlay.name)}, {overlay.layer.get_name()}]" for overlay in overlays)
+    call = f"({web_map.get_name()}, new Map([{layers}]))"
+    return Fragment(script=f';(function (map, overlays) {{\n"use strict";\n{code}}}){call};')

@@ -5,8 +5,7 @@ const NAMES_FROM_ZOOM = { main: 14.3, street: 15.8, path: 17.5 };
 const streetsByRank = grouped(layers.streets, (street) => street.rank);
 const zonesByKind = grouped(layers.zones, (zone) => zone.kind);
 
-// Online tiles lie at 200, above this, so the city shows wherever a tile does not load.
-const citySheet = addSheet("city", 150, (pen) => {
+const citySheet = addSheet("city", (pen) => {
   if (!isOn("city")) return;
   pen.fill(layers.water, colours.water);
   pen.fill(layers.buildings, colours.building);
@@ -62,7 +61,7 @@ function along(line, share) {
 }
 
 // Zones are painted solid on a translucent sheet, so that overlaps make no colours that the legend lacks.
-const zoneSheet = addSheet("zones", 300, (pen) => {
+const zoneSheet = addSheet("zones", (pen) => {
   for (const { kind, colour } of data.keys.zones) if (isOn(`zones:${kind}`)) pen.fill(zonesByKind.get(kind), colour);
   if (isOn("survey")) pen.fill(layers.survey, data.surveyColour);
 });

@@ -91,7 +91,7 @@ function actionAt(latlng) {
 
 const closeCard = () => showCard(null);
 map.on("click", ({ latlng }) => (actionAt(latlng) ?? closeCard)());
-map.on("mousemove", L.Util.throttle(({ latlng }) => (byId("map").style.cursor = actionAt(latlng) ? "pointer" : ""), 80));
+map.on("mousemove", L.Util.throttle(({ latlng }) => (map.getContainer().style.cursor = actionAt(latlng) ? "pointer" : ""), 80));
 byId("close").onclick = closeCard;
 document.addEventListener("keydown", ({ key }) => key === "Escape" && closeCard());
 
@@ -100,22 +100,26 @@ function setLegendOpen(open) {
   byId("fold").setAttribute("aria-expanded", open);
 }
 byId("fold").onclick = () => setLegendOpen(!document.body.classList.contains("unfolded"));
-for (const path of document.querySelectorAll("path[data-shape]")) {
-  path.setAttribute("d", markerPath(path.dataset.shape, Number(path.dataset.size)));
+
+// A checkbox follows its layer, which a user's LayerControl can switch too.
+for (const checkbox of document.querySelectorAll("#legend input")) {
+  const layer = overlays.get(checkbox.name);
+  checkbox.checked = map.hasLayer(layer);
+  checkbox.onchange = () => (checkbox.checked ? map.addLayer(layer) : map.removeLayer(layer));
+  layer.on("add remove", () => {
+    checkbox.checked = map.hasLayer(layer);
+    for (const sheet of checkbox.name === "city" ? [citySheet] : [zoneSheet, routeSheet, liveSheet]) sheet.repaint();
+  });
 }
 
-const leafletLayers = new Map(siteGroups);
-if (data.tiles) {
-  const tiles = L.tileLayer(data.tiles, { maxNativeZoom: 19, maxZoom: 20 });
+map.attributionControl.setPrefix("Leaflet");
+if (overlays.has("tiles")) {
+  const tiles = overlays.get("tiles");
   tiles.on("tileerror remove", ({ type }) => (byId("no-tiles").hidden = type === "remove"));
-  leafletLayers.set("tiles", tiles);
+  // The streets and buildings are OpenStreetMap's too, so its credit stays when the tiles are off.
+  map.attributionControl.addAttribution(tiles.getAttribution());
 }
-byId("legend").onchange = ({ target: { name, checked } }) => {
-  if (leafletLayers.has(name)) map[checked ? "addLayer" : "removeLayer"](leafletLayers.get(name));
-  else for (const sheet of name === "city" ? [citySheet] : [zoneSheet, routeSheet, liveSheet]) sheet.repaint();
-};
-
-const credit = L.control.attribution({ prefix: "Leaflet" }).addTo(map);
-if (data.tiles) credit.addAttribution(`<a href="https://www.openstreetmap.org/copyright">${byId("map").dataset.credit}</a>`);
-L.control.scale({ imperial: false }).addTo(map);
 refresh();
+
+// For the browser's console, tests and benchmarks.
+Object.assign(window, { map, data, state, place, dronesAt, setMinute });

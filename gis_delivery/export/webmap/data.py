@@ -6,11 +6,12 @@ import numpy as np
 from geopandas import GeoDataFrame
 from pyproj import CRS
 
-from gis_delivery.city.frame import moved, transformer
+from gis_delivery.city.frame import moved
 from gis_delivery.export import legend, palette
-from gis_delivery.export.backdrop import backdrop_of, outlines, view_of
-from gis_delivery.export.captions import OSM_TILES, span_min
+from gis_delivery.export.backdrop import backdrop_of, outlines
+from gis_delivery.export.captions import span_min
 from gis_delivery.export.layers import LAST_MINUTE, carried_columns
+from gis_delivery.export.webmap.symbols import SHAPES
 
 if TYPE_CHECKING:
     from gis_delivery.result import Result
@@ -29,13 +30,12 @@ def map_data(result: "Result") -> dict[str, Any]:
     keys = {"zones": legend.zone_keys(zones), "orders": legend.ORDERS, "sites": legend.SITES}
     return {
         "unitsPerDegree": _UNITS_PER_DEGREE,
-        "view": transformer(crs, 4326).transform_bounds(*view_of(result)),
-        "tiles": OSM_TILES if scenario.ground.city else None,
         "span": span_min(result),
         "lastMinute": LAST_MINUTE,
         "startSecond": 3600 * start.hour + 60 * start.minute + start.second if scenario.clock.has_time else None,
         "droneKmh": result.problem.drone.speed_kmh,
         "colours": {name.lower(): value for name, value in vars(palette).items() if name.isupper()},
+        "shapes": SHAPES,
         "zoneOpacity": legend.ZONE_OPACITY,
         "surveyColour": legend.SURVEY.colour,
         "keys": {name: [{"kind": kind, **key._asdict()} for kind, key in some.items()] for name, some in keys.items()},

@@ -10,6 +10,12 @@ function timeLabel(minute) {
   return new Date(1000 * (data.startSecond + Math.round(60 * minute))).toISOString().slice(11, 16);
 }
 
+function element(tag, ...children) {
+  const made = document.createElement(tag);
+  made.append(...children);
+  return made;
+}
+
 function table(rows) {
   return element("table", ...rows.map(([head, text]) => element("tr", element("th", head), element("td", text))));
 }

@@ -10,7 +10,7 @@ const straightLine = ({ lines: [line], box }) => ({ box, lines: [[line[0], line[
 const airLines = [...grouped(layers.flights, (leg) => `${leg.box} ${leg.length_km}`).values()].map(([leg]) => leg);
 const growthAt = (zoom) => Math.max(0.6, Math.min(1.5, 1.25 ** (zoom - 13.7)));
 
-const routeSheet = addSheet("routes", 400, (pen) => {
+const routeSheet = addSheet("routes", (pen) => {
   const growth = growthAt(pen.zoom);
   if (isOn("boundary")) pen.stroke(layers.boundary, colours.grey, 1.2, [6, 5]);
   if (isOn("rides")) pen.stroke(layers.rides, colours.rider, 1.4 * growth);
@@ -21,7 +21,7 @@ const routeSheet = addSheet("routes", 400, (pen) => {
   }
 });
 
-const liveSheet = addSheet("live", 450, (pen) => {
+const liveSheet = addSheet("live", (pen) => {
   const { minute, chosen } = state;
   const drones = minute === null || !isOn("flights") ? [] : dronesAt(minute);
   const riders = minute === null || !isOn("rides") ? [] : ridersAt(minute);
@@ -82,26 +82,9 @@ function ridersAt(minute) {
   });
 }
 
-function element(tag, ...children) {
-  const made = document.createElement(tag);
-  made.append(...children);
-  return made;
+for (const key of data.keys.sites) {
+  overlays.get(`sites:${key.kind}`)?.on("click", ({ propagatedFrom }) => showSite(layers.sites[propagatedFrom.options.row], key));
 }
-
-const siteGroups = data.keys.sites.map((key, rank) => {
-  const markers = layers.sites.filter((site) => site.kind === key.kind).map((site) => {
-    const icon = element("div"), { size } = key;
-    icon.innerHTML = `<svg viewBox="${-size / 2} ${-size / 2} ${size} ${size}"><path d="${markerPath(key.shape, size)}"
-      fill="${key.colour}" stroke="${key.edge}" stroke-width="${size > 10 ? 1.5 : 1}" stroke-linejoin="round"/></svg>`;
-    if (key.kind !== "unused") icon.append(element("b", (key.kind === "hub" && site.name) || site.id));
-    return L.marker(place(...site.box), {
-      icon: L.divIcon({ html: icon, className: `site ${key.kind}`, iconSize: [size, size] }),
-      title: site.id,
-      zIndexOffset: -1000 * rank,
-    }).on("click", () => showSite(site, key));
-  });
-  return [`sites:${key.kind}`, L.layerGroup(markers).addTo(map)];
-});
 
 /** Return the feature that is nearest to a point, if one is within `pixels` of it. */
 function nearest(features, point, pixels) {

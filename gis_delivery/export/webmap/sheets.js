@@ -1,4 +1,4 @@
-// The data, the map, and the canvases that everything is painted on.
+// The data, and the canvases that it is painted on. `map` and its `overlays`, by name, are made by folium.
 // A Leaflet object for each of a city's buildings would take seconds to make, so features are plain records.
 
 const byId = (id) => document.getElementById(id);
@@ -34,27 +34,10 @@ function unpack({ count, steps, sizes, owners, columns }) {
 }
 
 const layers = Object.fromEntries(Object.entries(data.layers).map(([name, packed]) => [name, unpack(packed)]));
-const switches = new Map([...document.querySelectorAll("#legend input")].map((input) => [input.name, input]));
-const isOn = (name) => Boolean(switches.get(name)?.checked);
-
-const map = L.map("map", { zoomSnap: 0, minZoom: 2, maxZoom: 20, attributionControl: false });
+const isOn = (name) => overlays.has(name) && map.hasLayer(overlays.get(name));
 const place = (x, y) => map.unproject([x, y], 0);
 map.getContainer().style.background = colours.land;
-map.fitBounds([[data.view[1], data.view[0]], [data.view[3], data.view[2]]]);
-
-/** The outline of a marker about (0, 0), as SVG path data. */
-function markerPath(shape, size) {
-  const r = size / 2;
-  if (shape === "circle") return `M${-r} 0a${r} ${r} 0 1 0 ${size} 0a${r} ${r} 0 1 0 ${-size} 0`;
-  if (shape === "square") return `M${-r} ${-r}H${r}V${r}H${-r}Z`;
-  const corners = { triangle: 3, diamond: 4, star: 10 }[shape];
-  const points = Array.from({ length: corners }, (_, corner) => {
-    const angle = (2 * Math.PI * corner) / corners;
-    const reach = shape === "star" && corner % 2 ? 0.48 * r : shape === "triangle" ? 1.12 * r : r;
-    return `${reach * Math.sin(angle)} ${-reach * Math.cos(angle)}`;
-  });
-  return `M${points.join("L")}Z`;
-}
+document.documentElement.lang = "en";
 
 /** Paints features on a canvas, for the view as it is now. */
 class Pen {
@@ -112,7 +95,8 @@ class Pen {
 
   /** Put a marker at the first corner of each feature's box, turned by the feature's `heading` if it has one. */
   mark(features, { shape, size, colour, edge }, edgeWidth = 1) {
-    const { context } = this, path = new Path2D(markerPath(shape, size));
+    const { context } = this, path = new Path2D();
+    path.addPath(new Path2D(data.shapes[shape]), new DOMMatrix().scale(size));
     Object.assign(context, { fillStyle: colour, strokeStyle: edge, lineWidth: edgeWidth });
     for (const feature of features) {
       if (!this.sees(feature)) continue;
@@ -135,12 +119,7 @@ const Sheet = L.Canvas.extend({
   repaint() { this._redraw(); },
 });
 
-function addSheet(name, zIndex, paint) {
-  const pane = map.createPane(name);
-  pane.classList.add("sheet");
-  pane.style.zIndex = zIndex;
-  return new Sheet({ pane: name, paint, padding: 0.2 }).addTo(map);
-}
+const addSheet = (pane, paint) => new Sheet({ pane, paint, padding: 0.2 }).addTo(map);
 
 function grouped(features, keyOf) {
   const groups = new Map();
