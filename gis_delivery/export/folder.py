@@ -13,6 +13,9 @@ from gis_delivery.files import read_json
 
 SUMMARY = "summary.json"
 """Lists, under "files", what its run wrote: the only files that the next run may replace or remove."""
+RUN_FORMAT, SIMULATION_FORMAT = "gis-delivery/summary", "gis-delivery/simulation"
+"""A summary's "format" says which command owns its folder. Each kind of study has a format of its own."""
+_CONTENTS = {RUN_FORMAT: "a plan", SIMULATION_FORMAT: "the results of a simulation"}
 _READY, _STAGING = ".ready", ".staging-"
 _ABANDONED_S = 3600
 
@@ -28,7 +31,7 @@ def publishing(folder: Path) -> Iterator[Path]:
         staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
         try:
             yield staging
-            check_free(folder, files_in(staging))
+            check_free(folder, files_in(staging), read_json(staging / SUMMARY)["format"])
             staging.rename(folder / _READY)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
@@ -53,13 +56,18 @@ def finish_publishing(folder: Path) -> None:
         shutil.rmtree(ready)
 
 
-def check_free(folder: Path, names: Iterable[str]) -> None:
-    """Refuse a folder that cannot be written, or in which a run would overwrite a file that no run wrote."""
+def check_free(folder: Path, names: Iterable[str], summary_format: str = RUN_FORMAT) -> None:
+    """Refuse a folder that cannot be written, holds another kind of output, or has a user's file among `names`."""
     finish_publishing(folder)
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(f"{existing} is not a folder that can be written. Choose another place with --out.")
     ours = _listed(folder)
+    if ours and (found := str(read_json(folder / SUMMARY).get("format"))) != summary_format:
+        contents = _CONTENTS.get(found, f"the outputs of another command ({found})")
+        raise InputError(
+            f"{folder} holds {contents}, which this command would replace. Choose another folder with --out."
+        )
     for name in names:
         if name not in ours and (folder / name).exists():
             raise InputError(

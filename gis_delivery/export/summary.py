@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gis_delivery.export.captions import OSM_CREDIT
+from gis_delivery.export.folder import RUN_FORMAT
 from gis_delivery.settings.loading import as_document
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ def summarise(result: "Result", files: list[str]) -> dict[str, Any]:
     scenario, solution, settings = result.scenario, result.solution, result.scenario.settings
     city, clock = scenario.ground.city, scenario.clock
     return {
-        "format": "gis-delivery/summary",
+        "format": RUN_FORMAT,
         "version": 1,
         "city": scenario.ground.name,
         "results": asdict(result.figures),

@@ -8,10 +8,8 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from gis_delivery.errors import InputError
-from gis_delivery.export.folder import SUMMARY, check_free, files_in, publishing
+from gis_delivery.export.folder import SIMULATION_FORMAT, SUMMARY, check_free, files_in, publishing
 from gis_delivery.export.geojson import write_geojson
-from gis_delivery.export.outputs import PLAN
 from gis_delivery.export.spreadsheet import write_csv
 from gis_delivery.files import write_json
 from gis_delivery.model.problem import Problem
@@ -22,10 +20,8 @@ LAYER, TABLE, CHART = "late_risk.geojson", "late_risk.csv", "simulation.png"
 
 
 def check_place(folder: Path) -> None:
-    """Refuse a folder that holds a plan: writing there would remove the plan's files, as the last run's."""
-    if (folder / PLAN).exists() and (folder / SUMMARY).exists():
-        raise InputError(f"{folder} holds a plan. Give --out a folder of its own, such as {folder / 'simulation'}.")
-    check_free(folder, (LAYER, TABLE, CHART, SUMMARY))
+    """Refuse, before the replays, a folder that the files could not be written to."""
+    check_free(folder, (LAYER, TABLE, CHART, SUMMARY), SIMULATION_FORMAT)
 
 
 def write_risk(folder: Path, problem: Problem, simulation: Simulation, streets: GeoDataFrame | None = None) -> None:
@@ -37,7 +33,7 @@ def write_risk(folder: Path, problem: Problem, simulation: Simulation, streets: 
         points = shapely.points(placed[["lon", "lat"]].to_numpy(float))
         write_geojson(staging / LAYER, GeoDataFrame(placed.drop(columns=["lon", "lat"]), geometry=points, crs=4326))
         draw_risk(staging / CHART, problem, simulation, table, streets)
-        header = {"format": "gis-delivery/simulation", "version": 1}
+        header = {"format": SIMULATION_FORMAT, "version": 1}
         files = sorted([*files_in(staging), SUMMARY])
         write_json(
             staging / SUMMARY, header | simulation.summary() | {"plan": asdict(simulation.planned), "files": files}

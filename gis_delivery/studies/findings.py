@@ -8,10 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from gis_delivery.errors import InputError
 from gis_delivery.export.folder import SUMMARY, check_free, files_in, publishing
 from gis_delivery.export.spreadsheet import write_csv
-from gis_delivery.files import read_json, write_json
+from gis_delivery.files import write_json
 from gis_delivery.progress import Progress
 from gis_delivery.settings.loading import as_document
 from gis_delivery.settings.whole import Settings
@@ -51,13 +50,13 @@ def conduct(
     progress: Progress,
 ) -> Findings:
     """Do a study's runs, and then replace the tables and charts of the last study of its kind in `folder`."""
-    _check_folder(folder, kind)
+    summary_format = f"gis-delivery/{kind}"
+    check_free(folder, (SUMMARY, "runs.csv", *FILES[kind]), summary_format)
     with start_workers(settings.solver.workers, scheduler, progress) as workers:
         runner = Runner(folder / "runs", workers, progress)
         findings = study(runner)
     if runner.resumed:
         progress.say(f"{runner.resumed:,} of {len(runner.outcomes):,} runs were already saved in {runner.folder}.")
-    _check_folder(folder, kind)
     with progress.stage("files"), publishing(folder) as staging:
         for name, content in {"runs.csv": findings.runs.drop(columns="outcome"), **findings.files}.items():
             if isinstance(content, pd.DataFrame):
@@ -65,7 +64,7 @@ def conduct(
             else:
                 content(staging / name)
         summary = {
-            "format": f"gis-delivery/{kind}",
+            "format": summary_format,
             "version": 1,
             "answer": findings.answer,
             "results": findings.results,
@@ -80,12 +79,3 @@ def conduct(
 
 def _rounded(cell: Any) -> Any:
     return float(f"{cell:.8g}") if isinstance(cell, float) else cell
-
-
-def _check_folder(folder: Path, kind: str) -> None:
-    check_free(folder, (SUMMARY, "runs.csv", *FILES[kind]))
-    if (folder / SUMMARY).exists() and read_json(folder / SUMMARY).get("format") != f"gis-delivery/{kind}":
-        raise InputError(
-            f"{folder} holds the outputs of another command, which this study would replace. "
-            "Choose another folder with --out."
-        )

@@ -4,12 +4,16 @@ import errno
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import shapely
 
 from gis_delivery import CheckError, InputError, check
 from gis_delivery.export import outputs
 from gis_delivery.files import read_json, write_json
+from gis_delivery.progress import Progress
+from gis_delivery.settings.loading import load_settings
+from gis_delivery.studies.findings import Findings, conduct
 
 
 @pytest.fixture(scope="module")
@@ -99,3 +103,28 @@ def test_only_a_runs_own_files_are_replaced_or_removed(plan_town, folder, tmp_pa
     with pytest.raises(InputError, match=r"orders\.geojson .* would be overwritten"):
         plan_town(out=tmp_path)
     assert (tmp_path / "orders.geojson").read_text() == "mine"
+
+
+@pytest.mark.parametrize("kind", ["compare", "sweep", "robust", "reproduce"])
+def test_a_study_a_plan_and_a_simulation_never_replace_each_other(plan_town, command, folder, tmp_path, kind):
+    def study(out):
+        findings = Findings(pd.DataFrame({"outcome": [0], "total": [1]}), {}, [], [], {})
+        conduct(kind, lambda _: findings, load_settings(changes={"solver.workers": 1}), out, None, Progress())
+
+    study(tables := tmp_path / "study")
+    before = content(tables), content(folder)
+    with pytest.raises(InputError, match=f"another command .*{kind}.* --out"):
+        plan_town(out=tables)
+    assert command("simulate", folder, "--out", tables)[0] == 2
+    with pytest.raises(InputError, match=r"holds a plan.* --out"):
+        study(folder)
+    assert (content(tables), content(folder)) == before
+    study(tables)
+
+
+def test_a_result_is_not_saved_over_a_simulation(plan_town, command, folder):
+    assert command("simulate", folder, "--replays", 2)[0] == 0
+    before = content(folder / "simulation")
+    with pytest.raises(InputError, match="holds the results of a simulation"):
+        plan_town().save(folder / "simulation")
+    assert content(folder / "simulation") == before
