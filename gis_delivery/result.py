@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from gis_delivery.model.figures import Figures
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import Problem
 from gis_delivery.model.timeline import Timeline
+from gis_delivery.operations.simulation import simulate
 from gis_delivery.progress import Progress
 from gis_delivery.scenario.assembly import Scenario
 from gis_delivery.solvers import Solution
@@ -45,6 +47,12 @@ class Result(Layers):
     @property
     def figures(self) -> Figures:
         return self.solution.figures
+
+    @cached_property
+    def simulated_on_time_share(self) -> float:
+        """The mean on-time share under the assumed delays of [uncertainty], as `simulate` gives it by default."""
+        simulation = simulate(self.problem, self.plan, self.scenario.settings.uncertainty)
+        return simulation.summary()["on_time_share"]["mean"]
 
     def explore(self) -> "folium.Map":
         """Return a new folium map of the plan, to add layers to or to show in a notebook. Saved, it is map.html."""

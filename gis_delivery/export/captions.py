@@ -10,10 +10,19 @@ if TYPE_CHECKING:
 OSM_CREDIT = "© OpenStreetMap contributors, ODbL"
 OSM_TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
 NO_CLEARANCE = "This is planning output, and no clearance to fly."
+SIMULATED_NOTE = (
+    "The simulated on-time share is the mean that gis-delivery simulate gives with its defaults. "
+    "Its kitchen delays, service times, rider speeds and wind are assumed in the [uncertainty] settings, not measured."
+)
 
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def percent(share: float) -> str:
+    """Format a share so that one late order in 5,000 does not read as 100%."""
+    return f"{share if share == 1 else min(share, 0.999):.1%}".replace(".0%", "%")
 
 
 def title(result: "Result") -> str:
@@ -35,11 +44,10 @@ def headline(result: "Result") -> list[tuple[str, str]]:
     figures = result.figures
     counts = {"station": figures.stations, "drone": figures.drones, "rider": figures.riders}
     mean = "–" if figures.mean_delivery_min is None else f"{figures.mean_delivery_min:.0f} min"
-    # One late order in 5,000 must not read as 100%.
-    share = figures.on_time_share if figures.on_time_share == 1 else min(figures.on_time_share, 0.999)
     return [
         (f"{figures.total:,.0f}", "total cost"),
-        (f"{share:.1%}".replace(".0%", "%"), "on time"),
+        (percent(figures.on_time_share), "on time as planned"),
+        (percent(result.simulated_on_time_share), "with assumed delays"),
         (mean, "mean delivery"),
         *((f"{number:,}", noun if number == 1 else f"{noun}s") for noun, number in counts.items()),
     ]

@@ -18,6 +18,8 @@ ALWAYS_WRITTEN = (PROBLEM, PLAN, SUMMARY, *(f"{name}.geojson" for name in Layers
 
 def write_outputs(result: "Result", folder: Path) -> None:
     """Write all files of a result. If that fails, the folder keeps the last run's."""
+    with result.progress.stage("simulate"):
+        _ = result.simulated_on_time_share  # It is cached, so that its time is not counted as a writer's.
     with publishing(folder) as staging:
         with result.progress.stage("files"):
             result.problem.save(staging / PROBLEM)

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gis_delivery.export.captions import OSM_CREDIT
+from gis_delivery.export.captions import OSM_CREDIT, SIMULATED_NOTE
 from gis_delivery.export.folder import RUN_FORMAT
 from gis_delivery.settings.loading import as_document
 
@@ -23,7 +23,8 @@ def summarise(result: "Result", files: list[str]) -> dict[str, Any]:
         "format": RUN_FORMAT,
         "version": 1,
         "city": scenario.ground.name,
-        "results": asdict(result.figures),
+        "results": asdict(result.figures) | {"simulated_on_time_share": result.simulated_on_time_share},
+        "notes": {"simulated_on_time_share": SIMULATED_NOTE},
         "warnings": result.warnings,
         "seed": settings.solver.seed,
         "data": {

@@ -18,6 +18,7 @@ from gis_delivery.progress import Progress
 from gis_delivery.settings.uncertainty import UncertaintySettings
 from gis_delivery.solvers.tables import Floats
 
+DEFAULT_REPLAYS, DEFAULT_SEED = 1000, 0
 MOST_REPLAYS = 1_000_000
 BATCH_CELLS = 500_000
 """Orders times replays that are worked on at once, which bounds the memory."""
@@ -67,8 +68,8 @@ def simulate(
     plan: Plan,
     settings: UncertaintySettings,
     *,
-    replays: int = 1000,
-    seed: int = 0,
+    replays: int = DEFAULT_REPLAYS,
+    seed: int = DEFAULT_SEED,
     progress: Progress | None = None,
 ) -> Simulation:
     """Replay a plan, which must pass its check. The same seed gives the same results."""

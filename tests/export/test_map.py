@@ -5,6 +5,7 @@ from io import BytesIO
 import pytest
 from PIL import Image
 
+from gis_delivery.export.captions import percent
 from tests.support.awkward import MARKUP, ORDER_IDS
 from tests.support.browser import pixel_of
 
@@ -29,6 +30,7 @@ def find(page, text):
 def test_the_first_view_has_the_figures_the_credit_and_the_town(page, run):
     assert page.inner_text("h1") == MARKUP
     assert f"{run.result.figures.total:,.0f}" in page.inner_text("#figures")
+    assert f"with assumed delays\n{percent(run.result.simulated_on_time_share)}" in page.inner_text("#figures")
     assert "OpenStreetMap contributors" in page.inner_text(".leaflet-control-attribution")
     assert page.is_visible(".leaflet-control-scale")
     assert page.evaluate("map.getBounds().getEast() - map.getBounds().getWest()") < 0.05

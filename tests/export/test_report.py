@@ -6,6 +6,7 @@ from matplotlib import font_manager
 from PIL import Image
 
 from gis_delivery.export.backdrop import view_of
+from gis_delivery.export.captions import percent
 from gis_delivery.export.charts import chart
 from tests.support.awkward import MARKUP
 
@@ -20,6 +21,8 @@ def test_the_report_stands_alone_and_its_numbers_add_up(visit, run, tmp_path):
     assert page.locator(".schedule tbody tr").count() == figures.drones + figures.riders
     assert page.locator(".schedule rect").count() == figures.flights + figures.trips
     assert page.locator(".schedule circle[stroke]").count() == figures.late
+    simulated = f"{percent(run.result.simulated_on_time_share)} on time when simulated with assumed delays"
+    assert f"{percent(figures.on_time_share)} on time as planned and {simulated}" in page.inner_text("body")
     assert page.locator("section > svg").count() == 3
     assert page.locator("#warnings li").all_inner_texts() == list(run.result.warnings)
     assert MARKUP in page.inner_text("#loads") and page.locator("script, td b, td i").count() == 0

@@ -116,3 +116,13 @@ def test_bad_requests_are_refused_and_the_plan_is_never_overwritten(folder, comm
     assert "no effect" in command("simulate", folder, "--set", "rider.speed_kmh=3", code=2)
     assert "has no plan.json" in command("simulate", tmp_path, code=2)
     gis_delivery.check(folder)
+
+
+def test_a_runs_summary_has_the_mean_that_the_command_gives_also_after_a_replan(build_town, command, tmp_path):
+    built = build_town({"uncertainty.kitchen_delay_min": 9}, seed=3, iterations=2)
+    command("replan", built, "--at", 15, "--drop", "R1", "--iterations", 1, "--out", tmp_path / "later")
+    for folder in (built, tmp_path / "later"):
+        results = read_json(folder / "summary.json")["results"]
+        assert f"{results['simulated_on_time_share']:.1%}" in command("simulate", folder)
+        mean = read_json(folder / "simulation" / "summary.json")["on_time_share"]["mean"]
+        assert results["simulated_on_time_share"] == mean < results["on_time_share"]

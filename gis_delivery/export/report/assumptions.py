@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gis_delivery.export.captions import counted
+from gis_delivery.export.captions import SIMULATED_NOTE, counted
 from gis_delivery.model.problem import Drone, Penalty, Rider
 from gis_delivery.settings.airspace import AirspaceSettings
 
@@ -26,6 +26,7 @@ def assumptions(result: "Result") -> dict[str, str]:
         "Drones": _drones(problem.drone),
         "Riders": _riders(problem.rider),
         "Penalties": _penalties(problem.penalty),
+        "Delays": SIMULATED_NOTE,
     }
     if city:
         dated = f", dated {city.source_date}" if city.source_date else ", of unknown date"
@@ -60,7 +61,7 @@ def _drones(drone: Drone) -> str:
     energy = "" if drone.usable_wh is None else f", on at most {drone.usable_wh:.0f} Wh a flight"
     return (
         f"They cruise at {drone.speed_kmh:g} km/h with {_load(drone.capacity_kg)}{energy}. {_prices(drone)} "
-        "Wind, weather and the separation of drones from each other are not modelled."
+        "The plan does not allow for wind, weather or the separation of drones from each other."
     )
 
 
