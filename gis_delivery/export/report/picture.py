@@ -57,7 +57,7 @@ def _write_title(axes: Axes, result: "Result") -> None:
     write(0.25, 0.42, shortened(captions.title(result), 18), size=18, weight="bold")
     write(0.25, 0.66, captions.subtitle(result), size=9.5, color=palette.GREY)
     figures = captions.headline(result)
-    for at, (number, noun) in zip((4.85, 5.7, 6.85, 7.85, 8.6, 9.1, 9.58), figures, strict=True):
+    for at, (number, noun) in zip((4.8, 5.68, 6.85, 7.88, 8.62, 9.12, 9.6), figures, strict=True):
         write(at, 0.42, number, size=13 if len(number) < 8 else 10, weight="bold", ha="center")
         write(at, 0.66, noun, size=7.5, color=palette.GREY, ha="center")
 
