@@ -1,5 +1,6 @@
 """What the commands show: progress on stderr, and results on stdout."""
 
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -8,7 +9,10 @@ from rich import progress as bars
 from rich.console import Console
 
 from gis_delivery.model.figures import Figures
+from gis_delivery.model.plan import Plan, Unserved
 from gis_delivery.progress import Progress
+
+SHOWN_ORDERS = 3
 
 
 class Bars(Progress):
@@ -65,6 +69,18 @@ def show_figures(figures: Figures) -> None:
     print(f"Stations  {figures.stations}")
     print(f"Drones    {figures.drones} ({figures.flights} flights, {figures.air_km:,.1f} km, {figures.flown} orders)")
     print(f"Riders    {figures.riders} ({figures.trips} trips, {figures.street_km:,.1f} km)")
+
+
+def show_unserved(plan: Plan) -> None:
+    """Print why orders are unserved, the commonest reason first. Reasons that differ only in numbers are one."""
+    groups: dict[str, list[Unserved]] = {}
+    for unserved in plan.unserved:
+        groups.setdefault(re.sub(r"(over )?-?[0-9][0-9.,]*", "", unserved.reason), []).append(unserved)
+    for group in sorted(groups.values(), key=len, reverse=True):
+        names = ", ".join(unserved.order for unserved in group[:SHOWN_ORDERS]) + ", ..." * (len(group) > SHOWN_ORDERS)
+        example = f"for example {group[0].order}, " if len({unserved.reason for unserved in group}) > 1 else ""
+        reason = group[0].reason or "the plan gives no reason"
+        print(f"Unserved  {len(group):,} order{'s' * (len(group) > 1)} ({names}): {example}{reason}")
 
 
 def show_warnings(warnings: Iterable[str]) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
-from gis_delivery.cli.console import Bars, show_figures, show_warnings
+from gis_delivery.cli.console import Bars, show_figures, show_unserved, show_warnings
 from gis_delivery.cli.options import SLACK_FLAG, SOLVER_FLAGS, ProblemFile, RunFolder, with_flags
 from gis_delivery.cli.planning import check_plan_path
 from gis_delivery.errors import InputError
@@ -115,6 +115,7 @@ def replan(
         f"Replanned at minute {minute:g} ({run.clock.moment(minute):%H:%M}{'' if run.clock.has_time else ', assumed'})"
     )
     show_figures(result.figures)
+    show_unserved(result.plan)
     _show_changes(result.documents[CHANGES])
     show_warnings(result.warnings)
     print(f"Files     {out} (all changes are in {CHANGES})")

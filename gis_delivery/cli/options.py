@@ -40,6 +40,7 @@ CITY_FLAGS = {
     "boundary": _flag(Path, "FILE", "The area, as a polygon."),
     "district": _flag(str, "NAME", "The area, as an administrative district."),
     "orders": _flag(str, "N|FILE", "How many orders to generate, or your own."),
+    "date": _flag(str, "DAY", "The day to plan from a file of several, such as 2026-05-13."),
     "hubs": _flag(str, "N|FILE", "How many hubs to place, or your own."),
     "stations": _flag(str, "N|FILE", "How many candidate stations to place, or your own."),
     "zones": _flag(list[Path], "FILE", "No-fly zones. May be repeated."),
@@ -50,7 +51,9 @@ CITY_FLAGS = {
     "nominatim_url": _flag(str, "URL", "The geocoder."),
 }
 SOLVER_FLAGS = {
-    "mode": _one_of(Mode, "Whether drones may be used."),
+    "mode": _one_of(
+        Mode, "joint lets the solver choose, rider-only uses no drone, and via-stations flies every order to a station."
+    ),
     "solver": _flag(str, "NAME", f"One of {', '.join(get_args(SolverName))}."),
     "seed": _flag(int, "N", "Seed of the search, and of generated orders."),
     "iterations": _flag(int, "N", "Stop after so many generations: the same plan on any number of workers."),

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 from gis_delivery import api
-from gis_delivery.cli.console import Bars, show_figures, show_warnings
+from gis_delivery.cli.console import Bars, show_figures, show_unserved, show_warnings
 from gis_delivery.cli.options import (
     CITY_FLAGS,
     SLACK_FLAG,
@@ -42,6 +42,9 @@ def build(
     changes |= {f"output.{name}": False for name in _EXTRAS if no_extras}
     result = api.build(city, config=config, settings=changes, warm_start=warm_start, out=out, progress=Bars())
     show_figures(result.figures)
+    show_unserved(result.plan)
+    if reading := result.scenario.clock.reading:
+        print(f"Times     {reading}")
     if not isinstance(result.scenario.settings.demand.orders, Path):
         print(f"Orders    generated from seed {result.scenario.settings.demand_seed}")
     show_warnings(result.warnings)
@@ -61,6 +64,7 @@ def solve(
     solution = api.solve(problem, settings=changes, warm_start=warm_start, progress=Bars())
     solution.plan.save(out)
     show_figures(solution.figures)
+    show_unserved(solution.plan)
     if solution.bound is not None:
         print(f"Bound     {solution.bound:,.2f} ({'proved optimal' if solution.optimal else 'not proved optimal'})")
     show_warnings(solution.warnings)

@@ -35,7 +35,9 @@ Seeds = Annotated[
     int | None,
     Option(min=1, metavar="N", help=f"How many days of orders to generate, or searches on your own; {SEEDS} if unset."),
 ]
-DayFiles = Annotated[list[Path] | None, Option("--day", metavar="FILE", help="A day of your orders. May be repeated.")]
+DayFiles = Annotated[
+    list[Path] | None, Option("--day", metavar="FILE", help="A file of one or more days of orders. May be repeated.")
+]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Where the files go, and where an interrupted study resumes.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
 _FLAGS = CITY_FLAGS | {name: flag for name, flag in SOLVER_FLAGS.items() if name != "mode"}
@@ -134,8 +136,16 @@ def _days(
 
     if files and (seeds or "demand.orders" in changes):
         raise InputError("--day gives the days and their orders, so --seeds and --orders cannot be given with it.")
-    settings = changed(load_settings(city, config, changes), {"solver.mode": "joint"})
-    return Days(city, settings, seeds or usual, files or ())
+    settings = load_settings(city, config, changes)
+    if settings.solver.mode == "rider-only":
+        settings = changed(settings, {"solver.mode": "joint"})
+    days = Days(city, settings, seeds or usual, files or ())
+    if seeds and days.own:
+        raise InputError(
+            f"{settings.demand.orders} holds {days.count} days, and each is planned once. "
+            "Leave out --seeds, or choose one day with --date."
+        )
+    return days
 
 
 def _conduct(

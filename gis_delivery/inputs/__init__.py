@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from gis_delivery.inputs.crs import from_wgs84 as from_wgs84
     from gis_delivery.inputs.crs import to_wgs84 as to_wgs84
     from gis_delivery.inputs.orders import OrderTable as OrderTable
+    from gis_delivery.inputs.orders import order_days as order_days
     from gis_delivery.inputs.orders import read_orders as read_orders
     from gis_delivery.inputs.polygons import read_area as read_area
     from gis_delivery.inputs.sites import SiteTable as SiteTable
@@ -21,6 +22,7 @@ _MODULES = {
     "SiteTable": "sites",
     "ZoneTable": "zones",
     "from_wgs84": "crs",
+    "order_days": "orders",
     "parse_time": "times",
     "read_area": "polygons",
     "read_buildings": "buildings",

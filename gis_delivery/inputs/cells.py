@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import orjson
 
-from gis_delivery.inputs.columns import Units
 from gis_delivery.inputs.report import Fault, quoted
+from gis_delivery.inputs.units import Units
 
 _INVISIBLE = "\0 \t\r\n\xa0\u3000\u200b\u200e\u200f\u202f\ufeff"
 _NO_VALUE = {"", "-", "--", "—", "–", "na", "n/a", "null", "none", "nan", "nat", "\\n", "无"}
@@ -17,6 +17,10 @@ _NUMBER = re.compile(r"([+-]?[0-9.,][0-9.,' ]*(?:e[+-]?[0-9]+)?)([^0-9]*)")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _PART = r"([0-9]+(?:[.,][0-9]+)?)"
 _ANGLE = re.compile(rf"([nsew+-]?){_PART}(?:[°o度](?:{_PART}['′’分](?:{_PART}(?:\"|′′|''|”|秒))?)?)?([nsew]?)")
+_AXIS = r"([+-]?[0-9]{1,9}(?:\.[0-9]+)?)"
+_PAIR = re.compile(
+    rf"(?:srid=4326; ?)?(point ?z?m? ?)?[(\[]? ?{_AXIS}(?: ?[,;] ?| ){_AXIS}(?(1)(?: {_AXIS}){{0,2}}) ?[)\]]?"
+)
 _LONGEST = 64
 
 
@@ -46,6 +50,13 @@ def folded(cell: object) -> str:
 def is_blank(cell: object) -> bool:
     """Whether a number or time is left out, in any of the ways that programs write it."""
     return folded(cell) in _NO_VALUE
+
+
+def read_pair(cell: object) -> tuple[float, float]:
+    """Return the two coordinates in a cell as they are written. A WKT point may have a height, which is left out."""
+    if not (match := _PAIR.fullmatch(folded(cell))):
+        raise Fault(f"{quoted(text_of(cell))} is not a point; write lon,lat or POINT (lon lat)")
+    return float(match[2]), float(match[3])
 
 
 @dataclass(frozen=True)

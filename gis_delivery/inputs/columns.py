@@ -1,31 +1,31 @@
-"""The headers that each column goes by, and the units that a header or a cell may name."""
+"""The headers that each column goes by."""
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-Units = Mapping[str, float]
+from gis_delivery.inputs.header_words import Guess, axes, order_column, site_column, words
+from gis_delivery.inputs.units import KILOGRAMS, MINUTES, Units, unit_table
 
-
-def _units(sizes: Mapping[str, float]) -> Units:
-    return {name: size for names, size in sizes.items() for name in names.split()}
-
-
-KILOGRAMS = _units(
-    {"kg kgs kilograms 千克 公斤": 1, "g grams 克": 1e-3, "斤": 0.5, "lb lbs": 0.45359237, "oz": 0.028349523125}
-)
-MINUTES = _units({"min mins minutes 分 分钟": 1, "s sec seconds 秒": 1 / 60, "h hours 小时": 60})
-METRES = _units(
+METRES = unit_table(
     {"m metre metres meter meters 米": 1, "ft feet foot ' 英尺": 0.3048, "km 公里 千米": 1000, "nm nmi": 1852}
 )
+BY_WORDS, DOUBTFUL = 1000, 1001
+"""The ranks of a header that is not listed but told by its words, and of one whose words leave doubt."""
 
 
 def plain(header: str) -> str:
     """Return a name without what people vary: case, width, spaces and punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header).casefold())
+
+
+def unit_in(header: str, units: Units) -> str:
+    """Return the unit among a header's words, or "" unless there is just one."""
+    named = {units[word]: word for word in words(header) if word in units}
+    return named.popitem()[1] if len(named) == 1 else ""
 
 
 class Match(NamedTuple):
@@ -42,6 +42,8 @@ class Vocabulary:
 
     names: dict[str, str]
     units: dict[str, Units] = field(default_factory=dict)
+    by_words: Callable[[str], Guess | None] | None = None
+    """Tells the column of a header that is not listed."""
 
     @cached_property
     def _headers(self) -> dict[str, tuple[str, int, str]]:
@@ -61,11 +63,19 @@ class Vocabulary:
         for position, header in enumerate(headers):
             bare, *notes = re.split(r"[(\[/]", unicodedata.normalize("NFKC", header), maxsplit=1)
             note = plain("".join(notes))
-            if header and plain(header) in chosen:
+            guess = self.by_words(header) if self.by_words else None
+            shortened = self._headers.get(plain(bare))
+            # In "Latitude (venue)" and "lat/lon", what follows the name is no unit.
+            if shortened and guess and axes(header) and guess.column != shortened[0]:
+                shortened = None
+            if plain(header) and plain(header) in chosen:
                 found.setdefault(chosen[plain(header)], []).append(Match(-1, position, note))
-            elif entry := self._headers.get(plain(header)) or self._headers.get(plain(bare)):
+            elif entry := self._headers.get(plain(header)) or shortened:
                 name, rank, unit = entry
                 found.setdefault(name, []).append(Match(rank, position, note or unit))
+            elif guess:
+                rank, unit = DOUBTFUL if guess.doubtful else BY_WORDS, unit_in(header, self.units.get(guess.column, {}))
+                found.setdefault(guess.column, []).append(Match(rank, position, unit))
         return {name: sorted(matches) for name, matches in found.items()}
 
 
@@ -93,13 +103,17 @@ ORDER_COLUMNS = Vocabulary(
         "due": "due_min due_time due_at due_by window_end tw_end deadline promised 期望送达时间 预计送达时间 "
         "要求送达时间 承诺送达时间 送达时间 截止时间",
         "latest": "latest_min latest_time not_after 最晚送达时间 最晚送达 最晚时间 最迟送达时间",
+        "window": "",
+        "ordered": "",
         "date": "delivery_date 配送日期 日期",
         "hub": "hub_id depot depot_id 集散点 集散点编号 枢纽 起飞点",
         "service_min": "service service_time service_mi 服务时间 服务时长",
         "pickup_lon": _prefixed(_MERCHANT, f"{_LON} x"),
         "pickup_lat": _prefixed(_MERCHANT, f"{_LAT} y"),
+        "pickup_point": "",
     },
     {"weight_kg": KILOGRAMS, "service_min": MINUTES},
+    order_column,
 )
 SITE_COLUMNS = Vocabulary(
     {
@@ -111,4 +125,5 @@ SITE_COLUMNS = Vocabulary(
         "closes_min": "closes close closing closing_time 关闭时间",
     },
     {"capacity_kg": KILOGRAMS, "closes_min": MINUTES},
+    site_column,
 )

@@ -9,15 +9,17 @@ from itertools import islice
 from gis_delivery.inputs.report import Report
 
 HEADER_WITHIN_ROWS = 50
+HeaderFinder = Callable[[Sequence[Sequence[object]]], int | None]
+"""Returns which of the first rows is the header, if any is."""
 _DELIMITERS = ",;\t|，"
 
 
-def delimited_rows(text: str, is_header: Callable[[Sequence[object]], bool], report: Report) -> Iterator[list[str]]:
+def delimited_rows(text: str, find_header: HeaderFinder, report: Report) -> Iterator[list[str]]:
     """Yield the rows as a spreadsheet shows them, split by the delimiter that brings a header to light."""
     # Excel obeys a first line such as sep=; and does not count it as a row.
     text = re.sub(r'\A"?sep=."?(\r\n|\r|\n)', "", text, flags=re.IGNORECASE)
     top = text[:200_000]
-    delimiter = next((mark for mark in _DELIMITERS if _shows_header(top, mark, is_header)), None)
+    delimiter = next((mark for mark in _DELIMITERS if _shows_header(top, mark, find_header)), None)
     delimiter = delimiter or max(_DELIMITERS, key=top.count)
     # The strict reader, which is what notices a stray quote, allows no space after a closing one.
     text = re.sub(rf'(?<=[^"{delimiter}\s])" +(?=[{delimiter}\r\n]|\Z)', '"', text)
@@ -42,8 +44,8 @@ def _reader(text: str, delimiter: str, *, strict: bool) -> Iterator[list[str]]:
     return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def _shows_header(top: str, delimiter: str, is_header: Callable[[Sequence[object]], bool]) -> bool:
+def _shows_header(top: str, delimiter: str, find_header: HeaderFinder) -> bool:
     try:
-        return any(map(is_header, islice(_reader(top, delimiter, strict=False), HEADER_WITHIN_ROWS)))
+        return find_header(list(islice(_reader(top, delimiter, strict=False), HEADER_WITHIN_ROWS))) is not None
     except csv.Error:
         return False

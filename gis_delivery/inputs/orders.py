@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime, time
 from pathlib import Path
 
 import geopandas as gpd
@@ -12,12 +12,17 @@ import pandas as pd
 from gis_delivery import limits
 from gis_delivery.inputs.cells import is_blank, text_of
 from gis_delivery.inputs.columns import ORDER_COLUMNS
-from gis_delivery.inputs.order_times import read_order_times
+from gis_delivery.inputs.order_times import describe_reading, order_times
 from gis_delivery.inputs.points import Bounds, locations, pickups
 from gis_delivery.inputs.report import quoted
+from gis_delivery.inputs.shifts import choose_day, days_of_rows
+from gis_delivery.inputs.stated_times import read_stated_times
 from gis_delivery.inputs.table import Table
 from gis_delivery.inputs.table_files import read_table
 from gis_delivery.settings.inputs import InputSettings
+
+MAX_ROWS = 10 * limits.MAX_ORDERS
+"""Of a file of several days. One day has at most MAX_ORDERS."""
 
 
 @dataclass(frozen=True)
@@ -33,9 +38,24 @@ class OrderTable:
     """The other columns, as text, with the same index."""
     start: datetime | None
     """The local time of minute 0, if there is one."""
-    dated: bool
-    """Whether the file gave a date. If it did not and none was pinned, the date of `start` means nothing."""
+    day: date | None
+    """The day of these orders. With none given and no start pinned, the date of `start` means nothing."""
+    time_reading: str
+    """How the times were read, in one line."""
     warnings: list[str]
+
+    @property
+    def dated(self) -> bool:
+        """Whether the day is known."""
+        return self.day is not None
+
+
+def order_days(path: Path, settings: InputSettings) -> list[date]:
+    """Return the days that a file of orders holds, from the first to the last; none if it has no dates."""
+    table = read_table(path, settings, "orders", ORDER_COLUMNS, MAX_ROWS)
+    days = days_of_rows(table, read_stated_times(table))
+    table.report.raise_faults()
+    return sorted({day for day in days if day})
 
 
 def read_orders(
@@ -44,18 +64,28 @@ def read_orders(
     *,
     near: Bounds | None = None,
     hubs: Collection[str] | None = None,
-    start: datetime | None = None,
+    start: datetime | time | None = None,
+    day: date | None = None,
 ) -> OrderTable:
     """Read orders, or raise one InputError that lists every fault by row.
 
     `near` is the study area (west, south, east, north), which shows up swapped coordinates. `hubs` are the ids that
-    the hub column may hold. `start` pins minute 0, which is otherwise the earliest ready time.
+    the hub column may hold. `start` pins minute 0, which is otherwise the earliest ready time; one with no date is
+    on the day of the orders. `day` chooses among several days, and must be given if the file has several.
     """
-    table = read_table(path, settings, "orders", ORDER_COLUMNS, limits.MAX_ORDERS)
+    table = read_table(path, settings, "orders", ORDER_COLUMNS, MAX_ROWS)
+    stated = read_stated_times(table)
+    found, chosen, days = choose_day(table, stated, day)
+    if day and not found:
+        table.report.warn(f"it has no dates, so all of its orders are planned on {day}.")
+    day = found or day
+    if len(chosen) > limits.MAX_ORDERS:
+        raise table.report.error(f"more than the limit of {limits.MAX_ORDERS:,} orders. Split it by area or by time.")
+    table.keep(chosen)
     ids = table.ids("O")
     lon, lat = locations(table, near)
     pickup_lon, pickup_lat = pickups(table, near)
-    times = read_order_times(table, start)
+    times = order_times(table, [stated.rows[index] for index in chosen], day, start)
     columns = {
         "id": ids,
         "weight_kg": table.amounts("weight_kg"),
@@ -68,7 +98,8 @@ def read_orders(
     }
     table.report.raise_faults()
     orders = gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(lon, lat), crs="EPSG:4326")
-    return OrderTable(orders, table.extra(), times.start, times.dated, table.report.warnings)
+    reading = describe_reading(stated, times.start, day, days)
+    return OrderTable(orders, table.extra(), times.start, day, reading, table.report.warnings)
 
 
 def _hubs(table: Table, known: Collection[str] | None) -> list[str | None]:

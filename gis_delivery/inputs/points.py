@@ -1,6 +1,5 @@
 """The coordinates of a table's rows, in WGS84 and checked."""
 
-import re
 from functools import partial
 
 import numpy as np
@@ -8,10 +7,12 @@ import pyproj
 import shapely
 from numpy.typing import NDArray
 
-from gis_delivery.inputs.cells import folded, is_blank, text_of
+from gis_delivery.inputs.cells import folded, is_blank, read_pair
+from gis_delivery.inputs.columns import BY_WORDS, DOUBTFUL
 from gis_delivery.inputs.crs import OFFSET_SYSTEMS, Floats, Pair, are_degrees, around_china, is_projected, to_wgs84
 from gis_delivery.inputs.features import Layer
-from gis_delivery.inputs.report import Fault, quoted
+from gis_delivery.inputs.header_words import axes
+from gis_delivery.inputs.report import quoted
 from gis_delivery.inputs.table import Table
 
 Bounds = tuple[float, float, float, float]
@@ -28,19 +29,30 @@ def locations(table: Table, near: Bounds | None) -> Pair:
     """Return the longitude and latitude that every row must have."""
     if table.layer and any(feature.geometry is not None for feature in table.layer.features):
         x, y = _from_geometry(table, table.layer)
-    elif {"lon", "lat"} <= table.columns.keys():
+    elif _has_two_columns(table, ""):
         x, y = _from_columns(table, "lon", "lat", required=True)
+    elif "point" in table.columns:
+        x, y = _from_one_column(table, "point", near, required=True)
     elif table.layer:
         x, y = _from_geometry(table, table.layer)
     else:
-        x, y = _from_one_column(table)
+        raise table.report.error("no column holds coordinates. Call them lon and lat, or set inputs.columns.")
     return _converted(table, x, y, near, "coordinates")
 
 
 def pickups(table: Table, near: Bounds | None) -> Pair:
     """Return where each order is collected, NaN if the row does not say."""
-    x, y = _from_columns(table, "pickup_lon", "pickup_lat", required=False)
+    if "pickup_point" in table.columns and not _has_two_columns(table, "pickup_"):
+        x, y = _from_one_column(table, "pickup_point", near, required=False)
+    else:
+        x, y = _from_columns(table, "pickup_lon", "pickup_lat", required=False)
     return _converted(table, x, y, near, "pickup coordinates")
+
+
+def _has_two_columns(table: Table, prefix: str) -> bool:
+    if not all(prefix + axis in table.columns for axis in ("lon", "lat")):
+        return False
+    return f"{prefix}point" not in table.columns or table.columns[f"{prefix}lon"][0].rank < DOUBTFUL
 
 
 def _from_columns(table: Table, first: str, second: str, *, required: bool) -> Pair:
@@ -53,18 +65,37 @@ def _from_columns(table: Table, first: str, second: str, *, required: bool) -> P
     return np.array(x, dtype=float), np.array(y, dtype=float)
 
 
-def _from_one_column(table: Table) -> Pair:
-    def parse(cell: object) -> tuple[float, float]:
-        number = r"(-?[0-9]{1,9}(?:\.[0-9]+)?)"
-        if not (match := re.fullmatch(rf"(?:point ?)?\(? ?{number}(?: ?[,;] ?| ){number} ?\)?", folded(cell))):
-            raise Fault(f"{quoted(text_of(cell))} is not a point; write lon,lat or POINT (lon lat)")
-        return float(match[1]), float(match[2])
-
-    for index, cell in enumerate(table.cells("point")):
-        if is_blank(cell):
+def _from_one_column(table: Table, name: str, near: Bounds | None, *, required: bool) -> Pair:
+    cells = table.cells(name)
+    for index, cell in enumerate(cells):
+        if required and is_blank(cell):
             table.fault(index, "no coordinates; give them, or delete the row")
-    x, y = np.array([pair or (np.nan, np.nan) for pair in table.parsed("point", parse)]).reshape(-1, 2).T
-    return x, y
+    first, second = np.array([pair or (np.nan, np.nan) for pair in table.parsed(name, read_pair)]).reshape(-1, 2).T
+    # WKT has the longitude first by definition.
+    is_open = np.isfinite(first) & np.array(["point" not in folded(cell) for cell in cells])
+    turned = is_open & (is_open.any() and _is_latitude_first(table, name, first[is_open], second[is_open], near))
+    return np.where(turned, second, first), np.where(turned, first, second)
+
+
+def _is_latitude_first(table: Table, name: str, first: Floats, second: Floats, near: Bounds | None) -> bool:
+    """The study area settles the order within a cell; failing that, the header or the range of a latitude does."""
+    header, crs = table.header(name), table.settings.crs
+    named = axes(header)[:1]
+    readings = to_wgs84(first, second, crs), to_wgs84(second, first, crs)
+    straight, turned = (near is not None and bool(is_near(*pair, near).any()) for pair in readings)
+    if straight == turned:
+        if named or table.columns[name][0].rank < BY_WORDS:
+            return named == ["lat"]
+        straight, turned = (bool(are_degrees(*pair).all()) for pair in readings)
+    if straight and turned:
+        raise table.report.error(
+            f"{quoted(header)} may have the latitude or the longitude first, and the study area does not tell. "
+            "Check the area, or put the order in the header: lat_lon or lon_lat."
+        )
+    if named != ["lat" if turned else "lon"] and (turned or named):
+        order = "latitude, longitude" if turned else "longitude, latitude"
+        table.report.warn(f"{quoted(header)} is read as {order}, since the other order does not fit the area.")
+    return turned
 
 
 def _from_geometry(table: Table, layer: Layer) -> Pair:

@@ -3,21 +3,27 @@
 import difflib
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from gis_delivery.inputs.cells import Numbers, is_blank, text_of
-from gis_delivery.inputs.columns import Match, Vocabulary, plain
+from gis_delivery.inputs.column_content import could_be
+from gis_delivery.inputs.columns import BY_WORDS, DOUBTFUL, Match, Vocabulary, plain, unit_in
 from gis_delivery.inputs.crs import Floats
 from gis_delivery.inputs.features import Layer
 from gis_delivery.inputs.report import Fault, Report, quoted
+from gis_delivery.inputs.times import read_duration
 from gis_delivery.settings.inputs import InputSettings
 
 T = TypeVar("T")
+_SAMPLE = 50
+_AXES = ("lon", "lat", "pickup_lon", "pickup_lat")
+_LONGEST_SERVICE_MIN = 120
 
 
 @dataclass
@@ -35,15 +41,36 @@ class Table:
 
     @cached_property
     def columns(self) -> dict[str, list[Match]]:
-        """The headers that fit each known column, best first."""
-        return self.vocabulary.match(self.headers, self.settings.columns)
+        """The headers that fit each known column, best first. One that is told by its words must hold such values."""
+        found = {}
+        for name, matches in self.vocabulary.match(self.headers, self.settings.columns).items():
+            listed = [match for match in matches if match.rank < BY_WORDS]
+            told = [m for m in matches if m.rank >= BY_WORDS and could_be(name, self.sample(m.position))]
+            # A second pair of coordinates is worth a warning even beside a listed one.
+            rivals = [match for match in told if name in _AXES and match.rank < DOUBTFUL]
+            if (kept := listed + rivals or told) and self.settings.columns.get(name) != "":
+                found[name] = kept
+        for name, other in (("pickup_lon", "pickup_lat"), ("pickup_lat", "pickup_lon")):
+            if name in found and other not in found and found[name][0].rank >= BY_WORDS:
+                del found[name]
+        return found
 
     @cached_property
     def numbers(self) -> Numbers:
         """The reader of this file's numbers."""
-        numeric = self.columns.keys() - {"id", "name", "hub"}
+        numeric = self.columns.keys() - {"id", "name", "hub", "date"}
         cells = (row[self.columns[name][0].position] for name in numeric for row in self.rows)
         return Numbers.of(cells, self.settings.decimal)
+
+    def sample(self, position: int) -> list[object]:
+        """Return the first cells of a column that are not blank."""
+        return list(islice((row[position] for row in self.rows if not is_blank(row[position])), _SAMPLE))
+
+    def keep(self, indices: Sequence[int]) -> None:
+        """Leave out all other rows."""
+        self.rows, self.row_numbers = [self.rows[i] for i in indices], [self.row_numbers[i] for i in indices]
+        if self.layer:
+            self.layer = replace(self.layer, features=[self.layer.features[i] for i in indices])
 
     def place(self, index: int) -> str:
         """Name the row at `index` as the user would."""
@@ -64,10 +91,12 @@ class Table:
         best, *others = self.columns[name]
         if others and best.rank >= 0:
             both = f"{quoted(self.header(name))} and {quoted(self.headers[others[0].position])} could both be {name}"
-            if others[0].rank == best.rank:
+            if others[0].rank == best.rank and (best.rank < BY_WORDS or name in _AXES):
                 raise self.report.error(f"the columns {both}. Rename one.")
             if self.headers[others[0].position] != "feature_id":
                 self.report.warn(f"the columns {both}; the first is used. Set inputs.columns to choose.")
+        if best.rank == DOUBTFUL:
+            self.report.warn(f"the column {quoted(self.header(name))} is taken as {name}. Set inputs.columns if not.")
         self._used.add(best.position)
         return [row[best.position] for row in self.rows]
 
@@ -86,15 +115,27 @@ class Table:
         """Return a column of numbers that cannot be negative, in our unit, with NaN for blanks."""
         units = self.vocabulary.units.get(name)
         unit = self.columns[name][0].unit if name in self.columns else ""
+        header = self.header(name) if name in self.columns else ""
+        is_duration = name == "service_min"
         if units and unit and unit not in units:
-            raise self.report.error(f"the unit in {quoted(self.header(name))} is not known. Name the column {name}.")
+            unit = unit_in(header, units)
+            if not unit and not (is_duration and "mm" in plain(header)):
+                raise self.report.error(f"the unit in {quoted(header)} is not known. Name the column {name}.")
 
         def parse(cell: object) -> float:
-            if (value := self.numbers.read(cell, units, unit)) < 0:
+            numbers = self.numbers
+            value = read_duration(cell, numbers, header, unit) if is_duration else numbers.read(cell, units, unit)
+            if value < 0:
                 raise Fault(f"{quoted(text_of(cell))} is negative; give 0 or more, or leave it blank")
             return value
 
-        return np.array([math.nan if value is None else value for value in self.parsed(name, parse)])
+        values = self.parsed(name, parse)
+        if is_duration and not unit and (usual := np.median([v for v in values if v] or [0])) >= _LONGEST_SERVICE_MIN:
+            raise self.report.error(
+                f"in minutes, {quoted(header)} would keep a rider {usual:g} minutes at a door. "
+                "Name its unit in the header: service_s or service_min."
+            )
+        return np.array([math.nan if value is None else value for value in values])
 
     def ids(self, prefix: str, generated_from: Sequence[str] = ()) -> list[str]:
         """Return unique ids. A blank one becomes its entry in `generated_from`, or `prefix` and a number."""
@@ -114,7 +155,8 @@ class Table:
     def extra(self) -> pd.DataFrame:
         """Return the columns that have not been read, as text."""
         columns: dict[str, list[str]] = {}
-        absent = {plain(name): name for name in self.vocabulary.names if name not in self.columns and len(name) > 4}
+        listed = (name for name, others in self.vocabulary.names.items() if others)
+        absent = {plain(name): name for name in listed if name not in self.columns and len(name) > 4}
         absent |= {name.removesuffix("kg"): full for name, full in absent.items()}
         for position, header in enumerate(self.headers):
             texts = [] if position in self._used else [text_of(row[position]) for row in self.rows]

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import shapely
 
 from gis_delivery.inputs.cells import text_of
-from gis_delivery.inputs.columns import Vocabulary, plain
+from gis_delivery.inputs.column_content import could_be
+from gis_delivery.inputs.columns import BY_WORDS, Match, Vocabulary, plain
 from gis_delivery.inputs.content import is_zip, load, unzip
 from gis_delivery.inputs.delimited import HEADER_WITHIN_ROWS, delimited_rows
 from gis_delivery.inputs.features import Layer
@@ -29,7 +30,7 @@ def read_table(path: Path, settings: InputSettings, what: str, vocabulary: Vocab
     if not table.rows:
         raise report.error(f"it lists no {what}. Add at least one.")
     for name, header in settings.columns.items():
-        if name in vocabulary.names and plain(header) not in map(plain, table.headers):
+        if header and name in vocabulary.names and plain(header) not in map(plain, table.headers):
             report.warn(f"there is no column {quoted(header)}, which inputs.columns gives for {name}.")
     return table
 
@@ -68,17 +69,31 @@ class _Finder:
             return self._from_sheets(sheets(content, members, self.report))
         found = layers_or_text(content, self.settings.encoding, self.report)
         if isinstance(found, str):
-            return self._from_rows(delimited_rows(found, self._is_header, self.report))
+            return self._from_rows(delimited_rows(found, self._find_header, self.report))
         points = [layer for layer in found if any(shapely.get_dimensions(f.geometry) == 0 for f in layer.features)]
         layers = {layer.name: layer for layer in points or found}
         return self._from_layer(layers[self._choose(layers)] if layers else Layer("", []))
 
-    def _is_header(self, row: Sequence[object]) -> bool:
-        found = self.vocabulary.match([text_of(cell) for cell in row[:_MOST_COLUMNS]], self.settings.columns)
-        return {"lon", "lat"} <= found.keys() or ("point" in found and len(row) > 1)
+    def _find_header(self, top: Sequence[Sequence[object]]) -> int | None:
+        """A title may have words such as "location" too, so headers that are told by their words need values below."""
+
+        def has_values(name: str, match: Match, index: int) -> bool:
+            below = (row[match.position] for row in top[index + 1 :] if len(row) > match.position)
+            return could_be(name, [cell for cell in below if text_of(cell)])
+
+        told = []
+        for index, row in enumerate(top):
+            found = self.vocabulary.match([text_of(cell) for cell in row[:_MOST_COLUMNS]], self.settings.columns)
+            for names in (("lon", "lat"), ("point",)):
+                if len(row) > 1 and all(name in found and found[name][0].rank < BY_WORDS for name in names):
+                    return index
+                if all(any(has_values(name, match, index) for match in found.get(name, ())) for name in names):
+                    told.append(index)
+        return max(told, key=lambda index: len([cell for cell in top[index] if text_of(cell)]), default=None)
 
     def _from_sheets(self, sheets: Mapping[str, Callable[[], Iterable[Sequence[object]]]]) -> Table:
-        names = [name for name, rows in sheets.items() if any(map(self._is_header, islice(rows(), HEADER_WITHIN_ROWS)))]
+        tops = {name: list(islice(rows(), HEADER_WITHIN_ROWS)) for name, rows in sheets.items()}
+        names = [name for name, top in tops.items() if self._find_header(top) is not None]
         return self._from_rows(sheets[self._choose(names or list(sheets)[:1])]() if sheets else [])
 
     def _choose(self, names: Collection[str]) -> str:
@@ -98,12 +113,12 @@ class _Finder:
         return name
 
     def _from_rows(self, rows: Iterable[Sequence[object]]) -> Table:
-        numbered = enumerate(rows, 1)
-        widest: list[str] = []
-        for _, row in islice(numbered, HEADER_WITHIN_ROWS):
-            if self._is_header(row):
-                return self._under_header([text_of(cell) for cell in row], numbered)
-            widest = max(widest, [text for cell in row if (text := text_of(cell))], key=len)
+        rows = iter(rows)
+        top = list(islice(rows, HEADER_WITHIN_ROWS))
+        if (index := self._find_header(top)) is not None:
+            below = enumerate(chain(top[index + 1 :], rows), index + 2)
+            return self._under_header([text_of(cell) for cell in top[index]], below)
+        widest = max(([text for cell in row if (text := text_of(cell))] for row in top), key=len, default=[])
         found = ", ".join(map(quoted, widest[:12])) or "nothing"
         raise self.report.error(
             f"no row near the top names the coordinate columns (found {found}). "

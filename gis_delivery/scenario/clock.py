@@ -14,12 +14,17 @@ class Clock:
     has_time: bool
     """Whether the user gave the time of day, and so expects clock times back."""
     has_date: bool
+    """Whether the date is known as well, so that `start` is a real moment."""
+    reading: str | None = None
+    """How the times in the user's file of orders were read, in one line."""
 
     @classmethod
-    def at(cls, start: datetime | time | None) -> "Clock":
+    def at(cls, start: datetime | time | None, day: date | None = None, reading: str | None = None) -> "Clock":
+        """Return the clock that begins at `start`, which is on `day` if it has no date of its own."""
         if isinstance(start, datetime):
-            return cls(start, has_time=True, has_date=True)
-        return cls(datetime.combine(date.today(), start or ASSUMED_START), has_time=start is not None, has_date=False)
+            return cls(start, has_time=True, has_date=True, reading=reading)
+        moment, has_time = datetime.combine(day or date.today(), start or ASSUMED_START), start is not None
+        return cls(moment, has_time=has_time, has_date=has_time and day is not None, reading=reading)
 
     def moment(self, minutes: float) -> datetime:
         """Return the local time of a minute of the plan, to the second."""

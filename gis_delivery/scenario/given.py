@@ -43,7 +43,10 @@ class Given:
 
 def read_given(settings: Settings, near: Bounds) -> Given:
     """Read the tables that the settings name. `near` is the study area."""
-    sites, clock = settings.sites, Clock.at(settings.demand.start)
+    sites, start, day = settings.sites, settings.demand.start, settings.demand.date
+    if day and isinstance(start, datetime):
+        start = start.time()
+    clock = Clock.at(start, day)
     hubs = stations = orders = None
     if isinstance(sites.hubs, Path):
         hubs = inputs.read_sites(sites.hubs, settings.inputs, "hub", near=near)
@@ -51,13 +54,8 @@ def read_given(settings: Settings, near: Bounds) -> Given:
         stations = inputs.read_sites(sites.stations, settings.inputs, "station", near=near)
     if isinstance(path := settings.demand.orders, Path):
         known = list(hubs.sites["id"]) if hubs else None
-        orders = inputs.read_orders(
-            path, settings.inputs, near=near, hubs=known, start=clock.start if clock.has_date else None
-        )
-        if orders.start and clock.has_time and not clock.has_date:
-            # A start with no date is on the day of the first order.
-            start = datetime.combine(orders.start.date(), clock.start.time())
-            orders = inputs.read_orders(path, settings.inputs, near=near, hubs=known, start=start)
-        if orders.start and not clock.has_date:
-            clock = Clock.at(orders.start if orders.dated else orders.start.time())
+        orders = inputs.read_orders(path, settings.inputs, near=near, hubs=known, start=start, day=day)
+        if orders.start:
+            start = orders.start if orders.dated or isinstance(start, datetime) else orders.start.time()
+        clock = Clock.at(start, orders.day, orders.time_reading)
     return Given(orders, hubs, stations, clock)

@@ -7,6 +7,7 @@ import shapely
 
 from gis_delivery.city import City, Router
 from gis_delivery.errors import InputError
+from gis_delivery.scenario.coverage import require_orders_in_area
 from gis_delivery.scenario.demand import generate_orders, own_orders, with_nearest_hubs
 from gis_delivery.scenario.given import Given
 from gis_delivery.scenario.ground import Ground
@@ -25,6 +26,8 @@ class Population:
         self.city, self.router, self.ground, self.given, self.settings = city, router, ground, given, settings
         self.warnings = given.warnings
         own = own_orders(given.orders, ground, settings.demand, self.warnings) if given.orders else None
+        if own is not None:
+            require_orders_in_area(own, city, router, settings)
         hubs = self._hubs(own) if sites is None else sites[sites["kind"] == "hub"]
         self.orders = self._orders(own, hubs)
         self.sites = pd.concat([hubs, self._stations(hubs)], ignore_index=True) if sites is None else sites

@@ -1,6 +1,6 @@
 """The [demand] table."""
 
-from datetime import datetime, time
+from datetime import date, datetime, time
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,6 +16,8 @@ def _rising(span: tuple[float, float]) -> tuple[float, float]:
     return span
 
 
+Day = date
+"""The type, under a name that the setting `date` does not hide."""
 Span = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], AfterValidator(_rising)]
 
 
@@ -38,6 +40,16 @@ class DemandSettings(Section):
     """Orders are generated within this straight distance of a hub."""
     start: datetime | time | None = None
     """Local time of minute 0, such as "11:30" or "2026-05-13 11:30"; that of your first order if unset."""
+    date: Day | None = None
+    """The day to plan from a file of several, such as "2026-05-13". It replaces the date in `start`."""
+
+    @field_validator("date", mode="before")
+    @classmethod
+    def _iso_date(cls, value: Any) -> Any:
+        try:
+            return value if value is None or isinstance(value, Day) else Day.fromisoformat(str(value).strip())
+        except ValueError:
+            raise ValueError('give a day such as "2026-05-13"') from None
 
     @field_validator("start", mode="before")
     @classmethod

@@ -23,14 +23,14 @@ class InputSettings(Section):
     """The decimal mark, which decides what 1,250 means."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """dmy, mdy or ymd, which decides what 01/02/26 means."""
-    time_numbers: Literal["minutes", "clock", "excel"] | None = None
-    """What a bare number in a time column is: minutes, clock (12.30 or 1230) or excel (0.5 is noon)."""
+    time_numbers: Literal["minutes", "seconds", "hours", "clock", "excel"] | None = None
+    """What a bare number in a time column is: minutes, seconds, hours, clock (12.30 or 1230) or excel (0.5 is noon)."""
     timezone: str | None = None
     """The city's time zone, such as Asia/Shanghai, for timestamps that are in UTC or carry an offset."""
     ready_before_due_min: PositiveFloat = 45
     """With clock times, an order that has no ready time is assumed ready this long before it is due."""
     columns: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
-    """Your own headers for our columns, such as { due = "Promised by", lon = "GPS 1" }."""
+    """Your own headers for our columns, such as { due = "Promised by", lon = "GPS 1" }. "" switches one off."""
 
     @field_validator("crs")
     @classmethod

@@ -22,6 +22,7 @@ FLAGS = {
     "overpass_url": "area.overpass_urls",
     "nominatim_url": "area.nominatim_url",
     "orders": "demand.orders",
+    "date": "demand.date",
     "hubs": "sites.hubs",
     "stations": "sites.stations",
     "zones": "airspace.zones",

@@ -1,11 +1,13 @@
 """The days of a study: one city and one set of candidate sites, with other orders each day."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from gis_delivery import inputs
 from gis_delivery.errors import InputError
 from gis_delivery.pipeline import prepare
 from gis_delivery.progress import Progress
@@ -19,28 +21,41 @@ KEPT = 3
 """Scenarios held in memory. Studies go day by day, so a few are enough, and a large one takes much room."""
 
 
+class OwnDay(NamedTuple):
+    """A day of the user's orders: a file, and the date to take from it if it holds several."""
+
+    path: Path
+    date: date | None
+    name: str
+
+
 class Days:
-    """A day for each of `files` of orders, or else `count` days with the seeds that follow the settings' own."""
+    """Each day in `files` or in the settings' file of several days; else `count` days with consecutive seeds."""
 
     def __init__(self, city: str, settings: Settings, count: int, files: Sequence[Path] = ()) -> None:
         for path in files:
             if not path.exists():
                 raise InputError(f"{path}: there is no such file of orders. Check the path after --day.")
-        self.city, self.settings, self.files = city, settings, files
+        self.city, self.settings, self.own = city, settings, _own_days(files, settings)
         self._progress = Progress()
-        self.count = len(files) or count
+        self.count = len(self.own) or count
         self.warnings: dict[str, None] = {}
         self._sites: dict[str, pd.DataFrame] = {}
         self._recent: dict[tuple[str, int], Scenario] = {}
 
     @property
+    def files(self) -> set[Path]:
+        """The files that give the days."""
+        return {day.path for day in self.own}
+
+    @property
     def orders_differ(self) -> bool:
-        return bool(self.files) or not isinstance(self.settings.demand.orders, Path)
+        return bool(self.own) or not isinstance(self.settings.demand.orders, Path)
 
     def __str__(self) -> str:
         if not self.orders_differ:
             return f"{self.count} search{'es' * (self.count > 1)} on the orders in {self.settings.demand.orders}"
-        return f"{self.count} day{'s' * (self.count > 1)} of {'your' if self.files else 'generated'} orders"
+        return f"{self.count} day{'s' * (self.count > 1)} of {'your' if self.own else 'generated'} orders"
 
     def survey(self, progress: Progress, changes: Mapping[str, Any]) -> None:
         """Prepare the first day in view of the user, since the map may have to be downloaded."""
@@ -49,7 +64,7 @@ class Days:
         self._progress = Progress()
 
     def label(self, day: int) -> dict[str, Any]:
-        return {"day": self.files[day].name if self.files else day + 1, "seed": self.settings.solver.seed + day}
+        return {"day": self.own[day].name if self.own else day + 1, "seed": self.settings.solver.seed + day}
 
     def scenario(self, day: int, changes: Mapping[str, Any]) -> Scenario:
         """Return a day under some changed settings. Its sites are those that the first day's orders gave."""
@@ -70,6 +85,21 @@ class Days:
 
     def _setting(self, day: int, changes: Mapping[str, Any]) -> Settings:
         """Return all that shapes a day's problem, which the solver's settings do not."""
-        orders = {"demand.orders": self.files[day]} if self.files else {}
+        orders: dict[str, Any] = {}
+        if self.own:
+            orders["demand.orders"], orders["demand.date"], _ = self.own[day]
         settings = changed(self.settings, {**changes, **orders, "demand.seed": self.settings.demand_seed + day})
         return settings.model_copy(update={"solver": SolverSettings()})
+
+
+def _own_days(files: Sequence[Path], settings: Settings) -> list[OwnDay]:
+    """Return the days in the user's files. One file of one day in the settings gives none: it is searched often."""
+    orders, chosen = settings.demand.orders, settings.demand.date
+    days = []
+    for path in files or ([orders] if isinstance(orders, Path) and not chosen else []):
+        dates = [] if chosen else inputs.order_days(path, settings.inputs)
+        if len(dates) > 1:
+            days += [OwnDay(path, day, f"{path.name} {day}" if len(files) > 1 else str(day)) for day in dates]
+        elif files:
+            days.append(OwnDay(path, chosen, path.name))
+    return days

@@ -87,8 +87,8 @@ def test_one_clear_date_settles_the_order_for_the_file(tmp_path):
 
 
 def test_a_date_column_dates_clock_times(tmp_path):
-    table = timed(tmp_path, "date;ready", "2026-05-13;12:00", "2026-05-14;12:00")
-    assert (minutes(table, "ready"), table.start, table.dated) == ([[0], [1440]], NOON, True)
+    table = timed(tmp_path, "date;ready", "2026-05-13;12:00", "2026-05-13;13:00")
+    assert (minutes(table, "ready"), table.start, table.dated) == ([[0], [60]], NOON, True)
 
 
 def test_unix_time_is_put_in_the_city_s_zone(tmp_path):
@@ -122,3 +122,88 @@ def test_a_time_on_the_command_line_may_be_past_midnight_but_not_before_the_star
     assert "before the plan starts at 12:00" in refusal(parse_time, "11:00", NOON)
     assert "Give minutes" in refusal(parse_time, "12:20", None)
     assert "not a time" in refusal(parse_time, "soon", NOON)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "expected", "start"),
+    [
+        ("ready_s;due_s", "600;2400", [10, 40], None),
+        ("readySeconds;dueSeconds", "43200;45000", [0, 30], "12:00"),
+        ("ready [ms];due [ms]", "60000;1860000", [1, 31], None),
+        ("Ready (hrs);Due, hours", "11.5;13", [0, 90], "11:30"),
+        ("Bereit (Std.);Frist (Std.)", "0,5;2", [30, 120], None),
+        ("出餐时间（秒）;期望送达时间（分钟）", "60;31", [1, 31], None),
+        ("ready (minutes from start);due_min", "930;1015", [930, 1015], None),
+        ("ready (HHMM);due (HHMM)", "930;1015", [0, 45], "09:30"),
+        ("ready (h:mm);due (h:mm)", "9:30;10:15", [0, 45], "09:30"),
+        ("ready;due", "0;86400", [0, 1440], None),
+        ("ready;due", "0;9999", [0, 9999], None),
+        ("ready;due", "12:00;9999", [0, 1440], "12:00"),
+        ("ready;due", "12:00;no deadline", [0, 1440], "12:00"),
+        ("ready;due", "2026-05-13 12:00;9999-12-31 23:59:59", [0, 1440], "12:00"),
+        ("ready;due;latest", "5;inf;50", [5, 50], None),
+        ("ready;due", "11:00;24:00", [0, 780], "11:00"),
+        ("ready;due", "11:00;00:00", [0, 780], "11:00"),
+        ("earliest;due", "00:00;00:00", [0, 1440], "00:00"),
+        ("ready;due", "202605131200;20260513123000", [0, 30], "12:00"),
+        ("ready_epoch_ms;due (s)", "1778673600000;1778675400", [0, 30], "12:00"),
+        ("ready_date;ready_time;due_date;due_time", "2026-05-13;12:00;2026-05-14;13:00", [0, 1500], "12:00"),
+        ("createdAt;promisedDeliveryTime", "2026-05-13 23:50;00:20", [0, 30], "23:50"),
+        ("Order Date;Order Time;ready;due", "2026-05-13;23:50;00:05;00:35", [0, 30], "00:05"),
+        ("created_at;delivery_date;time_slot", "2026-05-11 19:03;2026-05-13;12:00-12:30", [0, 45], "11:45"),
+        ("ready;Delivery window", "10:30;11 - 1 pm", [0, 150], "10:30"),
+        ("ready;window", "10:30;all day", [0, 810], "10:30"),
+    ],
+)
+def test_units_open_ends_and_windows(tmp_path, header, row, expected, start):
+    table = timed(tmp_path, header, row)
+    assert (minutes(table), table.start and f"{table.start:%H:%M}") == ([expected], start)
+
+
+@pytest.mark.parametrize(
+    ("rows", "meaning", "expected"),
+    [
+        (["11;13", "12;14"], "hours", [[0, 120], [60, 180]]),
+        (["0.5;2"], "hours", [[30, 120]]),
+        (["0;1800", "600;2400"], "seconds", [[0, 30], [10, 40]]),
+        (["46155;46156"], "excel", [[0, 1440]]),
+    ],
+)
+def test_numbers_that_are_implausible_as_minutes_are_asked_about(tmp_path, rows, meaning, expected):
+    assert f'"{meaning}"' in refusal(timed, tmp_path, "ready;due", *rows)
+    assert minutes(timed(tmp_path, "ready;due", *rows, settings={"time_numbers": meaning})) == expected
+
+
+def test_an_all_day_window_does_not_make_the_shift_run_over_midnight(tmp_path):
+    table = timed(tmp_path, "ready;earliest;due", "00:00;00:00;24:00", "19:00;00:00;24:00", "19:30;;20:00")
+    assert minutes(table) == [[0, 1440], [1140, 1440], [1170, 1200]]
+    assert list(table.orders["earliest"][:2]) == [0, 0]
+
+
+def test_utc_in_a_header_is_honoured(tmp_path):
+    assert timed(tmp_path, "Ready (UTC)", "2026-05-13 04:00", settings={"timezone": "Asia/Shanghai"}).start == NOON
+
+
+def test_a_window_of_no_length_is_pointed_out(tmp_path):
+    assert "window of no length" in timed(tmp_path, "ready;due", "12:00;12:00").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "value"),
+    [
+        ("service", "0:01:30", 1.5),
+        ("service", "00:05", 5),
+        ("Service (mm:ss)", "01:30", 1.5),
+        ("service", "PT1M30S", 1.5),
+        ("service", "1 min 30 sec", 1.5),
+        ("serviceDurationSeconds", "300", 5),
+        ("Service time (in seconds)", "300", 5),
+    ],
+)
+def test_durations_at_the_door(tmp_path, header, cell, value):
+    assert minutes(timed(tmp_path, header, cell), "service_min") == [[value]]
+
+
+@pytest.mark.parametrize(("cell", "remedy"), [("300", "service_s"), ("05:00", "00:05:00")])
+def test_hours_at_a_door_are_not_believed(tmp_path, cell, remedy):
+    assert remedy in refusal(timed, tmp_path, "service", cell)

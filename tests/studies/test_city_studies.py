@@ -94,6 +94,16 @@ def test_the_users_own_days_are_compared(run, town, table, tmp_path):
     assert table("runs.csv").groupby("day")["orders"].max().to_dict() == {"monday.csv": 2, "tuesday.csv": 3}
 
 
+def test_each_day_of_one_file_is_a_day(town_file, tmp_path):
+    rows = [f"114.05{number},22.542,2026-05-{day} 12:0{number}" for day in (13, 14) for number in range(day - 11)]
+    (path := tmp_path / "may.csv").write_text("\n".join(["lon,lat,created_at", *rows]))
+    changes = {"area.osm": town_file, "demand.orders": path, "sites.stations": 1}
+    days = Days("town", load_settings(changes=changes), 5)
+    found = {days.label(day)["day"]: len(days.scenario(day, {}).orders) for day in range(days.count)}
+    assert found == {"2026-05-13": 2, "2026-05-14": 3}
+    assert not Days("town", load_settings(changes=changes | {"demand.date": "2026-05-14"}), 5).orders_differ
+
+
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [

@@ -1,0 +1,201 @@
+"""The times and the date that a file states for each order."""
+
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, time, timedelta
+from functools import partial
+
+from gis_delivery.inputs import date_columns, time_numbers
+from gis_delivery.inputs.cells import is_blank, text_of
+from gis_delivery.inputs.column_content import holds_clock_times
+from gis_delivery.inputs.columns import BY_WORDS, DOUBTFUL, unit_in
+from gis_delivery.inputs.header_words import concepts, words
+from gis_delivery.inputs.report import Fault, quoted
+from gis_delivery.inputs.table import Table
+from gis_delivery.inputs.time_numbers import ENDS, Entry
+from gis_delivery.inputs.times import DAY, Number, is_any_time, is_no_deadline, read_time, split_window
+from gis_delivery.inputs.units import MINUTES
+
+NAMES = ("ready", "earliest", "due", "latest")
+
+
+@dataclass
+class OrderRow:
+    """What one row says about time."""
+
+    times: dict[str, float | timedelta | datetime] = field(default_factory=dict)
+    """Minutes, times of day or timestamps, under "ordered" and NAMES and in that order."""
+    written: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """The header and the text of each time."""
+    open_ends: set[str] = field(default_factory=set)
+    """Which of due and latest are said to have no limit."""
+    dated: date | None = None
+    """What the date column holds, which may be a timestamp."""
+
+    def shown(self, name: str) -> str:
+        """Return a time for a message."""
+        header, text = self.written[name]
+        return f"{header} {quoted(text)}"
+
+
+@dataclass
+class StatedTimes:
+    """The rows, what each time column was read as, and the header of the date column."""
+
+    rows: list[OrderRow]
+    kinds: dict[str, Counter[str]] = field(default_factory=dict)
+    date_header: str | None = None
+
+
+def read_stated_times(table: Table) -> StatedTimes:
+    """Read every row's times and date, and note the ones that cannot be read."""
+    stated, order = StatedTimes([OrderRow() for _ in table.rows]), date_columns.date_order(table)
+    numbers = [
+        entry
+        for name, (header, cells) in _time_columns(table).items()
+        for entry in _read_column(table, stated, name, header, cells, order)
+    ]
+    _read_numbers(table, stated, numbers)
+    _drop_minority(table, stated.rows)
+    _add_dates(table, stated, order)
+    for row in stated.rows:
+        row.times = {name: row.times[name] for name in ("ordered", *NAMES) if name in row.times}
+        _open_whole_day(row)
+    return stated
+
+
+def _time_columns(table: Table) -> dict[str, tuple[str, list[object]]]:
+    """Return the header and the cells of each time. A window in one cell gives two."""
+    names = NAMES if "ready" in table.columns else ("ordered", *NAMES)
+    best = {name: table.columns[name][0] for name in names if name in table.columns}
+    on_the_clock = {name for name, match in best.items() if holds_clock_times(table.sample(match.position))}
+    found = {}
+    for name, match in best.items():
+        # Beside clock times, a number under "estimated delivery" is a duration from some moment that is not named.
+        if name in on_the_clock or match.rank < (BY_WORDS if on_the_clock else DOUBTFUL):
+            found[name] = table.header(name), table.cells(name)
+        else:
+            table.report.warn(
+                f"the column {quoted(table.header(name))} holds numbers that may not be times, so it is only carried "
+                f"along. To use it as {name}, give it the same form as the other times and call it {name}."
+            )
+    if "window" in table.columns and not found.keys() & {"earliest", "due"}:
+        windows = [ends or (None, None) for ends in table.parsed("window", split_window)]
+        for side, name in enumerate(("earliest", "due")):
+            found[name] = table.header("window"), [ends[side] for ends in windows]
+    return {name: found[name] for name in names if name in found}
+
+
+def _read_column(
+    table: Table, stated: StatedTimes, name: str, header: str, cells: list[object], order: str | None
+) -> list[Entry]:
+    """Put a column's clock times and timestamps in the rows, and return its numbers."""
+    numbers, kinds = [], stated.kinds.setdefault(name, Counter())
+    # The h of h:mm is a format and not a unit.
+    unit = None if "mm" in words(header) else MINUTES.get(unit_in(header, MINUTES))
+    in_utc = bool({"utc", "gmt"} & set(words(header)))
+    position = date_columns.find_own_date_column(table, name) if name in table.columns else None
+    dates = [None] * len(cells) if position is None else date_columns.read_dates(table, position, order)
+    for index, (row, cell, day) in enumerate(zip(stated.rows, cells, dates, strict=True)):
+        if is_blank(cell) or (name not in ENDS and is_any_time(cell)):
+            continue
+        row.written[name] = header, text_of(cell)
+        if name in ENDS and is_no_deadline(cell):
+            row.open_ends.add(name)
+            continue
+        try:
+            value = read_time(cell, table.numbers, order)
+        except Fault as fault:
+            table.fault(index, f"{header} {fault}")
+            continue
+        if isinstance(value, Number):
+            numbers.append(Entry(index, name, value.value, value.unit_min or unit, text_of(cell)))
+            continue
+        if isinstance(value, timedelta) and day:
+            value = _on_day(value, day, row)
+        if in_utc and isinstance(value, datetime):
+            value = value.replace(tzinfo=value.tzinfo or UTC)
+        elif in_utc:
+            table.report.warn(f"{quoted(header)} has no dates, so it is read as local time. Give timestamps for UTC.")
+        row.times[name] = value
+        kinds["timestamps" if isinstance(value, datetime) else "times of day"] += 1
+    return numbers
+
+
+def _on_day(clock: timedelta, day: date, row: OrderRow) -> timedelta | datetime:
+    """Join a date and a time. After an undated time, which may be from the evening before, only the time counts."""
+    if any(isinstance(value, timedelta) for value in row.times.values()):
+        return clock
+    return datetime.combine(day, time()) + clock
+
+
+def _read_numbers(table: Table, stated: StatedTimes, entries: list[Entry]) -> None:
+    limits = [entry for entry in entries if not time_numbers.stands_for_no_deadline(entry)]
+    headers = {row.written[name][0] for row in stated.rows for name in row.written}
+    meaning = table.settings.time_numbers or ("clock" if any("hhmm" in h.casefold() for h in headers) else None)
+    try:
+        if not meaning and (meaning := time_numbers.infer_meaning(limits)) == "excel":
+            table.report.warn("its times are all small fractions, so they are read as Excel's: 0.5 is 12:00.")
+    except Fault as fault:
+        first = max((entry for entry in limits if entry.unit_min is None), key=lambda e: (-e.row, e.value))
+        table.fault(first.row, f"{stated.rows[first.row].shown(first.column)}, {fault}")
+        return
+    read = partial(
+        time_numbers.read_number, meaning=meaning, from_midnight=time_numbers.count_from_midnight(limits, meaning)
+    )
+    for entry in limits:
+        row = stated.rows[entry.row]
+        try:
+            row.times[entry.column], kind = read(entry)
+            stated.kinds[entry.column][kind] += 1
+        except Fault as fault:
+            table.fault(entry.row, f"{row.shown(entry.column)} {fault}")
+    in_minutes = all(isinstance(value, float) for row in stated.rows for value in row.times.values())
+    for entry in filter(time_numbers.stands_for_no_deadline, entries):
+        if in_minutes and entry.value < 10_000 and meaning in (None, "minutes") and entry.unit_min in (None, 1):
+            stated.rows[entry.row].times[entry.column] = entry.value
+            stated.kinds[entry.column]["minutes from the start"] += 1
+        else:
+            stated.rows[entry.row].open_ends.add(entry.column)
+
+
+def _drop_minority(table: Table, rows: list[OrderRow]) -> None:
+    """Minutes beside clock times might count from the start or from the order, so the rarer kind is a fault."""
+    kinds = [isinstance(value, float) for row in rows for name, value in row.times.items() if name != "ordered"]
+    in_minutes = 2 * sum(kinds) > len(kinds)
+    for index, row in enumerate(rows):
+        for name in [name for name, value in row.times.items() if isinstance(value, float) != in_minutes]:
+            if name != "ordered":
+                usual = "minutes" if in_minutes else "clock times"
+                table.fault(index, f"{row.shown(name)} is unlike the other times, which are {usual}; use one kind")
+            del row.times[name]
+
+
+def _add_dates(table: Table, stated: StatedTimes, order: str | None) -> None:
+    """Read the date column, unless every row has a timestamp that says when it is delivered."""
+    if all(any(isinstance(row.times.get(name), datetime) for name in NAMES) for row in stated.rows):
+        return
+    if (position := date_columns.find_date_column(table)) is None:
+        return
+    header, dates = table.headers[position], date_columns.read_dates(table, position, order)
+    only_time = not any(row.times for row in stated.rows) and "past" not in concepts(header)
+    for source, row, day in zip(table.rows, stated.rows, dates, strict=True):
+        row.dated = day
+        if only_time and isinstance(day, datetime):
+            row.times["ordered"], row.written["ordered"] = day, (header, text_of(source[position]))
+            stated.kinds.setdefault("ordered", Counter())["timestamps"] += 1
+        elif day and "ready" in table.columns and "ordered" in table.columns and "order" in concepts(header):
+            # Food that is ordered just before midnight is ready on the day after its order date.
+            with suppress(Fault):
+                clock = read_time(source[table.columns["ordered"][0].position], table.numbers, order)
+                row.dated = datetime.combine(day, time()) + clock if isinstance(clock, timedelta) else day
+    stated.date_header = header if any(dates) else None
+
+
+def _open_whole_day(row: OrderRow) -> None:
+    """A window from midnight to the same midnight is the whole day."""
+    opens = row.times.get("earliest")
+    at_midnight = opens == timedelta(0) or (isinstance(opens, datetime) and opens.time() == time())
+    if at_midnight and isinstance(opens, timedelta | datetime) and row.times.get("due") == opens:
+        row.times["due"] = opens + DAY
