@@ -13,6 +13,8 @@ from gis_delivery.model.plan import Plan, Unserved
 from gis_delivery.progress import Progress
 
 SHOWN_ORDERS = 3
+MOST_ALIKE = 5
+"""More warnings than this that differ only in their numbers are shown as one."""
 
 
 class Bars(Progress):
@@ -75,7 +77,7 @@ def show_unserved(plan: Plan) -> None:
     """Print why orders are unserved, the commonest reason first. Reasons that differ only in numbers are one."""
     groups: dict[str, list[Unserved]] = {}
     for unserved in plan.unserved:
-        groups.setdefault(re.sub(r"(over )?-?[0-9][0-9.,]*", "", unserved.reason), []).append(unserved)
+        groups.setdefault(_without_numbers(unserved.reason), []).append(unserved)
     for group in sorted(groups.values(), key=len, reverse=True):
         names = ", ".join(unserved.order for unserved in group[:SHOWN_ORDERS]) + ", ..." * (len(group) > SHOWN_ORDERS)
         example = f"for example {group[0].order}, " if len({unserved.reason for unserved in group}) > 1 else ""
@@ -84,5 +86,13 @@ def show_unserved(plan: Plan) -> None:
 
 
 def show_warnings(warnings: Iterable[str]) -> None:
+    groups: dict[str, list[str]] = {}
     for warning in warnings:
-        print(f"Warning   {warning}")
+        groups.setdefault(_without_numbers(warning), []).append(warning)
+    for group in groups.values():
+        for line in group if len(group) <= MOST_ALIKE else [f"{group[0]} ({len(group) - 1:,} more are like it.)"]:
+            print(f"Warning   {line}")
+
+
+def _without_numbers(text: str) -> str:
+    return re.sub(r"(over )?-?[0-9][0-9.,]*", "", text)

@@ -52,7 +52,7 @@ def describe_reading(stated: StatedTimes, start: datetime | None, day: date | No
             source = "" if headers[name] == name else f" ({quoted(headers[name])})"
             by_kind.setdefault(" and ".join(kinds), []).append(name + source)
     parts = [f"{', '.join(names)} read as {kind}" for kind, names in by_kind.items()] or ["the file gives no times"]
-    if stated.date_header and stated.date_header not in headers.values():
+    if stated.date_header:
         parts.append(f"dates from {quoted(stated.date_header)}")
     if days > 1:
         parts.append(f"{day} is one of {days} days")

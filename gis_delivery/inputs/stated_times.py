@@ -133,7 +133,8 @@ def _on_day(clock: timedelta, day: date, row: OrderRow) -> timedelta | datetime:
 def _read_numbers(table: Table, stated: StatedTimes, entries: list[Entry]) -> None:
     limits = [entry for entry in entries if not time_numbers.stands_for_no_deadline(entry)]
     headers = {row.written[name][0] for row in stated.rows for name in row.written}
-    meaning = table.settings.time_numbers or ("clock" if any("hhmm" in h.casefold() for h in headers) else None)
+    meaning: str | None = table.settings.time_numbers
+    meaning = meaning or ("clock" if any("hhmm" in header.casefold() for header in headers) else None)
     try:
         if not meaning and (meaning := time_numbers.infer_meaning(limits)) == "excel":
             table.report.warn("its times are all small fractions, so they are read as Excel's: 0.5 is 12:00.")
@@ -190,7 +191,8 @@ def _add_dates(table: Table, stated: StatedTimes, order: str | None) -> None:
             with suppress(Fault):
                 clock = read_time(source[table.columns["ordered"][0].position], table.numbers, order)
                 row.dated = datetime.combine(day, time()) + clock if isinstance(clock, timedelta) else day
-    stated.date_header = header if any(dates) else None
+    is_a_time = any(row.written.get("ordered", ("",))[0] == header and "ordered" in row.times for row in stated.rows)
+    stated.date_header = header if any(dates) and not (header and is_a_time) else None
 
 
 def _open_whole_day(row: OrderRow) -> None:

@@ -96,7 +96,7 @@ def _own_days(files: Sequence[Path], settings: Settings) -> list[OwnDay]:
     """Return the days in the user's files. One file of one day in the settings gives none: it is searched often."""
     orders, chosen = settings.demand.orders, settings.demand.date
     days = []
-    for path in files or ([orders] if isinstance(orders, Path) and not chosen else []):
+    for path in files or ([orders] if isinstance(orders, Path) and orders.exists() else []):
         dates = [] if chosen else inputs.order_days(path, settings.inputs)
         if len(dates) > 1:
             days += [OwnDay(path, day, f"{path.name} {day}" if len(files) > 1 else str(day)) for day in dates]
