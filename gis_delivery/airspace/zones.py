@@ -28,6 +28,11 @@ HEIGHT_WORDS = {
     "supplied": "is {:.0f} m tall in the supplied file",
     "estimated": "has no known height and may be {:.0f} m tall, going by similar buildings",
 }
+ASSUMED_WORDS = "has no known height and is assumed to be {:.0f} m tall, going by its type"
+WIRE_CLEARANCE_M = 5.0
+"""What a climb keeps from a line below the cruise level. The full clearance would close every street that has one."""
+LOWEST_WIRE_M = 5.0
+"""The top of a line whose unknown height is ignored: it is still overhead."""
 
 
 class Source(NamedTuple):
@@ -46,21 +51,27 @@ class Source(NamedTuple):
 
 
 def building_sources(buildings: GeoDataFrame, settings: AirspaceSettings) -> list[Source]:
-    """The buildings that come within the vertical margin of the lowest cruise level."""
+    """What comes within the vertical margin of the lowest cruise level, and the lower lines, which stop a climb."""
     margin = settings.vertical_margin_m
     tall = buildings["height_m"] + margin >= settings.cruise_m[0]
     if settings.unknown_heights == "block":
         tall |= buildings["height_m"].isna()
     sources = []
-    columns = (buildings[column][tall].to_numpy() for column in ("id", "name", "geometry", "height_m", "height_source"))
-    for id_, name, shape, height, origin in zip(*columns, strict=True):
-        if np.isnan(height):
-            reason, detail = "unknown_height", "The building's height is unknown, and all such buildings are blocked."
+    for row in buildings.assign(tall=tall)[tall | (buildings["form"] == "overhead_line")].itertuples():
+        what = "building" if row.form == "building" else row.kind.replace("_", " ")
+        height, top, clearance = row.height_m, row.height_m + margin, settings.clearance_m
+        if not row.tall:
+            reason, detail = "overhead_line", f"No drone may take off or land beneath the {what}."
+            top, clearance = LOWEST_WIRE_M if np.isnan(top) else top, min(clearance, WIRE_CLEARANCE_M)
+        elif np.isnan(height):
+            reason, detail = "unknown_height", f"The {what}'s height is unknown, and all such obstacles are blocked."
         else:
-            reason = "tall_building"
-            detail = f"The building {HEIGHT_WORDS[origin].format(height)}; flights must pass {margin:g} m above it."
+            reason = "overhead_line" if row.form == "overhead_line" else "tall_building"
+            by_type = row.height_source == "estimated" and height == row.assumed_m
+            words = (ASSUMED_WORDS if by_type else HEIGHT_WORDS[row.height_source]).format(height)
+            detail = f"The {what} {words}; flights must pass {margin:g} m above it."
         sources.append(
-            Source(str(id_), reason, detail, name, shape, settings.clearance_m, 0.0, height + margin, height, origin)
+            Source(str(row.id), reason, detail, row.name, row.geometry, clearance, 0.0, top, height, row.height_source)
         )
     return sources
 

@@ -1,19 +1,51 @@
 """Who may use a street and in which direction, from its OSM tags."""
 
 from collections.abc import Iterable, Mapping
-from enum import IntFlag
+from enum import IntEnum, IntFlag
 
-from gis_delivery.settings.streets import ROAD_CLASSES, ROADS
+from gis_delivery.settings.streets import ROAD_CLASSES, ROADS, Network
 
 Tags = Mapping[str, str]
 
 STREET_CLASSES = ROAD_CLASSES | {"motorway", "motorway_link"}
 """What the map shows; nobody is routed over a motorway."""
 
-_ALLOWED = {"yes", "designated", "official", "permissive", "destination", "delivery", "customers", "discouraged"}
-_BARRED = {"no", "private", "use_sidepath", "dismount", "permit", "military", "emergency", "agricultural", "forestry"}
-_BARRED |= {"bus", "psv", "residents", "restricted"}
 _CYCLEWAY_KEYS = ("cycleway", "cycleway:left", "cycleway:right", "cycleway:both")
+_OWN_KEYS = {"ebike": ("electric_bicycle", "bicycle"), "foot": ("foot",)}
+_GENERAL_KEYS = {"ebike": ("vehicle", "access"), "foot": ("access",)}
+_ACCESS_KEYS = ("electric_bicycle", "bicycle", "foot", "vehicle", "access")
+
+WAY_KEYS = (
+    *("highway", "name", "name:en", "service", "area", "motorroad", *_ACCESS_KEYS),
+    *("oneway", "oneway:bicycle", "oneway:foot", "junction", "bicycle:forward", "bicycle:backward"),
+    *(*_CYCLEWAY_KEYS, *(f"{key}:oneway" for key in _CYCLEWAY_KEYS)),
+    *("bridge", "tunnel", "indoor", "layer", "level", "location"),
+)
+"""Every key of a street that the street rules read."""
+NODE_KEYS = ("highway", "traffic_signals:direction", "direction", "barrier", "entrance", "locked", *_ACCESS_KEYS)
+"""Every key of a street's node that they read."""
+
+
+class Access(IntEnum):
+    """How freely a courier may pass, from most to least."""
+
+    THROUGH = 0
+    DESTINATION = 1
+    """Only on the first or last stretch of a route."""
+    LOCKED = 2
+    """The same, and only to a door that has no other way in."""
+    CLOSED = 3
+
+
+_ACCESS = {
+    **dict.fromkeys(("yes", "designated", "official", "permissive", "discouraged"), Access.THROUGH),
+    **dict.fromkeys(("private", "residents", "destination", "delivery", "customers"), Access.DESTINATION),
+    **dict.fromkeys(("no", "use_sidepath", "dismount", "permit", "military", "emergency"), Access.CLOSED),
+    **dict.fromkeys(("agricultural", "forestry", "bus", "psv", "restricted"), Access.CLOSED),
+}
+_PROPERTY_ROADS = ("driveway", "parking_aisle", "drive-through", "emergency_access")
+_SOLID = ("wall", "fence", "hedge", "retaining_wall", "city_wall", "debris")
+_IMPASSABLE = {"ebike": (*_SOLID, "stile", "turnstile", "full-height_turnstile", "kissing_gate"), "foot": _SOLID}
 
 
 class Direction(IntFlag):
@@ -40,13 +72,13 @@ def ebike_directions(tags: Tags) -> Direction:
     if highway not in ROAD_CLASSES or highway == "steps" or tags.get("area") == "yes":
         return Direction.NONE
     usual = (highway in ROADS or highway == "cycleway") and tags.get("motorroad") != "yes"
-    if not _may_use(tags, ("electric_bicycle", "bicycle"), ("vehicle", "access"), usual=usual):
+    if not _may_use(tags, "ebike", usual=usual):
         return Direction.NONE
     directions = _ONEWAY.get(tags.get("oneway:bicycle", ""), _with_contraflow(tags))
     for side, direction in (("forward", Direction.FORWARD), ("backward", Direction.BACKWARD)):
-        allowed = _permission(tags, [f"bicycle:{side}"])
-        if allowed is not None:
-            directions = directions | direction if allowed else directions & ~direction
+        access = _access(tags, [f"bicycle:{side}"])
+        if access is not None:
+            directions = directions & ~direction if access == Access.CLOSED else directions | direction
     return directions
 
 
@@ -54,9 +86,26 @@ def foot_directions(tags: Tags) -> Direction:
     """Return the directions in which a way may be walked. One-way rules for vehicles do not apply."""
     highway = tags.get("highway")
     usual = highway not in ("busway", "bridleway") and tags.get("motorroad") != "yes"
-    if highway not in ROAD_CLASSES or not _may_use(tags, ("foot",), ("access",), usual=usual):
+    if highway not in ROAD_CLASSES or not _may_use(tags, "foot", usual=usual):
         return Direction.NONE
     return _ONEWAY.get(tags.get("oneway:foot", ""), Direction.BOTH)
+
+
+def is_through_street(tags: Tags, network: Network) -> bool:
+    """Whether a way that a courier may use is open to through traffic, and not only to reach a door on it."""
+    access = _access(tags, _OWN_KEYS[network] + _GENERAL_KEYS[network])
+    return tags.get("service") not in _PROPERTY_ROADS if access is None else access == Access.THROUGH
+
+
+def gate_access(tags: Tags, network: Network) -> Access:
+    """Return how freely a courier passes a gate, an entrance or another barrier that stands across a way."""
+    # Whoever must dismount at a gate still gets through it.
+    tags = {key: value for key, value in tags.items() if value != "dismount"}
+    access = _access(tags, _OWN_KEYS[network])
+    if access is None:
+        shut = tags.get("barrier") in _IMPASSABLE[network] or tags.get("entrance") == "emergency"
+        access = Access.CLOSED if shut else _access(tags, _GENERAL_KEYS[network]) or Access.THROUGH
+    return access if tags.get("locked", "no").lower() in ("no", "false", "0") else max(access, Access.LOCKED)
 
 
 def is_at_ground_level(tags: Tags) -> bool:
@@ -77,18 +126,17 @@ def signal_directions(tags: Tags) -> Direction:
     return {"forward": Direction.FORWARD, "backward": Direction.BACKWARD}.get(facing, Direction.BOTH)
 
 
-def _may_use(tags: Tags, own_keys: Iterable[str], general_keys: Iterable[str], *, usual: bool) -> bool:
+def _may_use(tags: Tags, network: Network, *, usual: bool) -> bool:
     """A general tag can close a way, but only the mode's own opens one that is not meant for it."""
-    own = _permission(tags, own_keys)
-    return own if own is not None else usual and _permission(tags, general_keys) is not False
+    own = _access(tags, _OWN_KEYS[network])
+    return own != Access.CLOSED if own is not None else usual and _access(tags, _GENERAL_KEYS[network]) != Access.CLOSED
 
 
-def _permission(tags: Tags, keys: Iterable[str]) -> bool | None:
-    """Return what the first of `keys` with a known value says."""
+def _access(tags: Tags, keys: Iterable[str]) -> Access | None:
+    """Return what the first of `keys` with a known value says. Of several values, the most open counts."""
     for key in keys:
-        values = {value.strip() for value in tags.get(key, "").lower().split(";")}
-        if values & (_ALLOWED | _BARRED):
-            return bool(values & _ALLOWED)
+        if key in tags and (values := _ACCESS.keys() & map(str.strip, tags[key].lower().split(";"))):
+            return min(_ACCESS[value] for value in values)
     return None
 
 

@@ -9,6 +9,7 @@ import orjson
 from geopandas import GeoSeries
 from pyproj import CRS
 
+from gis_delivery.city.barriers import Barriers
 from gis_delivery.city.city import City
 from gis_delivery.city.graph import Graph
 from gis_delivery.city.layers import building_table, place_table
@@ -19,6 +20,7 @@ from gis_delivery.stored import DAMAGE, packed, read_arrays, unpacked, write_arr
 
 _RULES = (
     "access cache districts extract frame geocode graph heights layers network outline overpass prepare shapes tags"
+    " barrier_layer deleted structures"
 )
 """The modules that decide what a prepared city holds."""
 
@@ -36,14 +38,15 @@ def cache_path(area: AreaSettings, *key: object) -> Path:
 
 def write_city(path: Path, city: City) -> None:
     layers = {"boundary": [city.boundary], "buildings": city.buildings.geometry, "places": city.places.geometry}
-    arrays = {"ways": city.streets.ways, **city.streets.graph._asdict()}
-    for name, geometry in {**layers, "water": city.water}.items():
+    arrays = {"ways": city.streets.ways, "gates": city.streets.gates, **city.streets.graph._asdict()}
+    for name, geometry in {**layers, "water": city.water, "barriers": city.streets.barriers.shapes}.items():
         arrays |= packed(name, geometry)
     facts = {
         "crs": city.crs.srs,
         "source": city.source,
         "source_date": city.source_date,
         "warnings": city.warnings,
+        "barrier_kinds": city.streets.barriers.kinds,
         "street_names": city.streets.names,
         "buildings": city.buildings.drop(columns="geometry").to_numpy().tolist(),
         "places": city.places.drop(columns="geometry").to_numpy().tolist(),
@@ -63,6 +66,7 @@ def _city(name: str, arrays: dict[str, np.ndarray]) -> City:
     facts = orjson.loads(arrays["facts"].tobytes())
     crs = CRS(facts["crs"])
     graph = Graph(*(arrays[field] for field in Graph._fields))
+    barriers = Barriers(unpacked("barriers", arrays), facts["barrier_kinds"])
     return City(
         name=name,
         crs=crs,
@@ -70,7 +74,7 @@ def _city(name: str, arrays: dict[str, np.ndarray]) -> City:
         buildings=building_table(facts["buildings"], unpacked("buildings", arrays), crs),
         places=place_table(facts["places"], unpacked("places", arrays), crs),
         water=GeoSeries(unpacked("water", arrays), crs=crs),
-        streets=StreetNetwork(crs, graph, arrays["ways"], facts["street_names"]),
+        streets=StreetNetwork(crs, graph, arrays["ways"], facts["street_names"], arrays["gates"], barriers),
         source=facts["source"],
         source_date=facts["source_date"],
         warnings=tuple(facts["warnings"]),

@@ -17,7 +17,8 @@ class City:
     crs: CRS
     boundary: Polygon | MultiPolygon
     buildings: GeoDataFrame
-    """id, name, kind, is_part, height_m, levels and height_source (tagged, levels or unknown)."""
+    """id, name, kind, is_part, height_m, levels, height_source (tagged, levels or unknown), form (building, structure
+    or overhead_line) and assumed_m, the cautious height of a structure's type, which is NaN for a plain building."""
     places: GeoDataFrame
     """id, name and tags of whatever may be restricted or serve as a hub, in the area and around it."""
     water: GeoSeries

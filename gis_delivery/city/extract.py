@@ -2,18 +2,21 @@
 
 import math
 import re
+import zlib
 from array import array
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
+from xml.parsers.expat import ExpatError
 
 import numpy as np
 import osmium
 from osmium.osm import NODE, RELATION, WAY
 
 from gis_delivery.city.access import Tags
+from gis_delivery.city.deleted import ObsoleteFilter, deleted_in_xml, obsolete_in_history
 from gis_delivery.city.shapes import Element
 from gis_delivery.city.sources import no_room_error, osm_format
 from gis_delivery.errors import InputError
@@ -25,20 +28,26 @@ WORLD = (-180.0, -90.0, 180.0, 90.0)
 _BUILDING_DEGREES = 0.1
 _MISSING = np.full((1, 2), np.nan)
 _WKB_HEADER_BYTES = 9
+_UNREADABLE = (RuntimeError, ValueError, osmium.InvalidLocationError)
 
 
 class Extract:
-    """An OSM file in any order, with negative ids or missing nodes. `scratch` is a folder for its index."""
+    """An OSM file in any order, with negative ids, missing nodes or deleted objects. `scratch` holds its index."""
 
     def __init__(self, path: Path, scratch: Path, file_format: str | None = None) -> None:
         self.path = path
         self._scratch = scratch
-        self._file = osmium.io.File(str(path.absolute()), file_format or osm_format(path))
+        file_format = file_format or osm_format(path)
+        self._file = osmium.io.File(str(path.absolute()), file_format)
         self._wkb = osmium.geom.WKBFactory()
         try:
             header = osmium.FileProcessor(self._file).header
-        except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
+            obsolete = deleted_in_xml(path, file_format)
+            if header.has_multiple_object_versions:
+                obsolete |= obsolete_in_history(osmium.FileProcessor(self._file))
+        except (*_UNREADABLE, OSError, EOFError, zlib.error, ExpatError) as error:
             raise self._damaged(error) from error
+        self._current = [ObsoleteFilter(obsolete)] if obsolete else []
         low, high = header.box().bottom_left, header.box().top_right
         declared = header.box().valid() and low.lon < high.lon and low.lat < high.lat
         self.bounds: Bounds | None = (low.lon, low.lat, high.lon, high.lat) if declared else None
@@ -155,12 +164,12 @@ class Extract:
         return locator
 
     def _stream(self, kinds: Any, *handlers: Any) -> Iterator[Any]:
-        processor = osmium.FileProcessor(self._file, kinds)
-        for handler in handlers:
+        processor: Any = osmium.FileProcessor(self._file, kinds)
+        for handler in (*self._current, *handlers):
             processor.with_filter(handler)
         try:
-            yield from processor
-        except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
+            yield from (item for item in processor if item.visible)
+        except _UNREADABLE as error:
             raise self._damaged(error) from error
 
     def _damaged(self, error: Exception) -> InputError:

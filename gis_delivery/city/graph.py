@@ -10,6 +10,8 @@ from scipy.sparse.csgraph import connected_components
 from gis_delivery.city.access import Direction
 
 CLOSURE_GAP_M = 0.5
+GATE_GAP_M = 0.1
+"""A street that is cut at a gate ends this far before it, and so on its own side of the wall."""
 
 
 class Graph(NamedTuple):
@@ -87,10 +89,30 @@ class Graph(NamedTuple):
         graph, _ = self.split(crossing[index], self.share_along(crossing[index], points))
         return graph.only(~shapely.intersects(closed, graph.segments()))
 
-    def strong_core(self, directions: np.ndarray) -> Self:
-        """Return the largest part in which every node can reach every other, given each way's `Direction`."""
+    def detached(self, nodes: np.ndarray) -> tuple["Graph", np.ndarray]:
+        """Return the graph with each segment that ends at one of `nodes` stopping at a new node just short of it.
+
+        The second result pairs each new node with the old one.
+        """
+        ends, cut = self.ends.copy(), np.isin(self.ends, nodes)
+        segment, end = np.nonzero(cut)
+        short = GATE_GAP_M / np.maximum(self.lengths()[segment], 3 * GATE_GAP_M)
+        ends[cut] = new = len(self.xy) + np.arange(len(segment))
+        xy = np.vstack([self.xy, self.at(segment, np.abs(end - short))])
+        return Graph(xy, np.pad(self.signal, (0, len(new))), ends, self.way), np.column_stack([new, self.ends[cut]])
+
+    def joined(self, ends: np.ndarray, way: int) -> Self:
+        """Return the graph with more segments, all of one way."""
+        return self._replace(ends=np.vstack([self.ends, ends]), way=np.append(self.way, np.full(len(ends), way)))
+
+    def strong_component(self, directions: np.ndarray, around: np.ndarray | None = None) -> np.ndarray:
+        """Mark nodes that can all reach each other, given each way's `Direction`.
+
+        They are the strongly connected component that holds the nodes marked in `around`, or else the largest.
+        """
         forward, backward = (directions[self.way] & side > 0 for side in (Direction.FORWARD, Direction.BACKWARD))
         tails, heads = np.vstack([self.ends[forward], self.ends[backward, ::-1]]).T
         arcs = coo_array((np.ones(len(tails)), (tails, heads)), shape=(len(self.xy),) * 2)
         _, part = connected_components(arcs, connection="strong")
-        return self.only((part[self.ends] == np.bincount(part, minlength=1).argmax()).all(axis=1))
+        sizes = np.bincount(part[around] if around is not None and around.any() else part, minlength=1)
+        return (part == sizes.argmax()) & (np.bincount(part)[part] > 1)

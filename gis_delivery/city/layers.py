@@ -1,7 +1,8 @@
 """Buildings, places and water from OSM elements."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,10 @@ from pyproj import CRS
 from gis_delivery.city.frame import BUILDING_MARGIN_M, MARGIN_M, Frame
 from gis_delivery.city.heights import building_height
 from gis_delivery.city.shapes import Element, outlines, rings, runs, shape
+from gis_delivery.city.structures import POINT_RADIUS_M, Structure, hung_from_supports, structure
 from gis_delivery.city.tags import (
     BUILDINGS,
     MERCHANTS,
-    STRUCTURES,
     WATER,
     Selection,
     display_name,
@@ -25,8 +26,6 @@ from gis_delivery.city.tags import (
 )
 from gis_delivery.settings.area import Bounds
 
-POINT_RADIUS_M = 3.0
-"""The assumed half-width of a mast or building that is mapped with no outline."""
 _BUILDING_COLUMNS = {
     "id": str,
     "name": object,
@@ -35,6 +34,8 @@ _BUILDING_COLUMNS = {
     "height_m": float,
     "levels": float,
     "height_source": str,
+    "form": str,
+    "assumed_m": float,
 }
 _PLACE_COLUMNS = {"id": str, "name": object, "tags": object}
 
@@ -50,12 +51,16 @@ def place_table(rows: Sequence[Sequence[object]], geometry: np.ndarray, crs: CRS
 
 
 def buildings(elements: Sequence[Element], frame: Frame, edge: Bounds | None) -> tuple[GeoDataFrame, list[str]]:
-    """Return the buildings, parts and tall structures in and near the area, and warnings."""
-    found = [(row, element) for element in elements if (row := _building_row(element))]
-    lonlat, broken = outlines([element for _, element in found], edge)
+    """Return the buildings, parts, tall structures and overhead lines in and near the area, and warnings."""
+    structures = hung_from_supports([(item, own) for item in elements if (own := structure(item.tags))])
+    found = [(row, element) for element in elements if (row := _building_row(element, structures.get(element.id)))]
+    lonlat, broken = _footprints([element for _, element in found], structures, frame, edge)
     geometry = _projected(lonlat, frame)
     thin = shapely.area(geometry) == 0
-    geometry[thin] = shapely.buffer(geometry[thin], POINT_RADIUS_M, quad_segs=2)
+    for index, (_, element) in enumerate(found):
+        own = structures.get(element.id)
+        if thin[index] or (own and own.turns):
+            geometry[index] = geometry[index].buffer(own.radius_m if own else POINT_RADIUS_M, quad_segs=4)
     surroundings = frame.boundary.buffer(BUILDING_MARGIN_M)
     shapely.prepare(surroundings)
     near = np.flatnonzero(shapely.intersects(surroundings, geometry))
@@ -119,16 +124,38 @@ def _sea(coast: Sequence[Element], box: shapely.Polygon) -> list[shapely.Polygon
     ]
 
 
-def _building_row(element: Element) -> tuple[object, ...] | None:
-    tags = element.tags
-    key = first_match(tags, BUILDINGS) or first_match(tags, STRUCTURES)
-    if key is None:
-        return None
-    height = building_height(tags)
-    # With neither a footprint nor a height there is nothing to estimate from.
-    if math.isnan(height.metres) and (key in STRUCTURES or element.id[0] == "n"):
-        return None
-    return (element.id, display_name(tags), tags[key], key == "building:part", *height)
+def _building_row(element: Element, own: Structure | None) -> tuple[object, ...] | None:
+    tags, is_node = element.tags, element.id[0] == "n"
+    key = first_match(tags, BUILDINGS)
+    if own is None:
+        if key is None:
+            return None
+        height = building_height(tags)
+        # With neither a footprint nor a height there is nothing to estimate from.
+        if is_node and math.isnan(height.metres):
+            return None
+        return (element.id, display_name(tags), tags[key], key == "building:part", *height, "building", math.nan)
+    kind, form = (tags[key], "building") if key and not is_node else (own.kind, own.form)
+    return (element.id, display_name(tags), kind, key == "building:part", *own.height, form, own.assumed_m)
+
+
+def _footprints(
+    elements: Sequence[Element], structures: Mapping[str, Structure], frame: Frame, edge: Bounds | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the geometry of each element, and whether it is a guess. Only a building must be an area."""
+    is_building = np.array([matches(element.tags, BUILDINGS) for element in elements], dtype=bool)
+    geometry, broken = np.full(len(elements), None), np.zeros(len(elements), dtype=bool)
+    geometry[is_building], broken[is_building] = outlines(list(compress(elements, is_building)), edge)
+    window = shapely.box(*frame.window(MARGIN_M))
+    for index in np.flatnonzero(~is_building).tolist():
+        element = elements[index]
+        if structures[element.id].form == "overhead_line" and element.id[0] == "w":
+            # Wires run straight from one known support to the next, and a loop of them encloses nothing.
+            known = np.vstack(runs(element.lines[0]))
+            geometry[index] = shapely.linestrings(np.vstack([known, known[-1]])).intersection(window)
+        else:
+            geometry[index], broken[index] = shape(element, edge, area=False)
+    return geometry, broken
 
 
 def _projected(lonlat: np.ndarray, frame: Frame) -> np.ndarray:

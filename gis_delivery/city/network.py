@@ -11,14 +11,28 @@ from geopandas import GeoDataFrame
 from pyproj import CRS
 
 from gis_delivery.city import access
+from gis_delivery.city.barrier_layer import barriers
+from gis_delivery.city.barriers import Barriers
 from gis_delivery.city.frame import Frame
 from gis_delivery.city.graph import Graph
+from gis_delivery.city.open_streets import open_streets
 from gis_delivery.city.router import Router
 from gis_delivery.city.shapes import Element
-from gis_delivery.city.tags import display_name
+from gis_delivery.city.tags import WALLS, display_name, matches
+from gis_delivery.errors import InputError
 from gis_delivery.settings.streets import Network, StreetSettings
 
-WAY_TYPE = np.dtype([("highway", "U16"), ("ebike", "u1"), ("foot", "u1"), ("ground", "?")])
+WAY_TYPE = np.dtype(
+    [
+        ("highway", "U16"),
+        ("ebike", "u1"),
+        ("foot", "u1"),
+        ("ground", "?"),
+        ("ebike_through", "?"),
+        ("foot_through", "?"),
+    ]
+)
+GATE_TYPE = np.dtype([("node", "i8"), ("ebike", "u1"), ("foot", "u1")])
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +42,11 @@ class StreetNetwork:
     crs: CRS
     graph: Graph
     ways: np.ndarray
-    """Records of WAY_TYPE, with a `Direction` for each kind of courier."""
+    """Records of WAY_TYPE, with a `Direction` for each kind of courier and whether it may pass through."""
     names: Sequence[str | None]
+    gates: np.ndarray
+    """Records of GATE_TYPE: the nodes that stop some courier, with an `Access` for each kind."""
+    barriers: Barriers
 
     @cached_property
     def edges(self) -> GeoDataFrame:
@@ -47,7 +64,11 @@ class StreetNetwork:
 
     def router(self, streets: StreetSettings, speed_kmh: float, closed: shapely.Geometry | None = None) -> Router:
         """Return a router over the streets that `streets.network` may use outside `closed`."""
-        return Router(self.graph, self.ways, streets, speed_kmh, closed)
+        usable = open_streets(self.graph, self.ways, self.gates, streets.network, closed)
+        if not usable.at_ground.any():
+            remedy = "Close fewer streets" if closed is not None else "Choose a larger area or another network"
+            raise InputError(f"No connected street at ground level is open to the {streets.network} network. {remedy}.")
+        return Router(usable, self.ways, self.barriers, streets, speed_kmh)
 
 
 def street_network(elements: Sequence[Element], frame: Frame, window: shapely.Polygon) -> StreetNetwork:
@@ -71,6 +92,34 @@ def street_network(elements: Sequence[Element], frame: Frame, window: shapely.Po
         way=np.searchsorted(touching, way[ends[:, 0]]),
     )
     tags = [streets[index].tags for index in touching]
-    rules = (access.ebike_directions, access.foot_directions, access.is_at_ground_level)
-    ways = np.array([(street["highway"], *(rule(street) for rule in rules)) for street in tags], dtype=WAY_TYPE)
-    return StreetNetwork(frame.crs, graph, ways, [display_name(street) for street in tags])
+    ways = np.array([_way_record(street) for street in tags], dtype=WAY_TYPE)
+    gates = _gates(elements, lonlat[ends.ravel()[first]])
+    names = [display_name(street) for street in tags]
+    return StreetNetwork(frame.crs, graph, ways, names, gates, barriers(elements, frame, graph, tags))
+
+
+def _way_record(tags: access.Tags) -> tuple[object, ...]:
+    return (
+        tags["highway"],
+        access.ebike_directions(tags),
+        access.foot_directions(tags),
+        access.is_at_ground_level(tags),
+        access.is_through_street(tags, "ebike"),
+        access.is_through_street(tags, "foot"),
+    )
+
+
+def _gates(elements: Sequence[Element], lonlat: np.ndarray) -> np.ndarray:
+    """A gate is a node of a street, or a short way across it that shares one. A wall that does so has a gap there."""
+    stopping: dict[complex, tuple[access.Access, access.Access]] = {}
+    for item in elements:
+        is_node = item.id[0] == "n"
+        if ("barrier" in item.tags and (is_node or not matches(item.tags, WALLS))) or (
+            is_node and "entrance" in item.tags
+        ):
+            levels = (access.gate_access(item.tags, "ebike"), access.gate_access(item.tags, "foot"))
+            if any(levels) and (is_node or "highway" not in item.tags):
+                stopping |= {complex(*point): levels for point in item.lines[0].tolist()}
+    positions = lonlat[:, 0] + 1j * lonlat[:, 1]
+    nodes = np.flatnonzero(np.isin(positions, list(stopping))).tolist()
+    return np.array([(node, *stopping[positions[node]]) for node in nodes], dtype=GATE_TYPE)

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from gis_delivery.city.access import Direction
-from gis_delivery.city.graph import Graph
+from gis_delivery.city.open_streets import OpenStreets
 
 CHUNK_CELLS = 500_000
 """Sources are searched a few at a time, so that sources x junctions stays below this."""
@@ -26,9 +26,13 @@ class Paths:
     """The shortest paths between `stops`, which are nodes of `graph`, or with `traffic` the fastest.
 
     Each chain of segments from one junction or stop to the next becomes one arc for each open direction.
+
+    A path enters the public network once and leaves it once, so that private roads are never short cuts. For that,
+    each junction outside it is two vertices: one on the way out from a stop, and one on the way in to a stop.
     """
 
-    def __init__(self, graph: Graph, stops: np.ndarray, directions: np.ndarray, traffic: Traffic | None) -> None:
+    def __init__(self, streets: OpenStreets, stops: np.ndarray, traffic: Traffic | None) -> None:
+        graph = streets.graph
         self.traffic = traffic
         self.stop_xy = graph.xy[stops]
         self._graph = graph
@@ -38,43 +42,56 @@ class Paths:
         self._spans = np.column_stack([first, np.append(first[1:], len(graph.way))])
         ends = np.column_stack([graph.ends[first, 0], graph.ends[self._spans[:, 1] - 1, 1]])
         junctions = np.unique(ends)
-        self._size = len(junctions)
-        self._stops = np.searchsorted(junctions, stops)
+        public = streets.public[junctions]
+        outbound, inbound = np.arange(len(junctions)), np.arange(len(junctions))
+        inbound[~public] = len(junctions) + np.arange((~public).sum())
+        self._size = len(junctions) + int((~public).sum())
+        self._sources = np.searchsorted(junctions, stops)
+        self._targets = inbound[self._sources]
 
         # Of twice as many arcs as chains, the first half run forward.
         tail, head = np.searchsorted(junctions, np.vstack([ends, ends[:, ::-1]])).T
         metres = np.tile(np.add.reduceat(graph.lengths(), first), 2)
         cost = metres if traffic is None else self._minutes(metres, traffic)
-        allowed = directions[graph.way[first]]
-        arcs = np.flatnonzero(np.append(allowed & Direction.FORWARD, allowed & Direction.BACKWARD))
-        arcs = arcs[np.argsort(cost[arcs], kind="stable")]
+        allowed, through = streets.directions[graph.way[first]], np.tile(streets.through[graph.way[first]], 2)
+        is_open = np.append(allowed & Direction.FORWARD, allowed & Direction.BACKWARD) > 0
+        leaving = np.flatnonzero(is_open & (~public[tail] | (public[head] & through)))
+        arriving = np.flatnonzero(is_open & ~public[head])
+        # Arc -1 turns from the way out to the way in, and has no length.
+        arcs = np.concatenate([leaving, arriving, np.full((~public).sum(), -1)])
+        tail, head = (
+            np.concatenate([end[leaving], inbound[end[arriving]], turn[~public]])
+            for end, turn in ((tail, outbound), (head, inbound))
+        )
+        metres, cost = np.append(metres, 0)[arcs], np.append(cost, 0)[arcs]
+        order = np.argsort(cost, kind="stable")
         # A sparse matrix would add parallel arcs up, so only the best of them goes in.
-        self._keys, best = np.unique(tail[arcs] * self._size + head[arcs], return_index=True)
-        self._arcs = arcs = arcs[best]
-        self._metres = metres[arcs]
-        self._matrix = csr_array((cost[arcs], (tail[arcs], head[arcs])), shape=(self._size, self._size))
+        self._keys, best = np.unique((tail * self._size + head)[order], return_index=True)
+        best = order[best]
+        self._arcs, self._metres = arcs[best], metres[best]
+        self._matrix = csr_array((cost[best], (tail[best], head[best])), shape=(self._size, self._size))
 
     def rows(self) -> Iterator[tuple[slice, np.ndarray, np.ndarray | None]]:
         """Yield a few stops at a time, with the metres from them to all stops, and with traffic the minutes."""
-        step = max(1, CHUNK_CELLS // max(self._size, len(self._stops)))
-        for start in range(0, len(self._stops), step):
+        step = max(1, CHUNK_CELLS // max(self._size, len(self._sources)))
+        for start in range(0, len(self._sources), step):
             rows = slice(start, start + step)
             if self.traffic is None:
-                yield rows, dijkstra(self._matrix, indices=self._stops[rows])[:, self._stops], None
+                yield rows, dijkstra(self._matrix, indices=self._sources[rows])[:, self._targets], None
             else:
-                minutes, before = dijkstra(self._matrix, indices=self._stops[rows], return_predecessors=True)
-                yield rows, self._metres_along(before)[:, self._stops], minutes[:, self._stops]
+                minutes, before = dijkstra(self._matrix, indices=self._sources[rows], return_predecessors=True)
+                yield rows, self._metres_along(before)[:, self._targets], minutes[:, self._targets]
 
     def shapes(self, source: int, targets: list[int], limit: float) -> Iterator[np.ndarray]:
         """Yield the points of the path from one stop to each of some others, none of which costs more than `limit`."""
-        _, before = dijkstra(self._matrix, indices=self._stops[source], return_predecessors=True, limit=limit)
+        _, before = dijkstra(self._matrix, indices=self._sources[source], return_predecessors=True, limit=limit)
         for target in targets:
-            walk = [self._stops.item(target)]
+            walk = [self._targets.item(target)]
             while (junction := before.item(walk[-1])) >= 0:
                 walk.append(junction)
             junctions = np.array(walk[::-1], dtype=np.int64)
             arcs = self._arcs[self._find(junctions[:-1], junctions[1:])]
-            yield np.vstack([self.stop_xy[source], self._graph.xy[self._nodes(arcs)]])
+            yield np.vstack([self.stop_xy[source], self._graph.xy[self._nodes(arcs[arcs >= 0])]])
 
     def _nodes(self, arcs: np.ndarray) -> np.ndarray:
         """Return the nodes that a run of arcs passes after its first."""

@@ -40,7 +40,7 @@ def prepare_city(
     """Return the city in the extract at `path`, or with none download it. `outline` is the area, if it was given."""
     servers = Servers(area, progress, how_to_get_an_extract(name, area))
     places = tags.place_selection(place_keys)
-    around = tags.merge(places, tags.STREETS, tags.WATER)
+    around = tags.merge(places, tags.STREETS, tags.WATER, tags.BARRIERS)
     with _scratch() as folder:
         overpass = Overpass(servers, folder)
         extract = Extract(path, folder) if path else None
@@ -129,6 +129,7 @@ def _find_outline(
 
 def _unmapped(buildings: GeoDataFrame, frame: Frame) -> list[str]:
     """Warn where an area reaches well beyond the mapped buildings, as the sky there only seems to be open."""
+    buildings = buildings[buildings["form"] == "building"]
     mapped = shapely.box(*buildings.total_bounds).buffer(BUILDING_MARGIN_M) if len(buildings) else shapely.Polygon()
     share = frame.boundary.difference(mapped).area / frame.boundary.area
     warning = f"The map has no buildings in at least {share:.0%} of the area. Any that stand there are not avoided."

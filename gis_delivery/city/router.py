@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 from numpy.typing import ArrayLike
 
-from gis_delivery.city.graph import Graph
+from gis_delivery.city.barriers import Barriers
+from gis_delivery.city.links import Linker
+from gis_delivery.city.open_streets import OpenStreets
 from gis_delivery.city.paths import Paths, Traffic
 from gis_delivery.city.routes import Routes
 from gis_delivery.errors import InputError
@@ -15,7 +16,7 @@ from gis_delivery.settings.streets import StreetSettings
 
 
 class Snaps(NamedTuple):
-    """The nearest points on the street, and the straight distance to each."""
+    """Where doors join the street, and the length of each link, which is infinite if a barrier cuts the door off."""
 
     xy: np.ndarray
     link_m: np.ndarray
@@ -25,34 +26,31 @@ class Router:
     """Routes over the largest set of open streets that can all be reached from each other."""
 
     def __init__(
-        self, graph: Graph, ways: np.ndarray, streets: StreetSettings, speed_kmh: float, closed: shapely.Geometry | None
+        self, streets: OpenStreets, ways: np.ndarray, barriers: Barriers, settings: StreetSettings, speed_kmh: float
     ) -> None:
-        self._max_link_m = streets.max_link_m
-        self._directions = ways[streets.network]
-        self._traffic = _traffic(ways["highway"], streets, speed_kmh) if streets.has_traffic else None
-        graph = graph.only(self._directions[graph.way] > 0)
-        if closed is not None:
-            graph = graph.outside(closed)
-        self._graph = graph.strong_core(self._directions)
-        self._ground = np.flatnonzero(ways["ground"][self._graph.way] & (self._graph.lengths() > 0))
-        if not len(self._ground):
-            remedy = "Close fewer streets" if closed is not None else "Choose a larger area or another network"
-            raise InputError(f"No connected street at ground level is open to the {streets.network} network. {remedy}.")
-        self._tree = shapely.STRtree(self._graph.only(self._ground).segments())
+        self._streets, self._graph = streets, streets.graph
+        self._max_link_m = settings.max_link_m
+        self._traffic = _traffic(ways["highway"], settings, speed_kmh) if settings.has_traffic else None
+        self._linker = Linker(streets.graph, np.flatnonzero(streets.at_ground), barriers)
 
-    def snap(self, xy: ArrayLike) -> Snaps:
-        """Return the nearest point to each of `xy` on a street at ground level, however far that is."""
-        doors = _points(xy)
-        points = self._graph.at(*self._nearest(doors))
-        return Snaps(points, np.hypot(*(doors - points).T))
+    def snap(self, xy: ArrayLike, max_link_m: float | None = None) -> Snaps:
+        """Return the nearest point to each of `xy` on a street at ground level that no barrier keeps it from.
+
+        A way round a barrier is at most `max_link_m` long, by default as in the settings. A point that is farther
+        than that from every street gets the straight distance to the nearest.
+        """
+        links = self._linker.links(_points(xy), max_link_m or self._max_link_m)
+        return Snaps(self._graph.at(links.segment, links.share), links.metres)
 
     def roadside(self, spacing_m: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return points every `spacing_m` along the streets at ground level, and unit normals to their left."""
-        lengths = self._graph.lengths()[self._ground]
+        """Return points every `spacing_m` along the public streets at ground level, and unit normals to their left."""
+        public = self._streets.at_ground & self._streets.public_segments()
+        ground = np.flatnonzero(public if public.any() else self._streets.at_ground)
+        lengths = self._graph.lengths()[ground]
         reached = np.cumsum(lengths)
         marks = np.arange(min(spacing_m, reached[-1]) / 2, reached[-1], spacing_m)
         index = np.searchsorted(reached, marks)
-        segment = self._ground[index]
+        segment = ground[index]
         tail, head = self._graph.xy[self._graph.ends[segment].T]
         normals = (head - tail)[:, ::-1] * (-1, 1) / lengths[index, None]
         return self._graph.at(segment, 1 - (reached[index] - marks) / lengths[index]), normals
@@ -60,12 +58,9 @@ class Router:
     def routes(self, xy: ArrayLike) -> Routes:
         """Return the best routes between all of `xy`, door to door."""
         doors = _points(xy)
-        graph, nodes = self._graph.split(*self._nearest(doors))
-        return Routes(doors, Paths(graph, nodes, self._directions, self._traffic), self._max_link_m)
-
-    def _nearest(self, doors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        segment = self._ground[self._tree.query_nearest(shapely.points(doors), all_matches=False)[1]]
-        return segment, self._graph.share_along(segment, doors)
+        links = self._linker.links(doors, self._max_link_m)
+        streets, stops = self._streets.split(links.segment, links.share)
+        return Routes(doors, links, Paths(streets, stops, self._traffic), self._max_link_m)
 
 
 def _points(xy: ArrayLike) -> np.ndarray:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 
 from gis_delivery.city.access import STREET_CLASSES, Tags
+from gis_delivery.city.structures import STANDING, STRUCTURE_TYPES
 
 Selection = Mapping[str, frozenset[str] | None]
 """Keys, each with the values that count, or None for any but "no"."""
@@ -14,13 +15,14 @@ def _values(text: str) -> frozenset[str]:
 
 BUILDINGS: Selection = {"building": None, "building:part": None}
 STRUCTURES: Selection = {
-    "man_made": _values(
-        "mast tower communications_tower chimney antenna crane water_tower cooling_tower silo lighthouse flagpole "
-        "flare obelisk gasometer"
-    ),
-    "power": _values("tower generator"),
-    "attraction": _values("big_wheel"),
+    **{
+        f"{stage}{key}": frozenset(types)
+        for key, types in STRUCTURE_TYPES.items()
+        for stage in (STANDING if key in ("man_made", "power") else ("",))
+    },
+    "height": None,
 }
+"""What may be a tall structure or an overhead line. `structures.structure` decides."""
 RESTRICTED: Selection = {
     "aeroway": None,
     "military": None,
@@ -41,6 +43,12 @@ WATER: Selection = {
     "landuse": _values("reservoir basin"),
 }
 STREETS: Selection = {"highway": STREET_CLASSES | {"traffic_signals"}}
+WALLS: Selection = {"barrier": _values("wall fence hedge city_wall retaining_wall noise_barrier wire_fence yes")}
+RAILWAYS: Selection = {"railway": _values("rail light_rail narrow_gauge subway funicular preserved")}
+WATERWAYS: Selection = {"waterway": _values("river canal stream tidal_channel")}
+PIERS: Selection = {"man_made": _values("pier breakwater quay")}
+BARRIERS: Selection = {"barrier": None, "entrance": None, **RAILWAYS, **WATERWAYS, **PIERS}
+"""What stops a courier or lets one through, apart from the streets and the water themselves."""
 
 
 def matches(tags: Tags, selection: Selection) -> bool:

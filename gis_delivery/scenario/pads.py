@@ -1,4 +1,4 @@
-"""Finding ground for a pad: beside a street, on no building or water, and under open sky."""
+"""Finding ground for a pad: beside a street, on no building, water or barrier, and under open sky with no wire."""
 
 import numpy as np
 import shapely
@@ -11,6 +11,8 @@ from gis_delivery.city import City, Router
 SPACING_M = 20
 SETBACKS_M = (8, 14)
 """How far from the middle of the street a pad may stand."""
+MAX_LINK_M = 20
+"""The longest way from a pad round a barrier to its street."""
 ROOM_M = 3
 """What a pad needs around it."""
 CANDIDATES = (48, 1500)
@@ -27,7 +29,7 @@ class Pads:
         points, normals = router.roadside(SPACING_M)
         self.spots = np.vstack([points + side * setback * normals for setback in SETBACKS_M for side in (1, -1)])
         self.tree = KDTree(self.spots, balanced_tree=False, compact_nodes=False)
-        self.occupied = shapely.STRtree([*airspace.buildings.geometry, *city.water])
+        self.occupied = shapely.STRtree([*airspace.buildings.geometry, *city.water, *city.streets.barriers.shapes])
 
     def in_regions(self, wanted: Point, regions: NDArray[np.int64]) -> Point | None:
         """Return the nearest pad under one of these pieces of sky, if there is one."""
@@ -49,5 +51,6 @@ class Pads:
         spots = np.delete(spots, self.occupied.query(shapely.points(spots), "dwithin", ROOM_M)[0], axis=0)
         for offset in ((0, 0), (ROOM_M, 0), (-ROOM_M, 0), (0, ROOM_M), (0, -ROOM_M)):
             spots = spots[self.airspace.is_open(spots + offset)]
-        # Beside one carriageway may be the middle of the other.
-        return spots[self.router.snap(spots).link_m > SETBACKS_M[0] - ROOM_M] if len(spots) else spots
+        # Beside one carriageway may be the middle of the other, or the far side of a wall.
+        link_m = self.router.snap(spots, MAX_LINK_M).link_m
+        return spots[(link_m > SETBACKS_M[0] - ROOM_M) & np.isfinite(link_m)]

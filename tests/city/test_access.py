@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gis_delivery.city.access import Direction, ebike_directions, foot_directions, is_at_ground_level
+from gis_delivery.city import access
+from gis_delivery.city.access import Access, Direction, ebike_directions, foot_directions, is_at_ground_level
 
 NONE, FORWARD, BACKWARD, BOTH = map(Direction, range(4))
 
@@ -28,7 +29,8 @@ def parse(text):
         ("primary bicycle=no", NONE, BOTH),
         ("primary bicycle=use_sidepath", NONE, BOTH),
         ("primary bicycle=yes electric_bicycle=no", NONE, BOTH),
-        ("service access=private", NONE, NONE),
+        ("service access=private", BOTH, BOTH),
+        ("service access=no", NONE, NONE),
         ("service access=private;delivery", BOTH, BOTH),
         ("service access=no bicycle=yes", BOTH, NONE),
         ("service vehicle=no", NONE, BOTH),
@@ -55,6 +57,58 @@ def test_tags_decide_who_goes_which_way(tags, ebike, foot):
 def test_bridges_tunnels_and_other_floors_are_not_ground(tag):
     assert is_at_ground_level(parse("primary bridge=no layer=0"))
     assert not is_at_ground_level(parse(f"primary {tag}"))
+
+
+@pytest.mark.parametrize(
+    ("tags", "ebike", "foot"),
+    [
+        ("service", True, True),
+        ("service service=alley", True, True),
+        ("service service=driveway", False, False),
+        ("service service=parking_aisle bicycle=yes", True, False),
+        ("residential access=private", False, False),
+        ("residential access=destination foot=yes", False, True),
+        ("residential vehicle=delivery", False, True),
+        ("residential motor_vehicle=private", True, True),
+    ],
+)
+def test_tags_decide_who_may_pass_through(tags, ebike, foot):
+    assert [access.is_through_street(parse(tags), network) for network in ("ebike", "foot")] == [ebike, foot]
+
+
+@pytest.mark.parametrize(
+    ("tags", "ebike", "foot"),
+    [
+        ("barrier=gate", "THROUGH", "THROUGH"),
+        ("barrier=gate locked=no bicycle=dismount", "THROUGH", "THROUGH"),
+        ("barrier=gate locked=yes access=yes", "LOCKED", "LOCKED"),
+        ("barrier=lift_gate access=private foot=yes", "DESTINATION", "THROUGH"),
+        ("barrier=bollard access=no bicycle=yes", "THROUGH", "CLOSED"),
+        ("barrier=stile", "CLOSED", "THROUGH"),
+        ("barrier=fence", "CLOSED", "CLOSED"),
+        ("entrance=emergency", "CLOSED", "CLOSED"),
+    ],
+)
+def test_tags_decide_who_passes_a_gate(tags, ebike, foot):
+    tags = {key: value for key, value in parse(f"no {tags}").items() if key in access.NODE_KEYS}
+    assert [access.gate_access(tags, network) for network in ("ebike", "foot")] == [Access[ebike], Access[foot]]
+
+
+def test_every_key_that_the_rules_read_of_a_street_is_listed():
+    read = set()
+
+    class Spy(dict):
+        def get(self, key, default=None):
+            read.add(key)
+            return super().get(key, default)
+
+        def __contains__(self, key):
+            read.add(key)
+            return super().__contains__(key)
+
+    for rule in (ebike_directions, foot_directions, is_at_ground_level, lambda t: access.is_through_street(t, "ebike")):
+        rule(Spy(highway="primary"))
+    assert read == set(access.WAY_KEYS) - {"name", "name:en"}
 
 
 KEYS = st.sampled_from(["access", "oneway", "oneway:bicycle", "bicycle:backward", "cycleway", "junction", "vehicle"])

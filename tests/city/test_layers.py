@@ -32,7 +32,7 @@ def test_parts_masts_and_neighbours_of_the_area_are_obstacles_too(load):
     osm.box(0, 20, 90, 90, {"building": "yes", "height": "12"})
     osm.box(10, 30, 40, 60, {"building:part": "yes", "height": "200"})
     osm.node(300, 50, {"man_made": "mast", "height": "140"})
-    osm.node(320, 50, {"man_made": "mast"})
+    osm.node(320, 50, {"power": "generator", "generator:source": "solar"})
     osm.box(400, 20, 410, 30, {"man_made": "chimney", "height": "90"})
     osm.box(500, 20, 510, 30, {"building": "no"})
     osm.box(1400, 0, 1420, 20, {"building": "hotel", "height": "300"})
