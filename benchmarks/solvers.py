@@ -21,7 +21,7 @@ from gis_delivery.files import read_json, write_json
 from gis_delivery.inputs.benchmark_formats import read_problem
 from gis_delivery.settings.solver import SolverSettings
 from gis_delivery.solvers import lldbo, run_solver
-from gis_delivery.solvers.run import Run
+from gis_delivery.solvers.run import SolverRun
 
 FUTIAN_SECONDS = {8: 1, 50: 10, 200: 20, 1000: 120}
 SOLOMON = ("C101", "C201", "R101", "R105", "R201", "RC101", "RC105", "RC201")
@@ -54,7 +54,7 @@ def run_once(folder: Path, file: str, solver: str, seconds: float, seed: int) ->
         plan, taken = plan_by_pyvrp(problem, seconds, seed), seconds
     else:
         switches, roles = WITHOUT.get(solver, ({}, None))
-        run = Run(problem, SolverSettings(seed=seed, time_limit_s=seconds, workers=2, roles=roles))
+        run = SolverRun(problem, SolverSettings(seed=seed, time_limit_s=seconds, workers=2, roles=roles))
         solution = run_solver(partial(lldbo.solve, tuning=lldbo.Tuning(**switches)), run)
         plan, taken = solution.plan, solution.seconds
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

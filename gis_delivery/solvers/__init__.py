@@ -1,10 +1,21 @@
-"""The solvers, behind one call. They see a Problem and nothing of the map."""
+"""Solvers for drone and rider delivery. Start at `solve`, which is the one way in.
+
+The problem is a two-echelon location-routing problem with time windows and multiple trips, which is a kind of vehicle
+routing problem. Drones carry orders from hubs to stations (the first echelon), riders carry them from stations or hubs
+to customers (the second), and the solver also chooses which stations to open. It sees a `Problem` and no geography.
+
+- `lldbo` is the default solver, a population heuristic around the ruin-and-recreate search in `search`.
+- `random_key` holds the paper's LLDBO and the four metaheuristics that it is compared with.
+- `milp` is the exact solver for small problems.
+
+All three take a `run.SolverRun`, and read the problem through `encoding`.
+"""
 
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 
 from gis_delivery.errors import InputError
@@ -15,15 +26,16 @@ from gis_delivery.model.problem import Problem
 from gis_delivery.progress import Progress
 from gis_delivery.settings.solver import SolverSettings
 from gis_delivery.solvers.reasons import explain_unserved
-from gis_delivery.solvers.run import Answer, Run, Step, Underway
+from gis_delivery.solvers.run import SolverResult, SolverRun, Step, Underway
+from gis_delivery.solvers.time_buffer import with_time_buffer
 
-# Each module has `solve(run) -> Answer`, and is imported only when asked for. The rest share `keys`.
-_MODULES = {"lldbo": "lldbo", "exact": "exact"}
+# Each package has `solve(run) -> SolverResult` and is imported on first use. Solvers not listed are in `random_key`.
+_MODULES = {"lldbo": "lldbo", "exact": "milp"}
 
 
 @dataclass(frozen=True)
 class Solution:
-    """A checked plan and how the search went. Only `exact` gives a `bound` or proves a plan `optimal`."""
+    """A checked plan with the statistics of its search. Only `exact` gives a lower `bound` or proves it `optimal`."""
 
     plan: Plan
     figures: Figures
@@ -42,36 +54,52 @@ def solve(
     *,
     warm_start: Plan | None = None,
     underway: Underway | None = None,
+    time_buffer_min: float = 0.0,
     progress: Progress | None = None,
 ) -> Solution:
-    """Plan `problem` and check the plan. Ctrl-C ends the search and returns the best plan so far."""
-    run = Run(problem, settings or SolverSettings(), warm_start, underway, progress or Progress())
-    module = _MODULES.get(run.settings.name, "keys")
-    return run_solver(import_module(f"{__name__}.{module}").solve, run)
+    """Plan `problem` and check the plan. Ctrl-C ends the search and returns the best plan so far.
+
+    `warm_start` is a plan to improve, and `underway` is the state of a shift that has begun. With `time_buffer_min`
+    the search aims to deliver so long before each due time, but the plan is costed against the true due times.
+    """
+    buffered = with_time_buffer(problem, time_buffer_min)
+    run = SolverRun(
+        buffered, settings or SolverSettings(), warm_start, underway, progress or Progress(), time_buffer_min
+    )
+    module = _MODULES.get(run.settings.name, "random_key")
+    solution = run_solver(import_module(f"{__name__}.{module}").solve, run)
+    return _costed_on(problem, solution) if time_buffer_min else solution
 
 
-def run_solver(solver: Callable[[Run], Answer], run: Run) -> Solution:
+def run_solver(solver: Callable[[SolverRun], SolverResult], run: SolverRun) -> Solution:
     """Run one solver, give each unserved order its reason, and check the plan."""
     _check_request(run)
-    with _halting_on_interrupt(run):
-        answer = solver(run) if run.problem.orders else Answer(Plan(drones=(), riders=(), unserved=()), 0.0)
-    plan = explain_unserved(run, answer.plan).replace(cost=None if answer.cost is None else Cost(total=answer.cost))
+    with _stopping_on_interrupt(run):
+        result = solver(run) if run.problem.orders else SolverResult(Plan(drones=(), riders=(), unserved=()), 0.0)
+    plan = explain_unserved(run, result.plan).replace(cost=None if result.cost is None else Cost(total=result.cost))
     figures = check_plan(run.problem, plan).require()
-    warnings = (*answer.warnings, *_shortfalls(run, plan, figures))
+    warnings = (*result.warnings, *_unmet_requests(run, plan, figures))
     return Solution(
         plan.replace(cost=figures.cost),
         figures,
         tuple(run.history),
         run.seconds,
-        answer.evaluations,
-        answer.bound,
-        answer.optimal,
+        result.evaluations,
+        result.bound,
+        result.optimal,
         run.interrupted,
         warnings,
     )
 
 
-def _check_request(run: Run) -> None:
+def _costed_on(problem: Problem, solution: Solution) -> Solution:
+    """Cost a solution on the true due times. Its bound is dropped, as it is valid only for the buffered ones."""
+    plan = solution.plan.replace(cost=None)
+    figures = check_plan(problem, plan).require()
+    return replace(solution, plan=plan.replace(cost=figures.cost), figures=figures, bound=None, optimal=False)
+
+
+def _check_request(run: SolverRun) -> None:
     stations = [site.id for site in run.problem.sites if site.kind == "station"]
     for name in (*run.settings.open_stations, *run.settings.closed_stations):
         if name not in stations:
@@ -80,12 +108,13 @@ def _check_request(run: Run) -> None:
         raise InputError(f"The solver {run.settings.name} cannot start from a plan. Use lldbo, or drop the plan.")
 
 
-def _shortfalls(run: Run, plan: Plan, figures: Figures) -> Iterator[str]:
+def _unmet_requests(run: SolverRun, plan: Plan, figures: Figures) -> Iterator[str]:
     if run.interrupted:
         yield "The search was interrupted; this is the best plan found until then."
     if figures.early + figures.late + figures.unserved > run.allowed_misses:
+        prefix = f"With {run.time_buffer_min:g} min of slack: " if run.time_buffer_min else ""
         yield (
-            f"No plan with {run.settings.min_on_time:.1%} of orders on time was found; "
+            f"{prefix}No plan with {run.settings.min_on_time:.1%} of orders on time was found; "
             f"the closest has {figures.on_time_share:.1%}."
         )
     for name in sorted(set(run.settings.open_stations) - sites_in_use(plan)):
@@ -93,18 +122,18 @@ def _shortfalls(run: Run, plan: Plan, figures: Figures) -> Iterator[str]:
 
 
 @contextmanager
-def _halting_on_interrupt(run: Run) -> Iterator[None]:
-    """Turn a first Ctrl-C into a request to stop. A second one interrupts as usual."""
+def _stopping_on_interrupt(run: SolverRun) -> Iterator[None]:
+    """Turn the first Ctrl-C into a request to stop the search. A second one interrupts as usual."""
     previous = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or previous is not signal.default_int_handler:
         yield
         return
 
-    def halt(*_: object) -> None:
-        run.halt[0] = 1
+    def request_stop(*_: object) -> None:
+        run.stop_flag[0] = 1
         signal.signal(signal.SIGINT, previous)
 
-    signal.signal(signal.SIGINT, halt)
+    signal.signal(signal.SIGINT, request_stop)
     try:
         yield
     finally:

@@ -5,11 +5,11 @@ from numpy.typing import NDArray
 
 from gis_delivery.model.plan import Plan, Unserved
 from gis_delivery.model.problem import TOLERANCE, Order
-from gis_delivery.solvers.run import Run
+from gis_delivery.solvers.run import SolverRun
 from gis_delivery.solvers.tables import Floats, air_tables, limit, service_minutes, street_minutes, within_radius
 
 
-def explain_unserved(run: Run, plan: Plan) -> Plan:
+def explain_unserved(run: SolverRun, plan: Plan) -> Plan:
     """Return `plan` with every undelivered order listed, each with its reason."""
     delivered = {order for shift in plan.riders for trip in shift.trips for order in trip.orders}
     missing = [number for number, order in enumerate(run.problem.orders) if order.id not in delivered]
@@ -22,7 +22,7 @@ def explain_unserved(run: Run, plan: Plan) -> Plan:
 class _SingleOrderTest:
     """Tests whether an order is feasible with a drone and a rider of its own, through any site."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: SolverRun) -> None:
         self.run, self.problem = run, run.problem
         air, self.ride = air_tables(run.problem), street_minutes(run.problem)
         self.flight_min = _with_stopovers(air.minutes, run.usable_sites)

@@ -1,4 +1,4 @@
-"""The interface between `solve` and each solver: a Run goes in and an Answer comes out."""
+"""The interface between `solve` and each solver, which takes a SolverRun and returns a SolverResult."""
 
 import math
 import time
@@ -19,7 +19,7 @@ from gis_delivery.threads import CORES
 
 
 class Step(NamedTuple):
-    """One point of the convergence history."""
+    """One point of the convergence history: the cost of the best plan after an iteration."""
 
     iteration: int
     seconds: float
@@ -30,9 +30,9 @@ class Step(NamedTuple):
 class Underway:
     """The state of a shift that has begun, from which the default solver plans the rest.
 
-    `done` holds the flights and trips that have left, and its vehicles are already paid for. Orders that it flies but
-    does not deliver wait in their lockers. A vehicle that it lists with no work is on standby: the search treats it
-    as paid for, and the plan leaves it out if it stays idle. The returned plan is `done` followed by the new work.
+    `done` contains the flights and trips that have left, and the fixed costs of its vehicles are sunk. Orders that it
+    flies but does not deliver wait in their lockers. A vehicle that it lists with no work is on standby: the search
+    may use it at no fixed cost, and the plan omits it if it stays idle. The returned plan is `done` plus the new work.
     """
 
     now_min: float
@@ -42,7 +42,7 @@ class Underway:
     paid_sites: frozenset[str] = frozenset()
     """Sites that the search may use at no cost, beyond those that `done` uses."""
     change_cost: float = 0.0
-    """What the search, but not the plan, pays for giving an order to another rider than the warm start does."""
+    """The penalty for giving an order to another rider than the warm start does. It is no part of the plan's cost."""
     held_until: Mapping[str, float] = field(default_factory=dict)
     """For some orders, the minute before which nobody can pick them up, although they are ready."""
 
@@ -56,8 +56,8 @@ class Stranded(GisDeliveryError):
 
 
 @dataclass(frozen=True)
-class Answer:
-    """A solver's best plan, and the cost that its own evaluator gives it, which the check must confirm."""
+class SolverResult:
+    """A solver's best plan and its own calculation of the cost, which the independent check must confirm."""
 
     plan: Plan
     cost: float | None
@@ -68,22 +68,24 @@ class Answer:
 
 
 @dataclass
-class Run:
-    """One call of a solver: what was asked, when to stop, and the history so far."""
+class SolverRun:
+    """One call of a solver: its inputs, its stopping rule and its convergence history."""
 
     problem: Problem
     settings: SolverSettings
     warm_start: Plan | None = None
     underway: Underway | None = None
     progress: Progress = field(default_factory=Progress)
+    time_buffer_min: float = 0.0
+    """The time buffer that has been applied to the due times of `problem`."""
     history: list[Step] = field(default_factory=list)
-    halt: NDArray[np.int64] = field(default_factory=lambda: np.zeros(1, np.int64))
+    stop_flag: NDArray[np.int64] = field(default_factory=lambda: np.zeros(1, np.int64))
     """Set to 1 by Ctrl-C. It is an array so that compiled code sees the change."""
     started: float = field(default_factory=time.perf_counter)
 
     @property
     def interrupted(self) -> bool:
-        return bool(self.halt[0])
+        return bool(self.stop_flag[0])
 
     @property
     def seconds(self) -> float:
@@ -121,21 +123,21 @@ class Run:
         return orders - math.ceil((self.settings.min_on_time or 0.0) * orders - 1e-9)
 
     @contextmanager
-    def off_the_clock(self) -> Iterator[None]:
-        """Run a block, such as the one-off compilation, that the time limit does not count."""
+    def untimed(self) -> Iterator[None]:
+        """Exclude a block, such as the one-off compilation, from the time limit."""
         before = time.perf_counter()
         yield
         self.started += time.perf_counter() - before
 
     def generations(self, default: int) -> Iterator[float]:
-        """Yield the share of the budget that is spent, once for each generation, until the stopping rule ends them."""
+        """Yield the share of the iterations or time that is used, once for each generation, until the run must stop."""
         limit, total = self.settings.time_limit_s, self.settings.iterations or default
         done = 0
-        while not self.interrupted and (spent := done / total if limit is None else self.seconds / limit) < 1:
-            self.progress.advance(spent, f"cost {self.history[-1].cost:,.1f}" if self.history else "")
-            yield spent
+        while not self.interrupted and (budget_used := done / total if limit is None else self.seconds / limit) < 1:
+            self.progress.advance(budget_used, f"cost {self.history[-1].cost:,.1f}" if self.history else "")
+            yield budget_used
             done += 1
 
     def record(self, cost: float) -> None:
-        """Note the cost of the best plan: once for the start, then once after each generation."""
+        """Record the cost of the best plan: once for the initial population, then once after each generation."""
         self.history.append(Step(len(self.history), self.seconds, float(cost)))

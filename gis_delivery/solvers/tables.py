@@ -1,4 +1,4 @@
-"""A problem's distances and prices as plain arrays, with every optional field resolved."""
+"""A problem's travel times and costs as plain arrays, with the defaults of all optional fields applied."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ Floats = NDArray[np.float64]
 
 
 class AirTables(NamedTuple):
-    """Each leg between sites. All three are infinite where there is no path."""
+    """Site-by-site matrices for one flight leg. All three are infinite where there is no path."""
 
     minutes: Floats
     cost: Floats
@@ -19,7 +19,7 @@ class AirTables(NamedTuple):
 
 
 def limit(value: float | None) -> float:
-    """Return a limit of the model as a number."""
+    """Return an optional limit of the model as a number, which is infinite if there is no limit."""
     return np.inf if value is None else float(value)
 
 
@@ -33,9 +33,9 @@ def air_tables(problem: Problem) -> AirTables:
     with np.errstate(invalid="ignore"):
         minutes = 60 * ((km - arc) / drone.speed_kmh + arc / (drone.arc_speed_kmh or drone.speed_kmh)) + leg_min
         cost = (km - arc) * drone.cost_per_km + arc * arc_rate
-        energy = km * drone.wh_per_kg_km + leg_wh
-    exists = np.isfinite(minutes + cost + energy)
-    return AirTables(*(np.where(exists, table, np.inf) for table in (minutes, cost, energy)))
+        wh_per_kg = km * drone.wh_per_kg_km + leg_wh
+    exists = np.isfinite(minutes + cost + wh_per_kg)
+    return AirTables(*(np.where(exists, table, np.inf) for table in (minutes, cost, wh_per_kg)))
 
 
 def street_minutes(problem: Problem) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from gis_delivery.settings.solver import SolverName, SolverSettings
-from gis_delivery.solvers.exact import MAX_ORDERS
+from gis_delivery.solvers.milp import MAX_ORDERS
 from gis_delivery.studies.measures import runs_table
 from gis_delivery.studies.modes import JOINT, RIDERS, VIA_STATIONS
 from gis_delivery.studies.paper_instances import Instance

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gis_delivery.solvers.beetles import logistic_start, role_counts
-from gis_delivery.solvers.keys import optimisers
+from gis_delivery.solvers.dung_beetle import logistic_start, role_counts
+from gis_delivery.solvers.random_key import optimisers
 
 
 def test_the_logistic_start_keeps_to_the_maps_range_unless_rescaled():

@@ -52,7 +52,7 @@ def test_exact_equals_brute_force(seed):
 def test_the_rows_that_price_shifts_cut_off_no_optimum(seed, monkeypatch):
     problem = random_problem(seed, orders=4, hubs=1 + seed % 2, options=True)
     with_them = solve(problem, solver="exact")
-    monkeypatch.setattr("gis_delivery.solvers.exact.shifts.MOST_ORDERS", 0)
+    monkeypatch.setattr("gis_delivery.solvers.milp.set_partitioning.MAX_ORDERS", 0)
     without = solve(problem, solver="exact")
     assert with_them.optimal
     assert without.optimal

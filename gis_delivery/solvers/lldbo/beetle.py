@@ -1,62 +1,73 @@
-"""One member of the population, and the searches that improve its plan. A search may run in any thread."""
+"""One member of the population, and the annealing runs that improve its plan. They may run in any thread."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gis_delivery.solvers.lldbo.siting import Mask, sites_used, wanted_sites, written_back
-from gis_delivery.solvers.lldbo.states import copy_state
+from gis_delivery.solvers.lldbo.conversion import copy_state
+from gis_delivery.solvers.lldbo.site_selection import Mask, repaired_keys, sites_used, target_sites
 from gis_delivery.solvers.search.annealing import anneal
-from gis_delivery.solvers.search.layout import Desk, Rules, State
+from gis_delivery.solvers.search.arrays import PlanState, ProblemData, Workspace
 from gis_delivery.solvers.tables import Floats
 
-Halt = NDArray[np.int64]
-HELD_STAGES = 3
-"""For so many of a trial's stages its change of sites or fleet is protected, until the plan has settled around it."""
+StopFlag = NDArray[np.int64]
+PROTECTED_STAGES = 3
+"""For this many stages of a trial, its change of sites or fleet size is favoured, so that the routes can adapt."""
 
 
-def merit(plan: State) -> float:
-    return float(plan.totals[0]["merit"])
+def objective(plan: PlanState) -> float:
+    return float(plan.totals[0]["objective"])
 
 
 @dataclass
 class Beetle:
-    """A position, which has a key for each site, and a plan. States are replaced, never changed, so may be shared."""
+    """A position with one key for each site, and a plan. Plans are replaced and never edited, so beetles share them."""
 
     keys: Floats
     keys_before: Floats
-    plan: State
-    best: State
-    standing: float = np.nan
-    """What the beetles are ranked by."""
+    plan: PlanState
+    best: PlanState
+    fitness: float = np.nan
+    """The value by which beetles are ranked. Lower is better."""
 
-    def cool(self, rules: Rules, desk: Desk, halt: Halt, chosen: Mask | None = None) -> None:
-        """Anneal the whole plan at one temperature, after giving it the `chosen` sites."""
+    def anneal_at_stage(
+        self, data: ProblemData, workspace: Workspace, stop_flag: StopFlag, chosen: Mask | None = None
+    ) -> None:
+        """Anneal the whole plan at one temperature, after opening the `chosen` sites."""
         plan, best = copy_state(self.plan), copy_state(self.best)
         if chosen is not None:
-            plan.depots["open"] = chosen
-        anneal(rules, plan, copy_state(plan), best, desk, wanted_sites(plan), halt)
-        self.plan, self.best, self.keys = plan, best, written_back(self.keys, sites_used(plan))
-        # The heat makes one reading noisy, so it is averaged with those before.
-        self.standing = float(np.nanmean([self.standing, plan.totals[0]["energy"]]))
+            plan.site_states["open"] = chosen
+        anneal(data, plan, copy_state(plan), best, workspace, target_sites(plan), stop_flag)
+        self.plan, self.best, self.keys = plan, best, repaired_keys(self.keys, sites_used(plan))
+        # At a high temperature a single value is noisy, so it is smoothed exponentially.
+        self.fitness = float(np.nanmean([self.fitness, plan.totals[0]["search_objective"]]))
 
     def try_move(
-        self, rules: Rules, desks: list[Desk], halt: Halt, keys: Floats, chosen: Mask, tolerance: float
+        self,
+        data: ProblemData,
+        workspaces: list[Workspace],
+        stop_flag: StopFlag,
+        keys: Floats,
+        chosen: Mask,
+        tolerance: float,
     ) -> None:
-        """Give the plan the `chosen` sites and cool it through `desks`. Keep it, and `keys`, if that paid."""
+        """Run a trial: switch to the `chosen` sites and anneal with each of the `workspaces` in turn.
+
+        The resulting plan and `keys` are accepted unless the objective rises by more than `tolerance`.
+        """
         plan, scratch, found = (copy_state(self.plan) for _ in range(3))
-        plan.depots["held"] = chosen & ~sites_used(plan)
-        for stage, desk in enumerate(desks):
+        plan.site_states["protected"] = chosen & ~sites_used(plan)
+        for stage, workspace in enumerate(workspaces):
             if stage <= 1:
-                # The old plan must not win the trial just because the first steps undo the change.
-                found.totals["merit"] = np.inf
-            if stage < HELD_STAGES:
-                desk.dials["station_share"] = 0
+                # Forget the best plan so far, or the old plan would be the result whenever the first steps restore it.
+                found.totals["objective"] = np.inf
+            if stage < PROTECTED_STAGES:
+                workspace.params["station_share"] = 0
             else:
-                plan.depots["held"] = 0
-            anneal(rules, plan, scratch, found, desk, wanted_sites(plan, None if stage else chosen), halt)
-        found.depots["held"], self.keys_before = 0, self.keys
-        if merit(found) <= merit(self.plan) + tolerance:
-            self.plan, self.keys = found, written_back(keys, sites_used(found))
-        self.best, self.standing = min(self.best, found, key=merit), merit(self.plan)
+                plan.site_states["protected"] = 0
+            anneal(data, plan, scratch, found, workspace, target_sites(plan, None if stage else chosen), stop_flag)
+        found.site_states["protected"], self.keys_before = 0, self.keys
+        if objective(found) <= objective(self.plan) + tolerance:
+            self.plan, self.keys = found, repaired_keys(keys, sites_used(found))
+        self.best, self.fitness = min(self.best, found, key=objective), objective(self.plan)

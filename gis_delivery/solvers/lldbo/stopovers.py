@@ -1,4 +1,4 @@
-"""Flights between sites that have no direct path, by way of a site at which nothing is unloaded."""
+"""Connects sites that have no direct flight path through stopovers: landings at which nothing is unloaded."""
 
 from itertools import pairwise
 
@@ -6,24 +6,26 @@ import numpy as np
 
 from gis_delivery.model.plan import DroneShift, Drop, Flight, Plan
 from gis_delivery.model.problem import Problem
-from gis_delivery.solvers.search.layout import NEVER, NONE, Rules
+from gis_delivery.solvers.search.arrays import INFINITE, NONE, ProblemData
 
 
 class Stopovers:
-    """`rules` has each missing leg replaced by the quickest chain of legs. The load is the same on all of them."""
+    """In `data`, each missing leg is replaced by the quickest chain of legs, found by the Floyd-Warshall algorithm."""
 
-    def __init__(self, problem: Problem, rules: Rules) -> None:
-        self.problem, air = problem, rules.air.copy()
-        self.via, missing = np.full(air.shape, NONE), air["minutes"] > NEVER
-        for site in np.flatnonzero(rules.sites["usable"] & missing.any()):
-            quicker = missing & (air["minutes"][:, [site]] + air["minutes"][site] < np.minimum(air["minutes"], NEVER))
+    def __init__(self, problem: Problem, data: ProblemData) -> None:
+        self.problem, air = problem, data.air.copy()
+        self.via, missing = np.full(air.shape, NONE), air["minutes"] > INFINITE
+        for site in np.flatnonzero(data.sites["usable"] & missing.any()):
+            quicker = missing & (
+                air["minutes"][:, [site]] + air["minutes"][site] < np.minimum(air["minutes"], INFINITE)
+            )
             self.via[quicker] = site
             for name in air.dtype.names:
                 air[name][quicker] = (air[name][:, [site]] + air[name][site])[quicker]
-        self.rules = rules._replace(air=air)
+        self.data = data._replace(air=air)
 
-    def spelled_out(self, plan: Plan) -> Plan:
-        """Return the plan with its stopovers as stops."""
+    def expand(self, plan: Plan) -> Plan:
+        """Return the plan with each stopover inserted as a stop."""
         drones = [
             shift.replace(flights=[self._flight(shift, flight) for flight in shift.flights]) for shift in plan.drones
         ]

@@ -1,13 +1,13 @@
-"""The default solver's constants. None has a unit, so they serve any currency and any size of city."""
+"""The default solver's constants. All are dimensionless, so they apply to any currency and any size of city."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Tuning:
-    # Switches for measuring what each part is worth.
+    # Switches for ablation studies.
     beetle_moves: bool = True
-    """Off: each beetle tries a random set of stations instead."""
+    """If false, beetles propose uniformly random positions."""
     chaotic_start: bool = True
 
     # The population.
@@ -16,62 +16,64 @@ class Tuning:
     cooling_steps: int = 280
     cooling_power: float = 1.4
     cooling_share: float = 0.7
-    """A brood cools for so many steps times this power of the orders, or this share of the budget if that is less."""
+    """Cooling takes `cooling_steps * orders ** cooling_power` steps, or this share of the budget if that is less."""
     warm_stage: float = 0.5
     """The stage of cooling, from 0 to 1, at which a warm start begins."""
-    patience: int = 600
-    room_for_a_brood: float = 0.6
-    """After so many steps for each order with no gain a new brood starts, if this share of the last's time is left."""
-    rebate: tuple[float, float] = (0.5, 1.0)
-    """Guidance leans towards few riders. So that later broods look elsewhere, each draws a share off a rider's cost."""
+    restart_patience: int = 600
+    restart_budget_ratio: float = 0.6
+    """The population restarts after `restart_patience` steps per order without improvement, provided that the remaining
+    budget is at least this multiple of what has been used since the last restart."""
+    rider_discount: tuple[float, float] = (0.5, 1.0)
+    """Auxiliary costs favour few riders. To diversify, each restart draws a discount on a rider's cost from here."""
 
-    # A trial.
+    # Trials, which reheat one region of a plan.
     region: int = 35
     """How many orders around each centre are searched."""
     trial_steps: int = 30
-    """For each order of the region."""
-    reheat: float = 0.45
-    least_reheat: float = 0.85
+    """Annealing steps for each order of the region."""
+    earliest_trial_stage: float = 0.45
+    latest_trial_stage: float = 0.85
     """A trial begins at a stage of cooling between these two."""
-    rider_emphasis: tuple[float, float] = (0.0, 1.0)
-    drone_emphasis: tuple[float, float] = (0.3, 2.0)
-    """A trial scales its guidance by factors drawn from these."""
+    rider_auxiliary_scale: tuple[float, float] = (0.0, 1.0)
+    drone_auxiliary_scale: tuple[float, float] = (0.3, 2.0)
+    """A trial multiplies its auxiliary costs by factors drawn from these ranges."""
     station_riders: float = 0.25
-    """The part of a rider's cost that the estimate adds to a site's, since each site's last rider is partly idle."""
-    siting_share: float = 0.25
-    """How often a trial changes a site."""
+    """The share of a rider's cost that the site estimate adds to a site's, as each site's last rider is partly idle."""
+    site_change_share: float = 0.25
+    """The probability that a trial changes a site."""
     fleet_share: float = 0.3
-    """How often it aims at another number of riders, and how often at another number of drones."""
+    """The probability that a trial targets another number of riders, and likewise another number of drones."""
     tolerance: float = 0.6
-    lag: float = 3.0
-    """In first temperatures: how much worse a kept trial typically may be, and how far a beetle may fall behind."""
+    max_lag: float = 3.0
+    """`tolerance` is the mean worsening that a trial may cause, and `max_lag` is how far a beetle may fall behind the
+    leader before it copies the leader's plan. Both are multiples of the initial temperature, scaled to the region."""
 
-    # The first and last temperatures are so many short legs plus so many riders.
-    hot_legs: float = 1.0
-    hot_riders: float = 0.16
-    cold_legs: float = 0.05
-    cold_riders: float = 0.035
-    quench: float = 0.3
-    """The further factor by which the temperature falls as guidance fades."""
+    # The initial and final temperatures are weighted sums of the cost of a short leg and the fixed cost of a rider.
+    initial_legs: float = 1.0
+    initial_riders: float = 0.16
+    final_legs: float = 0.05
+    final_riders: float = 0.035
+    final_cooling_factor: float = 0.3
+    """A further factor on the temperature, which is phased in as the auxiliary costs are phased out."""
 
-    # Guidance, as shares of a vehicle's cost.
-    guided_until: float = 0.85
+    # Auxiliary costs. They apply in full until the stage `auxiliary_until`, and then fall to zero.
+    auxiliary_until: float = 0.85
     ride_share: float = 0.95
     air_share: float = 0.6
-    """What is spread over the minutes of a shift."""
-    rider_taper: float = 0.35
-    drone_taper: float = 0.3
+    """The share of a vehicle's fixed cost that is charged for being busy for the whole planning horizon."""
+    rider_size_share: float = 0.35
+    drone_size_share: float = 0.3
 
-    # The compiled search's moves.
-    least_insertion: float = 0.5
-    """In short legs. The higher it is, the sooner a step is given up, and the more often wrongly."""
+    # The moves of the ruin-and-recreate search. `search.arrays.SEARCH_PARAMS` describes them.
+    min_insertion_cost: float = 0.5
+    """As a multiple of the cost of a short leg. A higher value rejects steps sooner, and more often wrongly."""
     string_length: int = 6
     removals: int = 7
     rider_share: float = 0.015
     station_share: float = 0.03
     flight_share: float = 0.15
-    stretch_share: float = 0.7
-    stretch: float = 0.1
-    """The most, as a share of the shift, by which a step may hold a flight although that makes orders late."""
+    flight_delay_share: float = 0.7
+    max_flight_delay: float = 0.1
+    """The longest delay of a flight beyond its latest departure, as a share of the planning horizon."""
     drone_share: float = 0.12
     tail_share: float = 0.2

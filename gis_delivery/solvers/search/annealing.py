@@ -1,123 +1,140 @@
-"""The search loop: change the plan, rebuild it, and keep the result by the Metropolis rule."""
+"""The simulated annealing loop: ruin a part of the plan, recreate it, and accept it by the Metropolis criterion."""
 
 import math
 from typing import Any
 
 from gis_delivery.compiled import entry, kernel
-from gis_delivery.solvers.search.airlift import ground_flights
-from gis_delivery.solvers.search.chance import below, uniform
-from gis_delivery.solvers.search.layout import NONE, Desk, Rules, State
-from gis_delivery.solvers.search.recreate import mend, recreate, refly, take_out
-from gis_delivery.solvers.search.ruin import empty_rider, remove_strings, small_rider
-from gis_delivery.solvers.search.score import score
-from gis_delivery.solvers.search.stations import change_site, close_site, move_site, open_site
-from gis_delivery.solvers.search.tails import swap_drone_tails, swap_rider_tails
+from gis_delivery.solvers.search.arrays import NONE, PlanState, ProblemData, Workspace
+from gis_delivery.solvers.search.flight_removal import select_flights
+from gis_delivery.solvers.search.objective import evaluate
+from gis_delivery.solvers.search.recreate import reassign_flights, recreate, remove_order, remove_violators
+from gis_delivery.solvers.search.rng import random_index, uniform
+from gis_delivery.solvers.search.ruin import pick_short_route, remove_route, remove_strings
+from gis_delivery.solvers.search.site_moves import change_site, close_site, move_site, open_site
+from gis_delivery.solvers.search.tail_exchange import swap_drone_tails, swap_rider_tails
 
 
 @entry
-def anneal(rules: Rules, kept: State, state: State, best: State, desk: Desk, wanted: Any, halt: Any) -> None:
-    """Give the plan `kept` the `wanted` sites and improve it for `desk.dials.steps` steps.
+def anneal(
+    data: ProblemData,
+    current: PlanState,
+    state: PlanState,
+    best: PlanState,
+    workspace: Workspace,
+    targets: Any,
+    stop_flag: Any,
+) -> None:
+    """Give the plan `current` the sites in `targets`, then anneal it for `workspace.params.steps` steps.
 
-    `state` is scratch space, and `best` is overwritten whenever a plan of better merit is seen.
+    `state` is scratch space for the candidate plan. `best` is overwritten by every plan with a lower objective.
     """
-    dials = desk.dials
-    _copy(kept, state)
-    for step in range(dials.steps + 1):
-        choice = desk.choice
-        choice.free_riders, choice.free_drones, choice.free_site = 0, 0, NONE
-        choice.serve_all = uniform(desk) < 0.5
-        choice.stretch = dials.longest_stretch * uniform(desk) if uniform(desk) < dials.stretch_share else 0.0
-        grounded = _change(rules, state, desk) if step else _adopt(rules, state, desk, wanted)
-        choice.free_riders = max(choice.free_riders, dials.rider_goal - state.totals[0].riders)
-        choice.free_drones = max(choice.free_drones, dials.drone_goal - state.totals[0].drones)
-        refly(rules, state, desk, grounded)
-        mend(rules, state, desk)
-        # Drawn before the rebuilding, which can then give up on a plan that would be refused, as most are.
-        ceiling = kept.totals[0].energy - dials.temperature * math.log(1 - uniform(desk)) if step else math.inf
-        is_whole = recreate(rules, state, desk, ceiling)
-        if is_whole:
-            score(rules, state, desk)
-            if state.totals[0].merit < best.totals[0].merit - 1e-9:
+    params = workspace.params
+    _copy(current, state)
+    for step in range(params.steps + 1):
+        insertion = workspace.insertion
+        insertion.free_riders, insertion.free_drones, insertion.free_site = 0, 0, NONE
+        insertion.serve_all = uniform(workspace) < 0.5
+        insertion.max_flight_delay = (
+            params.flight_delay_limit * uniform(workspace) if uniform(workspace) < params.flight_delay_share else 0.0
+        )
+        unassigned_count = (
+            _apply_random_move(data, state, workspace) if step else _apply_target_sites(data, state, workspace, targets)
+        )
+        insertion.free_riders = max(insertion.free_riders, params.rider_target - state.totals[0].riders)
+        insertion.free_drones = max(insertion.free_drones, params.drone_target - state.totals[0].drones)
+        reassign_flights(data, state, workspace, unassigned_count)
+        remove_violators(data, state, workspace)
+        # The acceptance threshold is drawn first, so that recreating can stop early for a plan that will be rejected.
+        threshold = (
+            current.totals[0].search_objective - params.temperature * math.log(1 - uniform(workspace))
+            if step
+            else math.inf
+        )
+        is_complete = recreate(data, state, workspace, threshold)
+        if is_complete:
+            evaluate(data, state, workspace)
+            if state.totals[0].objective < best.totals[0].objective - 1e-9:
                 _copy(state, best)
-        if is_whole and state.totals[0].energy <= ceiling:
-            _copy(state, kept)
+        if is_complete and state.totals[0].search_objective <= threshold:
+            _copy(state, current)
         else:
-            _copy(kept, state)
-        if halt[0]:
+            _copy(current, state)
+        if stop_flag[0]:
             return
 
 
 @kernel
-def _change(rules: Rules, state: State, desk: Desk) -> int:
-    """Make one random move. Return how many orders it left in `desk.grounded`, in need of a flight."""
-    dials, choice, draw = desk.dials, desk.choice, uniform(desk)
-    seed = desk.seeds[below(desk, dials.seeds)]
-    visit = state.visits[seed]
+def _apply_random_move(data: ProblemData, state: PlanState, workspace: Workspace) -> int:
+    """Apply one random move. Return the number of orders in `workspace.unassigned` that need a new flight."""
+    params, insertion, draw = workspace.params, workspace.insertion, uniform(workspace)
+    seed_order = workspace.seed_orders[random_index(workspace, params.seed_count)]
+    visit = state.visits[seed_order]
     if visit.rider != NONE:
-        if (draw := draw - dials.station_share) < 0:
-            return change_site(rules, state, desk, seed)
-        if (draw := draw - dials.rider_share) < 0:
-            slot = small_rider(state, desk, seed)
-            seed = state.riders[slot].first
-            empty_rider(rules, state, desk, slot)
-        elif (draw := draw - dials.flight_share) < 0:
-            if visit.flight != NONE and not rules.terms.air_is_free:
-                for number in range(ground_flights(rules, state, desk, seed, 2, 0.0)):
-                    take_out(rules, state, desk, desk.grounded[number])
-                choice.free_drones = uniform(desk) < 0.1
+        if (draw := draw - params.station_share) < 0:
+            return change_site(data, state, workspace, seed_order)
+        if (draw := draw - params.rider_share) < 0:
+            slot = pick_short_route(state, workspace, seed_order)
+            seed_order = state.riders[slot].first
+            remove_route(data, state, workspace, slot)
+        elif (draw := draw - params.flight_share) < 0:
+            if visit.flight != NONE and not data.constants.flights_are_free:
+                for number in range(select_flights(data, state, workspace, seed_order, 2, 0.0)):
+                    remove_order(data, state, workspace, workspace.unassigned[number])
+                insertion.free_drones = uniform(workspace) < 0.1
                 return 0
-        elif (draw := draw - dials.tail_share) < 0:
-            swap_rider_tails(rules, state, desk, seed)
+        elif (draw := draw - params.tail_share) < 0:
+            swap_rider_tails(data, state, workspace, seed_order)
             return 0
-        elif draw < dials.drone_share and visit.flight != NONE and not rules.terms.air_is_free:
-            if uniform(desk) < 0.6:
-                return ground_flights(rules, state, desk, seed, 3, 0.2)
-            swap_drone_tails(state, desk, visit.flight)
+        elif draw < params.drone_share and visit.flight != NONE and not data.constants.flights_are_free:
+            if uniform(workspace) < 0.6:
+                return select_flights(data, state, workspace, seed_order, 3, 0.2)
+            swap_drone_tails(state, workspace, visit.flight)
             return 0
-    remove_strings(rules, state, desk, seed)
-    choice.free_riders, choice.free_drones = uniform(desk) < 0.03, uniform(desk) < 0.03
+    remove_strings(data, state, workspace, seed_order)
+    insertion.free_riders, insertion.free_drones = uniform(workspace) < 0.03, uniform(workspace) < 0.03
     return 0
 
 
 @kernel
-def _adopt(rules: Rules, state: State, desk: Desk, wanted: Any) -> int:
-    """Reprice the plan, and make its sites the wanted ones: `wanted[site]` is where a site's riders should be.
+def _apply_target_sites(data: ProblemData, state: PlanState, workspace: Workspace, targets: Any) -> int:
+    """Open, close and move sites as `targets` says, and return the number of orders that need a new flight.
 
-    That is the site itself to keep or open it, another site to move them there, or NONE to close it.
+    `targets[site]` is the site itself to keep or open it, another site to move its riders there, or NONE to close it.
+    All routes are marked for scheduling, since the auxiliary costs may have changed.
     """
-    totals, grounded = state.totals[0], 0
+    totals, unassigned_count = state.totals[0], 0
     for slot in range(totals.rider_slots):
         state.riders[slot].dirty = True
     for slot in range(totals.drone_slots):
         state.drones[slot].dirty = True
-    for site in range(len(rules.sites)):
-        if wanted[site] == site and not state.depots[site].open:
+    for site in range(len(data.sites)):
+        if targets[site] == site and not state.site_states[site].open:
             is_target = False
-            for source in range(len(rules.sites)):
-                is_target |= source != site and wanted[source] == site
+            for source in range(len(data.sites)):
+                is_target |= source != site and targets[source] == site
             if not is_target:
-                open_site(rules, state, desk, site, _fair_share(rules, wanted))
-    for site in range(len(rules.sites)):
-        if wanted[site] == NONE:
-            close_site(rules, state, desk, site)
-        elif wanted[site] != site:
-            grounded = move_site(rules, state, desk, site, wanted[site], grounded)
-    for order in range(len(rules.orders)):
+                open_site(data, state, workspace, site, _orders_per_site(data, targets))
+    for site in range(len(data.sites)):
+        if targets[site] == NONE:
+            close_site(data, state, workspace, site)
+        elif targets[site] != site:
+            unassigned_count = move_site(data, state, workspace, site, targets[site], unassigned_count)
+    for order in range(len(data.orders)):
         if state.visits[order].rider == NONE:
-            take_out(rules, state, desk, order)
-    return grounded
+            remove_order(data, state, workspace, order)
+    return unassigned_count
 
 
 @kernel
-def _fair_share(rules: Rules, wanted: Any) -> int:
+def _orders_per_site(data: ProblemData, targets: Any) -> int:
     sites = 1
-    for site in range(len(wanted)):
-        sites += wanted[site] == site
-    return 1 + len(rules.orders) // sites
+    for site in range(len(targets)):
+        sites += targets[site] == site
+    return 1 + len(data.orders) // sites
 
 
 @kernel
-def _copy(source: State, target: State) -> None:
+def _copy(source: PlanState, target: PlanState) -> None:
     totals = target.totals[0] = source.totals[0]
     for number in range(len(source.visits)):
         target.visits[number] = source.visits[number]
@@ -127,5 +144,5 @@ def _copy(source: State, target: State) -> None:
         target.flights[number] = source.flights[number]
     for number in range(totals.drone_slots):
         target.drones[number] = source.drones[number]
-    for number in range(len(source.depots)):
-        target.depots[number] = source.depots[number]
+    for number in range(len(source.site_states)):
+        target.site_states[number] = source.site_states[number]

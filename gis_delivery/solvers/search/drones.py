@@ -1,19 +1,19 @@
-"""Editing and timing one drone's flights."""
+"""Editing and scheduling the flights of one drone."""
 
 from typing import Any
 
 from gis_delivery.compiled import inlined, kernel
-from gis_delivery.solvers.search.layout import NEVER, NONE, PER_DRONE, SLOP, Desk, Rules, State
+from gis_delivery.solvers.search.arrays import EPSILON, INFINITE, NONE, PER_DRONE, PlanState, ProblemData, Workspace
 
 
 @kernel
-def board(rules: Rules, state: State, order: int, lift: Any) -> None:
-    """Put an order on the flight that `lift` names, first making the drone or the flight if it is new.
+def add_to_flight(data: ProblemData, state: PlanState, order: int, option: Any) -> None:
+    """Add an order to the flight that `option` names, first creating the drone or the flight if it is new.
 
-    `lift.previous` is the order to follow aboard or, for a new flight, the flight to follow.
+    `option.previous` is the preceding order on the flight or, for a new flight, the preceding flight of the drone.
     """
-    slot = _spare_drone(rules, state, rules.orders[order].origin) if lift.drone == NONE else lift.drone
-    number, previous = lift.flight, lift.previous
+    slot = _new_drone_slot(data, state, data.orders[order].origin) if option.drone == NONE else option.drone
+    number, previous = option.flight, option.previous
     if number == NONE:
         number, previous = _new_flight(state, slot, previous), NONE
     flight, visit = state.flights[number], state.visits[order]
@@ -27,7 +27,7 @@ def board(rules: Rules, state: State, order: int, lift: Any) -> None:
 
 
 @kernel
-def unboard(state: State, order: int) -> None:
+def remove_from_flight(state: PlanState, order: int) -> None:
     visit = state.visits[order]
     number = visit.flight
     if number == NONE:
@@ -55,29 +55,30 @@ def unboard(state: State, order: int) -> None:
 
 
 @kernel
-def count_flights(state: State, slot: int, step: int) -> None:
+def count_flights(state: PlanState, slot: int, step: int) -> None:
+    """Add `step` to a drone's number of flights, and update the numbers of drones in use."""
     drone = state.drones[slot]
     change = int(drone.size + step > 0) - int(drone.size > 0)
     drone.size += step
-    state.depots[drone.hub].drones += change
-    if not drone.standing:
+    state.site_states[drone.hub].drones += change
+    if not drone.in_service:
         state.totals[0].drones += change
 
 
 @kernel
-def _spare_drone(rules: Rules, state: State, hub: int) -> int:
+def _new_drone_slot(data: ProblemData, state: PlanState, hub: int) -> int:
     totals, slot = state.totals[0], 0
-    while slot < totals.drone_slots and (state.drones[slot].size or state.drones[slot].standing):
+    while slot < totals.drone_slots and (state.drones[slot].size or state.drones[slot].in_service):
         slot += 1
     totals.drone_slots = max(totals.drone_slots, slot + 1)
     drone = state.drones[slot]
-    drone.hub, drone.first, drone.culprit, drone.free_at = hub, NONE, NONE, rules.terms.now_min
-    drone.size = drone.flights_done = drone.standing = 0
+    drone.hub, drone.first, drone.violator, drone.free_at = hub, NONE, NONE, data.constants.now_min
+    drone.size = drone.flights_done = drone.in_service = 0
     return slot
 
 
 @kernel
-def _new_flight(state: State, slot: int, previous: int) -> int:
+def _new_flight(state: PlanState, slot: int, previous: int) -> int:
     totals, number = state.totals[0], 0
     while number < totals.flight_slots and state.flights[number].size:
         number += 1
@@ -93,73 +94,78 @@ def _new_flight(state: State, slot: int, previous: int) -> int:
 
 
 @kernel
-def retime_drone(rules: Rules, state: State, desk: Desk, slot: int) -> None:
-    """Fly every flight as early as possible, and mark the riders whose orders now land at another time."""
-    terms, visits, drone = rules.terms, state.visits, state.drones[slot]
-    state.totals[0].faults -= drone.culprit != NONE
-    drone.cost = terms.drone_cost * (drone.size > 0 and not drone.standing)
-    drone.guidance, drone.culprit = desk.taper[PER_DRONE, drone.size], NONE
+def schedule_drone(data: ProblemData, state: PlanState, workspace: Workspace, slot: int) -> None:
+    """Schedule each flight as early as possible, update the cost, and mark the riders whose orders' times changed."""
+    constants, visits, drone = data.constants, state.visits, state.drones[slot]
+    state.totals[0].violations -= drone.violator != NONE
+    drone.cost = constants.drone_cost * (drone.size > 0 and not drone.in_service)
+    drone.auxiliary_cost, drone.violator = workspace.size_cost[PER_DRONE, drone.size], NONE
     free, number = drone.free_at, drone.first
     while number != NONE:
         flight = state.flights[number]
         flight.depart, flight.kg, flight.wh, order = free, 0.0, 0.0, flight.first
         while order != NONE:
-            flight.depart = max(flight.depart, rules.orders[order].ready)
-            flight.kg += rules.orders[order].kg
+            flight.depart = max(flight.depart, data.orders[order].ready)
+            flight.kg += data.orders[order].kg
             order = visits[order].next_aboard
         clock, load, here, order = flight.depart, flight.kg, drone.hub, flight.first
         while True:
             there = drone.hub if order == NONE else visits[order].site
-            leg = rules.air[here, there]
+            leg = data.air[here, there]
             clock += leg.minutes
             drone.cost += leg.cost
-            flight.wh += (terms.empty_kg + load) * leg.wh_per_kg
+            flight.wh += (constants.empty_kg + load) * leg.wh_per_kg
             if order == NONE:
                 break
             stop = visits[order]
-            order = _unload(rules, state, order, clock)
+            order = _unload(data, state, order, clock)
             load, here = load - stop.stop_kg, there
-        free = flight.free_at = clock + terms.turnaround_min
-        drone.guidance += desk.dials.air_price * (free - flight.depart)
-        too_many = drone.size + drone.flights_done > terms.drone_flights
-        if too_many or flight.wh > terms.usable_wh + SLOP or flight.kg > terms.drone_kg + SLOP or free > NEVER:
-            drone.culprit = flight.first
+        free = flight.free_at = clock + constants.turnaround_min
+        drone.auxiliary_cost += workspace.params.air_cost_per_min * (free - flight.depart)
+        too_many = drone.size + drone.flights_done > constants.drone_flights
+        if (
+            too_many
+            or flight.wh > constants.usable_wh + EPSILON
+            or flight.kg > constants.drone_kg + EPSILON
+            or free > INFINITE
+        ):
+            drone.violator = flight.first
         number = flight.next
     drone.dirty, drone.stale = False, True
-    state.totals[0].faults += drone.culprit != NONE
+    state.totals[0].violations += drone.violator != NONE
 
 
 @inlined
-def _unload(rules: Rules, state: State, first: int, clock: float) -> int:
-    """Land the orders of one stop, and return the first order of the next."""
+def _unload(data: ProblemData, state: PlanState, first: int, clock: float) -> int:
+    """Set the arrival time of the orders of one stop, and return the first order of the next stop."""
     stop, order = state.visits[first], first
     stop.stop_kg = 0.0
     while order != NONE and state.visits[order].site == stop.site:
         visit = state.visits[order]
         if visit.at_site != clock:
             visit.at_site, state.riders[visit.rider].dirty = clock, True
-        stop.stop_kg += rules.orders[order].kg
+        stop.stop_kg += data.orders[order].kg
         order = visit.next_aboard
     stop.next_stop = order
     return order
 
 
 @kernel
-def find_drone_slack(state: State, desk: Desk, slot: int) -> None:
-    """Work out how late each flight could leave without making a rider late: for each stop on, and as a whole."""
-    visits, stack, depth = state.visits, desk.marks, 0
+def update_latest_departures(state: PlanState, workspace: Workspace, slot: int) -> None:
+    """Compute in a backward pass the latest departure that adds no lateness, for each flight and each of its stops."""
+    visits, stack, depth = state.visits, workspace.stack, 0
     number = state.drones[slot].first
     while number != NONE:
         stack[depth], depth, number = number, depth + 1, state.flights[number].next
-    latest = NEVER
+    latest = INFINITE
     for level in range(depth - 1, -1, -1):
         flight = state.flights[stack[level]]
         latest = flight.return_by = latest - (flight.free_at - flight.depart)
         top, order = depth, flight.first
         while order != NONE:
             stack[top], top, order = order, top + 1, visits[order].next_aboard
-        for place in range(top - 1, depth - 1, -1):
-            visit = visits[stack[place]]
+        for position in range(top - 1, depth - 1, -1):
+            visit = visits[stack[position]]
             latest = visit.leave_by = min(latest, flight.depart + max(0.0, visit.needed_by - visit.at_site))
         flight.leave_by = latest
     state.drones[slot].stale = False

@@ -1,228 +1,290 @@
-"""The cheapest place for one order: its site, its rider and trip, and its flight, chosen together."""
+"""Greedy insertion with blinks (Christiaens and Vanden Berghe 2020), choosing site, rider, trip and flight together."""
 
 from gis_delivery.compiled import inlined, kernel
-from gis_delivery.solvers.search.chance import below, uniform
-from gis_delivery.solvers.search.layout import BROKEN, NEVER, NONE, PER_RIDER, SLOP, Desk, Rules, State
-from gis_delivery.solvers.search.lifts import cheapest_lift, find_lifts
+from gis_delivery.solvers.search.arrays import (
+    EPSILON,
+    INFEASIBLE,
+    INFINITE,
+    NONE,
+    PER_RIDER,
+    PlanState,
+    ProblemData,
+    Workspace,
+)
+from gis_delivery.solvers.search.flight_insertion import cheapest_flight_option, find_flight_options
 from gis_delivery.solvers.search.riders import (
     NEXT_TRIP,
     OWN_TRIP,
     SAME_TRIP,
-    added_lateness,
-    cost_of_delay,
-    join_rider,
-    least_cost_of_delay,
-    leave_rider,
-    retime_rider,
-    spare_rider,
+    add_to_rider,
+    added_lateness_cost,
+    delay_cost,
+    delay_cost_bound,
+    new_rider_slot,
+    remove_from_rider,
+    schedule_rider,
 )
+from gis_delivery.solvers.search.rng import random_index, uniform
 
 NEAREST_SITES = 4
-BLINK = 0.02
-"""The chance of overlooking a place, which keeps greedy insertion from repeating itself."""
-PATIENCE = 0.03
-"""The chance of waiting for a later, cheaper flight even if that makes orders late."""
+BLINK_RATE = 0.02
+"""The probability of skipping a position, which keeps greedy insertion from always rebuilding the same plan."""
+LATE_FLIGHT_RATE = 0.03
+"""The probability of planning for a later, cheaper flight even if that makes orders late."""
 
 
 @kernel
-def find_place(rules: Rules, state: State, desk: Desk, order: int) -> int:
-    """Leave the cheapest place in `desk.choice` and its flight last in `desk.lifts`; return its site, or NONE."""
-    terms, task, choice, totals = rules.terms, rules.orders[order], desk.choice, state.totals[0]
-    # Orders still in the pool count as unserved, but most of them will yet be on time.
-    at_limit = totals.misses + totals.unserved - choice.waiting - 1 >= terms.allowed_misses
-    choice.late_order = terms.late_order + terms.shortfall * at_limit
-    choice.cost = NEVER if choice.serve_all or task.in_locker else terms.unserved + terms.shortfall * at_limit
-    choice.cost = min(choice.cost, choice.budget)
-    choice.rider, best_site, tried = NONE, NONE, 0
-    # Open sites come first, so that the bound they set spares looking at most closed ones.
+def find_best_insertion(data: ProblemData, state: PlanState, workspace: Workspace, order: int) -> int:
+    """Find the cheapest position for an order, and return its site, or NONE if the order is to stay unserved.
+
+    The position is stored in `workspace.insertion`, and its flight in the last row of `workspace.flight_options`.
+    """
+    constants, order_data, insertion, totals = data.constants, data.orders[order], workspace.insertion, state.totals[0]
+    # Removed orders are counted in `totals.unserved`, but most of them will be inserted on time.
+    at_limit = totals.misses + totals.unserved - insertion.removed_count - 1 >= constants.allowed_misses
+    insertion.late_order = constants.late_order + constants.shortfall_penalty * at_limit
+    insertion.cost = (
+        INFINITE
+        if insertion.serve_all or order_data.in_locker
+        else constants.unserved + constants.shortfall_penalty * at_limit
+    )
+    insertion.cost = min(insertion.cost, insertion.cost_limit)
+    insertion.rider, best_site, tried = NONE, NONE, 0
+    # Open sites are tried first, because their cost is a bound that prunes most closed sites.
     for is_open in (1, 0):
-        for site in rules.near_sites[order]:
-            if state.depots[site].open != is_open or not rules.allowed[order, site]:
+        for site in data.near_sites[order]:
+            if state.site_states[site].open != is_open or not data.allowed[order, site]:
                 continue
-            is_settled = choice.rider != NONE or choice.budget < terms.unserved
-            if tried >= NEAREST_SITES + 2 * (1 - is_open) and is_settled and site != task.origin:
+            has_fallback = insertion.rider != NONE or insertion.cost_limit < constants.unserved
+            if tried >= NEAREST_SITES + 2 * (1 - is_open) and has_fallback and site != order_data.origin:
                 continue
             tried += 1
-            bound = choice.cost
-            _try_site(rules, state, desk, order, site)
-            if choice.cost < bound:
+            bound = insertion.cost
+            _try_site(data, state, workspace, order, site)
+            if insertion.cost < bound:
                 best_site = site
     return best_site
 
 
 @inlined
-def _try_site(rules: Rules, state: State, desk: Desk, order: int, site: int) -> None:
-    terms, task, choice, totals = rules.terms, rules.orders[order], desk.choice, state.totals[0]
-    place, depot, toll = rules.sites[site], state.depots[site], 0.0
-    if depot.kg + task.kg > place.capacity_kg + SLOP:
+def _try_site(data: ProblemData, state: PlanState, workspace: Workspace, order: int, site: int) -> None:
+    """Try each rider who is based at a site, and then a new rider."""
+    constants, order_data, insertion, totals = data.constants, data.orders[order], workspace.insertion, state.totals[0]
+    site_data, site_state, base_cost = data.sites[site], state.site_states[site], 0.0
+    if site_state.kg + order_data.kg > site_data.capacity_kg + EPSILON:
         return
-    if depot.orders == 0 and not place.paid:
-        if place.forced:
-            toll = -terms.shortfall
-        elif place.is_station and not _has_room_for_a_station(rules, state):
+    if site_state.orders == 0 and not site_data.paid:
+        if site_data.forced:
+            base_cost = -constants.shortfall_penalty
+        elif site_data.is_station and not _has_room_for_a_station(data, state):
             return
-        elif not depot.open:
-            toll = place.cost
-            if toll + terms.rider_cost + desk.taper[PER_RIDER, 1] >= choice.cost:
+        elif not site_state.open:
+            base_cost = site_data.cost
+            if base_cost + constants.rider_cost + workspace.size_cost[PER_RIDER, 1] >= insertion.cost:
                 return
-    choice.lifts_for, at_site = NONE, task.ready
-    if site != task.origin:
-        flying = rules.air[task.origin, site].minutes
-        at_site = max(task.ready, terms.now_min) + flying
-        is_patient = uniform(desk) < PATIENCE
-        if is_patient or flying > NEVER or totals.drones >= terms.drone_fleet:
-            find_lifts(rules, state, desk, order, site, task.hard_to)
-            if choice.lift_count == 0:
+    insertion.options_site, at_site = NONE, order_data.ready
+    if site != order_data.origin:
+        flying = data.air[order_data.origin, site].minutes
+        at_site = max(order_data.ready, constants.now_min) + flying
+        may_fly_late = uniform(workspace) < LATE_FLIGHT_RATE
+        if may_fly_late or flying > INFINITE or totals.drones >= constants.drone_fleet:
+            find_flight_options(data, state, workspace, order, site, order_data.hard_to)
+            if insertion.option_count == 0:
                 return
-            at_site = desk.lifts[below(desk, choice.lift_count)].time
-            for number in range(0 if is_patient else choice.lift_count):
-                at_site = min(at_site, desk.lifts[number].time)
+            at_site = workspace.flight_options[random_index(workspace, insertion.option_count)].time
+            for number in range(0 if may_fly_late else insertion.option_count):
+                at_site = min(at_site, workspace.flight_options[number].time)
     for slot in range(totals.rider_slots + 1):
-        price = toll
+        fixed_cost = base_cost
         if slot == totals.rider_slots:
-            if totals.riders >= terms.rider_fleet:
+            if totals.riders >= constants.rider_fleet:
                 return
-            if choice.free_riders and (choice.free_site == NONE or choice.free_site == site):
-                price -= desk.taper[PER_RIDER, 1]
+            if insertion.free_riders and (insertion.free_site == NONE or insertion.free_site == site):
+                fixed_cost -= workspace.size_cost[PER_RIDER, 1]
             else:
-                price += terms.rider_cost
-            if price + desk.taper[PER_RIDER, 1] < choice.cost:
-                _try_rider(rules, state, desk, order, spare_rider(rules, state, site), at_site, price)
+                fixed_cost += constants.rider_cost
+            if fixed_cost + workspace.size_cost[PER_RIDER, 1] < insertion.cost:
+                _try_rider(data, state, workspace, order, new_rider_slot(data, state, site), at_site, fixed_cost)
             return
         rider = state.riders[slot]
-        if rider.site == site and (rider.size or rider.standing):
-            _try_rider(rules, state, desk, order, slot, at_site, price)
+        if rider.site == site and (rider.size or rider.in_service):
+            _try_rider(data, state, workspace, order, slot, at_site, fixed_cost)
 
 
 @kernel
-def _has_room_for_a_station(rules: Rules, state: State) -> bool:
-    room = rules.terms.max_stations
-    if room < len(rules.sites):
-        for site in range(len(rules.sites)):
-            place = rules.sites[site]
-            room -= place.is_station and (place.forced or place.paid or state.depots[site].orders > 0)
+def _has_room_for_a_station(data: ProblemData, state: PlanState) -> bool:
+    room = data.constants.max_stations
+    if room < len(data.sites):
+        for site in range(len(data.sites)):
+            site_data = data.sites[site]
+            room -= site_data.is_station and (site_data.forced or site_data.paid or state.site_states[site].orders > 0)
     return room > 0
 
 
 @inlined
-def _try_rider(rules: Rules, state: State, desk: Desk, order: int, slot: int, at_site: float, toll: float) -> None:
-    """Try the order on a trip of its own in each gap between the rider's trips, and within each trip."""
-    terms, task, rider = rules.terms, rules.orders[order], state.riders[slot]
-    out, back = rules.street[rider.site, len(rules.sites) + order], rules.street[len(rules.sites) + order, rider.site]
-    soonest = out.minutes if out.minutes < NEVER else 0.0
-    alone = out.cost + back.cost + desk.dials.ride_price * (out.minutes + back.minutes)
-    toll += desk.taper[PER_RIDER, rider.size + 1] - desk.taper[PER_RIDER, rider.size] - rider.waiting
-    if task.usual_rider != NONE and task.usual_rider != slot:
-        toll += terms.change_cost
-    free, first, choice = rider.free_at, rider.first, desk.choice
-    while free <= task.hard_to:
-        depart = max(free, at_site) + terms.pickup_min
-        if toll + added_lateness(terms, desk, depart + soonest - task.soft_to, 0.0) >= choice.cost:
+def _try_rider(
+    data: ProblemData, state: PlanState, workspace: Workspace, order: int, slot: int, at_site: float, base_cost: float
+) -> None:
+    """Try the order as a new trip before, between and after the rider's trips, and within each existing trip."""
+    constants, order_data, rider = data.constants, data.orders[order], state.riders[slot]
+    out, back = data.street[rider.site, len(data.sites) + order], data.street[len(data.sites) + order, rider.site]
+    earliest = out.minutes if out.minutes < INFINITE else 0.0
+    alone = out.cost + back.cost + workspace.params.ride_cost_per_min * (out.minutes + back.minutes)
+    base_cost += (
+        workspace.size_cost[PER_RIDER, rider.size + 1]
+        - workspace.size_cost[PER_RIDER, rider.size]
+        - rider.earliness_cost
+    )
+    if order_data.original_rider != NONE and order_data.original_rider != slot:
+        base_cost += constants.change_cost
+    free, first, insertion = rider.free_at, rider.first, workspace.insertion
+    while free <= order_data.hard_to:
+        depart = max(free, at_site) + constants.pickup_min
+        if (
+            base_cost + added_lateness_cost(constants, workspace, depart + earliest - order_data.soft_to, 0.0)
+            >= insertion.cost
+        ):
             return
         if first == NONE:
-            if rider.trips < terms.rider_trips and toll + alone < choice.cost:
-                _try_trip(rules, state, desk, order, slot, first, first, depart, toll)
+            if rider.trips < constants.rider_trips and base_cost + alone < insertion.cost:
+                _try_trip(data, state, workspace, order, slot, first, first, depart, base_cost)
             return
-        head = state.visits[first]
-        # Leaving later than this makes some order of this trip or a later one late, wherever the new one goes.
-        overdue = depart - head.depart_by
-        if overdue <= 0 or toll + least_cost_of_delay(terms, desk, rider, overdue) < choice.cost:
-            if rider.trips < terms.rider_trips and toll + alone < choice.cost:
-                _try_trip(rules, state, desk, order, slot, first, first, depart, toll)
-            depart = max(depart, head.goods_at + terms.pickup_min)
-            if head.trip_kg + task.kg <= terms.rider_kg + SLOP and depart <= head.hard_until:
-                _try_trip(rules, state, desk, order, slot, first, head.next_trip, depart, toll)
-        free, first = head.back, head.next_trip
+        trip_start = state.visits[first]
+        # Departing after `depart_by` makes an order of this trip or a later one late, wherever the new order goes.
+        overdue = depart - trip_start.depart_by
+        if overdue <= 0 or base_cost + delay_cost_bound(constants, workspace, rider, overdue) < insertion.cost:
+            if rider.trips < constants.rider_trips and base_cost + alone < insertion.cost:
+                _try_trip(data, state, workspace, order, slot, first, first, depart, base_cost)
+            depart = max(depart, trip_start.orders_ready + constants.pickup_min)
+            if (
+                trip_start.trip_kg + order_data.kg <= constants.rider_kg + EPSILON
+                and depart <= trip_start.latest_feasible
+            ):
+                _try_trip(data, state, workspace, order, slot, first, trip_start.next_trip, depart, base_cost)
+        free, first = trip_start.return_at, trip_start.next_trip
 
 
 @inlined
 def _try_trip(
-    rules: Rules, state: State, desk: Desk, order: int, slot: int, first: int, end: int, depart: float, toll: float
+    data: ProblemData,
+    state: PlanState,
+    workspace: Workspace,
+    order: int,
+    slot: int,
+    first: int,
+    end: int,
+    depart: float,
+    base_cost: float,
 ) -> None:
-    """Try each gap of the trip that runs from `first` to just before `end`; it is a new trip if the two are equal.
+    """Try each position in the trip from order `first` up to but excluding `end`. If they are equal, it is a new trip.
 
-    Each place is priced as if the order were at the site as early as it can be, and comes with the latest departure
-    at which that price holds. The flight is then the cheapest one that makes that departure.
+    Each position is evaluated as if the order reached the site as early as possible, which also gives the latest
+    departure at which that cost is valid. The order then takes the cheapest flight that lands in time for it.
     """
-    terms, task, choice, street, visits = rules.terms, rules.orders[order], desk.choice, rules.street, state.visits
-    home, sites, price = state.riders[slot].site, len(rules.sites), desk.dials.ride_price
-    clock, offset, leave_by, here, following = depart, 0.0, NEVER, home, first
-    while clock <= task.hard_to + SLOP and toll < choice.cost:
+    constants = data.constants
+    order_data = data.orders[order]
+    insertion = workspace.insertion
+    street = data.street
+    visits = state.visits
+    home, sites, per_min = state.riders[slot].site, len(data.sites), workspace.params.ride_cost_per_min
+    clock, offset, leave_by, here, following = depart, 0.0, INFINITE, home, first
+    while clock <= order_data.hard_to + EPSILON and base_cost < insertion.cost:
         there = home if following == end else sites + following
         into, onward, direct = street[here, sites + order], street[sites + order, there], street[here, there]
-        time = max(clock + into.minutes, task.hard_from)
-        cost = toll + into.cost + onward.cost + price * (into.minutes + onward.minutes)
+        time = max(clock + into.minutes, order_data.hard_from)
+        cost = base_cost + into.cost + onward.cost + per_min * (into.minutes + onward.minutes)
         if first != end:
-            cost -= direct.cost + price * direct.minutes
-        if cost < choice.cost and time <= task.hard_to + SLOP:
-            cost += added_lateness(terms, desk, time - task.soft_to, 0.0)
-            ahead = task.service + onward.minutes
+            cost -= direct.cost + per_min * direct.minutes
+        if cost < insertion.cost and time <= order_data.hard_to + EPSILON:
+            cost += added_lateness_cost(constants, workspace, time - order_data.soft_to, 0.0)
+            ahead = order_data.service + onward.minutes
             if following == NONE:
-                limit = rules.sites[home].closes
-                cost += BROKEN * (time + ahead > limit + SLOP)
+                limit = data.sites[home].closes
+                cost += INFEASIBLE * (time + ahead > limit + EPSILON)
             else:
                 if following == end:
-                    ahead += terms.pickup_min + street[home, sites + end].minutes
-                limit = visits[following].soft_until
-                if time + ahead > limit and cost < choice.cost:
-                    delay = least_cost_of_delay(terms, desk, state.riders[slot], time + ahead - limit)
-                    if cost + delay < choice.cost:
-                        delay = cost_of_delay(rules, state, desk, following, time + ahead)
+                    ahead += constants.pickup_min + street[home, sites + end].minutes
+                limit = visits[following].latest_on_time
+                if time + ahead > limit and cost < insertion.cost:
+                    delay = delay_cost_bound(constants, workspace, state.riders[slot], time + ahead - limit)
+                    if cost + delay < insertion.cost:
+                        delay = delay_cost(data, state, workspace, following, time + ahead)
                     cost += delay
-            if cost < choice.cost and (choice.gentle or uniform(desk) >= BLINK):
-                latest = min(leave_by, max(time, min(task.soft_to, limit - ahead)) - offset - into.minutes)
-                place = OWN_TRIP if first == end else NEXT_TRIP if following == first else SAME_TRIP
-                _consider(rules, state, desk, order, slot, following, place, cost, latest - terms.pickup_min)
+            if cost < insertion.cost and (insertion.no_flight_delay or uniform(workspace) >= BLINK_RATE):
+                latest = min(leave_by, max(time, min(order_data.soft_to, limit - ahead)) - offset - into.minutes)
+                placement = OWN_TRIP if first == end else NEXT_TRIP if following == first else SAME_TRIP
+                _complete_with_flight(
+                    data, state, workspace, order, slot, following, placement, cost, latest - constants.pickup_min
+                )
         if following == end:
             return
-        passed, visit = rules.orders[following], visits[following]
-        time = max(clock + direct.minutes, passed.hard_from)
+        next_data, visit = data.orders[following], visits[following]
+        time = max(clock + direct.minutes, next_data.hard_from)
         if time > visit.time:
-            if time > passed.hard_to + SLOP:
+            if time > next_data.hard_to + EPSILON:
                 return
-            toll += added_lateness(terms, desk, time - passed.soft_to, visit.time - passed.soft_to)
+            base_cost += added_lateness_cost(
+                constants, workspace, time - next_data.soft_to, visit.time - next_data.soft_to
+            )
         offset += direct.minutes
-        leave_by = min(leave_by, max(time, passed.soft_to) - offset)
-        clock, offset, here, following = time + passed.service, offset + passed.service, there, visit.next
+        leave_by = min(leave_by, max(time, next_data.soft_to) - offset)
+        clock, offset, here, following = time + next_data.service, offset + next_data.service, there, visit.next
 
 
 @kernel
-def _consider(
-    rules: Rules, state: State, desk: Desk, order: int, slot: int, following: int, place: int, cost: float, by: float
+def _complete_with_flight(
+    data: ProblemData,
+    state: PlanState,
+    workspace: Workspace,
+    order: int,
+    slot: int,
+    following: int,
+    placement: int,
+    cost: float,
+    deadline: float,
 ) -> None:
-    """Complete a place before `following` with a flight that lands `by` then, and keep it if it is the best yet."""
-    task, choice, rider, visit = rules.orders[order], desk.choice, state.riders[slot], state.visits[order]
-    lift, visit.at_site = NONE, task.ready
-    if rider.site != task.origin:
-        if choice.lifts_for != rider.site or by > choice.lifts_by:
-            # Further than this place needs, so that the same lifts do for the site's other places.
-            on_time = task.soft_to - rules.street[rider.site, len(rules.sites) + order].minutes - rules.terms.pickup_min
-            find_lifts(rules, state, desk, order, rider.site, max(by, on_time + SLOP))
-        lift = cheapest_lift(desk, by)
-        if lift == NONE or (cost := cost + desk.lifts[lift].cost) >= choice.cost:
+    """Add a flight that lands by `deadline` to the position before `following`, and keep both if they are the best."""
+    order_data = data.orders[order]
+    insertion = workspace.insertion
+    rider = state.riders[slot]
+    visit = state.visits[order]
+    option, visit.at_site = NONE, order_data.ready
+    if rider.site != order_data.origin:
+        if insertion.options_site != rider.site or deadline > insertion.options_deadline:
+            # Search beyond this position's deadline, so that the options can be reused for the site's other positions.
+            on_time = (
+                order_data.soft_to
+                - data.street[rider.site, len(data.sites) + order].minutes
+                - data.constants.pickup_min
+            )
+            find_flight_options(data, state, workspace, order, rider.site, max(deadline, on_time + EPSILON))
+        option = cheapest_flight_option(workspace, deadline)
+        if option == NONE or (cost := cost + workspace.flight_options[option].cost) >= insertion.cost:
             return
-        visit.at_site = desk.lifts[lift].time
+        visit.at_site = workspace.flight_options[option].time
     previous = rider.first if following == NONE else state.visits[following].previous
     while following == NONE and previous != NONE and state.visits[previous].next != NONE:
         previous = state.visits[previous].next
-    if rules.terms.has_earliness:
-        cost += _cost_of_waiting(rules, state, desk, order, slot, previous, place)
-    if cost < choice.cost:
-        choice.cost, choice.rider, choice.previous, choice.place = cost, slot, previous, place
-        if lift != NONE:
-            desk.lifts[-1] = desk.lifts[lift]
+    if data.constants.has_earliness:
+        cost += _earliness_cost(data, state, workspace, order, slot, previous, placement)
+    if cost < insertion.cost:
+        insertion.cost, insertion.rider, insertion.previous, insertion.placement = cost, slot, previous, placement
+        if option != NONE:
+            workspace.flight_options[-1] = workspace.flight_options[option]
 
 
 @kernel
-def _cost_of_waiting(rules: Rules, state: State, desk: Desk, order: int, slot: int, previous: int, place: int) -> float:
-    """Earliness has no constant-time form, so try the place for real and undo it."""
+def _earliness_cost(
+    data: ProblemData, state: PlanState, workspace: Workspace, order: int, slot: int, previous: int, placement: int
+) -> float:
+    """Return the earliness cost of an insertion by making and undoing it, since there is no constant-time formula."""
     rider = state.riders[slot]
     misses = rider.misses
-    join_rider(rules, state, order, slot, previous, place)
-    retime_rider(rules, state, desk, slot)
-    cost = rider.waiting + BROKEN * (rider.culprit != NONE)
+    add_to_rider(data, state, order, slot, previous, placement)
+    schedule_rider(data, state, workspace, slot)
+    cost = rider.earliness_cost + INFEASIBLE * (rider.violator != NONE)
     if rider.misses > misses:
-        cost += desk.choice.late_order - rules.terms.late_order
-    leave_rider(rules, state, order)
-    retime_rider(rules, state, desk, slot)
+        cost += workspace.insertion.late_order - data.constants.late_order
+    remove_from_rider(data, state, order)
+    schedule_rider(data, state, workspace, slot)
     return cost

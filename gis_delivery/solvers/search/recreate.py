@@ -1,154 +1,162 @@
-"""Taking orders out of a plan and putting them back."""
+"""The recreate phase: restores feasibility after a move, and inserts the removed orders greedily."""
 
 from gis_delivery.compiled import kernel
-from gis_delivery.solvers.search.chance import below, uniform
-from gis_delivery.solvers.search.drones import board, retime_drone, unboard
-from gis_delivery.solvers.search.insertion import find_place
-from gis_delivery.solvers.search.layout import NEVER, NONE, Desk, Rules, State
-from gis_delivery.solvers.search.lifts import cheapest_lift, find_lifts
-from gis_delivery.solvers.search.riders import join_rider, leave_rider, retime_rider, spare_rider
-from gis_delivery.solvers.search.score import energy_so_far
+from gis_delivery.solvers.search.arrays import INFINITE, NONE, PlanState, ProblemData, Workspace
+from gis_delivery.solvers.search.drones import add_to_flight, remove_from_flight, schedule_drone
+from gis_delivery.solvers.search.flight_insertion import cheapest_flight_option, find_flight_options
+from gis_delivery.solvers.search.insertion import find_best_insertion
+from gis_delivery.solvers.search.objective import partial_search_objective
+from gis_delivery.solvers.search.riders import add_to_rider, new_rider_slot, remove_from_rider, schedule_rider
+from gis_delivery.solvers.search.rng import random_index, uniform
 
-POOLED = -2
-"""In place of a rider: the order is in the pool, waiting to be put back."""
+REMOVED = -2
+"""The value of `visit.rider` for an order that awaits insertion. An unserved order has NONE."""
 RESERVED_SHARE = 0.75
-"""Of what taking the orders out saved, no more than this is held back for those that are still to go in."""
+"""At most this share of the gap to the acceptance threshold is reserved for the orders that are still to insert."""
 
 
 @kernel
-def refresh(rules: Rules, state: State, desk: Desk) -> None:
-    """Retime what has been edited: drones first, since riders wait for them."""
+def update_schedules(data: ProblemData, state: PlanState, workspace: Workspace) -> None:
+    """Schedule every edited route. Drones come first, since riders depend on their landing times."""
     for slot in range(state.totals[0].drone_slots):
         if state.drones[slot].dirty:
-            retime_drone(rules, state, desk, slot)
+            schedule_drone(data, state, workspace, slot)
     for slot in range(state.totals[0].rider_slots):
         if state.riders[slot].dirty:
-            retime_rider(rules, state, desk, slot)
+            schedule_rider(data, state, workspace, slot)
 
 
 @kernel
-def take_out(rules: Rules, state: State, desk: Desk, order: int) -> None:
-    """Move an order, served or not, to the pool."""
+def remove_order(data: ProblemData, state: PlanState, workspace: Workspace, order: int) -> None:
+    """Take an order, served or not, out of the plan and add it to `workspace.removed`."""
     visit = state.visits[order]
-    if visit.rider == POOLED:
+    if visit.rider == REMOVED:
         return
     if visit.rider != NONE:
-        unboard(state, order)
-        leave_rider(rules, state, order)
-    visit.rider, desk.pool[desk.choice.waiting] = POOLED, order
-    desk.choice.waiting += 1
+        remove_from_flight(state, order)
+        remove_from_rider(data, state, order)
+    visit.rider, workspace.removed[workspace.insertion.removed_count] = REMOVED, order
+    workspace.insertion.removed_count += 1
 
 
 @kernel
-def refly(rules: Rules, state: State, desk: Desk, orders: int) -> None:
-    """Find new flights for the first `orders` of `desk.grounded`, which keep their riders where they can."""
+def reassign_flights(data: ProblemData, state: PlanState, workspace: Workspace, orders: int) -> None:
+    """Find new flights for the first `orders` of `workspace.unassigned`. An order with none in time is removed."""
     for number in range(orders):
-        order = desk.grounded[number]
-        unboard(state, order)
+        order = workspace.unassigned[number]
+        remove_from_flight(state, order)
         visit = state.visits[order]
-        visit.at_site, state.riders[visit.rider].dirty = rules.orders[order].ready, True
+        visit.at_site, state.riders[visit.rider].dirty = data.orders[order].ready, True
     for number in range(orders):
-        refresh(rules, state, desk)
-        pick = number + below(desk, orders - number)
-        order, desk.grounded[pick] = desk.grounded[pick], desk.grounded[number]
+        update_schedules(data, state, workspace)
+        pick = number + random_index(workspace, orders - number)
+        order, workspace.unassigned[pick] = workspace.unassigned[pick], workspace.unassigned[number]
         visit = state.visits[order]
-        if visit.site != rules.orders[order].origin:
-            find_lifts(rules, state, desk, order, visit.site, visit.needed_by)
-            lift = cheapest_lift(desk, visit.needed_by)
-            if lift == NONE:
-                take_out(rules, state, desk, order)
+        if visit.site != data.orders[order].origin:
+            find_flight_options(data, state, workspace, order, visit.site, visit.needed_by)
+            option = cheapest_flight_option(workspace, visit.needed_by)
+            if option == NONE:
+                remove_order(data, state, workspace, order)
             else:
-                board(rules, state, order, desk.lifts[lift])
+                add_to_flight(data, state, order, workspace.flight_options[option])
 
 
 @kernel
-def mend(rules: Rules, state: State, desk: Desk) -> None:
-    """Take out orders that break a rule until none does."""
+def remove_violators(data: ProblemData, state: PlanState, workspace: Workspace) -> None:
+    """Remove orders that violate a hard constraint until the plan is feasible."""
     totals = state.totals[0]
-    refresh(rules, state, desk)
-    while totals.faults:
-        culprit = NONE
+    update_schedules(data, state, workspace)
+    while totals.violations:
+        violator = NONE
         for slot in range(totals.rider_slots):
-            culprit = max(culprit, state.riders[slot].culprit)
+            violator = max(violator, state.riders[slot].violator)
         for slot in range(totals.drone_slots):
-            if state.drones[slot].culprit != NONE:
-                culprit = state.drones[slot].culprit
-        take_out(rules, state, desk, culprit)
-        refresh(rules, state, desk)
+            if state.drones[slot].violator != NONE:
+                violator = state.drones[slot].violator
+        remove_order(data, state, workspace, violator)
+        update_schedules(data, state, workspace)
 
 
 @kernel
-def recreate(rules: Rules, state: State, desk: Desk, ceiling: float) -> bool:
-    """Put each order of the pool in its cheapest place, or leave it unserved.
+def recreate(data: ProblemData, state: PlanState, workspace: Workspace, threshold: float) -> bool:
+    """Insert each removed order at its cheapest position, or leave it unserved.
 
-    Return False, with the plan half-built, as soon as its energy is set to pass `ceiling`.
+    Return False, with the plan incomplete, as soon as its search objective is expected to exceed `threshold`.
     """
-    choice = desk.choice
-    _sort_pool(rules, state, desk)
-    saved = (ceiling - energy_so_far(rules, state, desk)) / max(1, choice.waiting)
-    reserve = max(0.0, min(desk.dials.least_insertion, RESERVED_SHARE * saved))
-    while choice.waiting:
-        choice.budget = ceiling - energy_so_far(rules, state, desk) - reserve * (choice.waiting - 1)
-        choice.waiting -= 1
-        order = desk.pool[choice.waiting]
+    insertion = workspace.insertion
+    _sort_removed(data, state, workspace)
+    saved = (threshold - partial_search_objective(data, state, workspace)) / max(1, insertion.removed_count)
+    reserve = max(0.0, min(workspace.params.min_insertion_cost, RESERVED_SHARE * saved))
+    while insertion.removed_count:
+        insertion.cost_limit = (
+            threshold - partial_search_objective(data, state, workspace) - reserve * (insertion.removed_count - 1)
+        )
+        insertion.removed_count -= 1
+        order = workspace.removed[insertion.removed_count]
         state.visits[order].rider = NONE
-        # A flight's delay and the order's own detour are priced apart, and now and then together they are too much.
-        # The second, gentle, try delays no flight.
-        for gentle in range(2):
-            choice.gentle = gentle
-            site = find_place(rules, state, desk, order) if choice.budget > 0 else NONE
-            if site == NONE and choice.budget < rules.terms.unserved:
-                choice.waiting = choice.gentle = 0
+        # A flight's delay and the rider's detour are evaluated separately, and together they can be infeasible.
+        # The second attempt therefore delays no flight.
+        for no_flight_delay in range(2):
+            insertion.no_flight_delay = no_flight_delay
+            site = find_best_insertion(data, state, workspace, order) if insertion.cost_limit > 0 else NONE
+            if site == NONE and insertion.cost_limit < data.constants.unserved:
+                insertion.removed_count = insertion.no_flight_delay = 0
                 return False
-            if site != NONE and _insert(rules, state, desk, order, site):
+            if site != NONE and _insert(data, state, workspace, order, site):
                 break
-    choice.gentle = False
+    insertion.no_flight_delay = False
     return True
 
 
 @kernel
-def _insert(rules: Rules, state: State, desk: Desk, order: int, site: int) -> bool:
-    choice, totals = desk.choice, state.totals[0]
-    slot, faults, riders, drones = choice.rider, totals.faults, totals.riders, totals.drones
-    if state.riders[slot].size == 0 and not state.riders[slot].standing:
-        slot = spare_rider(rules, state, site)
-    join_rider(rules, state, order, slot, choice.previous, choice.place)
-    state.visits[order].at_site = rules.orders[order].ready
-    if site != rules.orders[order].origin:
-        board(rules, state, order, desk.lifts[-1])
-    refresh(rules, state, desk)
-    if totals.faults > faults:
-        unboard(state, order)
-        leave_rider(rules, state, order)
-        refresh(rules, state, desk)
+def _insert(data: ProblemData, state: PlanState, workspace: Workspace, order: int, site: int) -> bool:
+    """Carry out the best insertion. If it proves infeasible, undo it and return False."""
+    insertion, totals = workspace.insertion, state.totals[0]
+    slot, violations, riders, drones = insertion.rider, totals.violations, totals.riders, totals.drones
+    if state.riders[slot].size == 0 and not state.riders[slot].in_service:
+        slot = new_rider_slot(data, state, site)
+    add_to_rider(data, state, order, slot, insertion.previous, insertion.placement)
+    state.visits[order].at_site = data.orders[order].ready
+    if site != data.orders[order].origin:
+        add_to_flight(data, state, order, workspace.flight_options[-1])
+    update_schedules(data, state, workspace)
+    if totals.violations > violations:
+        remove_from_flight(state, order)
+        remove_from_rider(data, state, order)
+        update_schedules(data, state, workspace)
         return False
-    state.depots[site].open = True
-    choice.free_riders = max(0, choice.free_riders - (totals.riders - riders))
-    choice.free_drones = max(0, choice.free_drones - (totals.drones - drones))
+    state.site_states[site].open = True
+    insertion.free_riders = max(0, insertion.free_riders - (totals.riders - riders))
+    insertion.free_drones = max(0, insertion.free_drones - (totals.drones - drones))
     return True
 
 
 @kernel
-def _sort_pool(rules: Rules, state: State, desk: Desk) -> None:
-    """Order the pool by a rule drawn at random; the last goes back first."""
-    rule, sites = uniform(desk), len(rules.sites)
-    for count in range(desk.choice.waiting):
-        order = desk.pool[count]
-        task = rules.orders[order]
+def _sort_removed(data: ProblemData, state: PlanState, workspace: Workspace) -> None:
+    """Sort the removed orders by a randomly chosen criterion. The last one is inserted first."""
+    rule, sites = uniform(workspace), len(data.sites)
+    for count in range(workspace.insertion.removed_count):
+        order = workspace.removed[count]
+        order_data = data.orders[order]
         if rule < 0.4:
-            key = uniform(desk)
+            key = uniform(workspace)
         elif rule < 0.55:
-            key = -task.soft_to if desk.dials.ride_price else task.kg
+            key = -order_data.soft_to if workspace.params.ride_cost_per_min else order_data.kg
         elif rule < 0.7:
-            key = task.ready if desk.dials.ride_price else task.hard_from - task.soft_to + task.kg
+            key = (
+                order_data.ready
+                if workspace.params.ride_cost_per_min
+                else order_data.hard_from - order_data.soft_to + order_data.kg
+            )
         else:
-            key = NEVER
-            for site in rules.near_sites[order]:
-                if state.depots[site].open:
-                    key = rules.street[site, sites + order].minutes * (1 if rule < 0.92 else -1)
+            key = INFINITE
+            for site in data.near_sites[order]:
+                if state.site_states[site].open:
+                    key = data.street[site, sites + order].minutes * (1 if rule < 0.92 else -1)
                     break
-        place = count
-        while place > 0 and desk.keys[place - 1] > key:
-            desk.keys[place], desk.pool[place] = desk.keys[place - 1], desk.pool[place - 1]
-            place -= 1
-        desk.keys[place], desk.pool[place] = key, order
+        position = count
+        while position > 0 and workspace.sort_keys[position - 1] > key:
+            workspace.sort_keys[position] = workspace.sort_keys[position - 1]
+            workspace.removed[position] = workspace.removed[position - 1]
+            position -= 1
+        workspace.sort_keys[position], workspace.removed[position] = key, order

@@ -1,62 +1,63 @@
-"""Moves that take orders from their riders."""
+"""The ruin phase: string removal (Christiaens and Vanden Berghe 2020) and route removal."""
 
 from gis_delivery.compiled import kernel
-from gis_delivery.solvers.search.chance import below, uniform
-from gis_delivery.solvers.search.layout import NONE, Desk, Rules, State
-from gis_delivery.solvers.search.recreate import take_out
+from gis_delivery.solvers.search.arrays import NONE, PlanState, ProblemData, Workspace
+from gis_delivery.solvers.search.recreate import remove_order
+from gis_delivery.solvers.search.rng import random_index, uniform
 
 
 @kernel
-def remove_strings(rules: Rules, state: State, desk: Desk, seed: int) -> None:
-    """Cut one string of consecutive orders from each of a few riders near `seed`, and pool unserved orders there.
+def remove_strings(data: ProblemData, state: PlanState, workspace: Workspace, seed_order: int) -> None:
+    """Remove one string of consecutive orders from each of a few routes near the seed order.
 
-    This is the string removal of Christiaens and Vanden Berghe (2020).
+    Unserved orders near the seed order are added to the removed ones, so that their insertion is tried again.
     """
-    totals, dials = state.totals[0], desk.dials
-    longest = max(1.0, min(dials.string_length, (len(rules.orders) - totals.unserved) / max(1, totals.riders)))
-    strings = 1 + int(uniform(desk) * (4 * dials.removals / (1 + longest) - 1))
-    strays = dials.removals
-    for order in rules.near_orders[seed]:
+    totals, params = state.totals[0], workspace.params
+    longest = max(1.0, min(params.string_length, (len(data.orders) - totals.unserved) / max(1, totals.riders)))
+    strings = 1 + int(uniform(workspace) * (4 * params.removals / (1 + longest) - 1))
+    unserved_left = params.removals
+    for order in data.near_orders[seed_order]:
         slot = state.visits[order].rider
-        if slot == NONE and strays:
-            take_out(rules, state, desk, order)
-            strays -= 1
+        if slot == NONE and unserved_left:
+            remove_order(data, state, workspace, order)
+            unserved_left -= 1
         elif slot >= 0 and strings and not state.riders[slot].dirty:
-            length = 1 + int(uniform(desk) * min(state.riders[slot].size, longest))
-            _remove_string(rules, state, desk, order, length)
+            length = 1 + int(uniform(workspace) * min(state.riders[slot].size, longest))
+            _remove_string(data, state, workspace, order, length)
             strings -= 1
-        if not strings and (not strays or totals.unserved == desk.choice.waiting):
+        if not strings and (not unserved_left or totals.unserved == workspace.insertion.removed_count):
             return
 
 
 @kernel
-def _remove_string(rules: Rules, state: State, desk: Desk, order: int, length: int) -> None:
-    """Remove `length` orders around `order`; half the time, a stretch in the middle is spared."""
+def _remove_string(data: ProblemData, state: PlanState, workspace: Workspace, order: int, length: int) -> None:
+    """Remove `length` orders around `order`. Half the time the string is split: a part in its middle is preserved."""
     visits, size = state.visits, state.riders[state.visits[order].rider].size
-    spared = 0
-    if 1 < length < size and uniform(desk) < 0.5:
-        spared = 1 + int(uniform(desk) ** 2 * (size - length))
-    span, first, after = length + spared, order, 0
+    preserved = 0
+    if 1 < length < size and uniform(workspace) < 0.5:
+        preserved = 1 + int(uniform(workspace) ** 2 * (size - length))
+    span, first, after = length + preserved, order, 0
     while after < span - 1 and visits[order].next != NONE:
         order, after = visits[order].next, after + 1
-    for _ in range(max(below(desk, span), span - 1 - after)):
+    for _ in range(max(random_index(workspace, span), span - 1 - after)):
         if visits[first].previous != NONE:
             first = visits[first].previous
-    gap = 1 + below(desk, length - 1)
-    for place in range(span):
+    gap = 1 + random_index(workspace, length - 1)
+    for position in range(span):
         order, first = first, visits[first].next
-        if not gap <= place < gap + spared:
-            take_out(rules, state, desk, order)
+        if not gap <= position < gap + preserved:
+            remove_order(data, state, workspace, order)
 
 
 @kernel
-def empty_rider(rules: Rules, state: State, desk: Desk, slot: int) -> None:
+def remove_route(data: ProblemData, state: PlanState, workspace: Workspace, slot: int) -> None:
     while state.riders[slot].first != NONE:
-        take_out(rules, state, desk, state.riders[slot].first)
+        remove_order(data, state, workspace, state.riders[slot].first)
 
 
 @kernel
-def small_rider(state: State, desk: Desk, order: int) -> int:
-    """Return the smaller of the order's rider and that of a seed drawn at random."""
-    slot, rival = state.visits[order].rider, state.visits[desk.seeds[below(desk, desk.dials.seeds)]].rider
-    return rival if rival >= 0 and state.riders[rival].size < state.riders[slot].size else slot
+def pick_short_route(state: PlanState, workspace: Workspace, order: int) -> int:
+    """Return the rider with fewer orders, out of the rider of `order` and that of a random seed order."""
+    slot = state.visits[order].rider
+    other = state.visits[workspace.seed_orders[random_index(workspace, workspace.params.seed_count)]].rider
+    return other if other >= 0 and state.riders[other].size < state.riders[slot].size else slot

@@ -15,7 +15,7 @@ Terms = Iterable[tuple[float, int]]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class MilpResult:
     """`values` is None if no solution was found in time."""
 
     values: Floats | None
@@ -29,7 +29,7 @@ def total(variables: Iterable[int], coefficient: float = 1.0) -> list[tuple[floa
 
 
 class Milp:
-    """Minimises. Rows go to HiGHS in one matrix, which is far quicker than through its expression objects."""
+    """A minimisation problem. It is passed to HiGHS as one sparse matrix, which is quicker than as expressions."""
 
     def __init__(self) -> None:
         self.columns: list[tuple[float, float, float, bool]] = []
@@ -58,36 +58,36 @@ class Milp:
         self.between(value, terms, value)
 
     def implies(self, switches: list[int], terms: Terms, low: float) -> None:
-        """Require `terms >= low` when one of the `switches`, which exclude each other, is 1."""
+        """Add a big-M constraint: `terms >= low` applies if one of the mutually exclusive binary `switches` is 1."""
         terms = list(terms)
-        slack = low - sum(value * self.columns[variable][value < 0] for value, variable in terms)
-        if slack > 0 and switches:
-            self.at_least([*terms, *total(switches, -slack)], low - slack)
+        big_m = low - sum(value * self.columns[variable][value < 0] for value, variable in terms)
+        if big_m > 0 and switches:
+            self.at_least([*terms, *total(switches, -big_m)], low - big_m)
 
     def cost(self, values: Floats, variables: Iterable[int] | None = None) -> float:
         chosen = range(len(self.columns)) if variables is None else variables
         return float(sum(self.columns[variable][2] * values[variable] for variable in chosen))
 
-    def solve(self, seconds: float, seed: int, watch: Callable[[float], bool]) -> Outcome:
-        """Solve within `seconds`. `watch` is told the best cost now and then, and returns True to stop."""
+    def solve(self, seconds: float, seed: int, callback: Callable[[float], bool]) -> MilpResult:
+        """Solve within `seconds`. `callback` periodically receives the incumbent's cost, and returns True to stop."""
         deadline = time.perf_counter() + seconds
         highs = self._highs()
         highs.setOptionValue("time_limit", max(deadline - time.perf_counter(), 0.01))
         highs.setOptionValue("random_seed", seed % 2**31)
         highs.setOptionValue("mip_rel_gap", 1e-7)
-        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(watch(event.data_out.mip_primal_bound)))
+        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(callback(event.data_out.mip_primal_bound)))
         highs.run()
         info, optimal = highs.getInfo(), highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         values = None
         if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-            values = self._polish(np.array(highs.getSolution().col_value))
-        return Outcome(values, max(0.0, info.mip_dual_bound), optimal, max(0, info.mip_node_count))
+            values = self._resolve_with_fixed_binaries(np.array(highs.getSolution().col_value))
+        return MilpResult(values, max(0.0, info.mip_dual_bound), optimal, max(0, info.mip_node_count))
 
-    def _polish(self, values: Floats) -> Floats:
-        """Solve again with the binaries fixed: a binary that is off by a millionth loosens its big-M rows."""
+    def _resolve_with_fixed_binaries(self, values: Floats) -> Floats:
+        """Solve again with rounded, fixed binaries, since a binary that is slightly off relaxes its big-M rows."""
         highs = self._highs()
-        whole = np.flatnonzero([column[3] for column in self.columns]).astype(np.int32)
-        highs.changeColsBounds(len(whole), whole, values[whole].round(), values[whole].round())
+        integral = np.flatnonzero([column[3] for column in self.columns]).astype(np.int32)
+        highs.changeColsBounds(len(integral), integral, values[integral].round(), values[integral].round())
         highs.run()
         solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         return np.array(highs.getSolution().col_value) if solved else values
@@ -97,9 +97,9 @@ class Milp:
         matrix = coo_array((np.array(values, float), (rows, columns)), (len(self.rows), len(self.columns))).tocsc()
         model = highspy.HighsLp()
         model.num_row_, model.num_col_ = matrix.shape
-        model.col_lower_, model.col_upper_, model.col_cost_, whole = np.array(self.columns, float).T.tolist()
+        model.col_lower_, model.col_upper_, model.col_cost_, integral = np.array(self.columns, float).T.tolist()
         model.row_lower_, model.row_upper_ = np.array(self.rows, float).T.tolist()
-        model.integrality_ = [highspy.HighsVarType(int(flag)) for flag in whole]
+        model.integrality_ = [highspy.HighsVarType(int(flag)) for flag in integral]
         model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
         model.a_matrix_.value_ = matrix.data
         highs = highspy.Highs()

@@ -1,4 +1,4 @@
-"""Between the search's arrays and a Plan."""
+"""Converts between a Plan and the search's PlanState."""
 
 from collections.abc import Iterator
 from itertools import count, groupby
@@ -8,67 +8,69 @@ import numpy as np
 
 from gis_delivery.model.figures import measure, sites_in_use
 from gis_delivery.model.plan import Delivery, DroneShift, Drop, Flight, Plan, RiderShift, Trip
-from gis_delivery.solvers.remainder import Remainder
+from gis_delivery.solvers.encoding import EncodedProblem
 from gis_delivery.solvers.run import Stranded
-from gis_delivery.solvers.search import layout
-from gis_delivery.solvers.search.layout import NONE, SLOP, State
+from gis_delivery.solvers.search import arrays
+from gis_delivery.solvers.search.arrays import EPSILON, NONE, PlanState
 
 
-def copy_state(state: State) -> State:
+def copy_state(state: PlanState) -> PlanState:
     # Copied as bytes: numpy copies records field by field, which is many times slower.
-    return State(*(table.view(np.uint8).copy().view(table.dtype) for table in state))
+    return PlanState(*(table.view(np.uint8).copy().view(table.dtype) for table in state))
 
 
-class Translator:
-    """Makes the search's starting state, and turns a state into a plan that continues what is done."""
+class PlanConverter:
+    """Builds the initial state of the search, and turns a state into a Plan that continues the work already done."""
 
-    def __init__(self, remainder: Remainder) -> None:
-        self.remainder, self.problem, self.rules = remainder, remainder.problem, remainder.rules
-        self.done, retired = remainder.underway.done, remainder.underway.retired
+    def __init__(self, encoded: EncodedProblem) -> None:
+        self.encoded, self.problem, self.data = encoded, encoded.problem, encoded.data
+        self.done, retired = encoded.underway.done, encoded.underway.retired
         self.riders = [shift for shift in self.done.riders if shift.id not in retired]
         self.drones = [shift for shift in self.done.drones if shift.id not in retired]
-        self.ids = [self.problem.orders[number].id for number in remainder.numbers]
-        # What the vehicle in each slot was called, and where it was based, before the search.
+        self.ids = [self.problem.orders[number].id for number in encoded.order_numbers]
+        # The id and base that the vehicle in each slot had before the search.
         self.rider_names = [(shift.id, shift.site) for shift in self.riders]
         self.drone_names = [(shift.id, shift.hub) for shift in self.drones]
 
-    def start(self, plan: Plan | None) -> State:
-        """Return the vehicles that are already out and as much of `plan` as the problem allows."""
-        orders, now = len(self.ids), self.rules.terms["now_min"]
-        state = State(
-            totals=np.zeros(1, layout.TOTALS),
-            visits=np.zeros(orders, layout.VISIT),
-            riders=np.zeros(orders + len(self.riders) + (len(plan.riders) if plan else 0) + 1, layout.RIDER),
-            flights=np.zeros(orders + 1, layout.FLIGHT),
-            drones=np.zeros(orders + len(self.drones) + (len(plan.drones) if plan else 0) + 1, layout.DRONE),
-            depots=np.zeros(len(self.problem.sites), layout.DEPOT),
+    def start(self, plan: Plan | None) -> PlanState:
+        """Return a state with the vehicles that are in service and the allowed part of the warm start `plan`."""
+        orders, now = len(self.ids), self.data.constants["now_min"]
+        state = PlanState(
+            totals=np.zeros(1, arrays.TOTALS),
+            visits=np.zeros(orders, arrays.VISIT),
+            riders=np.zeros(orders + len(self.riders) + (len(plan.riders) if plan else 0) + 1, arrays.RIDER),
+            flights=np.zeros(orders + 1, arrays.FLIGHT),
+            drones=np.zeros(orders + len(self.drones) + (len(plan.drones) if plan else 0) + 1, arrays.DRONE),
+            site_states=np.zeros(len(self.problem.sites), arrays.SITE_STATE),
         )
         state.visits["rider"] = state.visits["flight"] = NONE
-        state.visits["at_site"] = self.rules.orders["ready"]
-        state.riders["first"] = state.riders["culprit"] = state.drones["first"] = state.drones["culprit"] = NONE
+        state.visits["at_site"] = self.data.orders["ready"]
+        state.riders["first"] = state.riders["violator"] = state.drones["first"] = state.drones["violator"] = NONE
         state.riders["free_at"], state.drones["free_at"] = max(0, now - self.problem.rider.pickup_min), now
-        back = {leg.rider: leg.arrive_min for leg in self.remainder.past.street}
+        back = {leg.rider: leg.arrive_min for leg in self.encoded.past.street}
         for row, rider in zip(state.riders, self.riders, strict=False):
-            row["site"], row["trips_done"], row["standing"] = self.problem.site_index[rider.site], len(rider.trips), 1
+            row["site"], row["trips_done"], row["in_service"] = self.problem.site_index[rider.site], len(rider.trips), 1
             row["free_at"] = max(row["free_at"], back.get(rider.id, 0))
-        landed = {leg.drone: leg.arrive_min + self.problem.drone.turnaround_min for leg in self.remainder.past.air}
+        landed = {leg.drone: leg.arrive_min + self.problem.drone.turnaround_min for leg in self.encoded.past.air}
         for row, drone in zip(state.drones, self.drones, strict=False):
-            row["hub"], row["flights_done"], row["standing"] = self.problem.site_index[drone.hub], len(drone.flights), 1
+            row["hub"] = self.problem.site_index[drone.hub]
+            row["flights_done"] = len(drone.flights)
+            row["in_service"] = 1
             row["free_at"] = max(now, landed.get(drone.id, now))
         if plan:
             self._load(state, plan)
         totals = state.totals[0]
         totals["rider_slots"], totals["drone_slots"] = len(self.rider_names), len(self.drone_names)
-        totals["unserved"], totals["merit"] = (state.visits["rider"] == NONE).sum(), np.inf
+        totals["unserved"], totals["objective"] = (state.visits["rider"] == NONE).sum(), np.inf
         for name, table in (("riders", state.riders), ("drones", state.drones)):
-            totals[name] = ((table["size"] > 0) & (table["standing"] == 0)).sum()
-        state.depots["open"] = state.depots["orders"] > 0
+            totals[name] = ((table["size"] > 0) & (table["in_service"] == 0)).sum()
+        state.site_states["open"] = state.site_states["orders"] > 0
         return state
 
-    def _load(self, state: State, plan: Plan) -> None:
+    def _load(self, state: PlanState, plan: Plan) -> None:
         index = {name: number for number, name in enumerate(self.ids)}
-        terms, sites, origin = self.rules.terms, self.problem.site_index, self.rules.orders["origin"]
-        drones = self._slots(plan.drones, self.drone_names, terms["drone_fleet"])
+        constants, sites, origin = self.data.constants, self.problem.site_index, self.data.orders["origin"]
+        drones = self._slots(plan.drones, self.drone_names, constants["drone_fleet"])
         lands_at = {
             index[name]: (sites.get(stop.site), flight)
             for _, shift in drones
@@ -77,10 +79,10 @@ class Translator:
             for name in stop.orders
             if name in index and origin[index[name]] == sites[shift.hub]
         }
-        for slot, shift in self._slots(plan.riders, self.rider_names, terms["rider_fleet"]):
+        for slot, shift in self._slots(plan.riders, self.rider_names, constants["rider_fleet"]):
             site = state.riders[slot]["site"] = sites[shift.site]
             trips = [[index[name] for name in trip.orders if name in index] for trip in shift.trips]
-            self.rules.orders["usual_rider"][[order for trip in trips for order in trip]] = slot
+            self.data.orders["original_rider"][[order for trip in trips for order in trip]] = slot
             trips = [[o for o in trip if site in (origin[o], lands_at.get(o, (None,))[0])] for trip in trips]
             self._load_rider(state, slot, trips)
         for slot, shift in drones:
@@ -93,7 +95,7 @@ class Translator:
             _load_drone(state, slot, [[order for order in flight if is_flown[order]] for flight in flights])
 
     def _slots(self, shifts: Any, names: list[tuple[str, str]], room: int) -> list[tuple[int, Any]]:
-        """Give each vehicle of a warm start its own slot, or a new one while the fleet has room."""
+        """Pair each vehicle of a warm start with its existing slot, or with a new one while the fleet limit allows."""
         taken = {shift.id for shift in self.done.riders} | {shift.id for shift in self.done.drones}
         slots: list[tuple[int, Any]] = []
         for shift in shifts:
@@ -105,45 +107,45 @@ class Translator:
                 slots.append((names.index(name), shift))
         return slots
 
-    def _load_rider(self, state: State, slot: int, trips: list[list[int]]) -> None:
+    def _load_rider(self, state: PlanState, slot: int, trips: list[list[int]]) -> None:
         rider, previous = state.riders[slot], NONE
         site = rider["site"]
-        depot = state.depots[site]
+        site_state = state.site_states[site]
         for trip in trips:
-            opens_trip = True
+            starts_trip = True
             for order in trip:
-                visit, kg = state.visits[order], self.rules.orders[order]["kg"]
-                fits = depot["kg"] + kg <= self.rules.sites[site]["capacity_kg"] + SLOP
-                if visit["rider"] != NONE or not fits or not self.rules.allowed[order, site]:
+                visit, kg = state.visits[order], self.data.orders[order]["kg"]
+                fits = site_state["kg"] + kg <= self.data.sites[site]["capacity_kg"] + EPSILON
+                if visit["rider"] != NONE or not fits or not self.data.allowed[order, site]:
                     continue
-                visit["rider"], visit["site"], visit["opens_trip"] = slot, site, opens_trip
+                visit["rider"], visit["site"], visit["starts_trip"] = slot, site, starts_trip
                 visit["previous"], visit["next"] = previous, NONE
                 if previous == NONE:
                     rider["first"] = order
                 else:
                     state.visits[previous]["next"] = order
                 rider["size"] += 1
-                depot["orders"] += 1
-                depot["kg"] += kg
-                previous, opens_trip = order, False
+                site_state["orders"] += 1
+                site_state["kg"] += kg
+                previous, starts_trip = order, False
 
-    def plan(self, state: State) -> Plan:
-        """Return what is done followed by the work in `state`."""
+    def plan(self, state: PlanState) -> Plan:
+        """Return the work already done followed by the work in `state`."""
         riders, drones = {s.id: s for s in self.done.riders}, {s.id: s for s in self.done.drones}
         site_ids, totals = [site.id for site in self.problem.sites], state.totals[0]
-        orders = self.rules.orders
+        orders = self.data.orders
         if len(stranded := np.flatnonzero((state.visits["rider"] < 0) & (orders["in_locker"] > 0))):
             raise Stranded({self.ids[order]: site_ids[orders["origin"][order]] for order in stranded})
-        fresh = _fresh_names("R", [*riders, *(name for name, _ in self.rider_names)])
+        unused_ids = _unused_ids("R", [*riders, *(name for name, _ in self.rider_names)])
         for slot in _by_base(state.riders[: totals["rider_slots"]], "site"):
             site = site_ids[state.riders[slot]["site"]]
-            name = _name(self.rider_names, slot, site, fresh)
+            name = _name(self.rider_names, slot, site, unused_ids)
             trips = (*(riders[name].trips if name in riders else ()), *self._trips(state, slot))
             riders[name] = RiderShift(id=name, site=site, trips=trips)
-        fresh = _fresh_names("D", [*drones, *(name for name, _ in self.drone_names)])
+        unused_ids = _unused_ids("D", [*drones, *(name for name, _ in self.drone_names)])
         for slot in _by_base(state.drones[: totals["drone_slots"]], "hub"):
             hub = site_ids[state.drones[slot]["hub"]]
-            name = _name(self.drone_names, slot, hub, fresh)
+            name = _name(self.drone_names, slot, hub, unused_ids)
             flights = (*(drones[name].flights if name in drones else ()), *self._flights(state, slot))
             drones[name] = DroneShift(id=name, hub=hub, flights=flights)
         return Plan(
@@ -153,25 +155,25 @@ class Translator:
         )
 
     def sunk_cost(self, plan: Plan) -> float:
-        """Return the part of the plan's cost that the search took as already paid."""
+        """Return the part of the plan's cost that the search treated as sunk and so left out of its own total."""
         problem = self.problem
-        costs = measure(problem, self.done, self.remainder.past).costs
+        costs = measure(problem, self.done, self.encoded.past).costs
         paid = [problem.site_index[name] for name in sites_in_use(plan)]
         return (
             sum(costs[part] for part in ("air", "street", "early", "late"))
-            + sum(problem.sites[site].cost for site in paid if self.rules.sites[site]["paid"])
+            + sum(problem.sites[site].cost for site in paid if self.data.sites[site]["paid"])
             + problem.rider.fixed_cost * len({s.id for s in plan.riders} & {s.id for s in self.done.riders})
             + problem.drone.fixed_cost * len({s.id for s in plan.drones} & {s.id for s in self.done.drones})
         )
 
-    def _trips(self, state: State, slot: int) -> Iterator[Trip]:
+    def _trips(self, state: PlanState, slot: int) -> Iterator[Trip]:
         visits = state.visits
         for first in _chain(visits, "next_trip", state.riders[slot]["first"]):
             orders = _chain(visits, "next", first, end=visits[first]["next_trip"])
             stops = [Delivery(order=self.ids[order], deliver_min=float(visits[order]["deliver"])) for order in orders]
             yield Trip(depart_min=float(visits[first]["depart"]), stops=stops)
 
-    def _flights(self, state: State, slot: int) -> Iterator[Flight]:
+    def _flights(self, state: PlanState, slot: int) -> Iterator[Flight]:
         for number in _chain(state.flights, "next", state.drones[slot]["first"]):
             aboard = _chain(state.visits, "next_aboard", state.flights[number]["first"])
             stops = [
@@ -181,7 +183,7 @@ class Translator:
             yield Flight(depart_min=float(state.flights[number]["depart"]), stops=stops)
 
 
-def _load_drone(state: State, slot: int, flights: list[list[int]]) -> None:
+def _load_drone(state: PlanState, slot: int, flights: list[list[int]]) -> None:
     drone, totals, link, field = state.drones[slot], state.totals[0], state.drones[slot], "first"
     for orders in filter(None, flights):
         number = link[field] = totals["flight_slots"]
@@ -190,7 +192,7 @@ def _load_drone(state: State, slot: int, flights: list[list[int]]) -> None:
         state.visits["flight"][orders], state.visits["next_aboard"][orders] = number, [*orders[1:], NONE]
         totals["flight_slots"] += 1
         drone["size"] += 1
-    state.depots[drone["hub"]]["drones"] += drone["size"] > 0
+    state.site_states[drone["hub"]]["drones"] += drone["size"] > 0
 
 
 def _chain(table: Any, link: str, first: int, end: int = NONE) -> Iterator[int]:
@@ -203,10 +205,10 @@ def _by_base(vehicles: Any, base: str) -> list[int]:
     return sorted(np.flatnonzero(vehicles["size"]).tolist(), key=lambda slot: vehicles[slot][base])
 
 
-def _fresh_names(prefix: str, taken: list[str]) -> Iterator[str]:
+def _unused_ids(prefix: str, taken: list[str]) -> Iterator[str]:
     return (name for number in count(1) if (name := f"{prefix}{number}") not in taken)
 
 
-def _name(names: list[tuple[str, str]], slot: int, base: str, fresh: Iterator[str]) -> str:
-    """A vehicle keeps its id as long as it keeps its base."""
-    return names[slot][0] if slot < len(names) and names[slot][1] == base else next(fresh)
+def _name(names: list[tuple[str, str]], slot: int, base: str, unused_ids: Iterator[str]) -> str:
+    """Return a vehicle's id, which stays the same as long as its base does."""
+    return names[slot][0] if slot < len(names) and names[slot][1] == base else next(unused_ids)

@@ -1,0 +1,185 @@
+"""The data structures of the compiled search: NumPy record arrays, grouped in three named tuples.
+
+`ProblemData` is the read-only problem, `PlanState` is one plan, and `Workspace` is what one search needs beside them.
+
+A rider's route is a linked list of orders, of which some start a new trip. A drone's route is a linked list of
+flights. A flight is a linked list of orders, in which consecutive orders for the same site form one stop. Every
+departure is scheduled as early as possible and also stores its latest time, so that the cost of most insertions is
+found in constant time. Vehicles and flights occupy slots in their tables, and an empty slot is reused.
+
+Times are in minutes, weights in kg and energy in Wh. Street matrices list the sites first and then the orders.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+NONE = -1
+"""The index that stands for no order, site, vehicle or flight."""
+NO_PATH = 1e12
+"""The time and cost of a missing path. It is finite so that differences of such values are not NaN."""
+INFINITE = 1e10
+"""The value of an absent limit. A missing path always exceeds it."""
+INFEASIBLE = 1e15
+"""The cost of violating a hard constraint."""
+EPSILON = 5e-4
+"""The feasibility tolerance of the search, which is half that of the plan's check."""
+
+
+def record(integers: str, reals: str = "", real_type: str = "f8") -> np.dtype:
+    """Return a record type from the space-separated names of its integer (or boolean) fields and its real ones."""
+    fields = [(name, real_type) for name in reals.split()] + [(name, "i4") for name in integers.split()]
+    return np.dtype(fields, align=True)
+
+
+# The records of ProblemData.
+
+CONSTANTS = record(
+    "rider_fleet rider_trips drone_fleet drone_flights max_stations may_wait "
+    "allowed_misses "  # A miss is an order that is early, late or unserved.
+    "has_earliness "  # Some order can be reached before its window opens, so the earliest schedule may not be best.
+    "flights_are_free",  # Drones cost nothing and are unlimited, so every order can have a flight of its own.
+    "rider_kg rider_cost pickup_min drone_kg drone_cost turnaround_min empty_kg usable_wh now_min "
+    "early_per_min late_per_min late_order unserved "  # The model's penalties, multiplied by their weight.
+    "change_cost "  # Charged for giving an order to another rider than its original one.
+    "shortfall_penalty",  # Charged for each miss beyond those allowed, and for each forced station left unused.
+)
+ORDER = record(
+    "origin in_locker "  # The order's hub or, if it has already been flown, the site of its locker.
+    "original_rider",  # The slot of its rider in the warm start.
+    "kg ready hard_from soft_from soft_to hard_to service",
+)
+SITE = record(
+    "is_station usable "
+    "forced "  # The site must serve an order.
+    "paid",  # Its fixed cost is sunk.
+    "cost capacity_kg closes",
+)
+STREET = record("", "minutes cost", "f4")
+AIR = record("", "minutes cost wh_per_kg")
+
+# The records of PlanState.
+
+TOTALS = record(
+    "rider_slots drone_slots flight_slots "  # The number of slots of each table that have ever been used.
+    "riders drones "  # Vehicles in use, apart from those that were already in service.
+    "misses unserved "  # Here `misses` counts the early and late orders only.
+    "violations",  # Vehicles whose route violates a hard constraint.
+    "cost "  # The total cost as the model defines it.
+    "objective "  # The cost plus shortfall penalties and change costs. The best plan is chosen by this.
+    "search_objective",  # The objective plus auxiliary costs. The annealing accepts or rejects a plan by this.
+)
+VISIT = record(
+    "rider site next previous starts_trip flight next_aboard "
+    "next_trip "  # On the first order of a trip: the first order of the next trip.
+    "next_stop",  # On the first order of a flight's stop: the first order of the next stop.
+    "at_site "  # When the order reaches the site at which its rider collects it.
+    "needed_by "  # The latest such time that adds no lateness.
+    "time deliver "  # The earliest possible delivery time, and the planned one.
+    "latest_on_time "  # The latest delivery time that adds no lateness to this order or any after it.
+    "latest_feasible "  # The latest delivery time that violates no hard constraint.
+    "depart depart_by orders_ready trip_kg return_at "  # These describe a trip, and are stored on its first order.
+    "stop_kg leave_by",  # These describe a flight's stop, and are stored on its first order.
+)
+RIDER = record(
+    "site first size trips trips_done misses "  # `first` and `size` refer to the list of orders.
+    "in_service "  # The vehicle began its shift before this search, so its base is fixed and its fixed cost is sunk.
+    "dirty "  # The route has been edited since it was last scheduled.
+    "violator",  # An order at which the route violates a hard constraint, or NONE.
+    "free_at cost change_costs auxiliary_cost earliness_cost",
+)
+FLIGHT = record(
+    "drone first next size",
+    "depart free_at kg wh "
+    "leave_by "  # The latest departure that makes no order later than it is.
+    "return_by",  # The same, counting only the orders of the drone's later flights.
+)
+DRONE = record(
+    "hub first size flights_done in_service dirty violator "  # As for a rider, but the list is one of flights.
+    "stale",  # The latest departures of its flights are out of date.
+    "free_at cost auxiliary_cost",
+)
+SITE_STATE = record(
+    "open "  # Inserting an order here is not charged the site's fixed cost.
+    "protected "  # The site is on trial: it stays open, and the search objective omits its fixed cost.
+    "orders drones",
+    "kg",
+)
+
+# The records of Workspace.
+
+SEARCH_PARAMS = record(
+    "steps seed_count "
+    "string_length removals "  # The longest string, and the mean number of orders, that a string removal takes.
+    "rider_target drone_target",  # Vehicles up to this number are free in the search objective; others cost double.
+    "temperature "
+    "ride_cost_per_min air_cost_per_min "  # The auxiliary cost of a minute of a vehicle's time.
+    "min_insertion_cost "  # An estimate of the least that inserting a removed order costs.
+    "flight_delay_limit flight_delay_share "  # The upper end of `max_flight_delay`, and how often it is above 0.
+    "rider_share station_share flight_share drone_share tail_share",  # The probability of each kind of move.
+)
+INSERTION = record(
+    "removed_count "  # The number of orders in Workspace.removed.
+    "free_riders free_site free_drones "  # New vehicles that this step may add without weighing their fixed cost.
+    "serve_all "  # Insert an order even if leaving it unserved is cheaper.
+    "no_flight_delay "  # Consider only flight options that delay no flight.
+    "rider previous placement "  # The best position so far: its rider, the order before it, and which trip it joins.
+    "option_count options_site",  # The size of Workspace.flight_options, and the site that they lead to.
+    "cost "  # The cost of the best position so far.
+    "late_order "  # The flat penalty for a late order, with the shortfall penalty if no more misses are allowed.
+    "options_deadline "  # The flight options are complete up to this landing time.
+    "cost_limit "  # The step is rejected if inserting this order costs more.
+    "max_flight_delay",  # How far a flight may be delayed beyond its latest departure. The cost is only estimated.
+)
+FLIGHT_OPTION = record("drone flight previous", "cost time")
+
+# The rows of Workspace.size_cost.
+PER_RIDER, PER_DRONE = range(2)
+
+
+class ProblemData(NamedTuple):
+    """The problem. It does not change during a search, so all threads share it."""
+
+    constants: Any
+    orders: Any
+    sites: Any
+    street: Any
+    air: Any
+    allowed: Any
+    """For each order and site, whether a rider may collect the order there."""
+    near_sites: Any
+    """For each order, all sites by increasing round-trip time."""
+    near_orders: Any
+    """For each order and then each site, the nearest orders."""
+
+
+class PlanState(NamedTuple):
+    """One plan with its schedule and costs. `visits` has a row for each order."""
+
+    totals: Any
+    visits: Any
+    riders: Any
+    flights: Any
+    drones: Any
+    site_states: Any
+
+
+class Workspace(NamedTuple):
+    """The parameters, random state and scratch arrays of one search."""
+
+    params: Any
+    size_cost: Any
+    """The auxiliary cost of a route by its number of orders or flights. It is concave, which favours fewer routes."""
+    seed_orders: Any
+    """The orders on which a move may be centred."""
+    rng_state: Any
+    insertion: Any
+    """The options of the current step, and the best position found for the order that is being inserted."""
+    removed: Any
+    """Orders that have been removed from the plan and await insertion."""
+    sort_keys: Any
+    stack: Any
+    unassigned: Any
+    """Orders that a move has selected to get another flight or another rider."""
+    flight_options: Any
+    """The non-dominated ways to fly one order to one site. The last row holds the chosen one."""

@@ -1,0 +1,22 @@
+"""A random number generator whose state belongs to one search, so that threads do not affect results."""
+
+import numpy as np
+
+from gis_delivery.compiled import inlined
+from gis_delivery.solvers.search.arrays import Workspace
+
+
+@inlined
+def uniform(workspace: Workspace) -> float:
+    """Draw from [0, 1) with the 64-bit generator of Marsaglia (2003), "Xorshift RNGs"."""
+    bits = workspace.rng_state[0]
+    bits ^= bits << np.uint64(13)
+    bits ^= bits >> np.uint64(7)
+    bits ^= bits << np.uint64(17)
+    workspace.rng_state[0] = bits
+    return (bits >> np.uint64(11)) / 2.0**53
+
+
+@inlined
+def random_index(workspace: Workspace, count: int) -> int:
+    return int(uniform(workspace) * count)

@@ -1,0 +1,98 @@
+"""Tail exchange (2-opt*) between two riders or two drones, a change that greedy insertion rarely finds."""
+
+from gis_delivery.compiled import kernel
+from gis_delivery.solvers.search.arrays import NONE, PlanState, ProblemData, Workspace
+from gis_delivery.solvers.search.drones import count_flights
+from gis_delivery.solvers.search.riders import OWN_TRIP, SAME_TRIP, add_to_rider, remove_from_rider
+from gis_delivery.solvers.search.rng import random_index, uniform
+
+
+@kernel
+def swap_rider_tails(data: ProblemData, state: PlanState, workspace: Workspace, order: int) -> None:
+    """Exchange the route tails of two riders of one site from about the same time, or split or merge a trip."""
+    visits, other = state.visits, NONE
+    visit, skip = visits[order], random_index(workspace, 4)
+    if uniform(workspace) < 0.2:
+        visit.starts_trip = visit.previous == NONE or not visit.starts_trip
+        state.riders[visit.rider].dirty = True
+        return
+    for near in data.near_orders[order]:
+        if visits[near].rider >= 0 and visits[near].rider != visit.rider and visits[near].site == visit.site:
+            other, skip = near, skip - 1
+            if skip < 0:
+                break
+    if other == NONE:
+        return
+    mine, theirs = visit.rider, visits[other].rider
+    if data.constants.rider_trips > 1 and uniform(workspace) < 0.7:
+        while not visits[order].starts_trip:
+            order = visits[order].previous
+        other, cut = state.riders[theirs].first, visits[order].depart
+        while other != NONE and visits[other].return_at - cut < cut - visits[other].depart:
+            other = visits[other].next_trip
+    else:
+        other = visits[other].next
+    first_end, second_end = _detach(data, state, workspace, order, 0), 0
+    if other != NONE:
+        second_end = _detach(data, state, workspace, other, first_end)
+    _append(data, state, workspace, theirs, 0, first_end)
+    _append(data, state, workspace, mine, first_end, second_end)
+
+
+@kernel
+def _detach(data: ProblemData, state: PlanState, workspace: Workspace, order: int, count: int) -> int:
+    """Take `order` and all after it from their rider, and list them in `workspace.unassigned` from index `count`."""
+    start = count
+    while order != NONE:
+        workspace.unassigned[count], count, order = order, count + 1, state.visits[order].next
+    for number in range(count - 1, start - 1, -1):
+        remove_from_rider(data, state, workspace.unassigned[number])
+    return count
+
+
+@kernel
+def _append(data: ProblemData, state: PlanState, workspace: Workspace, slot: int, start: int, end: int) -> None:
+    last = state.riders[slot].first
+    while last != NONE and state.visits[last].next != NONE:
+        last = state.visits[last].next
+    for number in range(start, end):
+        order = workspace.unassigned[number]
+        placement = OWN_TRIP if last == NONE or state.visits[order].starts_trip else SAME_TRIP
+        add_to_rider(data, state, order, slot, last, placement)
+        last = order
+
+
+@kernel
+def swap_drone_tails(state: PlanState, workspace: Workspace, number: int) -> None:
+    """Give flight `number` and those after it to another drone, in return for that drone's flights from then on."""
+    flights, mine, slots = state.flights, state.flights[number].drone, state.totals[0].drone_slots
+    start = random_index(workspace, slots)
+    for step in range(slots):
+        theirs = (start + step) % slots
+        drone = state.drones[theirs]
+        if theirs == mine or drone.hub != state.drones[mine].hub or not (drone.size or drone.in_service):
+            continue
+        their_last, their_tail = NONE, drone.first
+        while their_tail != NONE and flights[their_tail].free_at <= flights[number].leave_by:
+            their_last, their_tail = their_tail, flights[their_tail].next
+        my_last, free, earlier = NONE, state.drones[mine].free_at, state.drones[mine].first
+        while earlier != number:
+            my_last, free, earlier = earlier, flights[earlier].free_at, flights[earlier].next
+        if their_tail == NONE or free <= flights[their_tail].leave_by:
+            moved = _attach_tail(state, theirs, their_last, number) - _attach_tail(state, mine, my_last, their_tail)
+            count_flights(state, theirs, moved)
+            count_flights(state, mine, -moved)
+            return
+
+
+@kernel
+def _attach_tail(state: PlanState, slot: int, last: int, tail: int) -> int:
+    """Link the flights from `tail` on after flight `last` of a drone, and return their number."""
+    if last == NONE:
+        state.drones[slot].first = tail
+    else:
+        state.flights[last].next = tail
+    state.drones[slot].dirty, count = True, 0
+    while tail != NONE:
+        state.flights[tail].drone, tail, count = slot, state.flights[tail].next, count + 1
+    return count
