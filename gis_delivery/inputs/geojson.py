@@ -1,4 +1,4 @@
-"""GeoJSON, read here rather than by GDAL, which drops the members that ED-318 adds and follows links to a CRS."""
+"""Read GeoJSON, ED-269 and ED-318. GDAL is not used: it drops the members that ED-318 adds, and follows CRS links."""
 
 import re
 from typing import Any
@@ -8,11 +8,11 @@ import shapely
 
 from gis_delivery.files import parse_json
 from gis_delivery.inputs.features import Feature, Layer
-from gis_delivery.inputs.geozones import volumes
+from gis_delivery.inputs.geozones import ZonePart, split_volumes, without
 from gis_delivery.inputs.report import Fault, Report, quoted
 
-_LISTS = ("features", "UASZoneList", "uasZoneList", "UASZones")
-_DEEPEST = 20
+_FEATURE_LISTS = ("features", "UASZoneList", "uasZoneList", "UASZones")
+_DEEPEST_NESTING = 20
 
 
 def read_geojson(name: str, text: str, report: Report) -> Layer:
@@ -22,18 +22,20 @@ def read_geojson(name: str, text: str, report: Report) -> Layer:
         text = re.sub(r'("(?:[^"\\]++|\\.)*+"?)|NaN', lambda match: match[1] or "null", text)
     document = parse_json(text, report.path)
     features = []
-    for number, item in enumerate(_items(document, report), 1):
+    is_collection = isinstance(document, dict) and document.keys() & set(_FEATURE_LISTS)
+    metadata = without(document, "type", "bbox", "crs", *_FEATURE_LISTS) if is_collection else {}
+    for number, item in enumerate(_feature_items(document, report), 1):
         try:
-            features += [_feature(number, *volume) for volume in volumes(_as_feature(item))]
+            features += [_feature(number, part, metadata) for part in split_volumes(_as_feature(item))]
         except Fault as fault:
             features.append(Feature(number, {}, None, str(fault)))
-    return Layer(name, features, _crs(document, report), wgs84_by_default=True)
+    return Layer(name, features, _declared_crs(document, report), wgs84_by_default=True)
 
 
-def _items(document: Any, report: Report) -> list[Any]:
+def _feature_items(document: Any, report: Report) -> list[Any]:
     if isinstance(document, list):
         return document
-    if lists := [document[key] for key in _LISTS if isinstance(document.get(key), list)]:
+    if lists := [document[key] for key in _FEATURE_LISTS if isinstance(document.get(key), list)]:
         if document.get("exceededTransferLimit") or _member(document, "properties").get("exceededTransferLimit"):
             raise report.error("the server sent only some features (exceededTransferLimit). Download the whole layer.")
         return [item for items in lists for item in items]
@@ -53,7 +55,7 @@ def _as_feature(item: Any) -> dict[str, Any]:
     return {"geometry": item} if "geometry" not in item and item.keys() & {"coordinates", "geometries"} else item
 
 
-def _crs(document: Any, report: Report) -> str | None:
+def _declared_crs(document: Any, report: Report) -> str | None:
     declared = document.get("crs") if isinstance(document, dict) else None
     if not declared:
         return None
@@ -66,19 +68,23 @@ def _crs(document: Any, report: Report) -> str | None:
     raise report.error(f"its coordinate system {quoted(name)} is not known. Export it again in EPSG:4326.")
 
 
-def _feature(number: int, properties: dict[str, Any], geometry: Any) -> Feature:
-    if geometry is None:
-        return Feature(number, properties, None)
+def _feature(number: int, part: ZonePart, file_metadata: dict[str, Any]) -> Feature:
+    if part.geometry is None:
+        return Feature(number, part.properties, None)
     try:
-        return Feature(number, properties, _shape(geometry, 0))
+        geometry = _geometry(part.geometry, 0)
     except (ValueError, TypeError, LookupError, shapely.errors.ShapelyError):
-        return Feature(number, properties, None, f"its geometry {quoted(geometry)} is not valid GeoJSON; redraw it")
+        fault = f"its geometry {quoted(part.geometry)} is not valid GeoJSON; redraw it"
+        return Feature(number, part.properties, None, fault)
+    # An ED-318 file may name a geoid for its AMSL limits, but each volume states which reference it uses.
+    metadata = part.metadata if part.volume else part.metadata | {"collection": file_metadata}
+    return Feature(number, part.properties, geometry, volume=part.volume, metadata=metadata)
 
 
-def _shape(geometry: Any, depth: int) -> shapely.Geometry:
+def _geometry(geometry: Any, depth: int) -> shapely.Geometry:
     kind = str(geometry["type"]).lower()
-    if kind == "geometrycollection" and depth < _DEEPEST:
-        return shapely.GeometryCollection([_shape(part, depth + 1) for part in geometry["geometries"]])
+    if kind == "geometrycollection" and depth < _DEEPEST_NESTING:
+        return shapely.GeometryCollection([_geometry(part, depth + 1) for part in geometry["geometries"]])
     build = _BUILDERS[kind.removeprefix("multi")]
     if kind.startswith("multi"):
         return shapely.GeometryCollection([build(part) for part in geometry["coordinates"]])

@@ -1,4 +1,4 @@
-"""KML, read here rather than by GDAL, which skips what it does not understand."""
+"""Read KML placemarks. GDAL is not used, because it silently skips elements that it does not understand."""
 
 import codecs
 import posixpath
@@ -36,7 +36,7 @@ def read_kml(name: str, text: str, archive: Collection[str], report: Report) -> 
             )
     if next(root.iter("GroundOverlay"), None) is not None:
         raise report.error("it holds a picture (GroundOverlay), which may show an area. Trace or delete the picture.")
-    features = [_feature(number, placemark) for number, placemark in enumerate(root.iter("Placemark"), 1)]
+    features = [_feature(number, *placemark) for number, placemark in enumerate(_placemarks(root), 1)]
     return Layer(name, features, wgs84_by_default=True)
 
 
@@ -54,7 +54,38 @@ def _parse(text: str, report: Report) -> Element:
     return root
 
 
-def _feature(number: int, placemark: Element) -> Feature:
+def _placemarks(root: Element) -> Iterator[tuple[Element, dict[str, Any]]]:
+    """Yield each placemark in the file's order, with the text and data of the folders and document around it."""
+    stack: list[tuple[Element, dict[str, Any]]] = [(root, {})]
+    while stack:
+        element, inherited = stack.pop()
+        if element.tag == "Placemark":
+            yield element, inherited
+        elif element.tag in ("Document", "Folder"):
+            inherited = {element.tag: [*inherited.values(), _annotations(element), _data(element)]}
+        stack += [(child, inherited) for child in reversed(element) if len(child) or child.tag == "Placemark"]
+
+
+def _annotations(element: Element) -> dict[str, Any]:
+    """Return the text about an element that is not its named data: captions, and XML of the publisher's own."""
+    paths = ("name", "description", "Snippet", "ExtendedData//displayName", "Schema//displayName")
+    texts = {path: ["".join(found.itertext()) for found in element.findall(path)] for path in paths}
+    custom = [child for child in element.findall("ExtendedData/*") if child.tag not in ("Data", "SchemaData")]
+    return texts | {"ExtendedData": [{own.tag: [own.text, own.attrib]} for child in custom for own in child.iter()]}
+
+
+def _data(element: Element) -> dict[str, Any]:
+    """Return an element's ExtendedData. A name that has several different values gives a list of them."""
+    pairs = [(data, data.findtext("value")) for data in element.findall("ExtendedData//Data")]
+    pairs += [(data, data.text) for data in element.findall("ExtendedData//SimpleData")]
+    values: dict[str, list[str]] = {}
+    for data, value in pairs:
+        if value is not None and value not in values.setdefault(data.get("name", ""), []):
+            values[data.get("name", "")].append(value)
+    return {name: found[0] if len(found) == 1 else found for name, found in values.items()}
+
+
+def _feature(number: int, placemark: Element, inherited: dict[str, Any]) -> Feature:
     properties: dict[str, Any] = {
         "name": placemark.findtext("name"),
         "feature_id": placemark.get("id"),
@@ -62,19 +93,20 @@ def _feature(number: int, placemark: Element) -> Feature:
         "begin": placemark.findtext("TimeSpan/begin"),
         "end": placemark.findtext("TimeSpan/end"),
     }
-    properties |= {data.get("name", ""): data.findtext("value") for data in placemark.iter("Data")}
-    properties |= {data.get("name", ""): data.text for data in placemark.iter("SimpleData")}
-    properties = {key: value for key, value in properties.items() if value is not None}
+    properties = {key: value for key, value in properties.items() if value is not None} | _data(placemark)
+    metadata = inherited | _annotations(placemark)
+    drawn = [child for child in placemark if child.tag not in ("LookAt", "Camera", "Region")]
+    metadata["altitudeMode"] = [mode.text for child in drawn for mode in child.iter("altitudeMode")]
     try:
-        shapes = list(_shapes(placemark))
+        shapes = list(_geometries(placemark))
     except Fault as fault:
         return Feature(number, properties, None, str(fault))
     except (ValueError, shapely.errors.ShapelyError):
         return Feature(number, properties, None, "its coordinates are not a list of lon,lat; redraw it")
-    return Feature(number, properties, shapely.GeometryCollection(shapes) if shapes else None)
+    return Feature(number, properties, shapely.GeometryCollection(shapes) if shapes else None, metadata=metadata)
 
 
-def _shapes(placemark: Element) -> Iterator[shapely.Geometry]:
+def _geometries(placemark: Element) -> Iterator[shapely.Geometry]:
     for element in [*placemark, *(part for group in placemark.iter("MultiGeometry") for part in group)]:
         if element.tag == "Point":
             yield from shapely.points(_positions(element))

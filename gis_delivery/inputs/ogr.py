@@ -1,7 +1,7 @@
-"""GeoPackages and Shapefiles, through GDAL.
+"""Read GeoPackages and Shapefiles with GDAL/OGR, through pyogrio.
 
-GDAL sees only copies, under names chosen here and with their signatures checked. So no path is ever taken for a URL,
-and no file for one of the formats that refer to other sources.
+GDAL opens only temporary copies whose file signatures have been checked. It therefore never mistakes a path for a URL,
+or a file for a format such as VRT that refers to other data sources.
 """
 
 import codecs
@@ -10,6 +10,7 @@ import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -22,7 +23,7 @@ from gis_delivery.inputs.report import Report
 
 SQLITE_MARK = b"SQLite format 3\0"
 SHAPEFILE_MARK = b"\0\0\x27\x0a"
-_NEEDED, _OPTIONAL = (".shp", ".shx", ".dbf"), (".prj", ".cpg")
+_REQUIRED, _OPTIONAL = (".shp", ".shx", ".dbf"), (".prj", ".cpg")
 
 
 def geopackage(content: bytes, report: Report) -> list[Layer]:
@@ -35,37 +36,40 @@ def geopackage(content: bytes, report: Report) -> list[Layer]:
     # While QGIS has the file open, its latest edits are in this log.
     if (log := report.path.with_name(report.path.name + "-wal")).is_file():
         parts[".gpkg-wal"] = load(report, log)
-    with _copy(parts, report) as stem:
+    with _temporary_copy(parts, report) as stem:
         path = stem.with_suffix(".gpkg")
-        return [_layer(name, path, layer=name) for name, kind in pyogrio.list_layers(path) if kind is not None]
+        return [_read_layer(name, path, layer=name) for name, kind in pyogrio.list_layers(path) if kind is not None]
 
 
 def files_beside(report: Report) -> dict[str, bytes]:
-    """Return the parts of a Shapefile by suffix."""
-    suffixes = [case for suffix in (*_NEEDED, *_OPTIONAL) for case in (suffix.upper(), suffix)]
+    """Return the content of a Shapefile and its sidecar files, by suffix."""
+    suffixes = [case for suffix in (*_REQUIRED, *_OPTIONAL) for case in (suffix.upper(), suffix)]
     paths = [report.path.with_suffix(suffix) for suffix in suffixes]
     return {path.suffix.lower(): load(report, path) for path in paths if path.is_file()}
 
 
 def shapefile(name: str, parts: dict[str, bytes], encoding: str | None, report: Report) -> Layer:
     """Return the layer that the parts of a Shapefile make up."""
-    if missing := [suffix for suffix in _NEEDED if suffix not in parts]:
+    if missing := [suffix for suffix in _REQUIRED if suffix not in parts]:
         raise report.error(f"the Shapefile lacks its {' and '.join(missing)}. Keep all its files together.")
-    if not _is_whole(parts):
+    if not _is_complete(parts):
         raise report.error("the Shapefile is cut short, or its files do not belong together. Export it again.")
     if ".prj" in parts:
         # pyogrio fails on a CRS name that is not UTF-8, and the name plays no part in the conversion.
         parts = parts | {".prj": re.sub(rb"[\x80-\xff]", b"_", parts[".prj"].removeprefix(codecs.BOM_UTF8))}
     declared = bool(parts.get(".cpg", b"").strip())
-    with _copy({suffix: parts[suffix] for suffix in (*_NEEDED, *_OPTIONAL) if suffix in parts}, report) as stem:
-        layer = _layer(name, stem.with_suffix(".shp"), encoding=None if declared else "ISO-8859-1")
+    with _temporary_copy(
+        {suffix: parts[suffix] for suffix in (*_REQUIRED, *_OPTIONAL) if suffix in parts}, report
+    ) as stem:
+        layer = _read_layer(name, stem.with_suffix(".shp"), encoding=None if declared else "ISO-8859-1")
     if layer.crs is None and parts.get(".prj", b"").strip():
         raise report.error("the Shapefile's .prj cannot be understood. Export it again in EPSG:4326.")
-    return layer if declared else _decoded(layer, encoding, report)
+    layer = replace(layer, truncates_names=True)
+    return layer if declared else _decode_attributes(layer, encoding, report)
 
 
-def _is_whole(parts: dict[str, bytes]) -> bool:
-    shapes, index, table = (parts[suffix] for suffix in _NEEDED)
+def _is_complete(parts: dict[str, bytes]) -> bool:
+    shapes, index, table = (parts[suffix] for suffix in _REQUIRED)
     for part in (shapes, index):
         if len(part) < 100 or not part.startswith(SHAPEFILE_MARK) or len(part) < 2 * int.from_bytes(part[24:28]):
             return False
@@ -74,7 +78,7 @@ def _is_whole(parts: dict[str, bytes]) -> bool:
 
 
 @contextmanager
-def _copy(parts: dict[str, bytes], report: Report) -> Iterator[Path]:
+def _temporary_copy(parts: dict[str, bytes], report: Report) -> Iterator[Path]:
     try:
         with TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
             stem = Path(folder, "input")
@@ -87,7 +91,7 @@ def _copy(parts: dict[str, bytes], report: Report) -> Iterator[Path]:
         raise report.error("the file is cut short or damaged. Copy or export it again.") from error
 
 
-def _layer(name: str, path: Path, **options: Any) -> Layer:
+def _read_layer(name: str, path: Path, **options: Any) -> Layer:
     import pyogrio.raw
 
     meta, _, shapes, columns = pyogrio.raw.read(path, force_2d=True, datetime_as_string=True, **options)
@@ -101,7 +105,7 @@ def _layer(name: str, path: Path, **options: Any) -> Layer:
     return Layer(name, features, None if not crs or "undefined" in crs[:40].lower() else crs)
 
 
-def _decoded(layer: Layer, encoding: str | None, report: Report) -> Layer:
+def _decode_attributes(layer: Layer, encoding: str | None, report: Report) -> Layer:
     """Decode attributes that were read byte for byte, judging the encoding from all of them together."""
     items = (item for feature in layer.features for pair in feature.properties.items() for item in pair)
     raw = list(dict.fromkeys(item for item in items if isinstance(item, str) and not item.isascii()))
@@ -111,4 +115,4 @@ def _decoded(layer: Layer, encoding: str | None, report: Report) -> Layer:
         Feature(old.number, {real.get(k, k): real.get(v, v) for k, v in old.properties.items()}, old.geometry)
         for old in layer.features
     ]
-    return Layer(layer.name, features, layer.crs)
+    return replace(layer, features=features)

@@ -1,4 +1,4 @@
-"""Valid polygons in WGS84 from the shapes that files hold, and files that are just an area."""
+"""Convert features' geometries to valid polygons in WGS84, and read files that define an area."""
 
 import math
 from pathlib import Path
@@ -18,8 +18,9 @@ from gis_delivery.settings.inputs import InputSettings
 _EARTH = pyproj.Geod(ellps="WGS84")
 _LONGEST_EDGE_M = 1000
 _DEGREE_M = 111_000
-_MOST_ADDED_CORNERS = 5000
+_MOST_ADDED_VERTICES = 5000
 _CIRCLE_EXCESS_M = 0.25
+_ROUNDING_SHARE = 1e-7
 
 
 def read_area(path: Path, settings: InputSettings | None = None) -> Polygon | MultiPolygon:
@@ -53,12 +54,12 @@ def layer_crs(layer: Layer, settings: InputSettings, report: Report) -> str | No
 
 def area_of(feature: Feature, crs: str | None, radius_m: float | None = None) -> Polygon | MultiPolygon:
     """Return the area that a feature covers. Closed lines count as outlines, and points as circles of `radius_m`."""
-    if not (parts := _simple_parts(feature.geometry)):
+    if not (parts := _single_parts(feature.geometry)):
         raise Fault(feature.fault)
     if not (np.abs(shapely.get_coordinates(parts)) < 1e9).all():
         raise Fault("its coordinates are not on the Earth; redraw it")
     points = [_in_wgs84(part, crs) for part in parts if isinstance(part, shapely.Point)]
-    areas = [_outlined(part, crs) for part in parts if not isinstance(part, shapely.Point)]
+    areas = [_polygon_in_wgs84(polygon, crs) for polygon in _footprints(parts)]
     if radius_m is not None:
         areas += [circle(centre.x, centre.y, radius_m) for centre in points]
     # Google Earth puts a point in a polygon to carry its label; any other point would be an area lost.
@@ -80,33 +81,62 @@ def circle(lon: float, lat: float, radius_m: float) -> Polygon | MultiPolygon:
     return _cut_at_antimeridian(Polygon(np.column_stack([lon + (np.array(x) - lon + 180) % 360 - 180, y])))
 
 
-def _simple_parts(geometry: Geometry | None) -> list[Geometry]:
+def _single_parts(geometry: Geometry | None) -> list[Geometry]:
     if geometry is None or geometry.is_empty:
         return []
     return (
-        [part for member in geometry.geoms for part in _simple_parts(member)]
+        [part for member in geometry.geoms for part in _single_parts(member)]
         if hasattr(geometry, "geoms")
         else [geometry]
     )
 
 
-def _outlined(part: Geometry, crs: str | None) -> Polygon | MultiPolygon:
-    if isinstance(part, shapely.LineString):
-        if not part.is_closed or len(part.coords) < 4:
-            raise Fault("it is a line, not an area; close it, or buffer it into a polygon")
-        part = Polygon(part.coords)
-    # Long edges get more corners, so that they keep their course in whatever CRS comes next.
+def _footprints(parts: list[Geometry]) -> list[Polygon]:
+    """Return the polygons that the parts cover when seen from above.
+
+    The walls and edges of a 3D solid project to lines. They add no area where they lie on its other faces, and they
+    outline an area where they form a ring. Any other line is an error, since dropping it would lose part of a zone.
+    """
+    polygons, lines = [], []
+    for part in parts:
+        if isinstance(part, shapely.LineString) and part.is_closed and len(part.coords) >= 4:
+            part = Polygon(part.coords)
+        if isinstance(part, Polygon) and not _repaired(part).is_empty:
+            polygons.append(part)
+        elif not isinstance(part, shapely.Point):
+            lines.append(part)
+    if walls := [wall.exterior for wall in _outside(lines, polygons) if isinstance(wall, Polygon)]:
+        polygons += shapely.polygonize(shapely.get_parts(shapely.union_all(walls))).geoms
+    for line in _outside(lines, polygons):
+        if isinstance(line, Polygon):
+            raise Fault("its outline encloses no area; redraw it")
+        raise Fault("it is a line, not an area; close it, or buffer it into a polygon")
+    return polygons
+
+
+def _outside(lines: list[Geometry], polygons: list[Polygon]) -> list[Geometry]:
+    """Return the lines and collapsed polygons that `polygons` do not cover, allowing for rounding."""
+    if not lines or not polygons:
+        return lines
+    area = shapely.union_all([_repaired(polygon) for polygon in polygons])
+    area = area.buffer(area.length * _ROUNDING_SHARE)
+    edges = [shapely.make_valid(shapely.LineString(shapely.get_coordinates(line))) for line in lines]
+    return [line for line, edge in zip(lines, edges, strict=True) if not area.covers(edge)]
+
+
+def _polygon_in_wgs84(part: Polygon, crs: str | None) -> Polygon | MultiPolygon:
+    # Long edges get more vertices, so that they keep their course in whatever CRS comes next.
     outline = _in_wgs84(_densified(part, _LONGEST_EDGE_M) if is_projected(crs) else part, crs)
     west, _, east, _ = outline.bounds
     if east - west > 180 and any(180 < step < 360 for step in np.abs(np.diff(outline.exterior.xy[0]))):
         outline = shapely.transform(outline, lambda xy: np.column_stack([xy[:, 0] % 360, xy[:, 1]]))
-    area = _valid(_densified(_valid(outline), _LONGEST_EDGE_M / _DEGREE_M))
+    area = _repaired(_densified(_repaired(outline), _LONGEST_EDGE_M / _DEGREE_M))
     if area.is_empty:
         raise Fault("its outline encloses no area; redraw it")
     return _cut_at_antimeridian(area)
 
 
-def _valid(area: Geometry) -> Geometry:
+def _repaired(area: Geometry) -> Geometry:
     # Unlike the default method, this one leaves no hole where an outline runs over itself.
     return area if area.is_valid else shapely.make_valid(area, method="structure", keep_collapsed=False)
 
@@ -114,7 +144,7 @@ def _valid(area: Geometry) -> Geometry:
 def _densified(area: Geometry, step: float) -> Geometry:
     if area.length <= step or not area.is_valid:
         return area
-    return shapely.segmentize(area, max(step, area.length / _MOST_ADDED_CORNERS))
+    return shapely.segmentize(area, max(step, area.length / _MOST_ADDED_VERTICES))
 
 
 def _in_wgs84(shape: Geometry, crs: str | None) -> Geometry:
@@ -135,5 +165,5 @@ def _cut_at_antimeridian(area: Geometry) -> Geometry:
     if west >= -180 and east <= 180:
         return area
     world = shapely.box(-180, -90, 180, 90)
-    pieces = [part for turn in (-360, 0, 360) for part in _simple_parts(_valid(translate(area, turn)) & world)]
+    pieces = [part for turn in (-360, 0, 360) for part in _single_parts(_repaired(translate(area, turn)) & world)]
     return shapely.union_all([piece for piece in pieces if isinstance(piece, Polygon)])

@@ -1,83 +1,172 @@
-"""A zone's floor, top and radius. Whatever is in doubt is read the way that closes more air."""
+"""A zone's vertical limits. A limit opens air only if its meaning, unit and reference are all understood."""
 
 import math
 import re
+from typing import NamedTuple
 
-from gis_delivery.inputs.attributes import Attribute
-from gis_delivery.inputs.cells import Numbers, folded, text_of
-from gis_delivery.inputs.columns import METRES
+from gis_delivery.inputs import qualifiers
+from gis_delivery.inputs.attributes import LENGTH_UNIT, Attribute
+from gis_delivery.inputs.cells import Numbers, folded
+from gis_delivery.inputs.columns import METRES, plain
 from gis_delivery.inputs.report import Fault, quoted
+from gis_delivery.inputs.zone_attributes import ZoneAttributes
 
-_GROUND = ("agl", "sfc", "gnd", "asfc", "ground", "surface", "above ground", "above ground level", "真高")
-_UNLIMITED = ("unl", "unltd", "unlim", "unlimited", "inf", "infinity", "无限", "不限")
-_UNIT_AND_REFERENCE = re.compile(rf"({'|'.join(sorted(METRES, key=len, reverse=True))})?[ .,]*\(?(.*?)\)?")
-_SMALLEST_BARE_RADIUS_M = 20
 # With no decimal mark counted as seen, both 1,500 and 1.500 are refused as ambiguous.
-_NUMBERS = Numbers(seen=frozenset({"neither"}))
+UNAMBIGUOUS_NUMBERS = Numbers(seen=frozenset({"neither"}))
+
+_UNLIMITED = "unl|unltd|unlim|unlimited|inf|infinity|无限|不限"
+_UNIT_ABOVE_GROUND = re.compile(rf"({LENGTH_UNIT})?[ .,]*\(?({qualifiers.GROUND_REFERENCE})?\)?")
+# Alone, any other name may give the height at which flight is allowed, as `ceiling` and `min_alt` often do.
+_CLEAR_ALONE = {
+    "floor": re.compile("(?:floor|bottom|lower).*"),
+    "top": re.compile(f"(?:top|upper)(?:val|value)?(?:{LENGTH_UNIT})?(?:agl)?"),
+}
+_CLOSED = "so it is closed at all heights"
+_MOST_NAMED = 5
 
 
-def vertical_limits(found: dict[str, Attribute]) -> tuple[float, float, list[str]]:
-    """Return the floor and top in metres above ground, and what had to be assumed."""
-    doubts: list[str] = []
-    floor, top = _limit(found, "floor", 0, doubts), _limit(found, "top", math.inf, doubts)
-    if "floor" not in found and "top" in found and found["top"].key.casefold() == "ceiling":
-        return 0, math.inf, ["a ceiling with no floor may be the height allowed, so it is closed at all heights"]
+class VerticalLimits(NamedTuple):
+    """The closed heights in metres above ground, and a warning for each doubt that widened them."""
+
+    floor_m: float
+    top_m: float
+    warnings: list[str]
+
+
+class _Limit(NamedTuple):
+    metres: float
+    unit_m: float
+    states_reference: bool
+
+
+class _NotUnderstood(Exception):
+    """The reason why a limit cannot be relied on."""
+
+
+def vertical_limits(zone: ZoneAttributes) -> VerticalLimits:
+    """Return a zone's floor and top. A floor in doubt becomes the ground, and a top in doubt becomes infinite."""
+    limits: dict[str, _Limit] = {}
+    warnings: list[str] = []
+    for side, outcome in (("top", "with no top"), ("floor", "from the ground")):
+        try:
+            if limit := _read_limit(zone, side, other_in_doubt=bool(warnings)):
+                limits[side] = limit
+        except _NotUnderstood as doubt:
+            warnings.append(f"{doubt}, so it is closed {outcome}")
+    floor = limits["floor"].metres if "floor" in limits else 0
+    top = limits["top"].metres if "top" in limits else math.inf
+    reasons = [_lone_limit(zone, side) for side in limits]
     if top <= floor:
-        return 0, math.inf, ["the top is not above the floor, so it is closed at all heights"]
-    return floor, top, doubts
+        reasons.append(f"the top is not above the floor, {_CLOSED}")
+    if limits:
+        reasons.append(_unread_qualifiers(zone, list(limits.values()), from_ground=floor == 0))
+    elif (warnings or not (zone["floor"] or zone["top"])) and (
+        unread := [given for given in zone.unread if qualifiers.is_named_as_limit(given)]
+    ):
+        reasons.append(f"{_named(unread)} not read as a limit, {_CLOSED}; use floor_m and top_m")
+    if any(reasons):
+        return VerticalLimits(0, math.inf, [*warnings, *filter(None, reasons)])
+    return VerticalLimits(floor, top, warnings)
 
 
-def radius_m(found: dict[str, Attribute]) -> float | None:
-    """Return the radius, if there is one."""
-    if (radius := found.get("radius")) is None:
+def _lone_limit(zone: ZoneAttributes, side: str) -> str | None:
+    """Return a warning if this is the zone's only limit, and its name may mean the height at which to fly."""
+    other = "top" if side == "floor" else "floor"
+    unclear = [given for given in zone[side] if not _CLEAR_ALONE[side].fullmatch(plain(given.key))]
+    values = [folded(given.value) for given in zone[other]]
+    has_other = any(re.search(rf"\d|^(?:{qualifiers.GROUND_REFERENCE}|{_UNLIMITED})$", value) for value in values)
+    if not unclear or has_other or zone.standard:
         return None
-    shown = f"its {radius.key} {quoted(text_of(radius.value))}"
+    return (
+        f"{quoted(unclear[0].key)} with no {other} may be the height allowed, {_CLOSED}; "
+        "give the closed heights as floor_m and top_m"
+    )
+
+
+def _unread_qualifiers(zone: ZoneAttributes, limits: list[_Limit], from_ground: bool) -> str | None:
+    """Return a warning that names the unread attributes that may qualify the limits, if there are any.
+
+    Limits that state their own reference give way only to an attribute that points to another limit, unit or
+    reference. Limits that are merely taken to be above ground give way to any that is not known to be descriptive.
+    """
+    unknown = [given for given in zone.unread if not qualifiers.is_descriptive(given)]
+    suspects = [given for given in (*zone.unread, *zone.metadata) if _contradicts(given, limits)]
+    if zone.standard:
+        suspects += [given for given in zone.unread_in_volume if given in unknown]
+    else:
+        suspects += filter(qualifiers.mentions_length, unknown)
+        suspects += filter(qualifiers.mentions_allowed_height, zone.unread if from_ground else ())
+    remedy = "if its limits are right, remove what is named here"
+    if not suspects and not all(limit.states_reference for limit in limits):
+        suspects, remedy = unknown, "if its limits are above ground, give it the attribute reference = AGL"
+    if not suspects:
+        return None
+    return f"{_named(suspects)} not read and may qualify its limits, {_CLOSED}; {remedy}"
+
+
+def _contradicts(attribute: Attribute, limits: list[_Limit]) -> bool:
+    unit_m = qualifiers.mentioned_unit_m(attribute)
+    return (
+        qualifiers.is_named_as_limit(attribute)
+        or qualifiers.mentions_other_datum(attribute)
+        or (unit_m is not None and any(limit.unit_m != unit_m for limit in limits))
+    )
+
+
+def _named(attributes: list[Attribute]) -> str:
+    keys = list(dict.fromkeys(quoted(attribute.key) for attribute in attributes))
+    more = f" and {len(keys) - _MOST_NAMED} more" if len(keys) > _MOST_NAMED else ""
+    return f"{', '.join(keys[:_MOST_NAMED])}{more} {'is' if len(keys) == 1 else 'are'}"
+
+
+def _read_limit(zone: ZoneAttributes, side: str, other_in_doubt: bool) -> _Limit | None:
+    """Return the floor or the top, or None if it opens no air. Attributes that give it twice must agree."""
+    readings = [_read_attribute(given, zone, side, other_in_doubt) for given in zone[side]]
+    if len({reading and round(reading.metres, 1) for reading in readings}) > 1:
+        raise _NotUnderstood(f"{_named(zone[side])} given with different values for the {side}")
+    return readings[0] if readings else None
+
+
+def _read_attribute(limit: Attribute, zone: ZoneAttributes, side: str, other_in_doubt: bool) -> _Limit | None:
+    if re.fullmatch(qualifiers.GROUND_REFERENCE if side == "floor" else _UNLIMITED, folded(limit.value)):
+        return None
     try:
-        value, own = _NUMBERS.measure(radius.value)
+        number, suffix = UNAMBIGUOUS_NUMBERS.measure(limit.value)
     except Fault:
-        raise Fault(f"{shown} is not a plain number; give metres, such as 1500") from None
-    unit = own or radius.unit or folded(found.get("radius_unit", Attribute()).value)
-    if value <= 0 or (unit and unit not in METRES):
-        raise Fault(f"{shown} is not a length above zero; give it in m, km, ft or NM")
-    if not unit and value < _SMALLEST_BARE_RADIUS_M:
-        raise Fault(f"{shown} may be metres, kilometres or miles; call it radius_m, radius_km or radius_nm")
-    return value * METRES[unit or "m"]
+        raise _NotUnderstood(f"the {side} {limit} is not a height above ground") from None
+    if side == "floor" and number <= 0:
+        return None
+
+    beside = [given for role in (f"{side}_unit", f"{side}_reference", "unit", "reference") for given in zone[role]]
+    statements = [(limit.key, text) for text in (suffix, limit.unit, limit.reference)]
+    statements += [(given.key, folded(given.value)) for given in beside]
+    units: dict[float, str] = {}
+    states_reference = False
+    for key, text in statements:
+        if not (match := _UNIT_ABOVE_GROUND.fullmatch(text)):
+            raise _NotUnderstood(
+                f"{quoted(key)} gives the {side} in {quoted(text.upper())}, which is not metres or feet above ground"
+            )
+        if match[1]:
+            units[METRES[match[1]]] = key
+        states_reference |= bool(match[2])
+
+    name = f"the {side} {quoted(limit.key)}"
+    if not units:
+        raise _NotUnderstood(f"{name} has no unit (call it {side}_m or {side}_ft)")
+    if len(units) > 1:
+        raise _NotUnderstood(f"{name} has different units in {' and '.join(map(quoted, units.values()))}")
+    if not states_reference:
+        if zone.standard:
+            raise _NotUnderstood(f"{name} lacks the vertical reference that {zone.standard} requires")
+        if other_in_doubt:
+            raise _NotUnderstood(f"{name} states no reference and may share that of the top")
+        if zone.truncated_names and _may_be_truncated(limit.key):
+            raise _NotUnderstood(f"{name} may have lost its reference when the Shapefile cut its name short")
+    (unit_m,) = units
+    return _Limit(number * unit_m, unit_m, states_reference)
 
 
-def _limit(found: dict[str, Attribute], name: str, cautious: float, doubts: list[str]) -> float:
-    if (limit := found.get(name)) is None or folded(limit.value) in (_GROUND if name == "floor" else _UNLIMITED):
-        return cautious
-    outcome = "so it is closed from the ground" if name == "floor" else "so it is closed with no top"
-    try:
-        value, rest = _NUMBERS.measure(limit.value)
-    except Fault:
-        doubts.append(f"the {name} {quoted(text_of(limit.value))} is not a height above ground, {outcome}")
-        return cautious
-    if name == "floor" and value <= 0:
-        return 0
-    unit, references = _unit_and_references(found, name, rest)
-    if elsewhere := [reference for reference in references if reference not in _GROUND]:
-        doubts.append(
-            f"the {name} is measured from {quoted(elsewhere[0].upper())} and terrain is not modelled, {outcome}"
-        )
-        return cautious
-    if not unit:
-        unit = "ft" if name == "floor" else "m"
-        doubts.append(
-            f"the {name} has no unit, so it is read in {unit}, which closes more; call it {name}_m or {name}_ft"
-        )
-    return value * METRES[unit]
-
-
-def _unit_and_references(found: dict[str, Attribute], name: str, rest: str) -> tuple[str, list[str]]:
-    """Gather what the value, its name and the attributes beside it say. The nearest unit counts."""
-    beside = [found.get(key, Attribute()).value for key in (f"{name}_unit", f"{name}_reference")]
-    shared = [found.get(key, Attribute()).value for key in ("unit", "reference")]
-    notes = [rest, found[name].unit, *(folded(own or common) for own, common in zip(beside, shared, strict=True))]
-    units, references = [], []
-    for note in notes:
-        match = None if note in ("msl", "fl") else _UNIT_AND_REFERENCE.fullmatch(note)
-        unit, reference = match.groups() if match else (None, note)
-        units += [unit] if unit else []
-        references += [reference] if reference else []
-    return next(iter(units), ""), references
+def _may_be_truncated(key: str) -> bool:
+    # A cut never splits a character, and a Chinese one takes three bytes.
+    return len(key.encode()) + (0 if key.isascii() else 2) >= qualifiers.SHAPEFILE_NAME_BYTES

@@ -1,61 +1,87 @@
-"""Whether a timed zone is in force. Only proof counts: what cannot be read is taken to apply."""
+"""Decide whether a zone is in force during a plan. It is, unless its times prove otherwise."""
 
+import re
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
 
-from gis_delivery.inputs.attributes import Attribute
-from gis_delivery.inputs.cells import text_of
+from gis_delivery.inputs import qualifiers
+from gis_delivery.inputs.attributes import flatten
+from gis_delivery.inputs.cells import folded, text_of
+from gis_delivery.inputs.report import quoted
+from gis_delivery.inputs.zone_attributes import ZoneAttributes
 
 Period = tuple[datetime, datetime]
 _DAY = timedelta(days=1)
 _WIDEST_OFFSET = timedelta(hours=14)
 _WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
+_PERIOD_MEMBER = re.compile(r"permanent|(start|end)DateTime|(schedule|dailyPeriod)\.(day|startTime|endTime)")
+# An end before these years, or a start after them, is how databases write "no date", as in 1970-01-01.
+_FIRST_YEAR, _LAST_YEAR = 1990, 2200
 
 
-def periods(found: dict[str, Attribute]) -> list[Any]:
-    """Return the zone's periods as ED-269 and ED-318 write them; none if it is permanent."""
-    if "applicability" in found:
-        given = found["applicability"].value
-        entries = given if isinstance(given, list) else [given]
-        return [] if any(map(_is_permanent, entries)) else entries
-    ends = {
-        key: found[name].value for name, key in (("begin", "startDateTime"), ("end", "endDateTime")) if name in found
-    }
-    return (
-        [ends] if ends and not _is_permanent({"permanent": found.get("permanent", Attribute()).value, **ends}) else []
-    )
+def is_in_force(zone: ZoneAttributes, when: Period | None) -> tuple[bool, list[str]]:
+    """Return whether a zone must be treated as in force at some time during `when`, and warnings that say why."""
+    if not (periods := _periods(zone)):
+        return True, []
+    if when is None:
+        return True, ["it applies only at times, and the plan has no date and time zone, so it is closed throughout"]
+    answers = [_period_applies(period, when) for period in periods]
+    if any(answers):
+        return True, []
+    if None in answers:
+        return True, ["its times cannot be resolved, so it is closed throughout"]
+    if keys := _unread_qualifiers(zone):
+        return True, [f"{quoted(keys[0])} is not read and may qualify its times, so it is closed throughout"]
+    return False, ["not in force at any time during the plan, so it is left out"]
 
 
-def applies(entries: list[Any], when: Period) -> bool | None:
-    """Whether any period touches `when`; None if that cannot be told."""
-    answers = [_period_applies(entry, when) for entry in entries]
-    return True if any(answers) else None if None in answers else False
+def _periods(zone: ZoneAttributes) -> list[Any]:
+    """Return the zone's periods in the form of ED-269 and ED-318, or none if it is permanent."""
+    periods = list(zone.applicability)
+    flags = [period.get("permanent") for period in periods if isinstance(period, dict)]
+    flags += [given.value for given in zone["permanent"]]
+    if any(folded(flag) not in ("", "no", "n", "false", "0") for flag in flags):
+        return []
+    if zone["begin"] or zone["end"]:
+        begins, ends = ([given.value for given in zone[role]] or [None] for role in ("begin", "end"))
+        periods += [{"startDateTime": begin, "endDateTime": end} for begin in begins for end in ends]
+    return periods
 
 
-def _is_permanent(entry: Any) -> bool:
-    return isinstance(entry, dict) and text_of(entry.get("permanent")).upper() in ("YES", "TRUE", "1")
+def _unread_qualifiers(zone: ZoneAttributes) -> list[str]:
+    """Return the names of the unread attributes that may put the zone in force at other times."""
+    members = [member.key for period in zone.applicability for member in flatten(period)]
+    return [key for key in members if not _PERIOD_MEMBER.fullmatch(key)] + [
+        given.key
+        for given in zone.unread
+        if qualifiers.mentions_schedule(given)
+        or not (zone.standard or qualifiers.is_descriptive(given) or qualifiers.is_named_as_limit(given))
+    ]
 
 
-def _period_applies(entry: Any, when: Period) -> bool | None:
+def _period_applies(period: Any, when: Period) -> bool | None:
+    """Return whether a period overlaps `when`, or None if it cannot be read."""
     try:
-        begin, end = _moment(entry.get("startDateTime"), -1), _moment(entry.get("endDateTime"), 1)
+        begin, end = _period_bound(period.get("startDateTime"), -1), _period_bound(period.get("endDateTime"), 1)
         if begin and end and end < begin:
             return None
         first, last = max(when[0], begin or when[0]), min(when[1], end or when[1])
         if first > last:
             return False
-        schedule = entry.get("schedule") or entry.get("dailyPeriod")
-        days = schedule if isinstance(schedule, list) else [schedule]
-        return not schedule or any(_daily_applies(daily, first, last) for daily in days)
+        schedules = filter(None, (period.get("schedule"), period.get("dailyPeriod")))
+        days = [daily for schedule in schedules for daily in (schedule if isinstance(schedule, list) else [schedule])]
+        return not days or any(_daily_applies(daily, first, last) for daily in days)
     except (ValueError, TypeError, AttributeError, OverflowError):
         return None
 
 
-def _moment(value: Any, outwards: int) -> datetime | None:
-    """Read one end of a period. Without a time zone, it is pushed outwards by the most that any zone could."""
+def _period_bound(value: Any, outwards: int) -> datetime | None:
+    """Parse the start (`outwards` = -1) or end (+1) of a period. With no time zone, widen it by the largest offset."""
     if not (text := text_of(value).upper()):
         return None
     moment = datetime.fromisoformat(text)
+    if re.match("[0-9]{9}", text) or (moment.year < _FIRST_YEAR if outwards > 0 else moment.year > _LAST_YEAR):
+        raise ValueError("a Unix time or a placeholder, not a date")
     if moment.tzinfo:
         return moment
     whole_day = _DAY if outwards > 0 and moment.time() == time() else timedelta(0)
@@ -71,13 +97,13 @@ def _daily_applies(daily: Any, first: datetime, last: datetime) -> bool:
     # A week and its margins hold every case that a longer plan could.
     for offset in range(-3, min((last - first).days, 7) + 4):
         day = first.astimezone(UTC).date() + offset * _DAY
-        opens, closes = _hours(daily, day)
+        opens, closes = _daily_interval(daily, day)
         if day.weekday() in weekdays and opens <= last and closes >= first:
             return True
     return False
 
 
-def _hours(daily: Any, day: date) -> Period:
+def _daily_interval(daily: Any, day: date) -> Period:
     start, end = (text_of(daily.get(key)).upper() for key in ("startTime", "endTime"))
     opens = datetime.combine(day, time.fromisoformat(start or "00:00"))
     closes = datetime.combine(day, time.fromisoformat((end or "00:00").replace("24:00:00", "00:00:00")))

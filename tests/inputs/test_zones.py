@@ -83,7 +83,7 @@ def test_a_circle_contains_the_true_one_and_little_more(lon, lat, radius):
         ({"top": "FL95"}, 0, INF, "FL95"),
         ({"top": 65, "unit": "FL"}, 0, INF, "FL"),
         ({"top_ft": "1.500"}, 0, INF, "1.500"),
-        ({"floor": 100, "top": 200}, 30.48, 200, "no unit"),
+        ({"floor": 100, "top": 200}, 0, INF, "no unit"),
         ({"floor_m": 120, "top_m": 50}, 0, INF, "not above the floor"),
         ({"CEILING": 200, "UNIT": "Feet"}, 0, INF, "height allowed"),
         ({"限高": 60}, 0, INF, "not read as a limit"),

@@ -1,0 +1,150 @@
+"""The height of a building in the user's file. Where its attributes allow several readings, the tallest counts."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from gis_delivery.city.heights import LOWEST_STOREY_M, STOREY_M, TALLEST_M, parse_height, parse_levels
+from gis_delivery.inputs import qualifiers
+from gis_delivery.inputs.attributes import LENGTH_UNIT, Attribute, Attributes, AttributeSchema
+from gis_delivery.inputs.cells import folded, text_of
+from gis_delivery.inputs.columns import METRES
+from gis_delivery.inputs.report import Fault, quoted
+
+_HEIGHT = "(?:(?:building|bldg|roof|measured)?height|heightroof|hgt|(?:建筑)?高度|楼高)"
+_SCHEMA = AttributeSchema(
+    {
+        "height": f"{_HEIGHT}(?P<unit>{LENGTH_UNIT})?(?:agl)?",
+        "unit": f"{_HEIGHT}(?:units?|uni|uom|单位)",
+        "reference": f"{_HEIGHT}(?:ref|reference|datum|dat|基准)",
+        "levels": "(?:building)?levels|buildingl|(?:num)?floors|floor|storeys|stories|(?:楼|地上)?层数|楼层",
+    }
+)
+_HEIGHT_WITH_REMARK = re.compile(rf"{_HEIGHT} ?[(\[/]")
+_UNKNOWN = ("unknown", "未知", "?")
+_UNIT_WORD = re.compile(rf"{LENGTH_UNIT}|{qualifiers.STOREY_UNIT}|cm|in|inches|f")
+_OTHER_WORD = re.compile(rf"{qualifiers.GROUND_REFERENCE}|a?msl|above|sea|about|approx|ca|c|est|to|e|约")
+_TERRAIN_NAME = re.compile(r"ground|terrain|gelande|elev|地面|\bsol\b")
+_ADDED_NAME = re.compile(r"base|podium|antenna|spire|mast")
+
+
+def height_and_levels(properties: Mapping[str, Any]) -> tuple[float, float, list[str]]:
+    """Return a building's height in metres and its levels, each NaN if not given, and warnings about doubts."""
+    attributes = _SCHEMA.classify(properties)
+    warnings: list[str] = []
+    height = _greatest([_height_m(given, attributes, warnings) for given in attributes["height"]])
+    levels = _greatest([_checked(parse_levels(text_of(given.value)), given) for given in attributes["levels"]])
+    if height < levels * LOWEST_STOREY_M:
+        height = levels * STOREY_M
+        warnings.append("its height is too low for its levels, so the height is taken from the levels")
+    stated = levels * STOREY_M if math.isnan(height) else height
+    for given in attributes.unread:
+        if not attributes["height"] and _HEIGHT_WITH_REMARK.match(folded(given.key)):
+            raise Fault(f"the unit in {quoted(given.key)} is not known; call it height_m or height_ft")
+        if math.isnan(other := _unread_height_m(given, stated)):
+            continue
+        if math.isnan(stated):
+            warnings.append(f"{quoted(given.key)} is not read as its height; call it height_m or height_ft")
+        elif stated < other <= TALLEST_M:
+            height = _greatest([height, other])
+            warnings.append(f"{quoted(given.key)} may make it taller than its stated height, so the taller is used")
+    return height, levels, warnings
+
+
+def _height_m(height: Attribute, attributes: Attributes, warnings: list[str]) -> float:
+    text = folded(height.value)
+    if math.isnan(metres := _checked(parse_height(text), height)):
+        return metres
+    words = re.findall(r"[^\W\d_]+|'", re.sub("(sea|ground) level", r"\1", text))
+    if not all(_UNIT_WORD.fullmatch(word) or _OTHER_WORD.fullmatch(word) for word in words):
+        raise Fault(f"the unit or reference in {height} is not known; give metres or feet above ground")
+    _check_reference(height, attributes, warnings)
+
+    units_m = {_stated_unit_m(given) for given in attributes["unit"]}
+    units_m |= {METRES[height.unit]} if height.unit else set()
+    if any(map(_UNIT_WORD.fullmatch, words)):
+        number = parse_height(re.sub(r"[^\d.,;-]+", " ", text))
+        readings = [metres, *(number * unit_m for unit_m in units_m)]
+    else:
+        readings = [metres * unit_m for unit_m in units_m or {1}]
+        for given in attributes.unread:
+            unit_m = _unread_unit_m(given, required=not units_m)
+            if unit_m and unit_m not in (units_m or {1}):
+                readings.append(metres * unit_m)
+                warnings.append(f"{given} may be the unit of {quoted(height.key)}")
+    if max(readings) > min(readings) * 1.01:
+        warnings.append(f"{quoted(height.key)} can be read in several units, so the tallest reading is used")
+    if max(readings) > TALLEST_M:
+        raise Fault(f"{height.key} {quoted(text)} is taller than any building; correct it or its unit")
+    return max(readings)
+
+
+def _unread_unit_m(attribute: Attribute, required: bool) -> float | None:
+    """Return the unit that an unread attribute may give to a height. `required` says that the height has no other."""
+    text = folded(attribute.value)
+    if re.fullmatch(qualifiers.STOREY_UNIT, text) and required and not qualifiers.is_descriptive(attribute):
+        return STOREY_M
+    # A count of dwelling units, or a unit's letter, is not a unit of measure.
+    if qualifiers.is_named_as_unit(attribute) and text.isalpha() and (text in METRES or (required and len(text) > 1)):
+        return _stated_unit_m(attribute)
+    unit_m = qualifiers.mentioned_unit_m(attribute)
+    return unit_m if unit_m and unit_m <= 1 and required else None
+
+
+def _stated_unit_m(unit: Attribute) -> float:
+    text = folded(unit.value)
+    if re.fullmatch(qualifiers.STOREY_UNIT, text):
+        return STOREY_M
+    if text not in METRES:
+        raise Fault(f"the unit {unit} is not known; give m or ft, or call the height height_m")
+    return METRES[text]
+
+
+def _check_reference(height: Attribute, attributes: Attributes, warnings: list[str]) -> None:
+    """Warn of a height above sea level, and refuse one above anything else but the ground, such as a podium."""
+    for given in attributes["reference"]:
+        if not re.fullmatch(qualifiers.GROUND_REFERENCE, folded(given.value)) and not _gives_other_datum(given):
+            raise Fault(f"the reference {given} is not known; give heights above ground, and AGL as their reference")
+    for given in filter(_gives_other_datum, (height, *attributes["reference"], *attributes.unread)):
+        warnings.append(
+            f"{quoted(given.key)} suggests a height above sea level; it is read as above ground, which is too tall "
+            "unless the ground lies below sea level"
+        )
+
+
+def _gives_other_datum(attribute: Attribute) -> bool:
+    # A number under a name such as ground_amsl is another measurement, and says nothing about the height.
+    is_text = isinstance(attribute.value, str | bool) and not re.fullmatch("[-0-9.,]+", folded(attribute.value))
+    return is_text and qualifiers.mentions_other_datum(attribute)
+
+
+def _unread_height_m(attribute: Attribute, stated_m: float) -> float:
+    """Return the height that an unread attribute such as `max_height` or `base_height` may imply, or NaN."""
+    words = qualifiers.name_words(attribute.key)
+    if not qualifiers.is_named_as_height(attribute) or _TERRAIN_NAME.search(words):
+        return math.nan
+    if not folded(attribute.value)[:1].isdigit():
+        return math.nan
+    # A roof's altitude above sea level does not contradict a height above ground.
+    if qualifiers.mentions_other_datum(attribute) and not math.isnan(stated_m):
+        return math.nan
+    metres = parse_height(folded(attribute.value))
+    if not qualifiers.mentions_length(attribute):
+        unit = words.split()[-1]
+        metres *= STOREY_M if re.fullmatch(qualifiers.STOREY_UNIT, unit) else METRES.get(unit, 1)
+    # In OpenStreetMap the height includes min_height, which cannot be so if min_height is the greater.
+    is_added = _ADDED_NAME.search(words) or (words.startswith("min") and metres >= stated_m)
+    return metres + stated_m if is_added and not math.isnan(stated_m) else metres
+
+
+def _checked(number: float, given: Attribute) -> float:
+    """Return the number. Surveys write an unknown value as zero or less; text with no digit is an error."""
+    text = folded(given.value)
+    if math.isnan(number) and text not in _UNKNOWN and not any(map(str.isdigit, text)):
+        raise Fault(f"{given.key} {quoted(text)} is not a number; correct it, or leave it blank")
+    return number
+
+
+def _greatest(numbers: list[float]) -> float:
+    return max((number for number in numbers if not math.isnan(number)), default=math.nan)
