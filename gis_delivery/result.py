@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gis_delivery.export.layers import Layers
+from gis_delivery.export.layers import Drawing
 from gis_delivery.export.outputs import write_outputs
 from gis_delivery.model.figures import Figures
 from gis_delivery.model.plan import Plan
@@ -22,10 +22,11 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Layers):
+class Result(Drawing):
     """A checked plan and its layers, which are GeoDataFrames in WGS84.
 
-    `scenario`, `timeline`, `progress` and `documents` serve the writers of files, and are not part of the stable API.
+    `scenario`, `timeline`, `drone_legs`, `rider_legs`, `progress` and `documents` serve the writers of files, and are
+    not part of the stable API.
     """
 
     solution: Solution

@@ -90,13 +90,22 @@ class Layers:
     rider_routes: GeoDataFrame
 
 
-def draw_layers(scenario: Scenario, plan: Plan, timeline: Timeline) -> Layers:
+@dataclass(frozen=True, eq=False)
+class Drawing(Layers):
+    """The layers, and a row for every leg. The routes leave out a leg of no length, whose line is not valid."""
+
+    drone_legs: GeoDataFrame
+    rider_legs: GeoDataFrame
+
+
+def draw_layers(scenario: Scenario, plan: Plan, timeline: Timeline) -> Drawing:
     ground = scenario.ground
-    drone_routes, beneath = _drone_routes(scenario, timeline)
+    drone_legs, beneath = _drone_legs(scenario, timeline)
+    rider_legs = _rider_legs(scenario, plan, timeline)
     unknown = ground.airspace.buildings.iloc[sorted(beneath)][
         ["id", "name", "kind", "height_m", "height_source", "geometry"]
     ]
-    return Layers(
+    return Drawing(
         boundary=_areas(GeoDataFrame({"name": [ground.name]}, geometry=[ground.airspace.boundary]), scenario),
         no_fly_zones=_areas(ground.airspace.zones, scenario),
         unknown_buildings=_areas(
@@ -104,14 +113,24 @@ def draw_layers(scenario: Scenario, plan: Plan, timeline: Timeline) -> Layers:
         ),
         sites=_sites(scenario, plan, timeline),
         orders=_orders(scenario, timeline),
-        drone_routes=drone_routes,
-        rider_routes=_rider_routes(scenario, plan, timeline),
+        drone_routes=with_length(drone_legs),
+        rider_routes=with_length(rider_legs),
+        drone_legs=drone_legs,
+        rider_legs=rider_legs,
     )
+
+
+def with_length(lines: GeoDataFrame) -> GeoDataFrame:
+    """Return the rows whose line does not stay at one point."""
+    return lines[shapely.length(lines.geometry.to_numpy()) > 0].reset_index(drop=True)
 
 
 def in_degrees(shapes: Any, crs: Any, step_m: float = STEP_M) -> GeoSeries:
     """Return shapes in metres as they are exported."""
-    metres = shapely.segmentize(np.array(shapes, object), step_m)
+    metres = np.array(shapes, object)
+    # GEOS cannot segmentize a line of no length, such as a flight to a station on its hub's roof.
+    extended = shapely.length(metres) > 0
+    metres[extended] = shapely.segmentize(metres[extended], step_m)
     return GeoSeries(shapely.transform(metres, lambda xy: moved(xy, crs, 4326).round(DECIMALS)), crs=4326)
 
 
@@ -183,7 +202,7 @@ def _orders(scenario: Scenario, timeline: Timeline) -> GeoDataFrame:
     return _points(_table(rows, _ORDER, scenario), scenario.orders)
 
 
-def _drone_routes(scenario: Scenario, timeline: Timeline) -> tuple[GeoDataFrame, Counter[int]]:
+def _drone_legs(scenario: Scenario, timeline: Timeline) -> tuple[GeoDataFrame, Counter[int]]:
     index, air, airspace = scenario.problem.site_index, scenario.air, scenario.ground.airspace
     rows, lines, surveys = [], [], {}
     beneath: Counter[int] = Counter()
@@ -210,7 +229,7 @@ def _drone_routes(scenario: Scenario, timeline: Timeline) -> tuple[GeoDataFrame,
     return GeoDataFrame(_table(rows, _DRONE_LEG, scenario), geometry=in_degrees(lines, scenario.ground.crs)), beneath
 
 
-def _rider_routes(scenario: Scenario, plan: Plan, timeline: Timeline) -> GeoDataFrame:
+def _rider_legs(scenario: Scenario, plan: Plan, timeline: Timeline) -> GeoDataFrame:
     homes = {shift.id: shift.site for shift in plan.riders}
     rows = [vars(leg) | {"from": leg.source, "to": leg.target, "site": homes[leg.rider]} for leg in timeline.street]
     lines = scenario.routes.lines([(leg.source_row, leg.target_row) for leg in timeline.street])

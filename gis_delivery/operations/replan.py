@@ -76,8 +76,8 @@ def replan(
         layers = vars(redraw(run, scenario, plan, legs, timeline, at_min))
         if broken := [*audit.broken, *line_faults(problem, timeline, layers)]:
             raise CheckError(broken)
-    routes = layers["drone_routes"]
-    in_the_air = earlier_crossings(timeline, layers | {"drone_routes": routes[routes["arrive_min"] > at_min]})
+    routes = layers["drone_legs"]
+    in_the_air = earlier_crossings(timeline, layers | {"drone_legs": routes[routes["arrive_min"] > at_min]})
     earlier = [crossing for crossing in earlier_crossings(timeline, layers) if crossing not in in_the_air]
     document = {
         "format": "gis-delivery/changes",

@@ -49,7 +49,7 @@ def run(tmp_path_factory):
         stations=write("pads.csv", [["id", "lon", "lat"], *([name, *shifted(*xy)] for name, xy in pads.items())]),
         input_crs="gcj02",
         iterations=5,
-        settings={"rider.speed_kmh": 5, "sites.station_cost": 5},
+        settings={"rider.speed_kmh": 5, "sites.station_cost": 5, "inputs.timezone": "Asia/Shanghai"},
     )
     assert result.figures.drones and result.figures.late and result.figures.unserved == 1
     return saved(result, tmp_path_factory)

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
+import pyogrio
 import pytest
 from PIL import Image
 
@@ -21,6 +23,7 @@ def in_qgis(run, pictures):
     if sys.platform != "linux" or not Path("/usr/lib/python3/dist-packages/qgis").is_dir():
         pytest.skip("needs Debian's python3-qgis")
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
+    environment["TZ"] = "America/Sao_Paulo"
     done = subprocess.run([PYTHON, PROBE, run.folder, pictures], capture_output=True, text=True, env=environment)
     assert done.returncode == 0, done.stderr
     found = json.loads(done.stdout)
@@ -58,6 +61,30 @@ def test_fields_have_their_types_and_routes_play_across_midnight(found, run):
     assert [name for name, layer in found["project"].items() if layer["temporal"]] == ["drone_routes", "rider_routes"]
     start, end = found["period"]
     assert start[:10] < end[:10] and end >= run.result.rider_routes["arrive_time"].max().isoformat()
+
+
+def test_a_moment_shows_the_legs_under_way_in_local_time_on_a_computer_in_another_zone(found, run):
+    legs, now = run.result.rider_routes, pd.Timestamp(found["moment"])
+    shown = dict(found["playing"])
+    share = (now - legs["depart_time"]) / (legs["arrive_time"] - legs["depart_time"])
+    under_way = share[(share > 0) & (share < 1)]
+    assert len(under_way) and {row: shown[row] for row in under_way.index} == pytest.approx(dict(under_way), abs=0.01)
+    in_frame = (legs["arrive_time"] >= now) & (legs["depart_time"] <= now + pd.Timedelta(seconds=30))
+    assert set(shown) <= set(legs.index[in_frame])
+
+
+def test_the_geopackage_holds_utc(run):
+    saved = pyogrio.read_dataframe(run.folder / "plan.gpkg", layer="rider_routes")["depart_time"]
+    assert list(saved) == list(run.result.rider_routes["depart_time"].dt.tz_localize("Asia/Shanghai"))
+
+
+def test_gdal_finds_the_geopackage_valid(run, paper_run, empty_run):
+    if not Path("/usr/lib/python3/dist-packages/osgeo_utils").is_dir():
+        pytest.skip("needs Debian's python3-gdal")
+    for some in (run, paper_run, empty_run):
+        validator = [PYTHON, "-I", "-m", "osgeo_utils.samples.validate_gpkg", "--extra", "--warning-as-error"]
+        done = subprocess.run([*validator, some.folder / "plan.gpkg"], capture_output=True, text=True)
+        assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 
 
 def test_the_geopackage_brings_its_own_styles(found):

@@ -58,6 +58,24 @@ def render(project, path, extent, moment=None):
     return [error.message for error in job.errors()]
 
 
+def playing(layer, moment):
+    """Return the legs that show at a moment, each with the share of its line at which its vehicle is drawn."""
+    frame, context = core.QgsDateTimeRange(moment, moment.addSecs(30)), core.QgsVectorLayerTemporalContext()
+    context.setLayer(layer)
+    settings = core.QgsMapSettings()
+    settings.setIsTemporal(True)
+    settings.setTemporalRange(frame)
+    scope = core.QgsExpressionContext()
+    scope.appendScope(core.QgsExpressionContextUtils.mapSettingsScope(settings))
+    vehicle = core.QgsExpression(layer.renderer().symbol().symbolLayers()[-1].geometryExpression())
+    legs = []
+    for leg in layer.getFeatures(layer.temporalProperties().createFilterString(context, frame)):
+        scope.setFeature(leg)
+        point, line = vehicle.evaluate(scope), leg.geometry()
+        legs.append([leg.id() - 1, line.lineLocatePoint(point) / line.length() if point else None])
+    return legs
+
+
 def probe(folder, pictures):
     project, canvas = core.QgsProject.instance(), gui.QgsMapCanvas()
     # The name by which the application's own canvas takes its view from a project.
@@ -77,6 +95,8 @@ def probe(folder, pictures):
         "crs": project.crs().authid(),
         "view": [view.xMinimum(), view.yMinimum(), view.xMaximum(), view.yMaximum()],
         "period": [moment.toString(Qt.ISODate) for moment in (period.begin(), period.end())],
+        "moment": midway.toString("yyyy-MM-ddTHH:mm:ss"),
+        "playing": playing(tables["rider_routes"], midway),
         "errors": errors,
         "tiles": [layer.isValid() for layer in layers if layer.providerType() == "wms"],
         "sources": sorted({layer.source().partition("|")[0] for layer in tables.values()}),

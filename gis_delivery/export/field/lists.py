@@ -54,7 +54,7 @@ def stop_list(result: "Result") -> pd.DataFrame:
 def flight_list(result: "Result", missions: Mapping[tuple[str, int], str]) -> pd.DataFrame:
     """Return a row for each leg, with the orders that are unloaded at its end and the file of its mission."""
     legs = result.timeline.air
-    table = pd.DataFrame(result.drone_routes).rename(columns={"depart_min": "depart", "arrive_min": "arrive"})[_LEG]
+    table = pd.DataFrame(result.drone_legs).rename(columns={"depart_min": "depart", "arrive_min": "arrive"})[_LEG]
     table = table.round({"length_km": 2, "load_kg": 3, "energy_wh": 1}).assign(
         unload=[", ".join(leg.orders) for leg in legs], mission=[missions.get((leg.drone, leg.flight)) for leg in legs]
     )

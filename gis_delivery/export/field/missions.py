@@ -34,7 +34,7 @@ class Missions:
 
     def __init__(self, result: "Result") -> None:
         ground = result.scenario.ground
-        self._routes, self._zones = result.drone_routes.to_crs(ground.crs), ground.airspace.zones
+        self._routes, self._zones = result.drone_legs.to_crs(ground.crs), ground.airspace.zones
         self._shapes, self._boundary = self._zones.geometry.to_numpy(), ground.airspace.boundary
         self._tree = STRtree(self._shapes)
         self._floors, self._tops = self._zones["floor_m"].to_numpy(), self._zones["top_m"].to_numpy()

@@ -4,7 +4,7 @@ import html
 from collections.abc import Iterator
 from itertools import groupby
 from operator import itemgetter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import shapely
 from markupsafe import Markup
@@ -18,12 +18,12 @@ if TYPE_CHECKING:
 
 
 def rider_gpx(result: "Result") -> Iterator[tuple[str, str]]:
-    """Yield each rider's id and file, which has a waypoint for each stop and a track for each trip.
+    """Yield each rider's id and file, which has a waypoint for each stop and a track for each trip that moves.
 
     Times are in descriptions, since GPX's own are in UTC and a plan may have no date or time zone.
     """
     clock, journeys = result.scenario.clock, result.timeline.journeys
-    for rider, some in groupby(result.rider_routes.to_dict("records"), itemgetter("rider")):
+    for rider, some in groupby(result.rider_legs.to_dict("records"), itemgetter("rider")):
         legs = list(some)
         stops = [(*legs[0]["geometry"].coords[0], legs[0]["from"], "Collect the orders here")]
         trips = {}
@@ -32,6 +32,8 @@ def rider_gpx(result: "Result") -> Iterator[tuple[str, str]]:
             for number, leg in enumerate(rides[:-1], 1):
                 when = _at(clock, journeys[leg["order"]].deliver_min or 0)
                 stops.append((*leg["geometry"].coords[-1], leg["order"], f"Trip {trip}, stop {number}, {when}"))
+            if not _moves(rides):
+                continue
             points = shapely.get_coordinates([leg["geometry"] for leg in rides]).tolist()
             # Only numbers, and too many of them to pass through the template one by one.
             track = "\n".join(f'<trkpt lat="{lat:.7f}" lon="{lon:.7f}"/>' for (lon, lat), _ in groupby(points))
@@ -42,8 +44,10 @@ def rider_gpx(result: "Result") -> Iterator[tuple[str, str]]:
 def flights_kml(result: "Result") -> str:
     """Return a folder for each drone, with each flight as one line that climbs, cruises and descends."""
     clock, drones = result.scenario.clock, dict[str, list[tuple[int, str, str]]]()
-    for (drone, flight), group in groupby(result.drone_routes.to_dict("records"), itemgetter("drone", "flight")):
+    for (drone, flight), group in groupby(result.drone_legs.to_dict("records"), itemgetter("drone", "flight")):
         legs, points = list(group), []
+        if not _moves(legs):
+            continue
         for leg in legs:
             lonlat = shapely.get_coordinates(leg["geometry"]).tolist()
             points += [(*lonlat[0], 0), *((*point, leg["altitude_m"]) for point in lonlat), (*lonlat[-1], 0)]
@@ -60,6 +64,10 @@ def flights_kml(result: "Result") -> str:
         sites=result.sites[result.sites["open"]].to_dict("records"),
         drones=drones,
     )
+
+
+def _moves(legs: list[dict[Any, Any]]) -> bool:
+    return any(leg["geometry"].length > 0 for leg in legs)
 
 
 def _at(clock: Clock, minute: float) -> str:

@@ -9,9 +9,11 @@ from markupsafe import Markup
 
 from gis_delivery.export import legend, palette
 from gis_delivery.export.backdrop import backdrop_of
+from gis_delivery.export.layers import with_length
 from gis_delivery.export.legend import Key
 from gis_delivery.export.markup import render
 from gis_delivery.export.qgis.symbols import Labels, Style, fill, line, marker, outline, route
+from gis_delivery.export.qgis.times import in_utc, local_time, utc_offset
 
 if TYPE_CHECKING:
     from gis_delivery.result import Result
@@ -23,7 +25,7 @@ _SITE_NAME = "CASE WHEN kind = 'hub' THEN coalesce(nullif(name, ''), id) WHEN \"
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """A table of the GeoPackage. One that `moves` shows each leg only while it lasts, when the plan is played."""
+    """A table of the GeoPackage. While the plan plays, a feature shows between the two expressions of `period`."""
 
     table: str
     title: str
@@ -31,7 +33,7 @@ class Layer:
     geometry: str
     style: Style
     shown: bool = True
-    moves: bool = False
+    period: tuple[str, str] | None = None
     from_osm: bool = False
 
     @cached_property
@@ -42,23 +44,26 @@ class Layer:
 
 def project_layers(result: "Result") -> list[Layer]:
     """Return the layers from the top down."""
+    offset = utc_offset(result.scenario)
+    period = local_time("depart_time", offset), local_time("arrive_time", offset)
     sites = [(kind, key.label, marker(key)) for kind, key in reversed(legend.SITES.items())]
     orders = [(kind, key.label, marker(key)) for kind, key in legend.ORDERS.items()]
     zones = [(kind, key.label, fill(key.colour)) for kind, key in legend.zone_keys(result.no_fly_zones).items()]
     styles = {
         "sites": Style(by=_SITE_KIND, classes=sites, labels=Labels(_SITE_NAME, 9, palette.INK, bold=True)),
         "orders": Style(by="status", classes=orders, labels=Labels('"id"', 7.5, palette.INK, within_scale=6000)),
-        "flights": Style(route(legend.FLIGHT, 0.6, Key("", palette.DRONE, "triangle", 20), 10)),
-        "rides": Style(route(legend.RIDE, 0.3, Key("", palette.RIDER, "circle", 13, palette.INK), 45)),
+        "flights": Style(route(legend.FLIGHT, 0.6, Key("", palette.DRONE, "triangle", 20), 10, period)),
+        "rides": Style(route(legend.RIDE, 0.3, Key("", palette.RIDER, "circle", 13, palette.INK), 45, period)),
         "survey": Style(fill(legend.SURVEY.colour)),
         "zones": Style(by=_ZONE_KIND, classes=zones, opacity=legend.ZONE_OPACITY),
         "boundary": Style(outline(legend.BOUNDARY)),
     }
+    flights, rides = in_utc(result.drone_routes, offset), in_utc(result.rider_routes, offset)
     return [
         Layer("sites", "Sites", result.sites, "Point", styles["sites"]),
-        Layer("orders", "Orders", result.orders, "Point", styles["orders"]),
-        Layer("drone_routes", "Drone routes", result.drone_routes, "LineString", styles["flights"], moves=True),
-        Layer("rider_routes", "Rider routes", result.rider_routes, "LineString", styles["rides"], moves=True),
+        Layer("orders", "Orders", in_utc(result.orders, offset), "Point", styles["orders"]),
+        Layer("drone_routes", "Drone routes", flights, "LineString", styles["flights"], period=period),
+        Layer("rider_routes", "Rider routes", rides, "LineString", styles["rides"], period=period),
         Layer(
             "unknown_buildings", legend.SURVEY.label, result.unknown_buildings, "MultiPolygon", styles["survey"], False
         ),
@@ -77,7 +82,7 @@ def _city_layers(result: "Result") -> list[Layer]:
     ]
     names = Labels('"name"', 7.5, palette.GREY, within_scale=5000, along_line=True)
     parts = (
-        ("streets", backdrop.streets, "LineString", Style(by="rank", classes=ranks, labels=names)),
+        ("streets", with_length(backdrop.streets), "LineString", Style(by="rank", classes=ranks, labels=names)),
         ("buildings", backdrop.buildings, "MultiPolygon", Style(fill(palette.BUILDING))),
         ("water", backdrop.water, "MultiPolygon", Style(fill(palette.WATER))),
     )

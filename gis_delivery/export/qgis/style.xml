@@ -43,6 +43,7 @@
 </labeling>
 {% endif %}
 <layerOpacity>{{ style.opacity }}</layerOpacity>
-{% if layer.moves %}
-<temporal enabled="1" mode="2" startField="depart_time" endField="arrive_time"/>
+{% if layer.period %}
+<temporal enabled="1" mode="4" startField="depart_time" endField="arrive_time"
+  startExpression="{{ layer.period[0] }}" endExpression="{{ layer.period[1] }}"/>
 {% endif %}

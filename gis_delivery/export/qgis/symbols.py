@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gis_delivery.export.legend import Key
+from gis_delivery.export.qgis.times import local_time
 
 MM_PER_PIXEL = 0.28
 
@@ -67,13 +68,17 @@ def marker(key: Key) -> Symbol:
     return Symbol("marker", [Part("SimpleMarker", options | {"outline_color": _rgba(key.edge), "outline_width": 0.2})])
 
 
-def route(key: Key, width: float, vehicle: Key, arrow_from_mm: float) -> Symbol:
-    """Return a line that has an arrow if it is drawn long enough, and carries its `vehicle` while the plan plays."""
+def route(key: Key, width: float, vehicle: Key, arrow_from_mm: float, period: tuple[str, str]) -> Symbol:
+    """Return a line that has an arrow if it is drawn long enough, and carries its `vehicle` while the plan plays.
+
+    `period` is the pair of expressions for when a leg begins and ends.
+    """
     head = marker(Key("", key.colour, "filled_arrowhead", 6 + 12 * width, key.colour))
     # Off the middle, so that the arrows of the two directions of one line do not cover each other.
     arrow = "line_substring($geometry, 0.39 * length($geometry), 0.41 * length($geometry))"
     arrows = Symbol("line", [Part("MarkerLine", {"placement": "centralpoint", "rotate": 1}, head)])
-    share = "(epoch(@map_start_time) - epoch(depart_time)) / max(1, epoch(arrive_time) - epoch(depart_time))"
+    now, start, end = (f"epoch({moment})" for moment in (local_time("@map_start_time"), *period))
+    share = f"({now} - {start}) / max(1, {end} - {start})"
     moving = f"if({share} >= 0, line_interpolate_point($geometry, length($geometry) * {share}), NULL)"
     return Symbol(
         "line",

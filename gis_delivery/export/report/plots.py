@@ -41,7 +41,7 @@ def delivery_times(result: "Result") -> Markup | None:
 
 def flight_energy(result: "Result") -> pd.Series:
     """Return the Wh of each flight."""
-    return result.drone_routes.groupby(["drone", "flight"])["energy_wh"].sum()
+    return result.drone_legs.groupby(["drone", "flight"])["energy_wh"].sum()
 
 
 def battery_use(result: "Result") -> Markup | None:

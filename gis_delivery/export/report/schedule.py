@@ -29,11 +29,11 @@ class Row(NamedTuple):
 class Schedule:
     def __init__(self, result: "Result") -> None:
         self._first, self._last = span_min(result)
-        flights, orders = result.drone_routes, result.orders
+        flights, orders = result.drone_legs, result.orders
         drops = flights[flights["orders"] > 0].rename(columns={"arrive_min": "minute"}).assign(late=False)
         doors = orders.rename(columns={"deliver_min": "minute"}).assign(late=orders["status"] == "late", orders=1)
         self.drones = self._rows(flights, drops, "drone", "flight")
-        self.riders = self._rows(result.rider_routes, doors, "rider", "trip")
+        self.riders = self._rows(result.rider_legs, doors, "rider", "trip")
         clock, length = result.scenario.clock, self._last - self._first
         every = next((step for step in _TICKS_MIN if length / step <= 9), math.ceil(length / 9))
         # On a clock, the ticks fall on round times of day.

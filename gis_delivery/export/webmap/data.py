@@ -55,9 +55,9 @@ def map_data(result: "Result") -> dict[str, Any]:
             ),
             "orders": _packed(orders, own),
             "flights": _packed(
-                result.drone_routes, ["drone", "flight", *_LEG, "straight_km", "altitude_m", "load_kg", "energy_wh"]
+                result.drone_legs, ["drone", "flight", *_LEG, "straight_km", "altitude_m", "load_kg", "energy_wh"]
             ),
-            "rides": _packed(result.rider_routes, ["rider", "trip", *_LEG, "order"]),
+            "rides": _packed(result.rider_legs, ["rider", "trip", *_LEG, "order"]),
         },
     }
 
