@@ -43,7 +43,7 @@ class OfflineMap(folium.Map):
             )
         )
 
-    def render(self, **kwargs: Any) -> None:
+    def render(self, **kwargs: Any) -> None:  # type: ignore[override]
         """Render as folium does, and then replace each link to an installed file by the file."""
         super().render(**kwargs)
         header = self.get_root().header  # type: ignore[attr-defined]
@@ -62,7 +62,7 @@ class Fragment(MacroElement):
         super().__init__()
         self._name, self.parts = "Fragment", parts
 
-    def render(self, **kwargs: Any) -> None:
+    def render(self, **kwargs: Any) -> None:  # type: ignore[override]
         for part, text in self.parts.items():
             getattr(self.get_root(), part).add_child(_Verbatim(text), name=self.get_name())
 

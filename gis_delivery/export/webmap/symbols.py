@@ -35,7 +35,7 @@ def site_marker(site: dict[Any, Any], kind: str, row: int) -> folium.Marker:
     return folium.Marker(
         (site["geometry"].y, site["geometry"].x),
         icon=folium.DivIcon(without_braces(html), (key.size, key.size), class_name=f"site {kind}"),  # type: ignore[arg-type]
-        title=folium.JsCode(script_json(site["id"]).replace("{", r"\u007b")),
+        title=folium.JsCode(script_json(site["id"]).replace("{", r"\u007b")),  # type: ignore[arg-type]
         pane="sites",
         z_index_offset=-1000 * list(legend.SITES).index(kind),
         row=row,
