@@ -64,9 +64,10 @@ def check_free(folder: Path, names: Iterable[str], summary_format: str = RUN_FOR
         raise InputError(f"{existing} is not a folder that can be written. Choose another place with --out.")
     ours = _listed(folder)
     if ours and (found := str(read_json(folder / SUMMARY).get("format"))) != summary_format:
-        contents = _CONTENTS.get(found, f"the outputs of another command ({found})")
+        contents = _CONTENTS.get(found, f"outputs in the format {found}")
         raise InputError(
-            f"{folder} holds {contents}, which this command would replace. Choose another folder with --out."
+            f"{folder} holds {contents} from another command, which this one would replace. "
+            "Choose another folder with --out."
         )
     for name in names:
         if name not in ours and (folder / name).exists():

@@ -113,7 +113,7 @@ def test_a_study_a_plan_and_a_simulation_never_replace_each_other(plan_town, com
 
     study(tables := tmp_path / "study")
     before = content(tables), content(folder)
-    with pytest.raises(InputError, match=f"another command .*{kind}.* --out"):
+    with pytest.raises(InputError, match=f"{kind} from another command.* --out"):
         plan_town(out=tables)
     assert command("simulate", folder, "--out", tables)[0] == 2
     with pytest.raises(InputError, match=r"holds a plan.* --out"):
