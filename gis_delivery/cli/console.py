@@ -61,13 +61,15 @@ class Bars(Progress):
             self._console.print(message)
 
 
-def show_figures(figures: Figures) -> None:
+def show_figures(figures: Figures, simulated_on_time_share: float | None = None) -> None:
     penalty = figures.total - figures.delivery
     print(f"Cost      {figures.total:,.2f} (delivery {figures.delivery:,.2f}, penalty {penalty:z,.2f})")
     print(
         f"On time   {figures.on_time_share:.1%} of {figures.orders:,} orders "
         f"({figures.late} late, {figures.early} early, {figures.unserved} unserved)"
     )
+    if simulated_on_time_share is not None:
+        print(f"          {simulated_on_time_share:.1%} on average under the assumed delays of `simulate`")
     print(f"Stations  {figures.stations}")
     print(f"Drones    {figures.drones} ({figures.flights} flights, {figures.air_km:,.1f} km, {figures.flown} orders)")
     print(f"Riders    {figures.riders} ({figures.trips} trips, {figures.street_km:,.1f} km)")

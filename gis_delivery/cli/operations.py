@@ -114,7 +114,7 @@ def replan(
     print(
         f"Replanned at minute {minute:g} ({run.clock.moment(minute):%H:%M}{'' if run.clock.has_time else ', assumed'})"
     )
-    show_figures(result.figures)
+    show_figures(result.figures, result.simulated_on_time_share)
     show_unserved(result.plan)
     _show_changes(result.documents[CHANGES])
     show_warnings(result.warnings)

@@ -41,7 +41,7 @@ def build(
     out = out or default_folder(city)
     changes |= {f"output.{name}": False for name in _EXTRAS if no_extras}
     result = api.build(city, config=config, settings=changes, warm_start=warm_start, out=out, progress=Bars())
-    show_figures(result.figures)
+    show_figures(result.figures, result.simulated_on_time_share)
     show_unserved(result.plan)
     if reading := result.scenario.clock.reading:
         print(f"Times     {reading}")
