@@ -1,6 +1,7 @@
 """What the rest of the pipeline knows of a city."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from geopandas import GeoDataFrame, GeoSeries
 from pyproj import CRS
@@ -26,3 +27,8 @@ class City:
     source: str
     source_date: str | None
     warnings: tuple[str, ...]
+
+    @cached_property
+    def footprints(self) -> GeoDataFrame:
+        """The rows of `buildings` that are buildings, and not masts, turbines or overhead lines."""
+        return self.buildings[self.buildings["form"] == "building"]

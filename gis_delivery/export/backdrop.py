@@ -72,7 +72,7 @@ def backdrop_of(result: "Result") -> Backdrop:
     rank = np.select(
         [streets["highway"].isin(MAIN_STREETS), streets["highway"].isin(PATHS)], ["main", "path"], "street"
     )
-    return Backdrop(near(GeoDataFrame(geometry=city.water)), near(city.buildings), streets.assign(rank=rank))
+    return Backdrop(near(GeoDataFrame(geometry=city.water)), near(city.footprints), streets.assign(rank=rank))
 
 
 def outlines(shapes: Any) -> Outlines:

@@ -33,9 +33,10 @@ STRAIGHT, BOUNDARY = Key("Straight line", INK, "dashes"), Key("Study area", GREY
 SURVEY = Key("Unknown height under a flight", "#6b5b95")
 ZONE_OPACITY = 0.55
 _ZONES = {
-    "estimated": Key("Building, height estimated", "#efc583"),
-    "unknown_height": Key("Building, height unknown", "#c9b99a"),
-    "tall_building": Key("Tall building, height known", VERMILION),
+    "estimated": Key("Obstacle, height estimated", "#efc583"),
+    "unknown_height": Key("Obstacle, height unknown", "#c9b99a"),
+    "tall_building": Key("Tall obstacle, height known", VERMILION),
+    "overhead_line": Key("Power line or cableway", "#997700"),
     "government": Key("Government", PURPLE),
     "school": Key("School", "#bbbb44"),
     "hospital": Key("Hospital", "#ee6677"),

@@ -56,7 +56,8 @@ def assemble(
     air = ground.airspace.paths(site_xy, settings.drone, list(sites["id"]))
     routes = ground.router.routes(np.vstack([site_xy, door_xy]))
     off_street = [
-        _off_street(ground, settings, xy, link) for xy, link in zip([*site_xy, *door_xy], routes.link_m, strict=True)
+        barrier or _off_street(ground, settings, xy, link)
+        for xy, link, barrier in zip([*site_xy, *door_xy], routes.link_m, routes.unreachable, strict=True)
     ]
     problem = Problem(
         sites=[Site(**_known(row, Site.model_fields)) for row in sites.to_dict("records")],

@@ -92,7 +92,7 @@ def with_nearest_hubs(orders: pd.DataFrame, hubs: pd.DataFrame, ground: Ground, 
 def _draw_doors(
     rng: np.random.Generator, count: int, city: City, router: Router, hub_xy: NDArray, settings: Settings
 ) -> NDArray[np.float64]:
-    buildings = city.buildings[~city.buildings["is_part"] & ~city.buildings["kind"].isin(UNINHABITED)]
+    buildings = city.footprints[~city.footprints["is_part"] & ~city.footprints["kind"].isin(UNINHABITED)]
     storeys = buildings["levels"].fillna(buildings["height_m"] / STOREY_M)
     floor_area = (buildings.area * storeys.fillna(storeys.median()).fillna(1).clip(lower=1)).to_numpy(copy=True)
     shapes, doors = buildings.geometry.to_numpy(), np.empty((0, 2))

@@ -97,7 +97,7 @@ def _busiest_spots(city: City, warnings: list[str]) -> list[Wish]:
     places = places[(places["weight"] > 0) & places.centroid.within(city.boundary)]
     if places.empty:
         warnings.append("The map has no malls or restaurants here, so hubs go where it is most built up.")
-        places = city.buildings[city.buildings.centroid.within(city.boundary)].assign(weight=1, name=None)
+        places = city.footprints[city.footprints.centroid.within(city.boundary)].assign(weight=1, name=None)
     if places.empty:
         return [Wish("the middle of the area", shapely.get_coordinates(city.boundary.representative_point())[0])]
     xy, weight = places.centroid.get_coordinates().to_numpy(), places["weight"].to_numpy()

@@ -50,6 +50,7 @@ class ManhattanRoutes:
         self.km: np.ndarray = cdist(self._xy, self._xy, "cityblock") / 1000
         self.minutes: np.ndarray | None = None
         self.link_m: np.ndarray = np.zeros(len(self._xy))
+        self.unreachable: list[str | None] = [None] * len(self._xy)
 
     def lines(self, pairs: Sequence[tuple[int, int]]) -> list[LineString]:
         # The micrometre keeps the line between two doors at one point valid.

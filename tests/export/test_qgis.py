@@ -89,7 +89,7 @@ def test_gdal_finds_the_geopackage_valid(run, paper_run, empty_run):
 
 def test_the_geopackage_brings_its_own_styles(found):
     for source in ("project", "geopackage"):
-        assert found[source]["no_fly_zones"]["classes"][:2] == ["Prison", "Tall building, height known"]
+        assert found[source]["no_fly_zones"]["classes"][:2] == ["Prison", "Tall obstacle, height known"]
         assert found[source]["orders"]["classes"] == ["Unserved", "Late", "Early", "On time"]
         assert found[source]["sites"]["labelled"]
 
