@@ -16,6 +16,8 @@ from gis_delivery.progress import Progress
 from gis_delivery.settings.loading import from_flags, load_settings
 
 if TYPE_CHECKING:
+    from networkx import MultiDiGraph
+
     from gis_delivery.result import Result
 
 File = str | Path
@@ -28,15 +30,19 @@ def build(
     settings: Mapping[str, Any] | None = None,
     warm_start: Plan | File | None = None,
     out: File | None = None,
+    graph: "MultiDiGraph | None" = None,
     progress: Progress | None = None,
     **flags: Any,
 ) -> "Result":
     """Plan a city and check the plan, as `gis-delivery build` does. Files are written only if `out` is given.
 
     `flags` are the command's: osm, bbox, orders, hubs, stations, zones, seed, time_limit and so on. `settings` changes
-    any other by its dotted key, such as {"rider.speed_kmh": 12}.
+    any other by its dotted key, such as {"rider.speed_kmh": 12}. A (Geo)DataFrame can stand for any file but `osm`.
+    `graph` is an osmnx street graph to plan on, and `buildings` may be osmnx's features.
     """
-    chosen = load_settings(city, config, {**(settings or {}), **from_flags(flags)})
+    from gis_delivery.scenario.options import resolve_options
+
+    chosen, own = resolve_options(city, config, settings or {}, flags, graph)
     start = _plan(warm_start) if warm_start else None
     from gis_delivery.export.folder import check_free
     from gis_delivery.export.outputs import ALWAYS_WRITTEN
@@ -44,7 +50,7 @@ def build(
 
     if out is not None:
         check_free(Path(out), ALWAYS_WRITTEN)
-    result = plan_city(city, chosen, progress or Progress(), start)
+    result = plan_city(city, chosen, progress or Progress(), start, own)
     if out is not None:
         result.save(out)
     return result

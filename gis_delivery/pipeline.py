@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from gis_delivery.city.osmnx_data import NO_OSMNX_DATA, OsmnxData
 from gis_delivery.compiled import announce_compiling
 from gis_delivery.errors import CheckError
 from gis_delivery.export.layers import draw_layers
@@ -22,22 +23,31 @@ from gis_delivery.solvers import Solution
 from gis_delivery.verify import line_faults
 
 
-def plan_city(name: str, settings: Settings, progress: Progress, warm_start: Plan | None = None) -> Result:
+def plan_city(
+    name: str, settings: Settings, progress: Progress, warm_start: Plan | None = None, own: OsmnxData = NO_OSMNX_DATA
+) -> Result:
     """Run every stage but the writing of files."""
-    scenario = prepare(name, settings, progress)
+    scenario = prepare(name, settings, progress, own=own)
     with progress.stage("solve"):
         solution = solve_with_slack(scenario.problem, settings, warm_start=warm_start, progress=progress)
     return finish(scenario, solution, progress)
 
 
-def prepare(name: str, settings: Settings, progress: Progress, *, sites: pd.DataFrame | None = None) -> Scenario:
+def prepare(
+    name: str,
+    settings: Settings,
+    progress: Progress,
+    *,
+    sites: pd.DataFrame | None = None,
+    own: OsmnxData = NO_OSMNX_DATA,
+) -> Scenario:
     """Turn a city into a problem. `sites` from another scenario of the same city are kept as they are."""
     if settings.case == "paper":
         from gis_delivery.studies.paper_scenario import paper_scenario
 
         return paper_scenario(settings, progress)
     with progress.stage("map"):
-        city = load_map(name, settings, progress)
+        city = load_map(name, settings, progress, own)
         given = read_given(settings, bounds_of(city))
         router = street_router(city, settings)
     with progress.stage("zones"):

@@ -6,6 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gis_delivery.city import Router
+from gis_delivery.errors import InputError
 from gis_delivery.export.layers import Drawing
 from gis_delivery.export.outputs import write_outputs
 from gis_delivery.model.figures import Figures
@@ -19,6 +21,7 @@ from gis_delivery.solvers import Solution
 
 if TYPE_CHECKING:
     import folium
+    from networkx import MultiDiGraph
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +57,16 @@ class Result(Drawing):
         """The mean on-time share under the assumed delays of [uncertainty], as `simulate` gives it by default."""
         simulation = simulate(self.problem, self.plan, self.scenario.settings.uncertainty)
         return simulation.summary()["on_time_share"]["mean"]
+
+    @cached_property
+    def street_graph(self) -> "MultiDiGraph":
+        """The streets that riders may use, as an unsimplified osmnx graph in WGS84."""
+        from gis_delivery.city.street_graph import osmnx_graph
+
+        ground = self.scenario.ground
+        if ground.city is None or not isinstance(ground.router, Router):
+            raise InputError("The paper's case is a plane with no street graph. Plan a city to get one.")
+        return osmnx_graph(ground.city.streets, ground.router.streets)
 
     def explore(self) -> "folium.Map":
         """Return a new folium map of the plan, to add layers to or to show in a notebook. Saved, it is map.html."""

@@ -14,15 +14,10 @@ from gis_delivery.city.city import City
 from gis_delivery.city.graph import Graph
 from gis_delivery.city.layers import building_table, place_table
 from gis_delivery.city.network import StreetNetwork
+from gis_delivery.compiled import source_digest
 from gis_delivery.settings.area import AreaSettings
 from gis_delivery.settings.streets import ROAD_CLASSES, ROADS
 from gis_delivery.stored import DAMAGE, packed, read_arrays, unpacked, write_arrays
-
-_RULES = (
-    "access cache districts extract frame geocode graph heights layers network outline overpass prepare shapes tags"
-    " barrier_layer deleted structures"
-)
-"""The modules that decide what a prepared city holds."""
 
 
 def cache_folder(area: AreaSettings) -> Path:
@@ -31,14 +26,15 @@ def cache_folder(area: AreaSettings) -> Path:
 
 def cache_path(area: AreaSettings, *key: object) -> Path:
     """Return the file for the city that `key` describes. The rules that prepare a city are part of its key."""
-    rules = b"".join(Path(__file__).with_name(f"{module}.py").read_bytes() for module in _RULES.split())
-    digest = hashlib.sha256(rules + repr((sorted(ROADS), sorted(ROAD_CLASSES), key)).encode()).hexdigest()[:24]
+    rules = source_digest(Path(__file__).parent), sorted(ROADS), sorted(ROAD_CLASSES)
+    digest = hashlib.sha256(repr((rules, key)).encode()).hexdigest()[:24]
     return cache_folder(area) / f"city-{digest}.npz"
 
 
 def write_city(path: Path, city: City) -> None:
     layers = {"boundary": [city.boundary], "buildings": city.buildings.geometry, "places": city.places.geometry}
     arrays = {"ways": city.streets.ways, "gates": city.streets.gates, **city.streets.graph._asdict()}
+    arrays["node_ids"] = city.streets.node_ids
     for name, geometry in {**layers, "water": city.water, "barriers": city.streets.barriers.shapes}.items():
         arrays |= packed(name, geometry)
     facts = {
@@ -74,7 +70,9 @@ def _city(name: str, arrays: dict[str, np.ndarray]) -> City:
         buildings=building_table(facts["buildings"], unpacked("buildings", arrays), crs),
         places=place_table(facts["places"], unpacked("places", arrays), crs),
         water=GeoSeries(unpacked("water", arrays), crs=crs),
-        streets=StreetNetwork(crs, graph, arrays["ways"], facts["street_names"], arrays["gates"], barriers),
+        streets=StreetNetwork(
+            crs, graph, arrays["ways"], facts["street_names"], arrays["gates"], barriers, arrays["node_ids"]
+        ),
         source=facts["source"],
         source_date=facts["source_date"],
         warnings=tuple(facts["warnings"]),

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from difflib import SequenceMatcher
 from typing import TYPE_CHECKING
 
@@ -51,9 +51,9 @@ def choose_district(name: str, known: Mapping[str, Tags], source: str) -> tuple[
     return found[0], [f"{name!r} was taken as {labels[0]}, not {' or '.join(labels[1:])}. Set an id to choose another."]
 
 
-def district_outline(extract: "Extract", key: str, name: str, source: str) -> Geometry:
-    """Return the polygon of the boundary with this id, which must be whole."""
-    for element in extract.read(["boundary"], lambda found, _: found == key):
+def district_outline(elements: Iterable[Element], name: str, source: str) -> Geometry:
+    """Return the polygon of a boundary, which must be whole. `elements` holds it, if the source has it."""
+    for element in elements:
         if (area := _whole(element)) is not None:
             return area
     raise InputError(f"{source} has only part of the boundary of {name!r}. Use a larger extract. {_REMEDY}")

@@ -17,7 +17,7 @@ from osmium.osm import NODE, RELATION, WAY
 
 from gis_delivery.city.access import Tags
 from gis_delivery.city.deleted import ObsoleteFilter, deleted_in_xml, obsolete_in_history
-from gis_delivery.city.shapes import Element
+from gis_delivery.city.shapes import AREA_RELATIONS, Element, corners, merged, overlaps
 from gis_delivery.city.sources import no_room_error, osm_format
 from gis_delivery.errors import InputError
 from gis_delivery.settings.area import Bounds
@@ -34,10 +34,10 @@ _UNREADABLE = (RuntimeError, ValueError, osmium.InvalidLocationError)
 class Extract:
     """An OSM file in any order, with negative ids, missing nodes or deleted objects. `scratch` holds its index."""
 
-    def __init__(self, path: Path, scratch: Path, file_format: str | None = None) -> None:
+    def __init__(self, path: Path, scratch: Path) -> None:
         self.path = path
         self._scratch = scratch
-        file_format = file_format or osm_format(path)
+        file_format = osm_format(path)
         self._file = osmium.io.File(str(path.absolute()), file_format)
         self._wkb = osmium.geom.WKBFactory()
         try:
@@ -62,7 +62,7 @@ class Extract:
             name = f"{item.type_str()}{item.id}"
             if item.is_relation():
                 tags = self._tags(item)
-                if tags.get("type") in ("multipolygon", "boundary", "site") and wanted(name, tags):
+                if tags.get("type") in AREA_RELATIONS and wanted(name, tags):
                     members[name] = [(way.ref, way.role == "inner") for way in item.members if way.type == "w"]
             elif (points := self._points_in(item, window)) is not None and wanted(name, tags := self._tags(item)):
                 needs_ids = item.is_way() and ("highway" in tags or math.isnan(points.sum()))
@@ -70,7 +70,7 @@ class Extract:
                     name, tags, [points], (), [n.ref for n in _each(item.nodes)] if needs_ids else ()
                 )
         elements.update((element.id, element) for element in self._relations(members, window))
-        return sorted(elements.values(), key=lambda element: (element.id[0], int(element.id[1:])))
+        return merged(elements.values())
 
     def tagged(self, key: str, value: str) -> dict[str, dict[str, str]]:
         """Return the tags of the relations and closed ways that have this tag, by id."""
@@ -91,11 +91,11 @@ class Extract:
 
     def _relations(self, members: dict[str, list[tuple[int, bool]]], window: Bounds) -> Iterator[Element]:
         """Locate the relations by their ways' boxes first, so that distant ones never have their points held."""
-        boxes = {number: _corners(points) for number, points in self._ways(members.values())}
+        boxes = {number: corners(points) for number, points in self._ways(members.values())}
         near = {
             name: ways
             for name, ways in members.items()
-            if _overlaps(np.vstack([_MISSING, *(boxes.get(way, _MISSING) for way, inner in ways if not inner)]), window)
+            if overlaps(np.vstack([_MISSING, *(boxes.get(way, _MISSING) for way, inner in ways if not inner)]), window)
         }
         points = dict(self._ways(near.values()))
         for relation in self._stream(RELATION) if near else ():
@@ -124,7 +124,7 @@ class Extract:
         # Most ways of a large extract are distant buildings, which one corner is enough to rule out.
         if away > _BUILDING_DEGREES and "building" in item.tags:
             return None
-        return points if away <= 0 or _overlaps(points, window) else None
+        return points if away <= 0 or overlaps(points, window) else None
 
     def _tags(self, item: Any) -> dict[str, str]:
         try:
@@ -189,12 +189,3 @@ def _each(items: Any) -> Iterator[Any]:
 
 def _degrees(location: Any) -> tuple[float, float]:
     return (location.lon, location.lat) if location.valid() else (math.nan, math.nan)
-
-
-def _corners(points: np.ndarray) -> np.ndarray:
-    return np.array([np.fmin.reduce(points), np.fmax.reduce(points)])
-
-
-def _overlaps(points: np.ndarray, window: Bounds) -> bool:
-    (west, south), (east, north) = _corners(points).tolist()
-    return west <= window[2] and east >= window[0] and south <= window[3] and north >= window[1]

@@ -10,6 +10,7 @@ from shapely import Geometry
 from gis_delivery.city.cache import cache_path, read_city, write_city
 from gis_delivery.city.city import City
 from gis_delivery.city.frame import check_size
+from gis_delivery.city.osmnx_data import NO_OSMNX_DATA, OsmnxData
 from gis_delivery.city.shapes import polygons
 from gis_delivery.city.sources import find_extract, fingerprint
 from gis_delivery.errors import InputError
@@ -25,27 +26,30 @@ def load_city(
     *,
     boundary: Geometry | None = None,
     place_keys: Collection[str] = (),
+    own: OsmnxData = NO_OSMNX_DATA,
     progress: Progress,
 ) -> City:
     """Return the city that `area` describes.
 
     `boundary` is the content of `area.boundary` in WGS84, and `place_keys` are further OSM keys whose objects are
     wanted as places. `name` finds an extract in data/osm/, and is geocoded if nothing else says where the city is.
+    A city that is made with the user's `own` osmnx data is not cached.
     """
-    outline = _given_outline(area, boundary)
+    outline = _given_outline(area, boundary) or own.outline()
     path = find_extract(name, area)
     source = fingerprint(path) if path else "download"
     where = outline.wkb if outline else (area.district, area.search_bbox, area.place or (None if path else name))
     # An extract that was only found in data/osm/ may give way to a download, which one that was asked for may not.
     cached = cache_path(area, source, area.osm is None, where, sorted(set(place_keys)))
-    city = None if area.refresh else read_city(cached, name)
+    city = None if area.refresh or own else read_city(cached, name)
     if city is None:
         # Imported here, since a cached city needs no OSM library.
         from gis_delivery.city.prepare import prepare_city
 
-        city = prepare_city(name, area, path, outline, place_keys, progress)
+        city = prepare_city(name, area, path, outline, place_keys, own, progress)
         try:
-            write_city(cached, city)
+            if not own:
+                write_city(cached, city)
         except InputError as error:
             progress.say(f"The city was not cached. {error}")
     if not city.streets.serves(streets.network):

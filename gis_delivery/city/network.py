@@ -19,11 +19,13 @@ from gis_delivery.city.open_streets import open_streets
 from gis_delivery.city.router import Router
 from gis_delivery.city.shapes import Element
 from gis_delivery.city.tags import WALLS, display_name, matches
+from gis_delivery.city.ways import is_street
 from gis_delivery.errors import InputError
 from gis_delivery.settings.streets import Network, StreetSettings
 
 WAY_TYPE = np.dtype(
     [
+        ("id", "i8"),
         ("highway", "U16"),
         ("ebike", "u1"),
         ("foot", "u1"),
@@ -47,6 +49,8 @@ class StreetNetwork:
     gates: np.ndarray
     """Records of GATE_TYPE: the nodes that stop some courier, with an `Access` for each kind."""
     barriers: Barriers
+    node_ids: np.ndarray
+    """The OSM id of each node of the graph."""
 
     @cached_property
     def edges(self) -> GeoDataFrame:
@@ -72,8 +76,8 @@ class StreetNetwork:
 
 
 def street_network(elements: Sequence[Element], frame: Frame, window: shapely.Polygon) -> StreetNetwork:
-    """Return the streets that touch `window`, whole. A way is broken where the source lacks its nodes."""
-    streets = [item for item in elements if item.id[0] == "w" and item.tags.get("highway") in access.STREET_CLASSES]
+    """Return the streets that touch `window`. A way is broken where the source lacks its nodes."""
+    streets = [item for item in elements if is_street(item)]
     lonlat = np.vstack([np.empty((0, 2)), *(street.lines[0] for street in streets)])
     ids = np.array([node for street in streets for node in street.nodes], dtype=np.int64)
     way = np.repeat(np.arange(len(streets)), [len(street.nodes) for street in streets])
@@ -92,10 +96,12 @@ def street_network(elements: Sequence[Element], frame: Frame, window: shapely.Po
         way=np.searchsorted(touching, way[ends[:, 0]]),
     )
     tags = [streets[index].tags for index in touching]
-    ways = np.array([_way_record(street) for street in tags], dtype=WAY_TYPE)
+    ways = np.array(
+        [(int(streets[index].id[1:]), *_way_record(streets[index].tags)) for index in touching], dtype=WAY_TYPE
+    )
     gates = _gates(elements, lonlat[ends.ravel()[first]])
     names = [display_name(street) for street in tags]
-    return StreetNetwork(frame.crs, graph, ways, names, gates, barriers(elements, frame, graph, tags))
+    return StreetNetwork(frame.crs, graph, ways, names, gates, barriers(elements, frame, graph, tags), nodes)
 
 
 def _way_record(tags: access.Tags) -> tuple[object, ...]:

@@ -1,4 +1,4 @@
-"""Making a city from OSM data. A download is saved as an extract first, so that both follow the same rules."""
+"""Making a city from OSM data. An extract, a download and the user's osmnx data all follow the same rules."""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -13,15 +13,17 @@ from shapely import Geometry
 from gis_delivery.city import layers, tags
 from gis_delivery.city.city import City
 from gis_delivery.city.districts import choose_district, district_outline, districts_called
+from gis_delivery.city.download import Download
 from gis_delivery.city.extract import Extract
 from gis_delivery.city.frame import BUILDING_MARGIN_M, MARGIN_M, Frame, check_size
 from gis_delivery.city.geocode import geocode
 from gis_delivery.city.network import street_network
+from gis_delivery.city.osmnx_data import OsmnxData
 from gis_delivery.city.outline import box_around, outside_error, whole_extract, within_extract
-from gis_delivery.city.overpass import Overpass
 from gis_delivery.city.servers import Servers
-from gis_delivery.city.shapes import Element
+from gis_delivery.city.shapes import Element, merged
 from gis_delivery.city.sources import how_to_get_an_extract, no_room_error
+from gis_delivery.city.ways import canonical_streets
 from gis_delivery.errors import InputError
 from gis_delivery.progress import Progress
 from gis_delivery.settings.area import AreaSettings, Bounds
@@ -35,44 +37,55 @@ def prepare_city(
     path: Path | None,
     outline: Geometry | None,
     place_keys: Collection[str],
+    own: OsmnxData,
     progress: Progress,
 ) -> City:
-    """Return the city in the extract at `path`, or with none download it. `outline` is the area, if it was given."""
-    servers = Servers(area, progress, how_to_get_an_extract(name, area))
+    """Return the city in the extract at `path`, or with none download what the user's `own` data leaves out.
+
+    `outline` is the area, if it was given.
+    """
+    download = Download(Servers(area, progress, how_to_get_an_extract(name, area)))
     places = tags.place_selection(place_keys)
-    around = tags.merge(places, tags.STREETS, tags.WATER, tags.BARRIERS)
+    around = tags.merge(places, tags.WATER, tags.BARRIERS)
     with _scratch() as folder:
-        overpass = Overpass(servers, folder)
         extract = Extract(path, folder) if path else None
         if extract and not outline and _is_of_another_district(extract, area):
             progress.say(f"{path} has no district called {area.district!r}, so that is downloaded.")
-            extract = path = None
-        outline, warnings = (outline, []) if outline else _find_outline(name, area, extract, overpass)
-        if extract is None:
-            frame = Frame(outline)
-            extract = overpass.city(frame, _OBSTACLES, around)
-        else:
+            extract = None
+        outline, warnings = (outline, []) if outline else _find_outline(name, area, extract, download)
+        if extract:
             outline, cut = within_extract(outline, extract)
             frame, warnings = Frame(outline), warnings + cut
-        progress.advance(0.6, "reading the map")
-        elements = _read(extract, tags.merge(_OBSTACLES, around), frame.window(MARGIN_M))
+            progress.advance(0.6, "reading the map")
+            found = _read(extract, tags.merge(_OBSTACLES, around, tags.STREETS), frame.window(MARGIN_M))
+            source, date, edge = extract.path.name, extract.date, extract.bounds
+        elif own.is_complete:
+            frame, found, source, date, edge = Frame(outline), [], "", None, None
+            warnings += _unchecked_places(own)
+        else:
+            frame = Frame(outline)
+            found = download.city(frame, _OBSTACLES, around, places, streets=own.streets is None)
+            source, date, edge = download.source, download.date, None
+        elements = merged(canonical_streets(own.laid_over(found), frame.window(MARGIN_M)))
         streets = street_network(elements, frame, shapely.box(*frame.window(MARGIN_M)))
+        download.finish()
         if not streets.edges.intersects(frame.boundary).any():
-            empty = InputError(f"OpenStreetMap has no streets in this area. Check that it is {name}, longitude first.")
-            raise outside_error(outline, extract) if path else empty
+            holder = "The graph" if own.streets is not None else "OpenStreetMap"
+            empty = InputError(f"{holder} has no streets in this area. Check that it is {name}, longitude first.")
+            raise outside_error(outline, extract) if extract and own.streets is None else empty
     progress.advance(0.8, "preparing buildings and places")
-    buildings, broken_buildings = layers.buildings(elements, frame, extract.bounds)
-    found, broken_places = layers.places(elements, places, frame, extract.bounds)
+    buildings, broken_buildings = layers.buildings(elements, frame, edge)
+    mapped_places, broken_places = layers.places(elements, places, frame, edge)
     return City(
         name=name,
         crs=frame.crs,
         boundary=frame.boundary,
         buildings=buildings,
-        places=found,
+        places=mapped_places,
         water=layers.water(elements, frame),
         streets=streets,
-        source=path.name if path else f"Overpass ({servers.last_host})",
-        source_date=extract.date,
+        source=" and ".join(filter(None, ["your own osmnx data" if own else "", source])),
+        source_date=date,
         warnings=(*warnings, *broken_buildings, *broken_places, *_unmapped(buildings, frame)),
     )
 
@@ -111,16 +124,17 @@ def _read(extract: Extract, selection: tags.Selection, window: Bounds) -> list[E
 
 
 def _find_outline(
-    name: str, area: AreaSettings, extract: Extract | None, overpass: Overpass
+    name: str, area: AreaSettings, extract: Extract | None, download: Download
 ) -> tuple[Geometry, list[str]]:
     if area.district is not None:
         source = str(extract.path) if extract else "OpenStreetMap, within area.search_bbox,"
-        known = extract.tagged("boundary", "administrative") if extract else overpass.districts()
+        known = extract.tagged("boundary", "administrative") if extract else download.districts()
         key, warnings = choose_district(area.district, known, source)
-        outline, what = district_outline(extract or overpass.relation(key), key, area.district, source), area.district
+        found = extract.read(["boundary"], lambda id_, _: id_ == key) if extract else download.relation(key)
+        outline, what = district_outline(found, area.district, source), area.district
     elif area.place is not None or extract is None:
         what = area.place or name
-        outline, warnings = geocode(what, overpass.servers)
+        outline, warnings = geocode(what, download.servers)
     else:
         return whole_extract(extract)
     check_size(outline, what)
@@ -134,3 +148,13 @@ def _unmapped(buildings: GeoDataFrame, frame: Frame) -> list[str]:
     share = frame.boundary.difference(mapped).area / frame.boundary.area
     warning = f"The map has no buildings in at least {share:.0%} of the area. Any that stand there are not avoided."
     return [warning] if share > 0.25 else []
+
+
+def _unchecked_places(own: OsmnxData) -> list[str]:
+    """Warn if the user fetched buildings alone, since an airport or a barracks is then missing from the map."""
+    if any(tags.matches(item.tags, tags.RESTRICTED) and "building" not in item.tags for item in own.features or ()):
+        return []
+    return [
+        "The map is your graph and buildings alone, so airports, military land, masts and water are not on it. Add "
+        "them to the features, or give an extract with osm=FILE."
+    ]

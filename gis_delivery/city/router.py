@@ -28,7 +28,7 @@ class Router:
     def __init__(
         self, streets: OpenStreets, ways: np.ndarray, barriers: Barriers, settings: StreetSettings, speed_kmh: float
     ) -> None:
-        self._streets, self._graph = streets, streets.graph
+        self.streets, self._graph = streets, streets.graph
         self._max_link_m = settings.max_link_m
         self._traffic = _traffic(ways["highway"], settings, speed_kmh) if settings.has_traffic else None
         self._linker = Linker(streets.graph, np.flatnonzero(streets.at_ground), barriers)
@@ -44,8 +44,8 @@ class Router:
 
     def roadside(self, spacing_m: float) -> tuple[np.ndarray, np.ndarray]:
         """Return points every `spacing_m` along the public streets at ground level, and unit normals to their left."""
-        public = self._streets.at_ground & self._streets.public_segments()
-        ground = np.flatnonzero(public if public.any() else self._streets.at_ground)
+        public = self.streets.at_ground & self.streets.public_segments()
+        ground = np.flatnonzero(public if public.any() else self.streets.at_ground)
         lengths = self._graph.lengths()[ground]
         reached = np.cumsum(lengths)
         marks = np.arange(min(spacing_m, reached[-1]) / 2, reached[-1], spacing_m)
@@ -59,7 +59,7 @@ class Router:
         """Return the best routes between all of `xy`, door to door."""
         doors = _points(xy)
         links = self._linker.links(doors, self._max_link_m)
-        streets, stops = self._streets.split(links.segment, links.share)
+        streets, stops = self.streets.split(links.segment, links.share)
         return Routes(doors, links, Paths(streets, stops, self._traffic), self._max_link_m)
 
 

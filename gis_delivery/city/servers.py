@@ -1,22 +1,35 @@
-"""All network access. Requests go through osmnx, held to a bounded number of tries and to complete replies."""
+"""Requests to Overpass and Nominatim, with bounded retries, failover between servers, and complete replies only."""
 
-import socket
 import threading
 import time
-from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future
 from contextlib import contextmanager
 from importlib.metadata import version
-from typing import Any
+from typing import Any, Generic, NamedTuple, TypeVar
 from urllib.parse import urlsplit
 
+import orjson
+import requests
+from shapely.errors import ShapelyError
+
+from gis_delivery.city.connections import in_background, pinned, reachable_address
 from gis_delivery.errors import InputError, bullet_list
 from gis_delivery.progress import Progress
 from gis_delivery.settings.area import AreaSettings
 
+T = TypeVar("T")
+NOMINATIM_PAUSE_S = 1
+"""Nominatim's usage policy allows one request a second."""
 # osmnx's settings are global, and Overpass allows one query at a time.
 _ONE_AT_A_TIME = threading.Lock()
+
+
+class Answer(NamedTuple, Generic[T]):
+    """A server's complete JSON reply, and what osmnx made of it: None if it was empty or could not be assembled."""
+
+    reply: Any
+    result: T | None
+    host: str
 
 
 class _BadReply(Exception):
@@ -34,134 +47,170 @@ class Servers:
         self.area = area
         self.progress = progress
         self.remedy = remedy
-        self.last_host = ""
-        self._alive: set[str] = set()
+        self._last_url = ""
+        self._seen_alive: set[str] = set()
+        self._failed_addresses: set[str] = set()
+        self._query_settings = f"[out:json][timeout:{max(1, round(area.timeout_s))}]"
 
-    def overpass(self, statements: str) -> dict[str, Any]:
-        """Return the whole reply to an Overpass query."""
-        query = f"[out:json][timeout:{max(1, round(self.area.timeout_s))}];{statements}"
-        return self._ask(self.area.overpass_urls, lambda osmnx: _whole(osmnx, query))
+    def through_osmnx(self, download: Callable[[], T], **settings: Any) -> Answer[T]:
+        """Run an osmnx function that sends one Overpass query, under these further osmnx `settings`."""
 
-    def nominatim(self, place: str) -> list[dict[str, Any]]:
-        """Return the geocoder's candidates for a place. osmnx keeps to its one request a second."""
-        options = OrderedDict(format="json", polygon_geojson=1, namedetails=1, limit=10, q=place)
-        return self._ask([self.area.nominatim_url], lambda osmnx: osmnx._nominatim._nominatim_request(options))
+        def request(url: str, options: dict[str, Any]) -> T:
+            return download()
 
-    def _ask(self, urls: Sequence[str], request: Callable[[Any], Any]) -> Any:
+        return self._ask(self.area.overpass_urls, request, _check_overpass, settings)
+
+    def overpass(self, statements: str) -> Answer[Any]:
+        """Send an Overpass query for which osmnx has no function."""
+        form = {"data": f"{self._query_settings};{statements}"}
+        return self._ask(
+            self.area.overpass_urls,
+            lambda url, options: requests.post(f"{url}/interpreter", form, **options),
+            _check_overpass,
+        )
+
+    def nominatim(self, place: str) -> list[Any]:
+        """Return all of the geocoder's candidates with all their names. osmnx would return one candidate and name."""
+        query = {"format": "json", "polygon_geojson": "1", "namedetails": "1", "limit": "10", "q": place}
+        time.sleep(NOMINATIM_PAUSE_S)
+        return self._ask(
+            [self.area.nominatim_url],
+            lambda url, options: requests.get(f"{url}/search", query, **options),
+            _check_nominatim,
+        ).reply
+
+    def _ask(
+        self,
+        urls: Sequence[str],
+        request: Callable[[str, dict[str, Any]], T],
+        check: Callable[[Any], None],
+        osmnx_settings: dict[str, Any] | None = None,
+    ) -> Answer[T]:
         failures: dict[str, str] = {}
         # The server that answered last comes first, so that a dead one does not delay every query.
-        hopeful = sorted(dict.fromkeys(urls), key=lambda url: _host(url) != self.last_host)
+        candidates = sorted(dict.fromkeys(urls), key=lambda url: url != self._last_url)
         for attempt in range(self.area.tries):
-            if attempt and hopeful:
-                reason = failures[hopeful[0]]
-                self.progress.say(f"{_host(hopeful[0])}: {reason}. Trying again in {self.area.retry_wait_s:g} s.")
-                time.sleep(self.area.retry_wait_s)
-            for url in list(hopeful):
+            if attempt and candidates:
+                reason, wait_s = failures[candidates[0]], self.area.retry_wait_s
+                self.progress.say(f"{host_of(candidates[0])}: {reason}. Trying again in {wait_s:g} s.")
+                time.sleep(wait_s)
+            for url in list(candidates):
+                address = None
                 try:
-                    reply = self._send(url, request)
+                    address = self._connect(url)
+                    with _ONE_AT_A_TIME, pinned(url, address):
+                        answer = self._send(url, request, check, osmnx_settings or {})
                 except _BadReply as error:
                     failures[url] = str(error)
+                    self._failed_addresses |= {address} if address else set()
                     if error.final:
-                        hopeful.remove(url)
+                        candidates.remove(url)
                 else:
-                    self.last_host = _host(url)
-                    return reply
-        reasons = bullet_list([f"{_host(url)}: {reason}" for url, reason in failures.items()])
+                    self._last_url = url
+                    return answer
+        reasons = bullet_list([f"{host_of(url)}: {reason}" for url, reason in failures.items()])
         raise InputError(f"The map could not be downloaded:\n{reasons}\n{self.remedy}")
 
-    def _send(self, url: str, request: Callable[[Any], Any]) -> Any:
-        self._check_alive(url)
-        deadline = 2 * self.area.timeout_s
-        with _ONE_AT_A_TIME, _tamed_osmnx(url, (self.area.connect_timeout_s, deadline)) as osmnx:
-            try:
-                return _within(deadline, lambda: request(osmnx))
-            except TimeoutError as error:
-                raise _BadReply(f"no complete reply within {deadline:g} s") from error
-            except OSError as error:
-                raise _BadReply(f"the connection failed ({type(error).__name__})") from error
-            except ValueError as error:
-                raise _BadReply("the reply is empty, cut short or not the JSON that was asked for") from error
-
-    def _check_alive(self, url: str) -> None:
-        """A query may rightly take minutes, so a dead network is told by the status page, whatever that says."""
-        import requests
-
-        if url in self._alive:
-            return
-        seconds = self.area.connect_timeout_s
+    def _connect(self, url: str) -> str | None:
+        """A healthy server can take minutes over any page, so one that accepts a connection counts as alive."""
+        seconds, never_alive = self.area.connect_timeout_s, url not in self._seen_alive
         try:
-            _within(seconds, lambda: requests.get(f"{url}/status", timeout=seconds, headers={"User-Agent": _agent()}))
-        except (TimeoutError, requests.Timeout) as error:
-            raise _BadReply(f"no answer within {seconds:g} s", final=True) from error
+            address = reachable_address(url, seconds, avoid=self._failed_addresses)
+        except TimeoutError as error:
+            raise _BadReply(f"no connection within {seconds:g} s", final=never_alive) from error
         except (OSError, ValueError) as error:
-            raise _BadReply(f"cannot be reached ({type(error).__name__})", final=True) from error
-        self._alive.add(url)
+            raise _BadReply(f"cannot be reached ({type(error).__name__})", final=never_alive) from error
+        self._seen_alive.add(url)
+        return address
+
+    def _send(
+        self, url: str, request: Callable[[str, dict[str, Any]], T], check: Callable[[Any], None], settings: Any
+    ) -> Answer[T]:
+        replies: list[Any] = []
+        deadline = 2 * self.area.timeout_s
+
+        def inspect(response: requests.Response, **_: Any) -> None:
+            """Refuse a bad reply before osmnx sees it, as it would retry a 429 without end and use half a map."""
+            if not response.is_redirect:
+                check(reply := _parse(response, deadline))
+                replies.append(reply)
+
+        options = {"stream": True, "hooks": {"response": inspect}}
+        timeout = (self.area.connect_timeout_s, deadline)
+        try:
+            with _osmnx_settings(url, timeout, options, overpass_settings=self._query_settings, **settings):
+                result = request(url, options | {"timeout": timeout, "headers": {"User-Agent": _user_agent()}})
+        except (TimeoutError, requests.ReadTimeout) as error:
+            raise _BadReply(f"no complete reply within {deadline:g} s") from error
+        except OSError as error:
+            raise _BadReply(f"the connection failed ({type(error).__name__})") from error
+        except (ValueError, LookupError, TypeError, ShapelyError):
+            if not replies:
+                raise
+            return Answer(replies[0], None, host_of(url))
+        (reply,) = replies
+        return Answer(reply, result, host_of(url))
 
 
-def _whole(osmnx: Any, query: str) -> dict[str, Any]:
-    reply = osmnx._overpass._overpass_request(OrderedDict(data=query))
-    # A query that dies half-way still has status 200. Used as it is, a missing tower would be open sky.
-    if "remark" in reply:
-        raise _BadReply(f'the reply is incomplete: "{reply["remark"]}"')
-    if not isinstance(reply.get("elements"), list):
-        raise _BadReply("the reply holds no map data")
-    return reply
+def host_of(url: str) -> str:
+    """Return a server's address without any password or key that it holds."""
+    return urlsplit(url).netloc.rpartition("@")[2]
 
 
-def _refuse_errors(response: Any, **_: Any) -> None:
-    """Raise before osmnx sees a 429 or 504, which it would retry without end."""
-    status = response.status_code
-    if status >= 400:
+def _parse(response: requests.Response, deadline_s: float) -> Any:
+    if (status := response.status_code) >= 400:
         response.close()
         raise _BadReply(f"HTTP {status} {response.reason}", final=status < 500 and status not in (408, 429))
+    content = in_background(lambda: response.content).result(deadline_s - response.elapsed.total_seconds())
+    try:
+        return orjson.loads(content)
+    except orjson.JSONDecodeError as error:
+        raise _BadReply("the reply is empty, cut short or not the JSON that was asked for") from error
+
+
+def _check_overpass(reply: Any) -> None:
+    # A query that dies half-way still has status 200. Used as it is, a missing tower would be open sky.
+    if isinstance(reply, dict) and "remark" in reply:
+        raise _BadReply(f'the reply is incomplete: "{reply["remark"]}"')
+    if not isinstance(reply, dict) or not isinstance(reply.get("elements"), list):
+        raise _BadReply("the reply holds no map data")
+
+
+def _check_nominatim(reply: Any) -> None:
+    if not isinstance(reply, list):
+        raise _BadReply("the reply holds no list of places")
 
 
 @contextmanager
-def _tamed_osmnx(url: str, timeouts: tuple[float, float]) -> Iterator[Any]:
+def _osmnx_settings(url: str, timeout: tuple[float, float], options: dict[str, Any], **further: Any) -> Iterator[None]:
+    """Point osmnx at one server for the length of a block, and then restore the user's own settings."""
     import osmnx
 
     ours = {
         "overpass_url": url,
-        "nominatim_url": url,
-        "http_user_agent": _agent(),
-        "http_referer": _agent(),
-        "requests_timeout": timeouts,
-        "requests_kwargs": {"hooks": {"response": _refuse_errors}},
+        "http_user_agent": _user_agent(),
+        "http_referer": _user_agent(),
+        "requests_timeout": timeout,
+        "requests_kwargs": options,
+        "default_crs": "epsg:4326",
+        # Its cache is by server and can hold half a file; `Download` keeps the replies instead.
         "use_cache": False,
+        "cache_only_mode": False,
+        # Every request is one tile, and so one query.
+        "max_query_area_size": 1e15,
         # With this on, osmnx can poll a busy server's status for ever.
         "overpass_rate_limit": False,
         # With this set, a failed look-up is sent on to a public resolver.
         "doh_url_template": None,
+        **further,
     }
     theirs = {name: getattr(osmnx.settings, name) for name in ours}
-    resolver = socket.getaddrinfo
     vars(osmnx.settings).update(ours)
     try:
-        yield osmnx
+        yield
     finally:
         vars(osmnx.settings).update(theirs)
-        # osmnx replaces this for the whole process.
-        socket.getaddrinfo = resolver
 
 
-def _within(seconds: float, job: Callable[[], Any]) -> Any:
-    """Run a job or raise TimeoutError. A socket's timeout covers neither name look-ups nor a reply that trickles."""
-    result: Future[Any] = Future()
-
-    def run() -> None:
-        try:
-            result.set_result(job())
-        except Exception as error:
-            result.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return result.result(seconds)
-
-
-def _agent() -> str:
+def _user_agent() -> str:
     return f"gis-delivery/{version('gis-delivery')} (delivery planning; through OSMnx)"
-
-
-def _host(url: str) -> str:
-    """Return an address without any password or key that it holds."""
-    return urlsplit(url).netloc.rpartition("@")[2]

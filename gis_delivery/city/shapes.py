@@ -1,6 +1,6 @@
 """OSM objects as they are read, and their geometry, however broken or clipped they are."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from shapely import Geometry, Polygon
 
 from gis_delivery.settings.area import Bounds
 
+AREA_RELATIONS = ("multipolygon", "boundary", "site")
 NEAR_EDGE_DEGREES = 0.005
 """An outline that breaks off this close to the edge of its extract was cut there."""
 
@@ -43,6 +44,26 @@ class Shape(NamedTuple):
 
     geometry: Geometry
     clipped: bool = False
+
+
+def merged(elements: Iterable[Element]) -> list[Element]:
+    """Return one element for each id, in the order of the ids. Of several, the last counts, with the tags of all."""
+    by_id: dict[str, Element] = {}
+    for element in elements:
+        earlier = by_id.get(element.id)
+        by_id[element.id] = element._replace(tags=earlier.tags | element.tags) if earlier else element
+    return sorted(by_id.values(), key=lambda element: (element.id[0], int(element.id[1:])))
+
+
+def corners(points: np.ndarray) -> np.ndarray:
+    """Return the south-west and north-east corners of the points that are not missing."""
+    return np.array([np.fmin.reduce(points), np.fmax.reduce(points)])
+
+
+def overlaps(points: np.ndarray, window: Bounds) -> bool:
+    """Whether the box around some points reaches into `window`."""
+    (west, south), (east, north) = corners(points).tolist()
+    return west <= window[2] and east >= window[0] and south <= window[3] and north >= window[1]
 
 
 def shape(element: Element, edge: Bounds | None, *, area: bool) -> Shape:
@@ -128,6 +149,6 @@ def _cover(loose: np.ndarray, edge: Bounds | None) -> Geometry:
         ends = shapely.get_parts(shapely.boundary(shapely.union_all(loose[shapely.length(loose) > 0]) or frame))
         cut = ends[shapely.dwithin(ends, frame, NEAR_EDGE_DEGREES)]
         points = np.vstack([points, shapely.get_coordinates(shapely.shortest_line(cut, frame))])
-        corners = shapely.get_coordinates(frame)
-        points = np.vstack([points, corners[((corners >= points.min(0)) & (corners <= points.max(0))).all(axis=1)]])
+        box = shapely.get_coordinates(frame)
+        points = np.vstack([points, box[((box >= points.min(0)) & (box <= points.max(0))).all(axis=1)]])
     return shapely.multipoints(points).convex_hull

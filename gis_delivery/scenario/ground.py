@@ -20,6 +20,7 @@ from gis_delivery.airspace.memo import Memo
 from gis_delivery.city import City, Router, load_city
 from gis_delivery.city.cache import cache_folder
 from gis_delivery.city.frame import MARGIN_M, moved
+from gis_delivery.city.osmnx_data import NO_OSMNX_DATA, OsmnxData
 from gis_delivery.progress import Progress
 from gis_delivery.settings.area import Bounds
 from gis_delivery.settings.whole import Settings
@@ -34,6 +35,7 @@ class StreetRoutes(Protocol):
     km: np.ndarray
     minutes: np.ndarray | None
     link_m: np.ndarray
+    unreachable: list[str | None]
 
     def lines(self, pairs: Sequence[tuple[int, int]]) -> list[LineString]: ...
 
@@ -70,11 +72,11 @@ class Ground:
         return pd.DataFrame({"lon": np.ravel(lon), "lat": np.ravel(lat), "x": xy[:, 0], "y": xy[:, 1]}, dtype=float)
 
 
-def load_map(name: str, settings: Settings, progress: Progress) -> City:
+def load_map(name: str, settings: Settings, progress: Progress, own: OsmnxData = NO_OSMNX_DATA) -> City:
     area = settings.area
     boundary = inputs.read_area(area.boundary, settings.inputs) if area.boundary and not area.bbox else None
     keys = settings.airspace.rule_keys
-    return load_city(name, area, settings.streets, boundary=boundary, place_keys=keys, progress=progress)
+    return load_city(name, area, settings.streets, boundary=boundary, place_keys=keys, own=own, progress=progress)
 
 
 def bounds_of(city: City) -> Bounds:

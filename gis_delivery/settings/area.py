@@ -58,7 +58,7 @@ class AreaSettings(Section):
     nominatim_url: Url = "https://nominatim.openstreetmap.org"
     """The geocoder, which only a place needs."""
     connect_timeout_s: PositiveFloat = 6.0
-    """Seconds in which a server must show a sign of life."""
+    """Seconds in which a server must accept a connection."""
     timeout_s: PositiveFloat = 180.0
     """Seconds that a server may work on one query; its reply may take as long again."""
     tries: PositiveInt = 3

@@ -1,5 +1,7 @@
+import os
 import socket
 
+import networkx
 import osmnx
 import pytest
 import requests
@@ -15,7 +17,7 @@ BOX = TOWN.bbox(0, 0, 1200, 1200)
 
 
 def test_a_download_is_the_same_city_as_the_file_and_a_second_run_needs_no_network(load, tmp_path, monkeypatch):
-    monkeypatch.setattr("gis_delivery.city.overpass.TILE_DEGREES", 0.02)
+    monkeypatch.setattr("gis_delivery.city.download.TILE_DEGREES", 0.03)
     osm, key = town(blocks=6), 'odd"key\\'
     osm.box(-30_000, -30_000, 30_000, 30_000, {"landuse": "military"})
     osm.node(5, 5, {key: "yes"})
@@ -56,7 +58,7 @@ def test_a_district_is_downloaded_without_a_geocoder(load, xml):
         (406, "HTTP 406", 1),
         ("html", "not the JSON", 3),
         ("empty", "empty", 3),
-        ("nothing", "no map data", 3),
+        ("nothing", "no map data", 4),
         ("cut", "connection failed", 3),
     ],
 )
@@ -65,7 +67,7 @@ def test_a_bad_reply_is_never_used_or_cached_and_tries_are_bounded(load, xml, tm
         load(server, bbox=BOX)
     assert message in str(error.value)
     assert len(server.queries) == requests
-    assert not (tmp_path / "data").exists()
+    assert not any(path.is_file() for path in tmp_path.glob("data/**/*"))
 
 
 @pytest.mark.parametrize("failure", ["silent", "trickle"])
@@ -74,10 +76,97 @@ def test_a_reply_that_never_ends_is_given_up(load, failure):
         load(server, bbox=BOX, timeout_s=0.1, tries=2)
 
 
-def test_a_dead_server_is_sent_no_query_and_the_error_says_how_to_get_an_extract(load):
-    with OverpassServer(dead=True) as server, pytest.raises(InputError, match=r"(?s)no answer.*geofabrik.*town\.osm"):
+def test_a_look_up_that_hangs_is_given_up_and_the_error_says_how_to_get_an_extract(load, monkeypatch):
+    with OverpassServer() as server, pytest.raises(InputError, match=r"(?s)no connection.*geofabrik.*town\.osm"):
+        monkeypatch.setattr(socket, "getaddrinfo", lambda *_, **__: server.closing.wait())
         load(server, bbox=BOX, connect_timeout_s=0.1)
     assert server.queries == []
+
+
+def test_a_second_run_asks_only_for_what_the_first_did_not_get(load, xml, tmp_path):
+    with OverpassServer(xml, failures=[None, None], always=504) as failing, pytest.raises(InputError, match="504"):
+        load(failing, bbox=BOX)
+    with OverpassServer(xml) as other:
+        assert_same_city(load(other, bbox=BOX), load(xml, bbox=BOX))
+    assert other.queries[0] == failing.queries[-1]
+    assert not set(failing.queries[:2]) & set(other.queries)
+    assert not (tmp_path / "data" / "cache" / "replies").exists()
+
+
+@pytest.mark.parametrize("fault", ["old", "damaged", "empty"])
+def test_a_kept_reply_that_cannot_be_trusted_is_asked_for_again(load, xml, tmp_path, fault):
+    first = "nothing" if fault == "empty" else None
+    with OverpassServer(xml, failures=[first], always=504) as failing, pytest.raises(InputError):
+        load(failing, bbox=BOX)
+    (kept,) = (tmp_path / "data" / "cache" / "replies").iterdir()
+    if fault == "old":
+        os.utime(kept, (0, 0))
+    if fault == "damaged":
+        kept.write_bytes(kept.read_bytes()[:-20])
+    with OverpassServer(xml) as other:
+        assert_same_city(load(other, bbox=BOX), load(xml, bbox=BOX))
+    assert other.queries[0] == failing.queries[0]
+
+
+@pytest.fixture
+def two_addresses(monkeypatch):
+    """Make overpass.test resolve to 127.0.0.2 and then 127.0.0.1."""
+    real = socket.getaddrinfo
+
+    def resolve(host, *rest, **options):
+        hosts = ("127.0.0.2", "127.0.0.1") if host == "overpass.test" else (host,)
+        return [entry for name in hosts for entry in real(name, *rest, **options)]
+
+    monkeypatch.setenv("no_proxy", "*")
+    monkeypatch.setattr(socket, "getaddrinfo", resolve)
+    monkeypatch.setattr(socket, "gethostbyname", lambda host: resolve(host, 80)[0][4][0])
+
+
+def test_a_hosts_second_address_is_used_when_its_first_is_down(load, xml, two_addresses):
+    with OverpassServer(xml) as server:
+        assert len(load(server, bbox=BOX, overpass_urls=(f"http://overpass.test:{server.port}",), tries=1).buildings)
+
+
+def test_an_address_that_fails_a_query_is_not_asked_again_while_another_answers(load, xml, two_addresses):
+    with OverpassServer(xml) as good, OverpassServer(always=504, address=("127.0.0.2", good.port)) as bad:
+        assert len(load(good, bbox=BOX, overpass_urls=(f"http://overpass.test:{good.port}",), tries=2).buildings)
+    assert len(bad.queries) <= 1
+
+
+def test_what_osmnx_would_drop_or_alter_is_still_on_the_map(load, tmp_path):
+    osm = town(blocks=6)
+    osm.relation([osm.way([(10, 10), (30, 10), (30, 30)])], {"building": "office", "height": "200"})
+    osm.relation([osm.box(410, 10, 430, 30)], {"type": "site", "amenity": "prison"})
+    osm.way([(210, 10), (230, 30), (230, 10), (210, 30), (210, 10)], {"building": "yes", "height": "210"})
+    osm.box(610, 10, 630, 30, {"amenity": "school;prison", "id": "A", "element": "B"})
+    osm.way([(0, 0), (-50, -50), (-90, -50), (-90, -90), (-50, -50)], {"highway": "service", "oneway": "-1"})
+    osm.way([(600, 0), (600, -30), (630, -30), (600, 0)], {"highway": "service", "junction": "roundabout"})
+    osm.way([(0, 200), (-1500, 200), (-4000, 200), (-4000, 400), (-1500, 400), (0, 400)], {"highway": "primary"})
+    osm.bounds = None
+    with OverpassServer(path := osm.write(tmp_path / "odd.osm")) as server:
+        city = load(server, bbox=BOX)
+    assert_same_city(city, load(path, bbox=BOX))
+    assert {200, 210} <= set(city.buildings["height_m"])
+    assert {"prison", "school;prison"} <= {tags.get("amenity") for tags in city.places["tags"]}
+
+
+def test_streets_and_features_come_through_osmnxs_public_functions(load, xml, monkeypatch):
+    def with_the_mall_renamed(*arguments):
+        features = real_features(*arguments)
+        return features.replace({"Central Mall": "From osmnx"})
+
+    def renamed(*arguments, **options):
+        graph = real_graph(*arguments, **options)
+        networkx.set_edge_attributes(graph, "From osmnx", "name")
+        return graph
+
+    real_features, real_graph = osmnx.features_from_bbox, osmnx.graph_from_bbox
+    monkeypatch.setattr(osmnx, "features_from_bbox", with_the_mall_renamed)
+    monkeypatch.setattr(osmnx, "graph_from_bbox", renamed)
+    with OverpassServer(xml) as server:
+        city = load(server, bbox=BOX)
+    assert set(city.streets.names) == {"From osmnx"}
+    assert "From osmnx" in set(city.buildings["name"]) & set(city.places["name"])
 
 
 def test_passing_failures_are_waited_out(load, xml, monkeypatch):
@@ -156,12 +245,11 @@ def test_with_no_server_listening_there_is_no_waiting_and_no_invented_city(load,
     assert waits == []
 
 
-@pytest.mark.parametrize("status", [200, 404, 503])
-def test_a_busy_or_missing_status_page_causes_no_waiting(load, xml, monkeypatch, status):
+def test_a_server_whose_status_page_is_slow_causes_no_waiting(load, xml, monkeypatch):
     waits = []
     monkeypatch.setattr("time.sleep", waits.append)
-    with OverpassServer(xml, status=status) as server:
-        assert len(load(server, bbox=BOX).buildings)
+    with OverpassServer(xml) as server:
+        assert len(load(server, bbox=BOX, connect_timeout_s=1).buildings)
     assert not any(waits)
 
 

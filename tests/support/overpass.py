@@ -3,6 +3,9 @@
 import json
 import re
 import threading
+from ast import literal_eval
+from collections import defaultdict
+from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, urlsplit
 
@@ -10,26 +13,32 @@ import osmium
 import shapely
 
 REMARK = 'runtime error: Query timed out in "query" at line 1 after 181 seconds.'
-_TEXT = r'"((?:[^"\\]|\\.)*)"'
-_STATEMENT = re.compile(rf"(nwr|relation|wr\(pivot\.\w+\))\[{_TEXT}(?:([=~]){_TEXT})?\](?:\(([^)]*)\))?;")
+_TEXT = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
+_SELECT = rf"(node|way|relation)\[({_TEXT})(?:([=~])({_TEXT}))?\]\((poly:{_TEXT}|[-0-9.,]+)\);"
+_QUERY = re.compile(
+    rf"\[out:json\]\[timeout:\d+\];(?:\((?:\({_SELECT}\(\._;>;\);\);)+\);out;|\({_SELECT}>;\);out;|{_SELECT}out tags;"
+    r"|relation\(\d+\);\(\._;>;\);out;)"
+)
+"""The forms of osmnx's two queries and of our two. None needs areas, as this server runs no areas dispatcher."""
 
 
 class OverpassServer:
     """A context manager. `settings` are the [area] fields that point a run at it and keep its waits short.
 
     Each of `failures` spoils one request, and `always` all that follow: an HTTP status, "remark", "html", "empty",
-    "nothing" (valid, with no elements), "cut", "silent" or "trickle". With `dead`, /status does not answer either;
-    otherwise it answers with the HTTP status `status`.
+    "nothing" (valid, with no elements), "cut", "silent" or "trickle". None in `failures` lets one request
+    through. /status never answers, as that of a healthy public server can take longer than any patience.
     """
 
-    def __init__(self, extract=None, *, failures=(), always=None, places=(), dead=False, status=200):
+    def __init__(self, extract=None, *, failures=(), always=None, places=(), address=("127.0.0.1", 0)):
         self.content = _Content(extract)
-        self.failures, self.always, self.places, self.dead = list(failures), always, list(places), dead
-        self.status, self.queries, self.agents = status, [], []
+        self.failures, self.always, self.places = list(failures), always, list(places)
+        self.queries, self.agents = [], []
         self.closing = threading.Event()
-        self._http = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
+        self._http = ThreadingHTTPServer(address, _Handler)
         self._http.owner = self
-        self.url = f"http://127.0.0.1:{self._http.server_port}"
+        self.port = self._http.server_port
+        self.url = f"http://{address[0]}:{self.port}"
         self.settings = {"overpass_urls": (self.url,), "nominatim_url": self.url, "retry_wait_s": 0}
 
     def __enter__(self):
@@ -52,17 +61,15 @@ class _Handler(BaseHTTPRequestHandler):
         owner, url = self.server.owner, urlsplit(self.path)
         if url.path.endswith("/search"):
             self._answer(parse_qs(url.query)["q"][0], lambda _: owner.places)
-        elif owner.dead:
-            owner.closing.wait()
         else:
-            # On this fifth line, osmnx would poll for ever.
-            self._send(
-                owner.status, "Connected as: 1\nCurrent time: now\nEndpoint: none\nRate limit: 2\nCurrently running:\n"
-            )
+            owner.closing.wait()
 
     def do_POST(self):
         form = parse_qs(self.rfile.read(int(self.headers["Content-Length"])).decode())
-        self._answer(form["data"][0], self.server.owner.content.reply)
+        if _QUERY.fullmatch(query := form["data"][0]):
+            self._answer(query, self.server.owner.content.reply)
+        else:
+            self._send(400, "<html><body>parse error</body></html>")
 
     def _answer(self, query, reply):
         owner = self.server.owner
@@ -98,7 +105,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 class _Content:
-    """Evaluates as much of Overpass QL as the product uses: tags, boxes, ids, is_in and recursion downwards."""
+    """Evaluates as much of Overpass QL as the product uses: tags, boxes, polygons, ids and recursion downwards."""
 
     def __init__(self, path):
         self.elements = {}
@@ -114,18 +121,20 @@ class _Content:
             tags = {"tags": dict(item.tags)} if len(item.tags) else {}
             self.elements[element["type"], item.id] = {**element, "id": item.id, **tags}
         self._tagged = {key: element["tags"] for key, element in self.elements.items() if "tags" in element}
+        self._by_key = defaultdict(list)
+        for name, tags in self._tagged.items():
+            for key in tags:
+                self._by_key[name[0], key].append((name, tags))
 
     def reply(self, query):
         found = {("relation", int(number)) for number in re.findall(r"relation\((\d+)\)", query)}
-        for kind, key, operator, value, box in _STATEMENT.findall(query):
-            key = re.sub(r"\\(.)", r"\1", key)
+        for kind, key, operator, value, place in re.findall(_SELECT, query):
+            key, value, area = _unquoted(key), _unquoted(value or "''"), _area(place)
             found.update(
                 name
-                for name, tags in self._tagged.items()
-                if key in tags
-                and (tags[key] == value if operator == "=" else re.search(value, tags[key]))
-                and (kind != "relation" or name[0] == kind)
-                and (self._touches(name, box) if box else self._encloses(name, query))
+                for name, tags in self._by_key[kind, key]
+                if (tags[key] == value if operator == "=" else re.search(value, tags[key]))
+                and self._geometry(name).intersects(area)
             )
         if query.endswith("out tags;"):
             elements = [{"type": kind, "id": number, "tags": self._tagged[kind, number]} for kind, number in found]
@@ -147,10 +156,14 @@ class _Content:
         points = [(node["lon"], node["lat"]) for node in nodes]
         return shapely.LineString(points) if len(points) > 1 else shapely.MultiPoint(points)
 
-    def _touches(self, name, box):
-        south, west, north, east = map(float, box.split(","))
-        return self._geometry(name).intersects(shapely.box(west, south, east, north))
 
-    def _encloses(self, name, query):
-        lat, lon = map(float, re.search(r"is_in\((.*?),(.*?)\)", query).groups())
-        return shapely.contains_xy(shapely.build_area(self._geometry(name)), lon, lat)
+_unquoted = cache(literal_eval)
+
+
+@cache
+def _area(place):
+    if place.startswith("poly:"):
+        degrees = list(map(float, literal_eval(place.removeprefix("poly:")).split()))
+        return shapely.Polygon(zip(degrees[1::2], degrees[::2], strict=True))
+    south, west, north, east = map(float, place.split(","))
+    return shapely.box(west, south, east, north)
