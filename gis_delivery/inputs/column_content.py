@@ -1,14 +1,18 @@
 """Whether a column's values bear out what the words of its header suggest."""
 
 from collections.abc import Sequence
+from datetime import datetime
 
 from gis_delivery.inputs.cells import Numbers, folded, read_pair
+from gis_delivery.inputs.header_words import TIMES
 from gis_delivery.inputs.report import Fault
+from gis_delivery.inputs.time_numbers import is_unix_time, serial_timestamp
 from gis_delivery.inputs.times import (
     Number,
     Time,
     evident_date_order,
     is_no_deadline,
+    midnight,
     read_duration,
     read_time,
     split_window,
@@ -18,14 +22,27 @@ from gis_delivery.inputs.units import KILOGRAMS
 _NUMBERS = Numbers(declared=".")
 
 
-def could_be(column: str, cells: Sequence[object]) -> bool:
-    """Whether most of the cells are values of `column`: a pickup_location may as well hold addresses."""
+def could_be(column: str, cells: Sequence[object], *, doubtful: bool = False) -> bool:
+    """Whether most of the cells are values of `column`: a pickup_location may as well hold addresses.
+
+    Under a `doubtful` header, small numbers may be ids or durations, and a row of midnights is dates.
+    """
+    if doubtful and column in TIMES:
+        return holds_clock_times(cells) and not all(map(_is_midnight, cells))
     return 2 * sum(_is_value(column, cell) for cell in cells) > len(cells)
 
 
 def holds_clock_times(cells: Sequence[object]) -> bool:
-    """Whether most of the cells are times of day or timestamps, and not small numbers."""
-    return could_be("ordered", cells)
+    """Whether most of the cells are times of day or timestamps."""
+    cells = [cell for cell in cells if not is_no_deadline(cell)]
+    times = [_time(cell) for cell in cells if _is_value("ready", cell)]
+    return 2 * sum(not isinstance(time, Number) or is_unix_time(time.value) for time in times) > len(cells)
+
+
+def _is_midnight(cell: object) -> bool:
+    value = _time(cell) if _is_value("ready", cell) and not is_no_deadline(cell) else None
+    stamp = serial_timestamp(value.value) if isinstance(value, Number) else value
+    return isinstance(stamp, datetime) and stamp == midnight(stamp)
 
 
 def _is_value(column: str, cell: object) -> bool:
@@ -43,10 +60,6 @@ def _is_value(column: str, cell: object) -> bool:
                 read_duration(cell, _NUMBERS, "mm:ss", "")
             case "window":
                 return all(_is_value("due", end) for end in split_window(cell))
-            case "ordered":
-                # A column called "order" or "time" with small numbers holds ids or durations.
-                value = _time(cell)
-                return not isinstance(value, Number) or 1e9 <= value.value < 4e12
             case _:
                 return is_no_deadline(cell) or _time(cell) is not None
     except Fault:

@@ -7,7 +7,7 @@ from datetime import date, datetime, time
 from gis_delivery.inputs.cells import Numbers, folded, is_blank, text_of
 from gis_delivery.inputs.header_words import UNKNOWN, concepts, words
 from gis_delivery.inputs.report import Fault, quoted
-from gis_delivery.inputs.table import Table
+from gis_delivery.inputs.table import SAMPLE, Table
 from gis_delivery.inputs.time_numbers import serial_timestamp
 from gis_delivery.inputs.times import Number, evident_date_order, read_date, read_time
 
@@ -85,6 +85,8 @@ def read_dates(table: Table, position: int, order: str | None) -> list[date | No
 def _holds_dates(table: Table, position: int) -> bool:
     """Numbers and the likes of 1-2-3 are dates only under a header that speaks of dates or times."""
     said, cells, dates = concepts(table.headers[position]), table.sample(position), 0
+    if "date" not in said and 2 * len(cells) <= min(len(table.rows), SAMPLE):
+        return False
     for cell in cells:
         text = folded(cell)
         is_number = bool(re.fullmatch("[0-9.,]+", text)) and text.count(".") < 2

@@ -33,7 +33,7 @@ _WORDS = {
     "window": "window tw slot timeslot fenster creneau ventana 时段 时间段 时间窗",
     "time": "time timestamp datetime ts at epoch unix clock hh mm ss hhmm zeit uhrzeit uhr horario ora aika klo tid "
     "время 时间 时刻 時間",
-    "date": "date day dt datum tag fecha dia jour paiva paivamaara pvm dag дата 日期 日付",
+    "date": "date day weekday week dt datum tag fecha dia jour paiva paivamaara pvm dag дата 日期 日付",
     "weight": "weight mass wt gewicht poids peso paino vikt вес 重量",
     "service": "service dwell handover servicio palvelu 服务",
     "duration": "duration dauer duree duracion kesto 时长",
@@ -41,7 +41,7 @@ _WORDS = {
     "record": "birth birthday dob signup registered registration joined member expiry expires updated modified "
     "exported export last first",
     "": "of the in on de du la del up off since midnight local utc gmt wgs deg degrees decimal dd total gross parcel "
-    "package",
+    "package optional required",
 }
 """The words for each concept, without accents. Those of the last change nothing."""
 _CONCEPTS = (
@@ -52,6 +52,7 @@ _CONCEPTS = (
 UNKNOWN = "unknown"
 """The concept of every other word."""
 
+TIMES = ("ordered", "ready", "earliest", "due", "latest")
 _LONGEST_HEADER = 80
 _DOOR, _MERCHANT = {"customer", "delivery", "end"}, {"merchant", "pickup", "start"}
 _RULES = (
@@ -101,13 +102,11 @@ def order_column(header: str) -> Guess | None:
         if "fleet" in said:
             return None
         return place._replace(column=f"pickup_{place.column}") if said & _MERCHANT else place
-    if "date" in said and "time" not in said:
-        return None
     for column, needed, allowed in _RULES:
         if said & set(needed.split()) and said <= {*needed.split(), *allowed.split(), "date"}:
             # "to" may be anything, and "delivery time" is as often how long a delivery took.
-            is_vague = needed == "delivery" or not said & {"time", "window"}
-            return Guess(column, doubtful=is_vague and column in ("ready", "earliest", "due", "latest"))
+            is_vague = needed == "delivery" or not said & {"time", "window"} or said <= {"time", "date"}
+            return Guess(column, doubtful=is_vague and column in TIMES)
     return None
 
 

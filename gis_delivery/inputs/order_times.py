@@ -1,5 +1,6 @@
 """The four times of every order of one day, as minutes from one start."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from itertools import combinations, pairwise
@@ -15,6 +16,7 @@ from gis_delivery.inputs.table import Table
 from gis_delivery.inputs.times import DAY, MINUTE, clock_near, midnight
 
 _UNDATED = datetime(2000, 1, 1)
+_LONGEST_WAIT = 31 * DAY
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,16 @@ def order_times(table: Table, rows: list[OrderRow], day: date | None, start: dat
     """Return the times of the rows of one `day`, and note the ones that are in the wrong order."""
     values = [{name: v for name, v in row.times.items() if isinstance(v, float)} for row in rows]
     pinned = datetime.combine(day or _UNDATED, start) if isinstance(start, time) else start
+    for found in values:
+        if "ordered" in found:
+            found["ready"] = found.pop("ordered")
+    _note_ready_when_ordered(table, rows, values)
     origin = start if isinstance(start, datetime) else None
     if any(not isinstance(value, float) for row in rows for value in row.times.values()):
         timed = _moments(table, rows, day, pinned)
-        _assume_ready(table, rows, timed)
+        _note_ready_when_ordered(table, rows, timed)
+        _assume_ready(table, timed)
+        _check_span(table, rows, timed)
         origin = pinned or min(row["ready"] for row in timed if row)
         values = [{name: (moment - origin) / MINUTE for name, moment in row.items()} for row in timed]
     minutes = {name: np.array([row.get(name, np.nan) for row in values], dtype=float) for name in NAMES}
@@ -103,9 +111,28 @@ def _opening(table: Table, clocks: list[timedelta]) -> timedelta:
     return opening
 
 
-def _assume_ready(table: Table, rows: list[OrderRow], timed: list[dict[str, datetime]]) -> None:
-    if at_once := sum("ready" in found and "ready" not in row.times for row, found in zip(rows, timed, strict=True)):
-        table.report.warn(f"{at_once:,} of its orders have no ready time, and are assumed ready when they are ordered.")
+def _note_ready_when_ordered(table: Table, rows: list[OrderRow], found: Sequence[Collection[str]]) -> None:
+    if count := sum("ready" in names and "ready" not in row.times for row, names in zip(rows, found, strict=True)):
+        table.report.warn(f"{count:,} of its orders have no ready time, and are assumed ready when they are ordered.")
+
+
+def _check_span(table: Table, rows: list[OrderRow], timed: list[dict[str, datetime]]) -> None:
+    """Catch a mistyped month or year, and a night whose small hours carry the date of the evening before."""
+    for index, (row, found) in enumerate(zip(rows, timed, strict=True)):
+        if "due" in found and (wait := found["due"] - found["ready"]) > _LONGEST_WAIT:
+            table.fault(index, f"{row.shown('due')} is {wait.days:,} days after the order is ready; correct its date")
+    starts = sorted(
+        found["ready"] for row, found in zip(rows, timed, strict=True) if found and not opens_with_the_day(row)
+    )
+    for before, after in pairwise(starts):
+        if after - before > DAY * 2 / 3:
+            table.report.warn(
+                f"it has no order from {before:%H:%M} to {after:%H:%M}, and both sides are planned as one shift. "
+                "If the shift runs over midnight, give the orders after midnight the next day's date."
+            )
+
+
+def _assume_ready(table: Table, timed: list[dict[str, datetime]]) -> None:
     lead = min(table.settings.ready_before_due_min, DAY / MINUTE)
     blank = [row for row in timed if row and "ready" not in row]
     for row in blank:
@@ -139,7 +166,7 @@ def _close_open_ends(table: Table, rows: list[OrderRow], minutes: dict[str, Floa
     """The model needs a number for every deadline, so one with no limit falls a day after all other times."""
     if not (count := sum(bool(row.open_ends) for row in rows)):
         return
-    horizon = np.nanmax(list(minutes.values()), initial=0) + DAY / MINUTE
+    horizon = np.nan_to_num(list(minutes.values())).max() + DAY / MINUTE
     for name in ("latest", "due"):
         is_open = [name in row.open_ends for row in rows]
         minutes[name] = np.where(is_open, np.fmin(minutes["latest"], horizon), minutes[name])

@@ -1,5 +1,6 @@
 """The times and the date that a file states for each order."""
 
+import re
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -9,15 +10,16 @@ from functools import partial
 from gis_delivery.inputs import date_columns, time_numbers
 from gis_delivery.inputs.cells import is_blank, text_of
 from gis_delivery.inputs.column_content import holds_clock_times
-from gis_delivery.inputs.columns import BY_WORDS, DOUBTFUL, unit_in
-from gis_delivery.inputs.header_words import concepts, words
+from gis_delivery.inputs.columns import BY_WORDS, unit_in
+from gis_delivery.inputs.header_words import TIMES, UNKNOWN, concepts, words
 from gis_delivery.inputs.report import Fault, quoted
 from gis_delivery.inputs.table import Table
 from gis_delivery.inputs.time_numbers import ENDS, Entry
 from gis_delivery.inputs.times import DAY, Number, is_any_time, is_no_deadline, read_time, split_window
 from gis_delivery.inputs.units import MINUTES
 
-NAMES = ("ready", "earliest", "due", "latest")
+NAMES = TIMES[1:]
+"""The times of the model, for which the time of ordering can only stand in."""
 
 
 @dataclass
@@ -60,20 +62,22 @@ def read_stated_times(table: Table) -> StatedTimes:
     _drop_minority(table, stated.rows)
     _add_dates(table, stated, order)
     for row in stated.rows:
-        row.times = {name: row.times[name] for name in ("ordered", *NAMES) if name in row.times}
+        row.times = {name: row.times[name] for name in TIMES if name in row.times}
         _open_whole_day(row)
+    if not any(row.written for row in stated.rows):
+        _point_out_unread_times(table)
     return stated
 
 
 def _time_columns(table: Table) -> dict[str, tuple[str, list[object]]]:
     """Return the header and the cells of each time. A window in one cell gives two."""
-    names = NAMES if "ready" in table.columns else ("ordered", *NAMES)
+    names = NAMES if "ready" in table.columns else TIMES
     best = {name: table.columns[name][0] for name in names if name in table.columns}
     on_the_clock = {name for name, match in best.items() if holds_clock_times(table.sample(match.position))}
     found = {}
     for name, match in best.items():
         # Beside clock times, a number under "estimated delivery" is a duration from some moment that is not named.
-        if name in on_the_clock or match.rank < (BY_WORDS if on_the_clock else DOUBTFUL):
+        if name in on_the_clock or match.rank < BY_WORDS or not on_the_clock:
             found[name] = table.header(name), table.cells(name)
         else:
             table.report.warn(
@@ -94,6 +98,7 @@ def _read_column(
     numbers, kinds = [], stated.kinds.setdefault(name, Counter())
     # The h of h:mm is a format and not a unit.
     unit = None if "mm" in words(header) else MINUTES.get(unit_in(header, MINUTES))
+    has_unknown_unit = UNKNOWN in concepts("".join(re.split(r"[(\[（]", header)[1:]))
     in_utc = bool({"utc", "gmt"} & set(words(header)))
     position = date_columns.find_own_date_column(table, name) if name in table.columns else None
     dates = [None] * len(cells) if position is None else date_columns.read_dates(table, position, order)
@@ -110,7 +115,7 @@ def _read_column(
             table.fault(index, f"{header} {fault}")
             continue
         if isinstance(value, Number):
-            numbers.append(Entry(index, name, value.value, value.unit_min or unit, text_of(cell)))
+            numbers.append(Entry(index, name, value.value, value.unit_min or unit, text_of(cell), has_unknown_unit))
             continue
         if isinstance(value, timedelta) and day:
             value = _on_day(value, day, row)
@@ -139,7 +144,7 @@ def _read_numbers(table: Table, stated: StatedTimes, entries: list[Entry]) -> No
         if not meaning and (meaning := time_numbers.infer_meaning(limits)) == "excel":
             table.report.warn("its times are all small fractions, so they are read as Excel's: 0.5 is 12:00.")
     except Fault as fault:
-        first = max((entry for entry in limits if entry.unit_min is None), key=lambda e: (-e.row, e.value))
+        first = max(limits, key=lambda e: (e.unit_min is None, e.has_unknown_unit, -e.row, e.value))
         table.fault(first.row, f"{stated.rows[first.row].shown(first.column)}, {fault}")
         return
     read = partial(
@@ -181,18 +186,28 @@ def _add_dates(table: Table, stated: StatedTimes, order: str | None) -> None:
         return
     header, dates = table.headers[position], date_columns.read_dates(table, position, order)
     only_time = not any(row.times for row in stated.rows) and "past" not in concepts(header)
+    name = "due" if "delivery" in concepts(header) else "ordered"
     for source, row, day in zip(table.rows, stated.rows, dates, strict=True):
         row.dated = day
         if only_time and isinstance(day, datetime):
-            row.times["ordered"], row.written["ordered"] = day, (header, text_of(source[position]))
-            stated.kinds.setdefault("ordered", Counter())["timestamps"] += 1
+            row.times[name], row.written[name] = day, (header, text_of(source[position]))
+            stated.kinds.setdefault(name, Counter())["timestamps"] += 1
         elif day and "ready" in table.columns and "ordered" in table.columns and "order" in concepts(header):
             # Food that is ordered just before midnight is ready on the day after its order date.
             with suppress(Fault):
                 clock = read_time(source[table.columns["ordered"][0].position], table.numbers, order)
                 row.dated = datetime.combine(day, time()) + clock if isinstance(clock, timedelta) else day
-    is_a_time = any(row.written.get("ordered", ("",))[0] == header and "ordered" in row.times for row in stated.rows)
+    is_a_time = any(row.written.get(name, ("",))[0] == header and name in row.times for row in stated.rows)
     stated.date_header = header if any(dates) and not (header and is_a_time) else None
+
+
+def _point_out_unread_times(table: Table) -> None:
+    for position, header in enumerate(table.headers):
+        if holds_clock_times([cell for cell in table.sample(position) if ":" in text_of(cell)]):
+            table.report.warn(
+                f"the column {quoted(header)} holds times, but it is only carried along. "
+                "Rename it if it is ready, earliest or due."
+            )
 
 
 def _open_whole_day(row: OrderRow) -> None:

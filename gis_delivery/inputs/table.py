@@ -21,7 +21,8 @@ from gis_delivery.inputs.times import read_duration
 from gis_delivery.settings.inputs import InputSettings
 
 T = TypeVar("T")
-_SAMPLE = 50
+SAMPLE = 50
+"""How many cells show what a column holds."""
 _AXES = ("lon", "lat", "pickup_lon", "pickup_lat")
 _LONGEST_SERVICE_MIN = 120
 
@@ -45,7 +46,11 @@ class Table:
         found = {}
         for name, matches in self.vocabulary.match(self.headers, self.settings.columns).items():
             listed = [match for match in matches if match.rank < BY_WORDS]
-            told = [m for m in matches if m.rank >= BY_WORDS and could_be(name, self.sample(m.position))]
+            told = [
+                m
+                for m in matches[len(listed) :]
+                if could_be(name, self.sample(m.position), doubtful=m.rank == DOUBTFUL)
+            ]
             # A second pair of coordinates is worth a warning even beside a listed one.
             rivals = [match for match in told if name in _AXES and match.rank < DOUBTFUL]
             if (kept := listed + rivals or told) and self.settings.columns.get(name) != "":
@@ -64,7 +69,7 @@ class Table:
 
     def sample(self, position: int) -> list[object]:
         """Return the first cells of a column that are not blank."""
-        return list(islice((row[position] for row in self.rows if not is_blank(row[position])), _SAMPLE))
+        return list(islice((row[position] for row in self.rows if not is_blank(row[position])), SAMPLE))
 
     def keep(self, indices: Sequence[int]) -> None:
         """Leave out all other rows."""
@@ -95,7 +100,7 @@ class Table:
                 raise self.report.error(f"the columns {both}. Rename one.")
             if self.headers[others[0].position] != "feature_id":
                 self.report.warn(f"the columns {both}; the first is used. Set inputs.columns to choose.")
-        if best.rank == DOUBTFUL:
+        if best.rank == DOUBTFUL and name != "ordered":
             self.report.warn(f"the column {quoted(self.header(name))} is taken as {name}. Set inputs.columns if not.")
         self._used.add(best.position)
         return [row[best.position] for row in self.rows]

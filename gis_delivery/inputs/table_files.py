@@ -79,7 +79,8 @@ class _Finder:
 
         def has_values(name: str, match: Match, index: int) -> bool:
             below = (row[match.position] for row in top[index + 1 :] if len(row) > match.position)
-            return could_be(name, [cell for cell in below if text_of(cell)])
+            cells = [cell for cell in below if text_of(cell)]
+            return could_be(name, cells) if cells else name != "point"
 
         told = []
         for index, row in enumerate(top):

@@ -14,6 +14,7 @@ _DAY_MIN, _DAY_S = 1440, 86_400
 _MORNING_MIN = 300
 """Hours or seconds that all lie beyond this count from midnight, since no plan waits so long for its first order."""
 _UNITS = {"minutes": 1.0, "seconds": 1 / 60, "hours": 60.0}
+_DOTTED = re.compile(r"([01]?[0-9]|2[0-3])[.,][0-5][0-9]")
 ENDS = ("due", "latest")
 
 
@@ -25,6 +26,8 @@ class Entry(NamedTuple):
     value: float
     unit_min: float | None
     text: str
+    has_unknown_unit: bool
+    """Whether its header has a note in brackets that is not understood."""
 
 
 class Reading(NamedTuple):
@@ -45,7 +48,7 @@ def serial_timestamp(value: float) -> datetime | None:
     """Return the moment that a number stands for as an Excel date, or as Unix time in seconds or milliseconds."""
     if _FIRST_EXCEL_DAY <= value < _LAST_EXCEL_DAY:
         return _EXCEL_EPOCH + timedelta(seconds=round(value * _DAY_S))
-    return datetime.fromtimestamp(value if value < 4e9 else value / 1000, UTC) if _is_unix_time(value) else None
+    return datetime.fromtimestamp(value if value < 4e9 else value / 1000, UTC) if is_unix_time(value) else None
 
 
 def infer_meaning(entries: Sequence[Entry]) -> str | None:
@@ -53,7 +56,10 @@ def infer_meaning(entries: Sequence[Entry]) -> str | None:
 
     Raises Fault if the usual reading is implausible, or another is as likely.
     """
-    bare = [entry for entry in entries if entry.unit_min is None and not _is_unix_time(entry.value)]
+    hours = [entry for entry in entries if entry.unit_min == 60]
+    if hours and all(_DOTTED.fullmatch(entry.text) and entry.value >= 5 for entry in hours):
+        raise _unclear("may be decimal hours or a time of day", "hours", "clock")
+    bare = [entry for entry in entries if entry.unit_min is None and not is_unix_time(entry.value)]
     if not any(values := [entry.value for entry in bare]):
         return None
     openings, lengths = _openings_and_lengths(bare)
@@ -63,9 +69,11 @@ def infer_meaning(entries: Sequence[Entry]) -> str | None:
         if any(entry.column in ENDS for entry in bare):
             return "excel"
         raise _unclear("may be minutes or a time of day", "minutes", "excel", "hours")
+    if any(entry.has_unknown_unit for entry in bare):
+        raise _unclear("is under a header whose unit is not known", "minutes", "seconds", "hours")
     if _look_like_clock_times(bare, openings):
         raise _unclear("may be minutes or a time of day", "minutes", "clock")
-    if lengths and max(values) <= 24 and median(lengths) < (12 if min(openings) >= 5 else 5):
+    if lengths and max(values) <= 24 and median(lengths) < (10 if min(openings) >= 5 else 5):
         raise _unclear(f"would in minutes give windows of {median(lengths):g} minutes", "minutes", "hours", "clock")
     if max(openings) - min(openings) > _DAY_MIN or min(openings) > _DAY_MIN or median(lengths or [0]) > _DAY_MIN:
         raise _unclear("would in minutes make the shift last more than a day", "minutes", "seconds")
@@ -74,7 +82,7 @@ def infer_meaning(entries: Sequence[Entry]) -> str | None:
 
 def count_from_midnight(entries: Sequence[Entry], meaning: str | None) -> bool:
     """Whether the hours or seconds of a file are times of day, and not times since the start."""
-    counted = [e for e in entries if not _is_unix_time(e.value) and (e.value or e.column != "earliest")]
+    counted = [e for e in entries if not is_unix_time(e.value) and (e.value or e.column != "earliest")]
     units = [entry.unit_min or _UNITS.get(meaning or "", 1) for entry in counted]
     if 1 in units or (60 in units and all(entry.column in ENDS for entry in counted)):
         return False
@@ -84,7 +92,7 @@ def count_from_midnight(entries: Sequence[Entry], meaning: str | None) -> bool:
 def read_number(entry: Entry, meaning: str | None, from_midnight: bool) -> Reading:
     """Return what one number stands for, given the meaning of the file's numbers."""
     value, unit = entry.value, entry.unit_min or _UNITS.get(meaning or "")
-    if _is_unix_time(value) or unit is None:
+    if is_unix_time(value) or unit is None:
         if stamp := serial_timestamp(value):
             return Reading(stamp, "Unix time" if stamp.tzinfo else "Excel dates")
         if meaning == "excel" and 0 <= value < 2:
@@ -103,7 +111,8 @@ def read_number(entry: Entry, meaning: str | None, from_midnight: bool) -> Readi
     return Reading(round(value * unit, 9) if unit not in (None, 1) else value, f"{name} from the start")
 
 
-def _is_unix_time(value: float) -> bool:
+def is_unix_time(value: float) -> bool:
+    """Whether a number is a moment of this century in seconds or milliseconds since 1970."""
     return 1e9 <= value < 4e9 or 1e12 <= value < 4e12
 
 
@@ -131,7 +140,7 @@ def _meaning_of_large(values: Sequence[float], lengths: Sequence[float]) -> str 
 def _look_like_clock_times(entries: Sequence[Entry], openings: Sequence[float]) -> bool:
     """12.30, 0930, and the 930 that a spreadsheet makes of it."""
     texts = [entry.text for entry in entries]
-    if all(re.fullmatch(r"([01]?[0-9]|2[0-3])[.,][0-5][0-9]", text) for text in texts):
+    if all(_DOTTED.fullmatch(text) for text in texts):
         return True
     if all(re.fullmatch(r"[0-2][0-9][0-5][0-9]", text) for text in texts):
         return True

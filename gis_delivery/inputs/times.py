@@ -47,7 +47,10 @@ _MONTHS = (
 )
 """How the names of the months begin."""
 _ANY_TIME = re.compile(r"(?:all|whole|any)[ -]?(?:day|time)|any|全天|不限")
-_NO_DEADLINE = re.compile(r"no[ _-]?(?:deadline|limit)|unlimited|open|never|\+?inf(?:inity)?|∞|-1|.*\b9999[-/ ].*")
+_NO_DEADLINE = re.compile(
+    r"no[ _-]?(?:deadline|limit)|unlimited|open|never|\+?inf(?:inity)?|∞|-1"
+    r"|(?:2099|2999|9999)[-/].*|[0-9]{1,2}[-/.][0-9]{1,2}[-/.](?:2099|2999|9999)(?: .*)?"
+)
 _ELAPSED = re.compile(r"(?:0 days )?([0-9]{1,2}):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))?")
 _AMOUNT = r"([0-9]{1,6}(?:\.[0-9]+)?) ?([^\W\d]+) ?"
 
@@ -120,7 +123,7 @@ def is_any_time(cell: object) -> bool:
 
 
 def is_no_deadline(cell: object) -> bool:
-    """Whether the end of a window is left open: in words, as -1 or infinity, or by a date in the year 9999."""
+    """Whether the end of a window is left open: in words, as -1 or infinity, or by a date such as 9999-12-31."""
     return is_any_time(cell) or bool(_NO_DEADLINE.fullmatch(folded(cell)[:64]))
 
 

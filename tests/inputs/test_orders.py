@@ -105,6 +105,7 @@ def test_a_distant_order_is_no_fault(tmp_path):
         ("lon,lat,pickup_lon\n1,2,3\n", "no pickup_lat"),
         ("id,address\n1,Main Street\n", "'address'"),
         ("lon,lat\n", "no orders"),
+        ("user_lon,user_lat\n", "no orders"),
     ],
 )
 def test_what_is_unclear_is_refused_with_its_cause(tmp_path, content, cause):

@@ -152,6 +152,12 @@ def test_a_time_on_the_command_line_may_be_past_midnight_but_not_before_the_star
         ("Order Date;Order Time;ready;due", "2026-05-13;23:50;00:05;00:35", [0, 30], "00:05"),
         ("created_at;delivery_date;time_slot", "2026-05-11 19:03;2026-05-13;12:00-12:30", [0, 45], "11:45"),
         ("ready;Delivery window", "10:30;11 - 1 pm", [0, 150], "10:30"),
+        ("order_time;due", "43200;45000", [0, 30], "12:00"),
+        ("order_time_min;due", "5;45", [5, 45], None),
+        ("ready;due", "13.5.2026 12:00;31.12.2099", [0, 1440], "12:00"),
+        ("order_date;due_date", "2026-05-13 12:00;2026-05-13 12:50", [0, 50], "12:00"),
+        ("order_date;ready;due", "2026-05-13 00:00:00;12:00;12:50", [0, 50], "12:00"),
+        ("delivery_date", "2026-05-13 12:45", [0, 45], "12:00"),
         ("ready;window", "10:30;all day", [0, 810], "10:30"),
     ],
 )
@@ -178,6 +184,23 @@ def test_an_all_day_window_does_not_make_the_shift_run_over_midnight(tmp_path):
     table = timed(tmp_path, "ready;earliest;due", "00:00;00:00;24:00", "19:00;00:00;24:00", "19:30;;20:00")
     assert minutes(table) == [[0, 1440], [1140, 1440], [1170, 1200]]
     assert list(table.orders["earliest"][:2]) == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "cause"),
+    [
+        ("ready;due (shifts)", "10;40", "unit is not known"),
+        ("ready (h);due (h)", "12.30;13.15", "decimal hours or a time of day"),
+        ("ready;due", "2026-05-13 12:00;2027-05-13 12:30", "365 days after"),
+    ],
+)
+def test_doubtful_readings_are_not_accepted(tmp_path, header, row, cause):
+    assert cause in refusal(timed, tmp_path, header, row)
+
+
+def test_what_may_have_been_misunderstood_is_pointed_out(tmp_path):
+    assert "over midnight" in timed(tmp_path, "date;ready", "2026-05-13;23:50", "2026-05-13;00:10").warnings[0]
+    assert "'Saapuu' holds times" in timed(tmp_path, "Saapuu", "12:30").warnings[0]
 
 
 def test_utc_in_a_header_is_honoured(tmp_path):
