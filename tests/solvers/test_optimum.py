@@ -1,27 +1,20 @@
 """The solvers against brute force, each other and published values."""
 
-from itertools import permutations, product
+from itertools import combinations
 
 import numpy as np
 import pytest
 
 from gis_delivery import solve
-from tests.support.problems import random_problem
+from tests.support.problems import arrangements, random_problem
 
 
 def brute_force_riders(problem):
     """The cheapest rider-only plan of a problem with one hub and no optional field, from every order and cut."""
     rider, penalty, sites, best = problem.rider, problem.penalty, len(problem.sites), np.inf
     for size in range(1, len(problem.orders) + 1):
-        for sequence in permutations(range(len(problem.orders)), size):
-            for cuts in product(("same trip", "new trip", "new rider"), repeat=size - 1):
-                riders = [[[sequence[0]]]]
-                for cut, order in zip(cuts, sequence[1:], strict=True):
-                    if cut == "new rider":
-                        riders.append([])
-                    if cut != "same trip":
-                        riders[-1].append([])
-                    riders[-1][-1].append(order)
+        for served in combinations(range(len(problem.orders)), size):
+            for riders in arrangements(served):
                 cost = problem.sites[0].cost + penalty.unserved * (len(problem.orders) - size)
                 for trips in riders:
                     cost, clock = cost + rider.fixed_cost, 0

@@ -1,6 +1,6 @@
 """The mode in which every order flies to a station."""
 
-from itertools import permutations, product
+from itertools import product
 from typing import get_args
 
 import numpy as np
@@ -13,7 +13,7 @@ from gis_delivery.model.timeline import unfold
 from gis_delivery.settings.solver import SolverName, SolverSettings
 from gis_delivery.solvers import Underway
 from gis_delivery.solvers import solve as solve_problem
-from tests.support.problems import random_problem
+from tests.support.problems import arrangements, random_problem
 
 MODE = "via-stations"
 
@@ -24,20 +24,6 @@ def served_via_stations(problem, plan):
     served = [journey for journey in unfold(problem, plan).journeys.values() if journey.rider]
     assert all(journey.drone and journey.site in stations for journey in served)
     return len(served)
-
-
-def arrangements(items):
-    """Yield every way to give the items to vehicles, each of which makes a sequence of tours."""
-    for sequence in permutations(items):
-        for cuts in product(("same tour", "new tour", "new vehicle"), repeat=len(items) - 1):
-            vehicles = [[[sequence[0]]]]
-            for cut, item in zip(cuts, sequence[1:], strict=True):
-                if cut == "new vehicle":
-                    vehicles.append([])
-                if cut != "same tour":
-                    vehicles[-1].append([])
-                vehicles[-1][-1].append(item)
-            yield vehicles
 
 
 def earliest_plan(problem, station, drones, riders):

@@ -1,8 +1,24 @@
-"""Seeded random problems."""
+"""Seeded random problems, and the enumeration of routes for brute force."""
+
+from itertools import permutations, product
 
 import numpy as np
 
 from gis_delivery.model.problem import Problem
+
+
+def arrangements(items):
+    """Yield every way to give the items to vehicles, each of which makes a sequence of tours."""
+    for sequence in permutations(items):
+        for cuts in product(("same tour", "new tour", "new vehicle"), repeat=len(items) - 1):
+            vehicles = [[[sequence[0]]]]
+            for cut, item in zip(cuts, sequence[1:], strict=True):
+                if cut == "new vehicle":
+                    vehicles.append([])
+                if cut != "same tour":
+                    vehicles[-1].append([])
+                vehicles[-1][-1].append(item)
+            yield vehicles
 
 
 def random_problem(seed, orders=6, stations=2, hubs=1, *, options=False):
