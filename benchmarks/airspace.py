@@ -17,11 +17,11 @@ import shapely
 from geopandas import GeoDataFrame
 from numpy.typing import NDArray
 
+from gis_delivery._util.progress import Progress
 from gis_delivery.airspace import AirPaths, Airspace, build_airspace
+from gis_delivery.airspace.free_space import FreeSpace
 from gis_delivery.airspace.shortest import shortest_tracks
-from gis_delivery.airspace.sky import Sky
 from gis_delivery.city import City, load_city, read_buildings
-from gis_delivery.progress import Progress
 from gis_delivery.settings.airspace import AirspaceSettings
 from gis_delivery.settings.area import AreaSettings
 from gis_delivery.settings.drone import DroneSettings
@@ -90,7 +90,7 @@ def time_case(name: str, layers: tuple, settings: AirspaceSettings, count: int, 
 def against_peer(city: City, python: Path) -> str:
     """Give both the merged zones nearest Futian's centre, in a box, and every pair of eight sites among them."""
     air = build_airspace(city.boundary, city.buildings, city.places, AirspaceSettings(unknown_heights="ignore"))
-    sky = Sky(air.boundary, air.zones, air.zones.geometry.to_numpy(), air.settings.cruise_m[0])
+    sky = FreeSpace(air.boundary, air.zones, air.zones.geometry.to_numpy(), air.settings.cruise_m[0])
     zones = shapely.polygons(shapely.get_rings(sky.regions[0])[1:])
     zones = zones[np.argsort(shapely.distance(zones, city.boundary.centroid))]
     zones = zones[: np.searchsorted(np.cumsum(shapely.get_num_coordinates(zones) - 1), PEER_CORNERS) + 1]

@@ -18,19 +18,19 @@ from operations_peers import nearest_free_rider, plain_replay
 from shapely.geometry import mapping
 
 import gis_delivery
-from gis_delivery.files import write_json
+from gis_delivery._util.files import write_json
+from gis_delivery._util.progress import Progress
+from gis_delivery.api.result import Result
 from gis_delivery.model.check import check_plan
 from gis_delivery.model.figures import Figures
 from gis_delivery.model.timeline import unfold
-from gis_delivery.operations.dispatch import Rhythm, dispatch
-from gis_delivery.operations.draws import draw
-from gis_delivery.operations.events import Events
-from gis_delivery.operations.replan import replan
-from gis_delivery.operations.replay import replay
-from gis_delivery.operations.saved_run import CHANGES, SavedRun
-from gis_delivery.operations.simulation import simulate
-from gis_delivery.progress import Progress
-from gis_delivery.result import Result
+from gis_delivery.operations.dispatch.rolling_horizon import DispatchPolicy, dispatch
+from gis_delivery.operations.replanning.events import Events
+from gis_delivery.operations.replanning.replan import replan
+from gis_delivery.operations.simulation.monte_carlo import simulate
+from gis_delivery.operations.simulation.replay import replay
+from gis_delivery.operations.simulation.samples import draw
+from gis_delivery.runs.saved_run import SavedRun
 from gis_delivery.settings.loading import load_settings
 from gis_delivery.settings.uncertainty import UncertaintySettings
 from gis_delivery.solvers import Solution
@@ -86,7 +86,7 @@ class Benchmark:
             _head("event", "cost", "on time", "unserved", "reassigned", "retimed", "search s", "all stages s")
             for name, events in _events(built, Path(scratch)).items():
                 result = replan(SavedRun.read(out), events, self._budget(2), progress=(progress := Progress()))
-                kinds, figures = Counter(c["change"] for c in result.documents[CHANGES]["orders"]), result.figures
+                kinds, figures = Counter(c["change"] for c in result.change_log["orders"]), result.figures
                 seconds = (f"{value:.1f}" for value in (progress.seconds["solve"], sum(progress.seconds.values())))
                 results = (f"{figures.total:,.0f}", f"{figures.on_time_share:.1%}", figures.unserved)
                 _row(name, *results, kinds["reassigned"], kinds["retimed"], *seconds)
@@ -102,14 +102,16 @@ class Benchmark:
         _head("futian-200", "cost", "against all known", "on time", "unserved", "stations", "drones", "riders")
         show("every order known", best)
         for seed in range(3):
-            shift = dispatch(self.problem, load_settings(changes=self._budget(1) | {"solver.seed": seed}), Rhythm())
+            shift = dispatch(
+                self.problem, load_settings(changes=self._budget(1) | {"solver.seed": seed}), DispatchPolicy()
+            )
             show(f"dispatch, seed {seed}", shift.figures)
         show(
             "dispatch, `--rush 0`",
-            dispatch(self.problem, load_settings(changes=self._budget(1)), Rhythm(rush_min=0)).figures,
+            dispatch(self.problem, load_settings(changes=self._budget(1)), DispatchPolicy(rush_min=0)).figures,
         )
         riders_only = load_settings(changes=self._budget(1) | {"solver.mode": "rider-only"})
-        show("dispatch, riders only", dispatch(self.problem, riders_only, Rhythm()).figures)
+        show("dispatch, riders only", dispatch(self.problem, riders_only, DispatchPolicy()).figures)
         for name, stations in (("nearest free rider", shift.stations), ("nearest free rider, riders only", [])):
             show(name, check_plan(self.problem, nearest_free_rider(self.problem, stations)).require())
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import Problem
-from gis_delivery.operations.draws import Draws
+from gis_delivery.operations.simulation.samples import Samples
 from gis_delivery.solvers.tables import air_tables, service_minutes, street_minutes
 
 
-def plain_replay(problem: Problem, plan: Plan, draws: Draws, column: int) -> dict[str, float]:
+def plain_replay(problem: Problem, plan: Plan, draws: Samples, column: int) -> dict[str, float]:
     """Carry out one replay on the clock, one event at a time, and return when each order is delivered."""
     kitchen, service, ride, cruise = (iter(table[:, column].tolist()) for table in draws)
     orders = {order.id: order for order in problem.orders}

@@ -17,7 +17,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import gis_delivery
-from gis_delivery.progress import Progress
+from gis_delivery._util.progress import Progress
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from tests.support.browser import chromium, open_offline

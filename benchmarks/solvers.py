@@ -17,7 +17,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from gis_delivery.files import read_json, write_json
+from gis_delivery._util.files import read_json, write_json
 from gis_delivery.inputs.benchmark_formats import read_problem
 from gis_delivery.settings.solver import SolverSettings
 from gis_delivery.solvers import lldbo, run_solver

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import osmium
 
-from gis_delivery.files import read_json
+from gis_delivery._util.files import read_json
 
 
 def measure(command: list[str], cache: Path) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """Plan drone and rider food delivery on real cities. The names here are the stable API; see docs/python.md."""
 
-from gis_delivery.api import build, check, solve
-from gis_delivery.errors import CheckError, GisDeliveryError, InputError
+from gis_delivery._util.errors import CheckError, GisDeliveryError, InputError
+from gis_delivery.api.planning import build, check, solve
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import Problem
 

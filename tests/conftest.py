@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from gis_delivery.files import read_json
+from gis_delivery._util.files import read_json
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 NEEDS_SHARED = "needs the reference data in ../shared"

@@ -10,12 +10,13 @@ from geopandas import GeoDataFrame
 from numpy.typing import ArrayLike, NDArray
 from shapely import Geometry, LineString, STRtree
 
-from gis_delivery.airspace.heights import UNSURE, settle_heights
-from gis_delivery.airspace.memo import NO_MEMO, Memo
+from gis_delivery._util.array_cache import NO_CACHE, ArrayCache
+from gis_delivery._util.errors import InputError
+from gis_delivery.airspace.free_space import FreeSpace
 from gis_delivery.airspace.paths import AirPaths, plan_paths
-from gis_delivery.airspace.sky import Sky
-from gis_delivery.airspace.zones import building_sources, place_sources, repaired, user_sources, zone_table
-from gis_delivery.errors import InputError
+from gis_delivery.airspace.zones import building_sources, place_sources, user_sources, zone_table
+from gis_delivery.city.heights.resolve import UNSURE, settle_heights
+from gis_delivery.city.shapes import repaired
 from gis_delivery.settings.airspace import AirspaceSettings
 from gis_delivery.settings.drone import DroneSettings
 
@@ -33,11 +34,11 @@ class Airspace:
         buildings: GeoDataFrame,
         settings: AirspaceSettings,
         warnings: list[str],
-        memo: Memo,
+        memo: ArrayCache,
     ) -> None:
         self.boundary, self.zones, self.buildings = boundary, zones, buildings
         self.settings, self.warnings = settings, warnings
-        self._skies = {level: Sky(boundary, zones, sources, level, memo) for level in settings.cruise_m}
+        self._skies = {level: FreeSpace(boundary, zones, sources, level, memo) for level in settings.cruise_m}
         self._lowest = self._skies[settings.cruise_m[0]]
 
     def is_open(self, xy: ArrayLike) -> NDArray[np.bool_]:
@@ -113,7 +114,7 @@ def build_airspace(
     *,
     zones: GeoDataFrame | None = None,
     supplied: GeoDataFrame | None = None,
-    memo: Memo = NO_MEMO,
+    memo: ArrayCache = NO_CACHE,
 ) -> Airspace:
     """Close the air over tall `buildings`, restricted `places` and the user's `zones`. All are in one CRS, in metres.
 

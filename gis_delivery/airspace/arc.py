@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from shapely import Geometry, LineString, Polygon, STRtree
 
 from gis_delivery.airspace.curves import RETREATS, STRETCHES, circular_arcs, elliptical_arcs
+from gis_delivery.airspace.free_space import FreeSpace, Track, Tracks
 from gis_delivery.airspace.shortest import shortest_tracks
-from gis_delivery.airspace.sky import Sky, Track, Tracks
 
 RECOVERIES = ("deadlock", "retreat", "composite", "corridor")
 MERGES = 3
@@ -23,7 +23,7 @@ CORRIDOR_M = 100.0
 """Half the width of a corridor."""
 
 
-def arc_tracks(sky: Sky, region: Polygon, sites: NDArray) -> tuple[Tracks, dict[tuple[int, int], set[str]]]:
+def arc_tracks(sky: FreeSpace, region: Polygon, sites: NDArray) -> tuple[Tracks, dict[tuple[int, int], set[str]]]:
     """The arc track between each two of `sites`, and the recoveries that each one needed."""
     pilot = _Pilot(sky, region)
     tracks, needed = {}, {}
@@ -37,7 +37,7 @@ def arc_tracks(sky: Sky, region: Polygon, sites: NDArray) -> tuple[Tracks, dict[
 
 
 class _Pilot:
-    def __init__(self, sky: Sky, region: Polygon) -> None:
+    def __init__(self, sky: FreeSpace, region: Polygon) -> None:
         self.sky = sky
         # A corridor's gates lie on the region's edge, and touching that edge is no collision.
         self.air = region.buffer(1e-4, join_style="mitre")

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from shapely import Polygon
 
-from gis_delivery.airspace.sky import Track, Tracks
-from gis_delivery.airspace.walls import Walls, cross, walls_of
+from gis_delivery.airspace.free_space import Track, Tracks
+from gis_delivery.airspace.obstacle_edges import ObstacleEdges, cross, walls_of
 
 
 def linear_tracks(region: Polygon, sites: NDArray) -> Tracks:
@@ -16,7 +16,7 @@ def linear_tracks(region: Polygon, sites: NDArray) -> Tracks:
     return {(i, j): _track(walls, sites[i], sites[j]) for i, j in combinations(range(len(sites)), 2)}
 
 
-def _track(walls: Walls, start: NDArray, end: NDArray) -> Track:
+def _track(walls: ObstacleEdges, start: NDArray, end: NDArray) -> Track:
     crossed, points = _crossings(walls, start, end)
     rings = walls.ring[crossed]
     pieces, k = [start], 0
@@ -29,7 +29,7 @@ def _track(walls: Walls, start: NDArray, end: NDArray) -> Track:
     return Track(np.vstack([*pieces, end]), 0.0)
 
 
-def _crossings(walls: Walls, start: NDArray, end: NDArray) -> tuple[NDArray, NDArray]:
+def _crossings(walls: ObstacleEdges, start: NDArray, end: NDArray) -> tuple[NDArray, NDArray]:
     """The walls that the line crosses, in order, and where. A corner on the line counts as right of it."""
     heading = end - start
     left = cross(heading, walls.xy - start)
@@ -43,7 +43,7 @@ def _crossings(walls: Walls, start: NDArray, end: NDArray) -> tuple[NDArray, NDA
     return crossed[order], points[order]
 
 
-def _round(walls: Walls, entered: int, left: int) -> tuple[NDArray, NDArray]:
+def _round(walls: ObstacleEdges, entered: int, left: int) -> tuple[NDArray, NDArray]:
     """The corners passed between two walls of one ring, going each way round."""
     first, stop = np.searchsorted(walls.ring, [walls.ring[entered], walls.ring[entered] + 1])
     corners = np.roll(np.arange(first, stop), first - entered - 1)

@@ -11,9 +11,9 @@ from shapely import LineString
 
 from gis_delivery.airspace.arc import RECOVERIES, arc_tracks
 from gis_delivery.airspace.energy import drone_at
+from gis_delivery.airspace.free_space import FreeSpace, Track, Tracks
 from gis_delivery.airspace.linear import linear_tracks
 from gis_delivery.airspace.shortest import shortest_tracks
-from gis_delivery.airspace.sky import Sky, Track, Tracks
 from gis_delivery.settings.airspace import Avoidance
 from gis_delivery.settings.drone import DroneSettings
 
@@ -49,7 +49,7 @@ class AirPaths:
         return line if i < j else line.reverse()
 
 
-def plan_paths(skies: Sequence[Sky], xy: NDArray, avoidance: Avoidance, drone: DroneSettings) -> AirPaths:
+def plan_paths(skies: Sequence[FreeSpace], xy: NDArray, avoidance: Avoidance, drone: DroneSettings) -> AirPaths:
     """Join the sites at every level of `skies`, lowest first, and keep the quickest flight of each pair."""
     models = [drone_at(drone, sky.level_m) for sky in skies]
     shape = (len(xy), len(xy))
@@ -80,7 +80,7 @@ def plan_paths(skies: Sequence[Sky], xy: NDArray, avoidance: Avoidance, drone: D
     )
 
 
-def _at_level(sky: Sky, xy: NDArray, avoidance: Avoidance) -> tuple[Tracks, Needed]:
+def _at_level(sky: FreeSpace, xy: NDArray, avoidance: Avoidance) -> tuple[Tracks, Needed]:
     region, start = sky.enter(xy)
     tracks: Tracks = {}
     needed: Needed = {}
@@ -100,7 +100,7 @@ def _at_level(sky: Sky, xy: NDArray, avoidance: Avoidance) -> tuple[Tracks, Need
     return tracks, needed
 
 
-def _in_region(sky: Sky, number: int, sites: NDArray, avoidance: Avoidance) -> tuple[Tracks, Needed]:
+def _in_region(sky: FreeSpace, number: int, sites: NDArray, avoidance: Avoidance) -> tuple[Tracks, Needed]:
     region = sky.regions[number]
     if avoidance == "arc":
         return arc_tracks(sky, region, sites)

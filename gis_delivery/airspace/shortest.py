@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 from shapely import Polygon
 
-from gis_delivery.airspace.search import Graph, routes_to
-from gis_delivery.airspace.sky import Sky, Track, Tracks
-from gis_delivery.airspace.walls import Walls, cross, tangents, walls_of
+from gis_delivery.airspace.astar import Graph, routes_to
+from gis_delivery.airspace.free_space import FreeSpace, Track, Tracks
+from gis_delivery.airspace.obstacle_edges import ObstacleEdges, cross, tangents, walls_of
 
 
-def shortest_tracks(sky: Sky, region: Polygon, sites: NDArray) -> Tracks:
+def shortest_tracks(sky: FreeSpace, region: Polygon, sites: NDArray) -> Tracks:
     """The shortest track between each two of `sites`, which are distinct and strictly inside `region`."""
     walls = walls_of(region)
     graph = _graph(walls, sites)
@@ -25,7 +25,7 @@ def shortest_tracks(sky: Sky, region: Polygon, sites: NDArray) -> Tracks:
     return {pair: Track(graph.xy[route], float(arc_m[followed[pair]].sum())) for pair, route in routes.items()}
 
 
-def _graph(walls: Walls, sites: NDArray) -> Graph:
+def _graph(walls: ObstacleEdges, sites: NDArray) -> Graph:
     xy = np.vstack([walls.xy, sites])
     heading = walls.xy[walls.after] - walls.xy
     right = heading[:, ::-1] * (1, -1) / np.hypot(*heading.T)[:, None]
@@ -40,13 +40,13 @@ def _graph(walls: Walls, sites: NDArray) -> Graph:
     return Graph(xy, inward, start, np.sort(half << 32 | np.append(b, a)).astype(np.uint32))
 
 
-def _walls_followed(walls: Walls, route: NDArray) -> NDArray[np.int64]:
+def _walls_followed(walls: ObstacleEdges, route: NDArray) -> NDArray[np.int64]:
     corners = route[route < len(walls.xy)]
     here, there = corners[:-1], corners[1:]
     return np.append(here[walls.after[here] == there], there[walls.after[there] == here])
 
 
-def _arc_lengths(sky: Sky, walls: Walls, used: NDArray) -> NDArray[np.float64]:
+def _arc_lengths(sky: FreeSpace, walls: ObstacleEdges, used: NDArray) -> NDArray[np.float64]:
     """Each wall's length if it is in use and part of an arc, and otherwise 0."""
     starts, ends = walls.xy[used], walls.xy[walls.after[used]]
     lengths = np.zeros(len(walls.xy))

@@ -10,10 +10,11 @@ from geopandas import GeoDataFrame
 from numpy.typing import NDArray
 from shapely import Geometry
 
-from gis_delivery.airspace.memo import Memo
+from gis_delivery._util.array_cache import ArrayCache
+from gis_delivery._util.threads import for_each_shape
 from gis_delivery.airspace.rules import active_rules, matching_tag
+from gis_delivery.city.shapes import repaired
 from gis_delivery.settings.airspace import AirspaceSettings, TagRule
-from gis_delivery.threads import for_each_shape
 
 SPARE_M = 0.05
 """Added to every clearance, so that rounding on export cannot eat into it."""
@@ -115,7 +116,7 @@ def user_sources(zones: GeoDataFrame, settings: AirspaceSettings) -> list[Source
     return sources
 
 
-def zone_table(sources: list[Source], boundary: Geometry, crs: Any, memo: Memo) -> tuple[GeoDataFrame, NDArray]:
+def zone_table(sources: list[Source], boundary: Geometry, crs: Any, memo: ArrayCache) -> tuple[GeoDataFrame, NDArray]:
     """The zones that reach into `boundary`, and the shape of each one's source."""
     table = pd.DataFrame(sources, columns=Source._fields)
     table = table.astype(dict.fromkeys(("clearance_m", "floor_m", "top_m", "height_m"), float))
@@ -138,14 +139,6 @@ def grow(shapes: NDArray, clearance_m: NDArray) -> NDArray:
         buffer = partial(shapely.buffer, distance=radius / np.cos(widest / chords / 2), quad_segs=chords)
         grown[chosen] = for_each_shape(buffer, shapes[chosen])
     return grown
-
-
-def repaired(shapes: NDArray) -> NDArray:
-    """Make shapes valid without losing any of the ground they enclose; a buffer drops one half of a bow tie."""
-    shapes = np.array(shapes, object)
-    broken = ~shapely.is_valid(shapes)
-    shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
-    return shapes
 
 
 def _made_unique(ids: list[str]) -> list[str]:

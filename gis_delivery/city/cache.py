@@ -9,15 +9,15 @@ import orjson
 from geopandas import GeoSeries
 from pyproj import CRS
 
+from gis_delivery._util.array_files import DAMAGE, packed, read_arrays, unpacked, write_arrays
+from gis_delivery._util.jit import source_digest
 from gis_delivery.city.barriers import Barriers
 from gis_delivery.city.city import City
 from gis_delivery.city.graph import Graph
 from gis_delivery.city.layers import building_table, place_table
 from gis_delivery.city.network import StreetNetwork
-from gis_delivery.compiled import source_digest
 from gis_delivery.settings.area import AreaSettings
 from gis_delivery.settings.streets import ROAD_CLASSES, ROADS
-from gis_delivery.stored import DAMAGE, packed, read_arrays, unpacked, write_arrays
 
 
 def cache_folder(area: AreaSettings) -> Path:
@@ -31,7 +31,8 @@ def cache_path(area: AreaSettings, *key: object) -> Path:
     return cache_folder(area) / f"city-{digest}.npz"
 
 
-def write_city(path: Path, city: City) -> None:
+def write_city(path: Path, city: City, *, compress: bool = False) -> None:
+    """Save a city. A run's folder holds one too, so every later release must be able to read what this writes."""
     layers = {"boundary": [city.boundary], "buildings": city.buildings.geometry, "places": city.places.geometry}
     arrays = {"ways": city.streets.ways, "gates": city.streets.gates, **city.streets.graph._asdict()}
     arrays["node_ids"] = city.streets.node_ids
@@ -47,7 +48,7 @@ def write_city(path: Path, city: City) -> None:
         "buildings": city.buildings.drop(columns="geometry").to_numpy().tolist(),
         "places": city.places.drop(columns="geometry").to_numpy().tolist(),
     }
-    write_arrays(path, {"facts": np.frombuffer(orjson.dumps(facts), dtype=np.uint8), **arrays})
+    write_arrays(path, {"facts": np.frombuffer(orjson.dumps(facts), dtype=np.uint8), **arrays}, compress=compress)
 
 
 def read_city(path: Path, name: str) -> City | None:

@@ -9,6 +9,8 @@ from shapely import MultiPolygon, Polygon
 
 from gis_delivery.city.network import StreetNetwork
 
+OSM_CREDIT = "© OpenStreetMap contributors, ODbL"
+
 
 @dataclass(frozen=True, eq=False)
 class City:

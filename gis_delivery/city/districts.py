@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from shapely import Geometry
 
+from gis_delivery._util.errors import InputError, bullet_list
 from gis_delivery.city.access import Tags
 from gis_delivery.city.shapes import Element, rings
-from gis_delivery.errors import InputError, bullet_list
 
 if TYPE_CHECKING:
     from gis_delivery.city.extract import Extract

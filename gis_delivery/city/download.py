@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
+from gis_delivery._util.errors import InputError
+from gis_delivery._util.files import read_json, write_json
 from gis_delivery.city import access, tags
 from gis_delivery.city.cache import cache_folder
 from gis_delivery.city.frame import BUILDING_MARGIN_M, MARGIN_M, Frame
@@ -20,8 +22,6 @@ from gis_delivery.city.osmnx_data import feature_elements, graph_elements
 from gis_delivery.city.overpass_json import reply_elements
 from gis_delivery.city.servers import Answer, Servers, host_of
 from gis_delivery.city.shapes import Element, overlaps
-from gis_delivery.errors import InputError
-from gis_delivery.files import read_json, write_json
 from gis_delivery.settings.area import Bounds
 
 TILE_DEGREES = 0.15

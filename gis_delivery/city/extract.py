@@ -15,11 +15,11 @@ import numpy as np
 import osmium
 from osmium.osm import NODE, RELATION, WAY
 
+from gis_delivery._util.errors import InputError
 from gis_delivery.city.access import Tags
 from gis_delivery.city.deleted import ObsoleteFilter, deleted_in_xml, obsolete_in_history
 from gis_delivery.city.shapes import AREA_RELATIONS, Element, corners, merged, overlaps
 from gis_delivery.city.sources import no_room_error, osm_format
-from gis_delivery.errors import InputError
 from gis_delivery.settings.area import Bounds
 
 IN_MEMORY_BYTES = 16 * 2**20

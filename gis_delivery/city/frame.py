@@ -2,20 +2,24 @@
 
 import math
 from functools import lru_cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import shapely
 from pyproj import CRS, Geod, Transformer
 from shapely import Geometry
 
-from gis_delivery.errors import InputError
-from gis_delivery.limits import MAX_AREA_KM2
+from gis_delivery._util.errors import InputError
+from gis_delivery._util.limits import MAX_AREA_KM2
 from gis_delivery.settings.area import Bounds
 
 BUILDING_MARGIN_M = 500.0
 MARGIN_M = 2000.0
 """For streets, which a rider may follow out of the area and back, and places, whose clearance may be wide."""
+DECIMALS = 7
+"""Of exported longitudes and latitudes: about a centimetre."""
+STEP_M = 200
+"""A straight line in metres bends in degrees. With a vertex this often, it strays by a millimetre or two."""
 MAX_SPAN_KM = 400.0
 _METRES_PER_DEGREE = 110_500.0
 _STRAIGHT_DEGREES = 0.005
@@ -34,6 +38,15 @@ def moved(xy: np.ndarray, source: CRS | int, target: CRS | int) -> np.ndarray:
     # pyproj takes an array of one point for a scalar, which numpy warns of.
     columns = xy.T.tolist() if len(xy) == 1 else xy.T
     return np.column_stack(transformer(source, target).transform(*columns))
+
+
+def in_degrees(shapes: Any, crs: CRS, step_m: float = STEP_M) -> np.ndarray:
+    """Return shapes in metres as they are exported: in WGS84, rounded, and with a vertex every `step_m`."""
+    metres = np.array(shapes, object)
+    # GEOS cannot segmentize a line of no length, such as a flight to a station on its hub's roof.
+    extended = shapely.length(metres) > 0
+    metres[extended] = shapely.segmentize(metres[extended], step_m)
+    return shapely.transform(metres, lambda xy: moved(xy, crs, 4326).round(DECIMALS))
 
 
 class Frame:

@@ -8,10 +8,10 @@ from shapely import Geometry
 from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
+from gis_delivery._util.errors import InputError, bullet_list
 from gis_delivery.city.districts import is_called
 from gis_delivery.city.servers import Servers
 from gis_delivery.city.shapes import polygons
-from gis_delivery.errors import InputError, bullet_list
 
 
 def geocode(place: str, servers: Servers) -> tuple[Geometry, list[str]]:

@@ -11,7 +11,7 @@ from geopandas import GeoDataFrame, GeoSeries
 from pyproj import CRS
 
 from gis_delivery.city.frame import BUILDING_MARGIN_M, MARGIN_M, Frame
-from gis_delivery.city.heights import building_height
+from gis_delivery.city.heights.tags import building_height
 from gis_delivery.city.shapes import Element, outlines, rings, runs, shape
 from gis_delivery.city.structures import POINT_RADIUS_M, Structure, hung_from_supports, structure
 from gis_delivery.city.tags import (

@@ -10,6 +10,7 @@ import shapely
 from geopandas import GeoDataFrame
 from pyproj import CRS
 
+from gis_delivery._util.errors import InputError
 from gis_delivery.city import access
 from gis_delivery.city.barrier_layer import barriers
 from gis_delivery.city.barriers import Barriers
@@ -20,7 +21,6 @@ from gis_delivery.city.router import Router
 from gis_delivery.city.shapes import Element
 from gis_delivery.city.tags import WALLS, display_name, matches
 from gis_delivery.city.ways import is_street
-from gis_delivery.errors import InputError
 from gis_delivery.settings.streets import Network, StreetSettings
 
 WAY_TYPE = np.dtype(

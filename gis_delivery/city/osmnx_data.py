@@ -14,12 +14,12 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 from shapely import Geometry
 
+from gis_delivery._util.errors import InputError
 from gis_delivery.city import tags
 from gis_delivery.city.access import NODE_KEYS, STREET_CLASSES, WAY_KEYS
 from gis_delivery.city.frame import moved
 from gis_delivery.city.shapes import Element
 from gis_delivery.city.ways import is_street, way_from_segments
-from gis_delivery.errors import InputError
 from gis_delivery.settings.streets import ROAD_CLASSES, ROADS
 
 if TYPE_CHECKING:

@@ -4,11 +4,11 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
+from gis_delivery._util.errors import InputError
 from gis_delivery.city.districts import whole_districts
 from gis_delivery.city.extract import Extract
 from gis_delivery.city.frame import check_size
 from gis_delivery.city.shapes import polygons
-from gis_delivery.errors import InputError
 
 _PADDING_DEGREES = 0.0005
 _FEW_WAYS = 20

@@ -10,6 +10,8 @@ import shapely
 from geopandas import GeoDataFrame
 from shapely import Geometry
 
+from gis_delivery._util.errors import InputError
+from gis_delivery._util.progress import Progress
 from gis_delivery.city import layers, tags
 from gis_delivery.city.city import City
 from gis_delivery.city.districts import choose_district, district_outline, districts_called
@@ -24,8 +26,6 @@ from gis_delivery.city.servers import Servers
 from gis_delivery.city.shapes import Element, merged
 from gis_delivery.city.sources import how_to_get_an_extract, no_room_error
 from gis_delivery.city.ways import canonical_streets
-from gis_delivery.errors import InputError
-from gis_delivery.progress import Progress
 from gis_delivery.settings.area import AreaSettings, Bounds
 
 _OBSTACLES = tags.merge(tags.BUILDINGS, tags.STRUCTURES)

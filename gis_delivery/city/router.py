@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gis_delivery._util.errors import InputError
 from gis_delivery.city.barriers import Barriers
 from gis_delivery.city.links import Linker
 from gis_delivery.city.open_streets import OpenStreets
 from gis_delivery.city.paths import Paths, Traffic
 from gis_delivery.city.routes import Routes
-from gis_delivery.errors import InputError
 from gis_delivery.settings.streets import StreetSettings
 
 

@@ -12,9 +12,9 @@ import orjson
 import requests
 from shapely.errors import ShapelyError
 
+from gis_delivery._util.errors import InputError, bullet_list
+from gis_delivery._util.progress import Progress
 from gis_delivery.city.connections import in_background, pinned, reachable_address
-from gis_delivery.errors import InputError, bullet_list
-from gis_delivery.progress import Progress
 from gis_delivery.settings.area import AreaSettings
 
 T = TypeVar("T")

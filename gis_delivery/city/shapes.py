@@ -117,6 +117,14 @@ def polygons(geometry: Geometry) -> Geometry:
     return shapely.union_all(parts[shapely.area(parts) > 0])
 
 
+def repaired(shapes: np.ndarray) -> np.ndarray:
+    """Make shapes valid without losing any of the ground they enclose; a buffer drops one half of a bow tie."""
+    shapes = np.array(shapes, object)
+    broken = ~shapely.is_valid(shapes)
+    shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
+    return shapes
+
+
 def runs(line: np.ndarray) -> list[np.ndarray]:
     """Return the stretches of a line between its missing points."""
     pieces = np.split(line, np.flatnonzero(np.isnan(line[:, 0])))

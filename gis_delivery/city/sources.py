@@ -11,8 +11,8 @@ from contextlib import suppress
 from io import BufferedIOBase
 from pathlib import Path
 
-from gis_delivery.errors import InputError
-from gis_delivery.limits import MAX_EXTRACT_BYTES
+from gis_delivery._util.errors import InputError
+from gis_delivery._util.limits import MAX_EXTRACT_BYTES
 from gis_delivery.settings.area import AreaSettings
 
 _SUFFIX = re.compile(r"(\.osm)?\.pbf$|\.osm(\.bz2|\.gz)?$", re.IGNORECASE)

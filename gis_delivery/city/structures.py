@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from gis_delivery.city.access import Tags
-from gis_delivery.city.heights import Height, building_height, parse_height
+from gis_delivery.city.heights.tags import Height, building_height, parse_height
 from gis_delivery.city.shapes import Element
 
 POINT_RADIUS_M = 3.0

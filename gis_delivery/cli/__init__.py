@@ -10,8 +10,8 @@ from typing import Annotated
 
 import typer
 
+from gis_delivery._util.errors import CheckError, GisDeliveryError
 from gis_delivery.cli import operations, planning, studies
-from gis_delivery.errors import CheckError, GisDeliveryError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for group in (planning, studies, operations):

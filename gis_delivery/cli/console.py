@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
+from gis_delivery._util.progress import Progress
 from gis_delivery.model.figures import Figures
 from gis_delivery.model.plan import Plan, Unserved
-from gis_delivery.progress import Progress
 
 SHOWN_ORDERS = 3
 MOST_ALIKE = 5

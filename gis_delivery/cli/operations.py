@@ -6,13 +6,13 @@ from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
+from gis_delivery._util.errors import InputError
 from gis_delivery.cli.console import Bars, show_figures, show_unserved, show_warnings
 from gis_delivery.cli.options import SLACK_FLAG, SOLVER_FLAGS, ProblemFile, RunFolder, with_flags
 from gis_delivery.cli.planning import check_plan_path
-from gis_delivery.errors import InputError
 from gis_delivery.inputs.benchmark_formats import read_problem
 from gis_delivery.model.plan import Plan
-from gis_delivery.operations.revision import CHANGE_COST
+from gis_delivery.operations.replanning.revision import CHANGE_COST
 from gis_delivery.settings.loading import changed, load_settings
 
 app = Typer()
@@ -40,8 +40,9 @@ def simulate(
 
     Their sizes are the [uncertainty] settings: --set uncertainty.wind_m_per_s=6.
     """
-    from gis_delivery.operations import risk_files, simulation
-    from gis_delivery.operations.saved_run import SavedRun
+    from gis_delivery.operations.simulation import files as risk_files
+    from gis_delivery.operations.simulation import monte_carlo as simulation
+    from gis_delivery.runs.saved_run import SavedRun
 
     for key in (key for key in changes if not key.startswith("uncertainty.") or key == "uncertainty.slack_min"):
         raise InputError(f"{key} has no effect on a plan that is already made. Change it in `build`.")
@@ -95,11 +96,12 @@ def replan(
 ) -> None:
     """Plan the rest of a shift after something has happened, in a new folder. The search takes 2 s by default."""
     from gis_delivery import inputs
-    from gis_delivery.export.folder import check_free
-    from gis_delivery.export.outputs import ALWAYS_WRITTEN
-    from gis_delivery.operations import replan as replanning
-    from gis_delivery.operations.events import Events
-    from gis_delivery.operations.saved_run import CHANGES, SavedRun
+    from gis_delivery.api.result import Result
+    from gis_delivery.operations.replanning import replan as replanning
+    from gis_delivery.operations.replanning.events import Events
+    from gis_delivery.runs.folder import check_free
+    from gis_delivery.runs.saved_run import SavedRun
+    from gis_delivery.runs.saving import ALWAYS_WRITTEN, CHANGES
 
     run = SavedRun.read(folder)
     minute = inputs.parse_time(at, run.clock.start)
@@ -109,14 +111,14 @@ def replan(
         raise InputError(f"{out} holds the old plan, which stays as it is. Choose another folder with --out.")
     check_free(out, (*ALWAYS_WRITTEN, CHANGES))
     events = Events(minute, add, cancel or (), drop or (), close or (), zones or ())
-    result = replanning.replan(run, events, changes, change_cost=change_cost, progress=Bars())
+    result = Result.of(replanning.replan(run, events, changes, change_cost=change_cost, progress=Bars()))
     result.save(out)
     print(
         f"Replanned at minute {minute:g} ({run.clock.moment(minute):%H:%M}{'' if run.clock.has_time else ', assumed'})"
     )
     show_figures(result.figures, result.simulated_on_time_share)
     show_unserved(result.plan)
-    _show_changes(result.documents[CHANGES])
+    _show_changes(dict(result.change_log or {}))
     show_warnings(result.warnings)
     print(f"Files     {out} (all changes are in {CHANGES})")
 
@@ -127,7 +129,11 @@ def _show_changes(document: dict[str, Any]) -> None:
         return "/".join(filter(None, carriers))
 
     counts = Counter(change["change"] for change in document["orders"])
-    listed = ", ".join(f"{count} {kind}" for kind, count in counts.most_common()) or "none"
+    parts = [f"{count} {kind}" for kind, count in counts.most_common()]
+    if legs := document["legs"]:
+        under_way = sum(leg["flight_under_way"] for leg in legs)
+        parts.append(f"{len(legs)} leg{'s' * (len(legs) > 1)} rerouted ({under_way} on a flight that has left)")
+    listed = ", ".join(parts) or "none"
     print(f"Changes   {listed}; the cost was {document['cost']['before']:,.2f}")
     moved = [change for change in document["orders"] if change["change"] != "retimed"]
     for change in moved[:SHOWN_CHANGES]:
@@ -159,13 +165,13 @@ def dispatch(
 
     --iterations (10 by default) and --time-limit are for each replan.
     """
-    from gis_delivery.operations import dispatch as dispatching
+    from gis_delivery.operations.dispatch import rolling_horizon as dispatching
 
     for key in (key for key in changes if not key.startswith(("solver.", "uncertainty.slack_min"))):
         raise InputError(f"{key} has no effect on a problem that is already made. Change it in `build`.")
     check_plan_path(out, problem)
     settings = load_settings(changes=changes | ({"solver.open_stations": stations} if stations else {}))
-    rhythm, whole = dispatching.Rhythm(notice, every, rush), read_problem(problem)
+    rhythm, whole = dispatching.DispatchPolicy(notice, every, rush), read_problem(problem)
     with (progress := Bars()).stage("dispatch"):
         shift = dispatching.dispatch(whole, settings, rhythm, progress)
     shift.plan.save(out)

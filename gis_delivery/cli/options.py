@@ -9,7 +9,7 @@ from typing import Annotated, Any, get_args
 
 from typer import Argument, Option
 
-from gis_delivery.errors import InputError
+from gis_delivery._util.errors import InputError
 from gis_delivery.settings.airspace import Avoidance
 from gis_delivery.settings.loading import from_flags, parse_value, preset_names
 from gis_delivery.settings.solver import Mode, SolverName

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 from gis_delivery import api
+from gis_delivery._util.errors import InputError, bullet_list
+from gis_delivery._util.files import replacing
 from gis_delivery.cli.console import Bars, show_figures, show_unserved, show_warnings
 from gis_delivery.cli.options import (
     CITY_FLAGS,
@@ -17,8 +19,6 @@ from gis_delivery.cli.options import (
     default_folder,
     with_flags,
 )
-from gis_delivery.errors import InputError, bullet_list
-from gis_delivery.files import replacing
 from gis_delivery.settings.loading import load_settings, preset_names
 from gis_delivery.settings.template import settings_file
 
@@ -81,12 +81,14 @@ def check(
         show_figures(api.check(source, plan))
         print("The plan keeps every rule.")
         return
-    from gis_delivery.verify import check_folder
+    from gis_delivery.runs.saved_run import SavedRun
 
-    figures, crossings = check_folder(source)
+    figures, crossings = SavedRun.read(source).check()
     show_figures(figures)
     if crossings:
-        show_warnings([f"These flights left before the zone was declared:\n{bullet_list(crossings)}"])
+        show_warnings(
+            [f"These flights left before the zone was declared:\n{bullet_list([text for _, text in crossings])}"]
+        )
     since = " that were declared before it left" if crossings else ""
     print(f"The plan keeps every rule, and every flight is clear of the zones{since}.")
 

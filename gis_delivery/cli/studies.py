@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 from typer import Exit, Option, Typer
 
+from gis_delivery._util.errors import InputError
 from gis_delivery.cli.console import Bars, show_warnings
 from gis_delivery.cli.options import (
     CITY_FLAGS,
@@ -17,7 +18,6 @@ from gis_delivery.cli.options import (
     split_assignment,
     with_flags,
 )
-from gis_delivery.errors import InputError
 from gis_delivery.settings.loading import changed, load_settings
 from gis_delivery.settings.solver import SolverName
 from gis_delivery.settings.whole import Settings
@@ -113,8 +113,8 @@ def reproduce(
     scheduler: Scheduler = None,
 ) -> None:
     """Run the experiments of Lu, Liu and Bi (2025), and set their claims beside the results."""
-    from gis_delivery.studies.paper_experiments import SOLVERS, Budget
-    from gis_delivery.studies.reproduce import reproduce
+    from gis_delivery.studies.paper.experiments import SOLVERS, Budget
+    from gis_delivery.studies.paper.reproduce import reproduce
 
     for name in set(solver or ()) - set(SOLVERS):
         raise InputError(f"There is no solver {name!r}. Choose from: {', '.join(get_args(SolverName))}.")

@@ -1,17 +1,15 @@
 """What a map of a plan shows around it: the view, and the city's own water, buildings and streets."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 from numpy.typing import NDArray
 
+from gis_delivery.runs.run import Run
 from gis_delivery.settings.area import Bounds
-
-if TYPE_CHECKING:
-    from gis_delivery.result import Result
 
 MAIN_STREETS = ("motorway", "trunk", "primary", "secondary")
 PATHS = ("footway", "path", "cycleway", "steps", "pedestrian", "service", "track")
@@ -36,16 +34,16 @@ class Outlines(NamedTuple):
     owners: NDArray[np.int64]
 
 
-def view_of(result: "Result") -> Bounds:
+def view_of(result: Run) -> Bounds:
     """Return the box to show, in metres: the plan, and the whole study area unless the plan would be lost in it."""
-    scenario, boundary = result.scenario, result.scenario.ground.airspace.boundary
+    scenario, boundary = result.scenario, result.scenario.study_area.airspace.boundary
     points = shapely.points(np.vstack([table[["x", "y"]].to_numpy() for table in (scenario.sites, scenario.orders)]))
     in_use = np.concatenate([result.sites["open"], result.orders["status"] != "unserved"])
     shown = list(points[in_use | shapely.dwithin(boundary, points, _NEAR_M)])
     for routes in (result.drone_routes, result.rider_routes):
         if len(routes):
             west, south, east, north = routes.total_bounds
-            shown.append(shapely.multipoints(scenario.ground.project([west, east], [south, north])))
+            shown.append(shapely.multipoints(scenario.study_area.project([west, east], [south, north])))
     if not shown or boundary.envelope.area < 2.5 * shapely.box(*shapely.total_bounds(shown)).area:
         shown.append(boundary)
     low, high = shapely.total_bounds(shown).reshape(2, 2)
@@ -54,11 +52,11 @@ def view_of(result: "Result") -> Bounds:
     return west, south, east, north
 
 
-def backdrop_of(result: "Result") -> Backdrop:
+def backdrop_of(result: Run) -> Backdrop:
     """Return the part of the city that lies in and around the view."""
-    city, (west, south, east, north) = result.scenario.ground.city, view_of(result)
+    city, (west, south, east, north) = result.scenario.study_area.city, view_of(result)
     if city is None:
-        nothing = GeoDataFrame({"name": [], "rank": []}, geometry=[], crs=result.scenario.ground.crs)
+        nothing = GeoDataFrame({"name": [], "rank": []}, geometry=[], crs=result.scenario.study_area.crs)
         return Backdrop(nothing, nothing, nothing)
     around = max(east - west, north - south) / 2
 

@@ -2,18 +2,13 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from gis_delivery.result import Result
+from gis_delivery.city.city import OSM_CREDIT as OSM_CREDIT
+from gis_delivery.runs.run import Run
+from gis_delivery.runs.summary import SIMULATED_NOTE as SIMULATED_NOTE
 
-OSM_CREDIT = "© OpenStreetMap contributors, ODbL"
 OSM_TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
 NO_CLEARANCE = "This is planning output, and no clearance to fly."
-SIMULATED_NOTE = (
-    "The simulated on-time share is the mean that gis-delivery simulate gives with its defaults. "
-    "Its kitchen delays, service times, rider speeds and wind are assumed in the [uncertainty] settings, not measured."
-)
 
 
 def counted(number: int, noun: str) -> str:
@@ -25,21 +20,21 @@ def percent(share: float) -> str:
     return f"{share if share == 1 else min(share, 0.999):.1%}".replace(".0%", "%")
 
 
-def title(result: "Result") -> str:
-    ground = result.scenario.ground
-    if ground.city is None:
+def title(result: Run) -> str:
+    study_area = result.scenario.study_area
+    if study_area.city is None:
         return "The paper's case"
-    return ground.name.replace("_", " ").title() if re.fullmatch("[a-z _-]+", ground.name) else ground.name
+    return study_area.name.replace("_", " ").title() if re.fullmatch("[a-z _-]+", study_area.name) else study_area.name
 
 
-def subtitle(result: "Result") -> str:
+def subtitle(result: Run) -> str:
     """Say what was planned, and whether the orders are real."""
-    given = isinstance(result.scenario.settings.demand.orders, Path) or result.scenario.ground.city is None
+    given = isinstance(result.scenario.settings.demand.orders, Path) or result.scenario.study_area.city is None
     orders = counted(result.figures.orders, "order" if given else "generated order")
     return f"{'Drone and rider' if result.figures.drones else 'Rider'} delivery plan for {orders}"
 
 
-def headline(result: "Result") -> list[tuple[str, str]]:
+def headline(result: Run) -> list[tuple[str, str]]:
     """Return the main figures, each as a number and what it counts."""
     figures = result.figures
     counts = {"station": figures.stations, "drone": figures.drones, "rider": figures.riders}
@@ -53,7 +48,7 @@ def headline(result: "Result") -> list[tuple[str, str]]:
     ]
 
 
-def span_min(result: "Result") -> tuple[float, float]:
+def span_min(result: Run) -> tuple[float, float]:
     """Return the minutes at which the first vehicle leaves and the last is back."""
     legs = [(leg.depart_min, leg.arrive_min) for leg in result.timeline.air]
     legs += [(leg.depart_min, leg.arrive_min) for leg in result.timeline.street]

@@ -1,55 +1,43 @@
 """Which files a run writes."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from gis_delivery.export.folder import SUMMARY, files_in, publishing
-from gis_delivery.export.geojson import write_geojson
-from gis_delivery.export.layers import Layers
-from gis_delivery.export.summary import summarise
-from gis_delivery.files import write_json
-
-if TYPE_CHECKING:
-    from gis_delivery.result import Result
-
-PROBLEM, PLAN = "problem.json.gz", "plan.json"
-ALWAYS_WRITTEN = (PROBLEM, PLAN, SUMMARY, *(f"{name}.geojson" for name in Layers.__annotations__))
+from gis_delivery._util.files import write_json
+from gis_delivery.runs.folder import SUMMARY, files_in, publishing
+from gis_delivery.runs.run import Run
+from gis_delivery.runs.saving import write_run
+from gis_delivery.runs.summary import summarise
 
 
-def write_outputs(result: "Result", folder: Path) -> None:
-    """Write all files of a result. If that fails, the folder keeps the last run's."""
-    with result.progress.stage("simulate"):
-        _ = result.simulated_on_time_share  # It is cached, so that its time is not counted as a writer's.
+def write_outputs(run: Run, folder: Path) -> None:
+    """Write all files of a run. If that fails, the folder keeps the last run's."""
     with publishing(folder) as staging:
-        with result.progress.stage("files"):
-            result.problem.save(staging / PROBLEM)
-            result.plan.save(staging / PLAN)
-            for name in Layers.__annotations__:
-                write_geojson(staging / f"{name}.geojson", getattr(result, name))
-            for name, document in result.documents.items():
-                write_json(staging / name, document)
-        _write_views(result, staging)
-        write_json(staging / SUMMARY, summarise(result, sorted([*files_in(staging), SUMMARY])))
+        with run.progress.stage("files"):
+            copies = write_run(run, staging)
+        _write_views(run, staging)
+        write_json(staging / SUMMARY, summarise(run, folder, copies, sorted([*files_in(staging), SUMMARY])))
 
 
-def _write_views(result: "Result", folder: Path) -> None:
+def _write_views(run: Run, folder: Path) -> None:
     """Write what the settings ask for. Each writer's libraries load only if it runs, and count as its time."""
-    wanted, stage = result.scenario.settings.output, result.progress.stage
+    wanted, stage = run.scenario.settings.output, run.progress.stage
     if wanted.map:
         with stage("web map"):
-            (folder / "map.html").write_text(result.explore().get_root().render(), encoding="utf-8")
+            from gis_delivery.export.webmap import plan_map
+
+            (folder / "map.html").write_text(plan_map(run).get_root().render(), encoding="utf-8")
     if wanted.qgis:
         with stage("qgis"):
             from gis_delivery.export.qgis import write_project
 
-            write_project(result, folder)
+            write_project(run, folder)
     if wanted.report:
         with stage("report"):
             from gis_delivery.export.report import write_report
 
-            write_report(result, folder)
+            write_report(run, folder)
     if wanted.field:
         with stage("field"):
             from gis_delivery.export.field import write_field_files
 
-            write_field_files(result, folder)
+            write_field_files(run, folder)

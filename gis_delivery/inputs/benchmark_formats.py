@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
-from gis_delivery.errors import InputError
-from gis_delivery.files import parse_json, read_text
-from gis_delivery.limits import MAX_ORDERS, MAX_SITES
+from gis_delivery._util.errors import InputError
+from gis_delivery._util.files import parse_json, read_text
+from gis_delivery._util.limits import MAX_ORDERS, MAX_SITES
 from gis_delivery.model.problem import Drone, Order, Penalty, Problem, Rider, Site
 from gis_delivery.model.records import parse_document
 

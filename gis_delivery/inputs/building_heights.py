@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from gis_delivery.city.heights import LOWEST_STOREY_M, STOREY_M, TALLEST_M, parse_height, parse_levels
+from gis_delivery.city.heights.tags import LOWEST_STOREY_M, STOREY_M, TALLEST_M, parse_height, parse_levels
 from gis_delivery.inputs import qualifiers
 from gis_delivery.inputs.attributes import LENGTH_UNIT, Attribute, Attributes, AttributeSchema
 from gis_delivery.inputs.cells import folded, text_of

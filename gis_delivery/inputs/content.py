@@ -7,8 +7,8 @@ import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
 
-from gis_delivery import limits
-from gis_delivery.files import marked_encoding
+from gis_delivery._util import limits
+from gis_delivery._util.files import marked_encoding
 from gis_delivery.inputs.report import Report
 
 _MOST_MEMBERS = 10_000

@@ -16,8 +16,8 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame, GeoSeries
 
-from gis_delivery.errors import InputError
-from gis_delivery.files import replacing
+from gis_delivery._util.errors import InputError
+from gis_delivery._util.files import replacing
 
 
 def with_frames_saved(options: Mapping[str, Any], cache: Path) -> dict[str, Any]:

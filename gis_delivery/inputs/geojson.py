@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gis_delivery.files import parse_json
+from gis_delivery._util.files import parse_json
 from gis_delivery.inputs.features import Feature, Layer
 from gis_delivery.inputs.geozones import ZonePart, split_volumes, without
 from gis_delivery.inputs.report import Fault, Report, quoted

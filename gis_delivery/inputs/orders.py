@@ -9,7 +9,7 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 
-from gis_delivery import limits
+from gis_delivery._util import limits
 from gis_delivery.inputs.cells import is_blank, text_of
 from gis_delivery.inputs.columns import ORDER_COLUMNS
 from gis_delivery.inputs.order_times import describe_reading, order_times

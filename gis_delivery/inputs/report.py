@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from gis_delivery.errors import InputError, bullet_list
+from gis_delivery._util.errors import InputError, bullet_list
 
 _MOST_LISTED = 100
 

@@ -6,7 +6,7 @@ from datetime import date, datetime, time
 from itertools import groupby, pairwise
 from zoneinfo import ZoneInfo
 
-from gis_delivery.errors import bullet_list
+from gis_delivery._util.errors import bullet_list
 from gis_delivery.inputs.date_columns import IGNORE_DATES
 from gis_delivery.inputs.moments import moments, own_anchor
 from gis_delivery.inputs.report import quoted

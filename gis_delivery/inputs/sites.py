@@ -7,7 +7,7 @@ from typing import Literal
 import geopandas as gpd
 import pandas as pd
 
-from gis_delivery import limits
+from gis_delivery._util import limits
 from gis_delivery.inputs.cells import text_of
 from gis_delivery.inputs.columns import SITE_COLUMNS
 from gis_delivery.inputs.points import Bounds, locations

@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone
 from typing import NamedTuple
 
-from gis_delivery.errors import InputError
+from gis_delivery._util.errors import InputError
 from gis_delivery.inputs.cells import Numbers, folded, text_of
 from gis_delivery.inputs.report import Fault, quoted
 from gis_delivery.inputs.units import MINUTES

@@ -1,16 +1,16 @@
-"""The rules of the model, held against a finished plan. No solver evaluates with this code."""
+"""Validates a finished plan against the rules of the model. No solver evaluates with this code."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import inf, isfinite
 
-from gis_delivery.errors import CheckError
+from gis_delivery._util.errors import CheckError
 from gis_delivery.model.figures import Figures, measure
-from gis_delivery.model.plan import Plan
+from gis_delivery.model.plan import Flight, Plan
 from gis_delivery.model.problem import TOLERANCE, Problem
 from gis_delivery.model.records import repeated
-from gis_delivery.model.timeline import AirLeg, StreetLeg, Timeline, unfold, weight_of
+from gis_delivery.model.timeline import AirLeg, StreetLeg, Timeline, stated_route, unfold, weight_of
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,7 @@ def _drone_faults(problem: Problem, plan: Plan, timeline: Timeline) -> Iterator[
         free = -inf
         for number, flight in enumerate(shift.flights, 1):
             name, legs = f"{shift.id} flight {number}", legs_of[shift.id, number]
+            yield from _leg_faults(problem, flight, legs, name)
             yield from _over(legs[0].load_kg, drone.capacity_kg, f"{name} is over its payload")
             yield from _over(sum(leg.energy_wh for leg in legs), drone.usable_wh, f"{name} is over its battery")
             yield from _over(free, flight.depart_min, f"{name} leaves before the drone is turned round")
@@ -88,6 +89,25 @@ def _drone_faults(problem: Problem, plan: Plan, timeline: Timeline) -> Iterator[
                 if order.hub != shift.hub:
                     yield f"{name} takes {order.id} from {shift.hub}, but it is made at {order.hub}"
             free = legs[-1].arrive_min + drone.turnaround_min
+
+
+def _leg_faults(problem: Problem, flight: Flight, legs: list[AirLeg], name: str) -> Iterator[str]:
+    """Compare the legs that a flight states, if it does, with those that follow from its stops and the problem."""
+    if not flight.legs:
+        return
+    if [(leg.source, leg.target) for leg in flight.legs] != [(leg.source, leg.target) for leg in legs]:
+        yield f"{name} states legs that do not join its stops"
+        return
+    left_before_replan = problem.air_since_min is not None and flight.depart_min < problem.air_since_min
+    for stated, leg in zip(flight.legs, legs, strict=True):
+        label = f"{name} from {leg.source} to {leg.target}"
+        if (leg.superseded and not left_before_replan) or not stated_route(stated).matches(leg.route):
+            yield f"{label} does not take the path that the problem gives"
+        elif max(abs(stated.depart_min - leg.depart_min), abs(stated.arrive_min - leg.arrive_min)) > TOLERANCE:
+            yield (
+                f"{label} states minutes {stated.depart_min:.3f} to {stated.arrive_min:.3f}, "
+                f"but is flown from {leg.depart_min:.3f} to {leg.arrive_min:.3f}"
+            )
 
 
 def _rider_faults(problem: Problem, plan: Plan, timeline: Timeline) -> Iterator[str]:

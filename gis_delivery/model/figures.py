@@ -51,7 +51,7 @@ def measure(problem: Problem, plan: Plan, timeline: Timeline) -> Figures:
     """Cost a plan by the rules of the model."""
     drone, rider, prices = problem.drone, problem.rider, problem.penalty
     used = [problem.sites[problem.site_index[name]] for name in sorted(sites_in_use(plan))]
-    air_km, arc_km = sum(leg.length_km for leg in timeline.air), sum(leg.arc_km for leg in timeline.air)
+    air_km, arc_km = sum(leg.length_km for leg in timeline.air), sum(leg.route.arc_km for leg in timeline.air)
     street_km = sum(leg.length_km for leg in timeline.street)
     arc_rate = drone.cost_per_km if drone.arc_cost_per_km is None else drone.arc_cost_per_km
     journeys = timeline.journeys.values()

@@ -1,9 +1,13 @@
 """A plan: who flies and rides what, and when."""
 
 from pathlib import Path
+from typing import ClassVar
 
-from gis_delivery.files import read_json, write_json
-from gis_delivery.model.records import Id, Number, Record, header, parse_document
+from pydantic import ValidationInfo, field_validator
+
+from gis_delivery._util.files import read_json, write_json
+from gis_delivery.model.lines import Line
+from gis_delivery.model.records import Amount, Id, Number, Positive, Record, header, parse_document
 
 
 class Drop(Record):
@@ -11,11 +15,42 @@ class Drop(Record):
 
     site: Id
     orders: tuple[Id, ...]
+    written_off: tuple[Id, ...] = ()
+    """Orders that were flown here and will never be delivered. They count as neither load nor flown."""
+
+
+class Leg(Record):
+    """One take-off and landing, as it is flown. `altitude_m` and `path` are None if the problem has no geography."""
+
+    source: Id
+    target: Id
+    depart_min: Number
+    arrive_min: Number
+    length_km: Amount
+    arc_km: Amount
+    overhead_min: Amount
+    """The time of climb, descent and handling."""
+    climb_wh_per_kg: Amount
+    altitude_m: Positive | None = None
+    path: Line | None = None
+    superseded: bool = False
+    """Whether the airspace has changed since it was planned. Its figures then count in place of the problem's."""
 
 
 class Flight(Record):
+    """A round trip from the drone's hub. `legs` has one more entry than `stops`, or none if they are not stated."""
+
     depart_min: Number
     stops: tuple[Drop, ...]
+    legs: tuple[Leg, ...] = ()
+
+    @field_validator("legs")
+    @classmethod
+    def _dropped_if_outdated(cls, legs: tuple[Leg, ...], flight: ValidationInfo) -> tuple[Leg, ...]:
+        """The departure and the stops define a flight. If either has been edited, its legs no longer describe it."""
+        stops = [stop.site for stop in flight.data.get("stops", ())]
+        leaves = bool(legs) and legs[0].depart_min == flight.data.get("depart_min")
+        return legs if leaves and [leg.target for leg in legs[:-1]] == stops else ()
 
     @property
     def orders(self) -> list[str]:
@@ -64,6 +99,8 @@ class Cost(Record):
 class Plan(Record):
     """The content of plan.json. `cost` is what its maker states; the check works it out again."""
 
+    latest_version: ClassVar[int] = 2
+
     cost: Cost | None = None
     drones: tuple[DroneShift, ...]
     riders: tuple[RiderShift, ...]
@@ -75,5 +112,6 @@ class Plan(Record):
         return parse_document(cls, read_json(Path(path)), path)
 
     def save(self, path: str | Path) -> None:
-        """Write the plan as JSON."""
-        write_json(Path(path), {**header(Plan), **self.model_dump(exclude_none=True)})
+        """Write the plan as JSON. It is version 1 unless a leg is superseded, which version 1 would cost wrongly."""
+        version = 2 if any(leg.superseded for shift in self.drones for f in shift.flights for leg in f.legs) else 1
+        write_json(Path(path), {**header(Plan, version), **self.model_dump(exclude_none=True, exclude_defaults=True)})

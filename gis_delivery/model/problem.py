@@ -1,4 +1,7 @@
-"""A delivery problem with no geography left in it. Units are minutes, km, kg, Wh and one currency."""
+"""A two-echelon location-routing problem, as sites, orders and matrices.
+
+Units are minutes, km, kg, Wh and one currency.
+"""
 
 from functools import cached_property
 from pathlib import Path
@@ -8,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, field_validator, model_validator
 
-from gis_delivery.files import read_json, write_json
+from gis_delivery._util.files import read_json, write_json
+from gis_delivery.model.lines import Line, reversed_line
 from gis_delivery.model.records import Amount, Count, Id, Number, Positive, Record, header, parse_document, repeated
 
 TOLERANCE = 1e-3
@@ -49,6 +53,8 @@ class Site(Record):
     lat: Number | None = None
     capacity_kg: Amount | None = None
     closes_min: Number | None = None
+    waypoint: bool | None = None
+    """Set by the first release's replans, on a site that only stands for a second path between two others."""
 
 
 class Order(Record):
@@ -116,6 +122,15 @@ class Penalty(Record):
     weight: Amount
 
 
+class AirPath(Record):
+    """The line and level of the flight between two sites. It serves both ways, unless the way back has its own."""
+
+    source: Id
+    target: Id
+    altitude_m: Positive
+    path: Line
+
+
 class Problem(Record):
     """Sites, orders, vehicles and distances. Air matrices are over sites; street matrices over sites, then orders."""
 
@@ -130,6 +145,10 @@ class Problem(Record):
     air_leg_min: Matrix | None = None
     air_leg_wh_per_kg: Matrix | None = None
     street_min: Matrix | None = None
+    air_paths: tuple[AirPath, ...] | None = None
+    """What the air matrices measure, if the problem was made from a map."""
+    air_since_min: Number | None = None
+    """The minute of a replan. A flight that left earlier may have legs that were planned in another airspace."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -162,6 +181,21 @@ class Problem(Record):
     def order_index(self) -> dict[str, int]:
         """Each order's place in `orders`; its row in the street matrices is `len(sites)` further on."""
         return {order.id: number for number, order in enumerate(self.orders)}
+
+    @property
+    def waypoint_sites(self) -> set[str]:
+        return {site.id for site in self.sites if site.waypoint}
+
+    @cached_property
+    def _air_path_index(self) -> dict[tuple[str, str], AirPath]:
+        return {(path.source, path.target): path for path in self.air_paths or ()}
+
+    def air_path(self, source: str, target: str) -> AirPath | None:
+        """Return the path that is flown from one site to another, if the problem gives it."""
+        if path := self._air_path_index.get((source, target)):
+            return path
+        back = self._air_path_index.get((target, source))
+        return back and back.replace(source=source, target=target, path=reversed_line(back.path))
 
     def replace(self, **changes: Any) -> Self:
         """Return a validated copy with some fields changed. Unchanged matrices are shared."""

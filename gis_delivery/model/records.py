@@ -2,11 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from gis_delivery.errors import InputError, bullet_list
+from gis_delivery._util.errors import InputError, bullet_list
 
 Number = Annotated[float, Field(strict=True)]
 Amount = Annotated[Number, Field(ge=0)]
@@ -14,13 +14,14 @@ Positive = Annotated[Number, Field(gt=0)]
 Count = Annotated[int, Field(ge=0)]
 Id = Annotated[str, Field(min_length=1)]
 
-FORMAT_VERSION = 1
-
 
 class Record(BaseModel):
     """A frozen part of a file. Keys that this release does not know are kept and written back."""
 
     model_config = ConfigDict(frozen=True, extra="allow", allow_inf_nan=False, arbitrary_types_allowed=True)
+
+    latest_version: ClassVar[int] = 1
+    """For a record that is a whole file, the latest version of its format."""
 
     def replace(self, **changes: Any) -> Self:
         """Return a validated copy with some fields changed."""
@@ -36,11 +37,7 @@ def parse_document(kind: type[R], document: Any, source: object) -> R:
     found = document.get("format") if isinstance(document, dict) else None
     if found != expected:
         raise InputError(f'{source}: format is {found!r}, not "{expected}". Give a {kind.__name__.lower()} file.')
-    if document.get("version") != FORMAT_VERSION:
-        raise InputError(
-            f"{source}: version is {document.get('version')!r}, and this release reads version {FORMAT_VERSION}. "
-            "Correct the field, or upgrade gis-delivery if a later release wrote the file."
-        )
+    require_version(document.get("version"), kind.latest_version, source)
     try:
         return kind(**{key: value for key, value in document.items() if key not in ("format", "version")})
     except ValidationError as error:
@@ -48,12 +45,21 @@ def parse_document(kind: type[R], document: Any, source: object) -> R:
         raise InputError(f"{source}: correct these fields (docs/model.md lists them):\n{bullet_list(faults)}") from None
 
 
+def require_version(version: object, latest: int, source: object) -> None:
+    """Refuse a file whose format has a version that this release cannot read."""
+    if version not in range(1, latest + 1):
+        raise InputError(
+            f"{source}: version is {version!r}, and this release reads up to version {latest}. "
+            "Correct the field, or upgrade gis-delivery if a later release wrote the file."
+        )
+
+
 def format_name(kind: type[Record]) -> str:
     return f"gis-delivery/{kind.__name__.lower()}"
 
 
-def header(kind: type[Record]) -> dict[str, Any]:
-    return {"format": format_name(kind), "version": FORMAT_VERSION}
+def header(kind: type[Record], version: int = 1) -> dict[str, Any]:
+    return {"format": format_name(kind), "version": version}
 
 
 def repeated(ids: Iterable[str]) -> list[str]:

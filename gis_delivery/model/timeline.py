@@ -1,12 +1,33 @@
 """A plan unfolded into timed legs and order journeys: what the check audits and the exports draw."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from itertools import chain, repeat
+from math import inf, isclose
+from typing import Literal, NamedTuple
 
-from gis_delivery.model.plan import DroneShift, Plan, RiderShift
+from gis_delivery.model.plan import DroneShift, Leg, Plan, RiderShift
 from gis_delivery.model.problem import TOLERANCE, Order, Problem
 
 Status = Literal["on_time", "early", "late", "unserved"]
+
+
+class AirRoute(NamedTuple):
+    """One way through the air between two sites. The fields are those of `plan.Leg`."""
+
+    length_km: float
+    arc_km: float
+    overhead_min: float
+    climb_wh_per_kg: float
+    altitude_m: float | None
+    path: str | None
+
+    def matches(self, other: "AirRoute") -> bool:
+        """Whether the figures agree, and the level and path too where both give them."""
+        figures = (isclose(mine, theirs, abs_tol=TOLERANCE) for mine, theirs in zip(self[:4], other[:4], strict=True))
+        geometry = (mine == theirs or None in (mine, theirs) for mine, theirs in zip(self[4:], other[4:], strict=True))
+        return all(figures) and all(geometry)
 
 
 @dataclass(frozen=True)
@@ -19,11 +40,15 @@ class AirLeg:
     target: str
     depart_min: float
     arrive_min: float
-    length_km: float
-    arc_km: float
+    route: AirRoute
+    superseded: bool
     load_kg: float
     energy_wh: float
     orders: tuple[str, ...]
+
+    @property
+    def length_km(self) -> float:
+        return self.route.length_km
 
 
 @dataclass(frozen=True)
@@ -91,23 +116,66 @@ def unfold(problem: Problem, plan: Plan) -> Timeline:
     return Timeline(air, street, journeys)
 
 
+def air_route(problem: Problem, source: str, target: str) -> AirRoute:
+    """Return the problem's route from one site to another. Its length is infinite if there is none."""
+    drone, pair = problem.drone, (problem.site_index[source], problem.site_index[target])
+    matrices = (problem.air_km, problem.air_arc_km, problem.air_leg_min, problem.air_leg_wh_per_kg)
+    defaults = (inf, 0.0, drone.leg_min, drone.wh_per_kg_leg)
+    km, arc_km, overhead_min, climb = (
+        default if matrix is None else float(matrix[pair]) for matrix, default in zip(matrices, defaults, strict=True)
+    )
+    path = problem.air_path(source, target)
+    return AirRoute(km, arc_km, overhead_min, climb, path.altitude_m if path else None, path.path if path else None)
+
+
+def stated_route(leg: Leg) -> AirRoute:
+    return AirRoute(*(getattr(leg, name) for name in AirRoute._fields))
+
+
+def leg_energy_wh(problem: Problem, route: AirRoute, load_kg: float) -> float:
+    drone = problem.drone
+    return (drone.empty_kg + load_kg) * (drone.wh_per_kg_km * route.length_km + route.climb_wh_per_kg)
+
+
 def air_legs(problem: Problem, shift: DroneShift) -> list[AirLeg]:
-    """Time one drone's legs, the returns included."""
+    """Time one drone's legs, the returns included. Each takes the problem's route, unless it is superseded."""
     drone, legs = problem.drone, []
     for number, flight in enumerate(shift.flights, 1):
         clock, source, load = flight.depart_min, shift.hub, weight_of(problem, flight.orders)
-        for target, dropped in [*((stop.site, stop.orders) for stop in flight.stops), (shift.hub, ())]:
-            pair = problem.site_index[source], problem.site_index[target]
-            km = float(problem.air_km[pair])
-            arc = 0.0 if problem.air_arc_km is None else float(problem.air_arc_km[pair])
-            extra_min = drone.leg_min if problem.air_leg_min is None else float(problem.air_leg_min[pair])
-            climb = drone.wh_per_kg_leg if problem.air_leg_wh_per_kg is None else float(problem.air_leg_wh_per_kg[pair])
-            hours = (km - arc) / drone.speed_kmh + arc / (drone.arc_speed_kmh or drone.speed_kmh)
-            arrive = clock + 60 * hours + extra_min
-            energy = (drone.empty_kg + load) * (drone.wh_per_kg_km * km + climb)
-            legs.append(AirLeg(shift.id, number, source, target, clock, arrive, km, arc, load, energy, dropped))
+        stops = [*((stop.site, stop.orders) for stop in flight.stops), (shift.hub, ())]
+        for (target, dropped), stated in zip(stops, chain(flight.legs, repeat(None)), strict=False):
+            superseded = stated is not None and stated.superseded
+            route = stated_route(stated) if stated and superseded else air_route(problem, source, target)
+            straight_km, arc_kmh = route.length_km - route.arc_km, drone.arc_speed_kmh or drone.speed_kmh
+            arrive = clock + 60 * (straight_km / drone.speed_kmh + route.arc_km / arc_kmh) + route.overhead_min
+            energy = leg_energy_wh(problem, route, load)
+            legs.append(
+                AirLeg(shift.id, number, source, target, clock, arrive, route, superseded, load, energy, dropped)
+            )
             clock, source, load = arrive, target, max(0.0, load - weight_of(problem, dropped))
     return legs
+
+
+def with_legs(problem: Problem, plan: Plan) -> Plan:
+    """Return the plan with the legs of each flight stated as they are flown. Each leg must have a route."""
+    return with_stated_legs(plan, (leg for shift in plan.drones for leg in air_legs(problem, shift)))
+
+
+def with_stated_legs(plan: Plan, legs: Iterable[AirLeg]) -> Plan:
+    """Return the plan with `legs` written into their flights."""
+    stated = defaultdict(list)
+    for leg in legs:
+        stated[leg.drone, leg.flight].append(_stated(leg))
+    drones = [
+        shift.replace(flights=[flight.replace(legs=stated[shift.id, n]) for n, flight in enumerate(shift.flights, 1)])
+        for shift in plan.drones
+    ]
+    return plan.replace(drones=drones)
+
+
+def _stated(leg: AirLeg) -> Leg:
+    times = {"depart_min": leg.depart_min, "arrive_min": leg.arrive_min}
+    return Leg(source=leg.source, target=leg.target, **times, **leg.route._asdict(), superseded=leg.superseded)
 
 
 def street_legs(problem: Problem, shift: RiderShift) -> list[StreetLeg]:

@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from gis_delivery._util.progress import Progress
 from gis_delivery.model.plan import Drop, Plan
 from gis_delivery.model.problem import STREET_MATRICES, Order, Problem
-from gis_delivery.operations.slack import solve_with_slack
-from gis_delivery.progress import Progress
 from gis_delivery.settings.whole import Settings
-from gis_delivery.solvers import Solution
+from gis_delivery.solvers import Solution, solve
 from gis_delivery.solvers.run import Stranded, Underway
 
 NOTHING = Plan(drones=(), riders=(), unserved=())
@@ -43,8 +42,9 @@ def written_off(plan: Plan, names: Collection[str]) -> Plan:
     def without(stop: Drop) -> Drop:
         if not (left := [name for name in stop.orders if name in names]):
             return stop
-        earlier = getattr(stop, "written_off", [])
-        return stop.replace(orders=[name for name in stop.orders if name not in left], written_off=[*earlier, *left])
+        return stop.replace(
+            orders=[name for name in stop.orders if name not in left], written_off=[*stop.written_off, *left]
+        )
 
     drones = [
         shift.replace(flights=[flight.replace(stops=list(map(without, flight.stops))) for flight in shift.flights])
@@ -64,7 +64,14 @@ def carry_on(
     windows: dict[str, tuple[float, ...]] = {}
     while True:
         try:
-            solution = solve_with_slack(problem, settings, warm_start=plan, underway=underway, progress=progress)
+            solution = solve(
+                problem,
+                settings.solver,
+                warm_start=plan,
+                underway=underway,
+                time_buffer_min=settings.uncertainty.slack_min,
+                progress=progress,
+            )
         except Stranded as stranded:
             orders = list(problem.orders)
             extended = [name for name in stranded.lockers if may_extend and name not in windows]

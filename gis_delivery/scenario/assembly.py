@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from gis_delivery._util.errors import InputError
+from gis_delivery._util.limits import MAX_SITES
 from gis_delivery.airspace import AirPaths
 from gis_delivery.airspace.energy import drone_model
-from gis_delivery.errors import InputError
-from gis_delivery.limits import MAX_SITES
 from gis_delivery.model.problem import Order, Penalty, Problem, Rider, Site
 from gis_delivery.model.records import repeated
+from gis_delivery.scenario.air_paths import problem_paths
 from gis_delivery.scenario.clock import Clock
-from gis_delivery.scenario.ground import Ground, StreetRoutes
+from gis_delivery.scenario.study_area import StreetRoutes, StudyArea
 from gis_delivery.settings.whole import Settings
 
 DECIMALS = 5
@@ -26,7 +27,7 @@ DECIMALS = 5
 class Scenario:
     """A problem and the geography behind it. The rows of `sites` and `orders` are in the problem's order."""
 
-    ground: Ground
+    study_area: StudyArea
     settings: Settings
     clock: Clock
     sites: pd.DataFrame
@@ -40,7 +41,7 @@ class Scenario:
 
 
 def assemble(
-    ground: Ground,
+    study_area: StudyArea,
     settings: Settings,
     clock: Clock,
     sites: pd.DataFrame,
@@ -53,10 +54,10 @@ def assemble(
     if len(sites) > MAX_SITES:
         raise InputError(f"There are {len(sites)} hubs and stations, and the limit is {MAX_SITES}. Give fewer.")
     site_xy, door_xy = sites[["x", "y"]].to_numpy(), orders[["x", "y"]].to_numpy()
-    air = ground.airspace.paths(site_xy, settings.drone, list(sites["id"]))
-    routes = ground.router.routes(np.vstack([site_xy, door_xy]))
+    air = study_area.airspace.paths(site_xy, settings.drone, list(sites["id"]))
+    routes = study_area.router.routes(np.vstack([site_xy, door_xy]))
     off_street = [
-        barrier or _off_street(ground, settings, xy, link)
+        barrier or _off_street(study_area, settings, xy, link)
         for xy, link, barrier in zip([*site_xy, *door_xy], routes.link_m, routes.unreachable, strict=True)
     ]
     problem = Problem(
@@ -69,11 +70,12 @@ def assemble(
         air_arc_km=air.arc_km,
         air_leg_min=air.leg_min,
         air_leg_wh_per_kg=air.leg_wh_per_kg,
+        air_paths=problem_paths(air, list(sites["id"]), study_area.crs),
         street_km=routes.km.round(DECIMALS, out=routes.km),
         street_min=None if routes.minutes is None else routes.minutes.round(DECIMALS, out=routes.minutes),
     )
-    notes = (*ground.warnings, *warnings, *_site_warnings(problem, air, off_street))
-    return Scenario(ground, settings, clock, sites, orders, air, routes, problem, notes)
+    notes = (*study_area.warnings, *warnings, *_site_warnings(problem, air, off_street))
+    return Scenario(study_area, settings, clock, sites, orders, air, routes, problem, notes)
 
 
 def _known(row: dict[Any, Any], fields: Any) -> dict[str, Any]:
@@ -85,10 +87,10 @@ def _order(row: dict[Any, Any], unservable: str | None) -> Order:
     return Order(**_known(row, Order.model_fields), ready_min=row["ready"], window_min=window, unservable=unservable)
 
 
-def _off_street(ground: Ground, settings: Settings, xy: np.ndarray, link_m: float) -> str | None:
+def _off_street(study_area: StudyArea, settings: Settings, xy: np.ndarray, link_m: float) -> str | None:
     if link_m <= settings.streets.max_link_m:
         return None
-    if (outside_km := ground.airspace.boundary.distance(shapely.Point(xy)) / 1000) > 0.1:
+    if (outside_km := study_area.airspace.boundary.distance(shapely.Point(xy)) / 1000) > 0.1:
         return f"it lies {'over 1,000' if outside_km > 1000 else f'{outside_km:.1f}'} km outside the study area"
     return f"it is {link_m:.0f} m from a usable street, and streets.max_link_m is {settings.streets.max_link_m:g}"
 

@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
 
 ASSUMED_START = time(11, 30)
+RETURN_MIN = 60
+"""How long after the last delivery a drone may still be in the air."""
+Period = tuple[datetime, datetime]
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,13 @@ class Clock:
     def moment(self, minutes: float) -> datetime:
         """Return the local time of a minute of the plan, to the second."""
         return self.start + timedelta(seconds=round(60 * minutes))
+
+    def flying_period(self, last_min: float, timezone: str | None) -> Period | None:
+        """Return when drones may fly if deliveries end by `last_min`, or None if the date or time zone is unknown."""
+        if not (self.has_date and timezone):
+            return None
+        start = self.start.replace(tzinfo=ZoneInfo(timezone))
+        return start, start + timedelta(minutes=last_min + RETURN_MIN)
 
     def label(self, minutes: float) -> str:
         """Return a time as the user wrote times: on the clock, or in minutes."""

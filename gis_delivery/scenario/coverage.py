@@ -5,9 +5,9 @@ import pandas as pd
 import shapely
 from pyproj import Geod
 
+from gis_delivery._util.errors import InputError
 from gis_delivery.city import City, Router
-from gis_delivery.errors import InputError
-from gis_delivery.scenario.ground import bounds_of
+from gis_delivery.scenario.study_area import bounds_of
 from gis_delivery.settings.whole import Settings
 
 SAME_REGION_KM = 100

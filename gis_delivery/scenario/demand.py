@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from gis_delivery import inputs
+from gis_delivery._util.errors import InputError
 from gis_delivery.city import City, Router
-from gis_delivery.city.heights import STOREY_M
-from gis_delivery.errors import InputError
-from gis_delivery.scenario.ground import Ground
+from gis_delivery.city.heights.tags import STOREY_M
 from gis_delivery.scenario.sites import with_extras
+from gis_delivery.scenario.study_area import StudyArea
 from gis_delivery.settings.demand import DemandSettings
 from gis_delivery.settings.whole import Settings
 
@@ -24,7 +24,7 @@ ROUNDS = 50
 
 
 def generate_orders(
-    count: int, city: City, router: Router, ground: Ground, hubs: pd.DataFrame, settings: Settings
+    count: int, city: City, router: Router, study_area: StudyArea, hubs: pd.DataFrame, settings: Settings
 ) -> pd.DataFrame:
     """Draw orders at buildings by floor area. A nearer hub is likelier, by the inverse square of its distance."""
     rng, hub_xy = np.random.default_rng(settings.demand_seed), hubs[["x", "y"]].to_numpy()
@@ -32,7 +32,7 @@ def generate_orders(
     km = cdist(doors, hub_xy) / 1000
     pull = np.cumsum((km <= settings.demand.reach_km) / (km + 0.2) ** 2, axis=1)
     chosen = (rng.random((count, 1)) * pull[:, -1:] < pull).argmax(axis=1)
-    return draw_details(rng, ground.located(doors), settings.demand).assign(hub=hubs["id"].to_numpy()[chosen])
+    return draw_details(rng, study_area.located(doors), settings.demand).assign(hub=hubs["id"].to_numpy()[chosen])
 
 
 def draw_details(rng: np.random.Generator, doors: pd.DataFrame, demand: DemandSettings) -> pd.DataFrame:
@@ -51,7 +51,9 @@ def draw_details(rng: np.random.Generator, doors: pd.DataFrame, demand: DemandSe
     )
 
 
-def own_orders(table: "inputs.OrderTable", ground: Ground, demand: DemandSettings, warnings: list[str]) -> pd.DataFrame:
+def own_orders(
+    table: "inputs.OrderTable", study_area: StudyArea, demand: DemandSettings, warnings: list[str]
+) -> pd.DataFrame:
     """Return the user's orders with assumed values where the file has none. `hub` is still None where it has none."""
     given = table.orders.reset_index(drop=True)
     weight, promise = sum(demand.weight_kg) / 2, demand.promise_min[1]
@@ -64,7 +66,7 @@ def own_orders(table: "inputs.OrderTable", ground: Ground, demand: DemandSetting
     ):
         if missing.any():
             warnings.append(f"{missing.sum():,} of {len(given):,} orders have {assumption}.")
-    orders = ground.placed(given.geometry.x, given.geometry.y).assign(
+    orders = study_area.placed(given.geometry.x, given.geometry.y).assign(
         id=given["id"],
         hub=given["hub"],
         weight_kg=given["weight_kg"].fillna(weight),
@@ -79,10 +81,12 @@ def own_orders(table: "inputs.OrderTable", ground: Ground, demand: DemandSetting
     return with_extras(orders, table.extra)
 
 
-def with_nearest_hubs(orders: pd.DataFrame, hubs: pd.DataFrame, ground: Ground, warnings: list[str]) -> pd.DataFrame:
+def with_nearest_hubs(
+    orders: pd.DataFrame, hubs: pd.DataFrame, study_area: StudyArea, warnings: list[str]
+) -> pd.DataFrame:
     """Give each order that has no hub the one nearest its merchant, or else nearest its door."""
     lacking, has_pickup = orders["hub"].isna(), orders["pickup_lon"].notna()
-    xy = ground.project(orders["pickup_lon"].fillna(orders["lon"]), orders["pickup_lat"].fillna(orders["lat"]))
+    xy = study_area.project(orders["pickup_lon"].fillna(orders["lon"]), orders["pickup_lat"].fillna(orders["lat"]))
     nearest = hubs["id"].to_numpy()[cdist(xy, hubs[["x", "y"]]).argmin(axis=1)]
     if len(hubs) > 1 and (guessed := (lacking & ~has_pickup).sum()):
         warnings.append(f"{guessed:,} of {len(orders):,} orders name no hub, and are assumed to start at the nearest.")

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from gis_delivery import inputs
 from gis_delivery.scenario.clusters import exemplars
-from gis_delivery.scenario.ground import Ground
 from gis_delivery.scenario.pads import Pads
+from gis_delivery.scenario.study_area import StudyArea
 from gis_delivery.settings.sites import SiteSettings
 
 APART_M = 50
@@ -31,10 +31,10 @@ def site_table(
     )
 
 
-def own_sites(kind: str, table: "inputs.SiteTable", ground: Ground, settings: SiteSettings) -> pd.DataFrame:
+def own_sites(kind: str, table: "inputs.SiteTable", study_area: StudyArea, settings: SiteSettings) -> pd.DataFrame:
     """Return the user's sites exactly where they are."""
     given = table.sites.reset_index(drop=True)
-    places = ground.placed(given.geometry.x, given.geometry.y)
+    places = study_area.placed(given.geometry.x, given.geometry.y)
     sites = site_table(kind, places, settings, list(given["id"]), list(given["name"]))
     for column in ("cost", "capacity_kg", "closes_min"):
         sites[column] = given[column].fillna(sites[column])
@@ -50,14 +50,14 @@ def place_stations(
     count: int,
     doors: ArrayLike,
     hubs: pd.DataFrame,
-    ground: Ground,
+    study_area: StudyArea,
     pads: Pads,
     settings: SiteSettings,
     warnings: list[str],
 ) -> pd.DataFrame:
     """Return up to `count` candidate stations, each on a pad that a drone from some hub can reach."""
     taken = hubs[["x", "y"]].to_numpy()
-    regions = np.setdiff1d(ground.airspace.regions(taken), [-1])
+    regions = np.setdiff1d(study_area.airspace.regions(taken), [-1])
     centres = exemplars(np.asarray(doors), count) if count and len(regions) and np.size(doors) else taken[:0]
     missed = 0
     for centre in centres:
@@ -72,4 +72,4 @@ def place_stations(
         )
     numbers = (number for number in range(1, 2 * len(taken) + 1) if f"S{number}" not in set(hubs["id"]))
     ids = [f"S{next(numbers)}" for _ in taken[len(hubs) :]]
-    return site_table("station", ground.located(taken[len(hubs) :]), settings, ids)
+    return site_table("station", study_area.located(taken[len(hubs) :]), settings, ids)

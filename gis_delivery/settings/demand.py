@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, NonNegativeFloat, NonNegativeInt, PositiveFloat, field_validator
 
-from gis_delivery.limits import MAX_ORDERS
+from gis_delivery._util.limits import MAX_ORDERS
 from gis_delivery.settings.base import Section, count_or_file
 
 

@@ -6,8 +6,13 @@ from zoneinfo import ZoneInfo
 
 from pydantic import PositiveFloat, field_validator
 
-from gis_delivery.inputs.columns import ORDER_COLUMNS, SITE_COLUMNS
 from gis_delivery.settings.base import Section
+
+COLUMN_NAMES = (
+    *("id", "lon", "lat", "point", "weight_kg", "ready", "earliest", "due", "latest", "window", "ordered", "date"),
+    *("hub", "service_min", "pickup_lon", "pickup_lat", "pickup_point", "name", "cost", "capacity_kg", "closes_min"),
+)
+"""The columns of orders and sites that `inputs.columns` can map the user's headers to."""
 
 
 class InputSettings(Section):
@@ -72,7 +77,7 @@ class InputSettings(Section):
     @field_validator("columns")
     @classmethod
     def _known_columns(cls, columns: dict[str, str]) -> dict[str, str]:
-        known = ORDER_COLUMNS.names | SITE_COLUMNS.names
-        if unknown := [name for name in columns if name not in known]:
-            raise ValueError(f'there is no column {unknown[0]!r}; write ours = "yours", with one of {", ".join(known)}')
+        if unknown := [name for name in columns if name not in COLUMN_NAMES]:
+            known = ", ".join(COLUMN_NAMES)
+            raise ValueError(f'there is no column {unknown[0]!r}; write ours = "yours", with one of {known}')
         return columns

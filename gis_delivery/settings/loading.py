@@ -1,15 +1,16 @@
 """Settings from their layers: the defaults, a preset, the user's file, then the flags."""
 
+import os
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from gis_delivery.errors import InputError, bullet_list
-from gis_delivery.files import read_text
+from gis_delivery._util.errors import InputError, bullet_list
+from gis_delivery._util.files import read_text
 from gis_delivery.settings.base import Section
 from gis_delivery.settings.whole import Settings
 
@@ -80,7 +81,9 @@ def load_settings(
         folder = Path(config).parent
         written = _read(Path(config))
         alone = _flat(_validated([*layers, (str(config), written)]).model_dump())
-        layers.append((str(config), {key: _with_paths(alone[key], folder) for key in written}))
+        layers.append(
+            (str(config), {key: _with_paths(alone[key], lambda path: folder / path.expanduser()) for key in written})
+        )
     return _validated([*layers, ("the options", changes or {})])
 
 
@@ -104,15 +107,34 @@ def parse_value(text: str) -> Any:
         return text
 
 
-def as_document(settings: Settings) -> dict[str, Any]:
-    """Return the settings as JSON, with paths that lead to the same files from any folder."""
-    absolute = {key: _with_paths(value, Path.cwd()) for key, value in _flat(settings.model_dump()).items()}
-    return _validated([("the settings", absolute)]).model_dump(mode="json")
+def with_paths(settings: Settings, convert: Callable[[Path], Path]) -> Settings:
+    """Return the settings with `convert` applied to every path."""
+    values = {key: _with_paths(value, convert) for key, value in _flat(settings.model_dump()).items()}
+    return _validated([("the settings", values)])
 
 
-def from_document(document: Mapping[str, Any], source: object) -> Settings:
+def as_document(settings: Settings, folder: Path, copies: Mapping[Path, Path] | None = None) -> dict[str, Any]:
+    """Return the settings as JSON for a file in `folder`, with paths from there. `copies` are files in that folder."""
+
+    def relative(path: Path) -> Path:
+        try:
+            return (copies or {}).get(path) or Path(os.path.relpath(path.expanduser().resolve(), folder.resolve()))
+        except ValueError:
+            return path.absolute()  # On Windows, no relative path leads to another drive.
+
+    flat = _flat(with_paths(settings, relative).model_dump())
+    document = settings.model_dump(mode="json")
+    for key, value in flat.items():
+        if (portable := _with_paths(value, Path.as_posix)) != value:
+            section, name = key.split(".")
+            document[section][name] = portable
+    return document
+
+
+def from_document(document: Mapping[str, Any], source: Path) -> Settings:
     """Return the settings that `as_document` wrote into the file `source`."""
-    return _validated([(str(source), _flat(document))])
+    settings = _validated([(str(source), _flat(document))])
+    return with_paths(settings, lambda path: (source.parent / path).resolve())
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -133,10 +155,10 @@ def _flat(tables: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _with_paths(value: Any, folder: Path) -> Any:
+def _with_paths(value: Any, convert: Callable[[Path], Any]) -> Any:
     if isinstance(value, tuple):
-        return tuple(_with_paths(part, folder) for part in value)
-    return folder / value.expanduser() if isinstance(value, Path) else value
+        return tuple(_with_paths(part, convert) for part in value)
+    return convert(value) if isinstance(value, Path) else value
 
 
 def _validated(layers: list[Layer]) -> Settings:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat
 
-from gis_delivery.limits import MAX_SITES
+from gis_delivery._util.limits import MAX_SITES
 from gis_delivery.settings.base import Section, count_or_file
 
 

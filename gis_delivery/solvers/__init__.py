@@ -18,12 +18,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from importlib import import_module
 
-from gis_delivery.errors import InputError
+from gis_delivery._util.errors import InputError
+from gis_delivery._util.progress import Progress
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.model.check import check_plan
 from gis_delivery.model.figures import Figures, sites_in_use
 from gis_delivery.model.plan import Cost, Plan
 from gis_delivery.model.problem import Problem
-from gis_delivery.progress import Progress
+from gis_delivery.model.timeline import with_legs
 from gis_delivery.settings.solver import SolverSettings
 from gis_delivery.solvers.reasons import explain_unserved
 from gis_delivery.solvers.run import SolverResult, SolverRun, Step, Underway
@@ -80,7 +82,7 @@ def run_solver(solver: Callable[[SolverRun], SolverResult], run: SolverRun) -> S
     figures = check_plan(run.problem, plan).require()
     warnings = (*result.warnings, *_unmet_requests(run, plan, figures))
     return Solution(
-        plan.replace(cost=figures.cost),
+        with_legs(run.problem, plan).replace(cost=figures.cost),
         figures,
         tuple(run.history),
         run.seconds,
@@ -109,6 +111,13 @@ def _check_request(run: SolverRun) -> None:
 
 
 def _unmet_requests(run: SolverRun, plan: Plan, figures: Figures) -> Iterator[str]:
+    if run.problem.waypoint_sites:
+        yield PlanWarning(
+            "outdated-air-distances",
+            "An earlier release wrote this problem in a replan, and some of its air distances are from before the new "
+            "zones. Replan its folder again, and solve the problem that this writes.",
+            "safety",
+        )
     if run.interrupted:
         yield "The search was interrupted; this is the best plan found until then."
     if figures.early + figures.late + figures.unserved > run.allowed_misses:

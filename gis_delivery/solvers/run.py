@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gis_delivery.errors import GisDeliveryError
+from gis_delivery._util.errors import GisDeliveryError
+from gis_delivery._util.progress import Progress
+from gis_delivery._util.threads import CORES
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import Problem
-from gis_delivery.progress import Progress
 from gis_delivery.settings.solver import SolverSettings
-from gis_delivery.threads import CORES
 
 
 class Step(NamedTuple):

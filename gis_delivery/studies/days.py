@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from gis_delivery import inputs
-from gis_delivery.errors import InputError
-from gis_delivery.pipeline import prepare
-from gis_delivery.progress import Progress
+from gis_delivery._util.errors import InputError
+from gis_delivery._util.progress import Progress
 from gis_delivery.scenario.assembly import Scenario
+from gis_delivery.scenario.sources import map_source
 from gis_delivery.settings.loading import changed
 from gis_delivery.settings.solver import SolverSettings
 from gis_delivery.settings.whole import Settings
@@ -73,7 +73,9 @@ class Days:
             self.scenario(0, changes)
         scenario = self._recent.pop((first, day), None)
         if scenario is None:
-            scenario = prepare(self.city, self._setting(day, changes), self._progress, sites=self._sites.get(first))
+            scenario = map_source(self.city, self._setting(day, changes), self._progress).scenario(
+                self._sites.get(first)
+            )
             self._sites.setdefault(first, scenario.sites)
             self.warnings.update(dict.fromkeys(scenario.warnings))
         self._recent = dict([*self._recent.items(), ((first, day), scenario)][-KEPT:])

@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from gis_delivery.export.folder import SUMMARY, check_free, files_in, publishing
+from gis_delivery._util.files import write_json
+from gis_delivery._util.progress import Progress
 from gis_delivery.export.spreadsheet import write_csv
-from gis_delivery.files import write_json
-from gis_delivery.progress import Progress
+from gis_delivery.runs.folder import SUMMARY, check_free, files_in, publishing
 from gis_delivery.settings.loading import as_document
 from gis_delivery.settings.whole import Settings
 from gis_delivery.studies.runner import Runner
@@ -70,7 +70,7 @@ def conduct(
             "results": findings.results,
             "warnings": findings.warnings,
             "versions": {"gis-delivery": version("gis-delivery")},
-            "settings": as_document(settings),
+            "settings": as_document(settings, folder),
             "files": sorted([*files_in(staging), SUMMARY]),
         }
         write_json(staging / SUMMARY, summary)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
-from gis_delivery.errors import InputError
+from gis_delivery._util.errors import InputError
 from gis_delivery.settings.loading import FLAGS, changed, parse_value
 from gis_delivery.settings.whole import Settings
 

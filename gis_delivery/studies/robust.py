@@ -7,7 +7,7 @@ from statistics import median
 
 import pandas as pd
 
-from gis_delivery.errors import InputError
+from gis_delivery._util.errors import InputError
 from gis_delivery.studies.charts.stations import draw_stations
 from gis_delivery.studies.days import Days
 from gis_delivery.studies.findings import Findings

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from gis_delivery.compiled import announce_compiling
-from gis_delivery.errors import InputError
-from gis_delivery.files import read_json, write_json
-from gis_delivery.progress import Progress
+from gis_delivery._util.errors import InputError
+from gis_delivery._util.files import read_json, write_json
+from gis_delivery._util.jit import announce_compiling
+from gis_delivery._util.progress import Progress
 from gis_delivery.studies.trial import Outcome, Trial, code_digest, perform
 from gis_delivery.studies.workers import Workers
 

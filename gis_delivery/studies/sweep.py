@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gis_delivery.errors import InputError
+from gis_delivery._util.errors import InputError
 from gis_delivery.settings.loading import changed
 from gis_delivery.studies.charts.sweep import draw_front, draw_sweep
 from gis_delivery.studies.days import Days

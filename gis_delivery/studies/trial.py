@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 from pyproj import Geod
 
-from gis_delivery.errors import InputError
+from gis_delivery._util.errors import InputError
 from gis_delivery.model.figures import Figures, sites_in_use
 from gis_delivery.model.problem import AIR_MATRICES, STREET_MATRICES, Problem
 from gis_delivery.model.timeline import unfold

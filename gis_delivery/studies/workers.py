@@ -10,9 +10,9 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
-from gis_delivery.errors import InputError
-from gis_delivery.progress import Progress
-from gis_delivery.threads import CORES
+from gis_delivery._util.errors import InputError
+from gis_delivery._util.progress import Progress
+from gis_delivery._util.threads import CORES
 
 _RESUME = "The finished runs are saved, so the same command goes on from there."
 

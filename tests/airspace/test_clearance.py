@@ -4,7 +4,7 @@ import pytest
 from geopandas import GeoDataFrame
 from shapely import LineString, box
 
-from gis_delivery.airspace.clearance import flight_faults
+from gis_delivery.validation.clearance import flight_faults
 from tests.airspace.scenes import FIELD, table
 
 THROUGH = [(-500, 50), (500, 50)]

@@ -5,8 +5,8 @@ import pytest
 import shapely
 from geopandas import GeoDataFrame
 
+from gis_delivery._util.array_cache import ArrayCache
 from gis_delivery.airspace import build_airspace
-from gis_delivery.airspace.memo import Memo
 from gis_delivery.settings.airspace import AirspaceSettings
 
 AREA = shapely.box(0, 0, 3000, 3000)
@@ -14,7 +14,7 @@ AREA = shapely.box(0, 0, 3000, 3000)
 
 @pytest.fixture(autouse=True)
 def _keep_small_cities_too(monkeypatch):
-    monkeypatch.setattr("gis_delivery.airspace.memo.LEAST_SHAPES", 0)
+    monkeypatch.setattr("gis_delivery._util.array_cache.LEAST_SHAPES", 0)
 
 
 def town():
@@ -34,10 +34,10 @@ def air(buildings, memo, area=AREA, **settings):
 
 
 def test_kept_geometry_is_what_would_be_worked_out_and_is_not_written_again(tmp_path):
-    assert air(town(), Memo(tmp_path)) == air(town(), Memo())
+    assert air(town(), ArrayCache(tmp_path)) == air(town(), ArrayCache())
     files = {path: path.stat().st_ino for path in tmp_path.iterdir()}
     assert len(files) == 3
-    assert air(town(), Memo(tmp_path)) == air(town(), Memo())
+    assert air(town(), ArrayCache(tmp_path)) == air(town(), ArrayCache())
     assert files == {path: path.stat().st_ino for path in tmp_path.iterdir()}
 
 
@@ -52,17 +52,17 @@ def test_kept_geometry_is_what_would_be_worked_out_and_is_not_written_again(tmp_
     ],
 )
 def test_no_change_is_answered_from_an_old_file(tmp_path, change, settings):
-    before = air(town(), Memo(tmp_path))
-    after = air(change(town()), Memo(tmp_path), **settings)
-    assert after == air(change(town()), Memo(), **settings)
+    before = air(town(), ArrayCache(tmp_path))
+    after = air(change(town()), ArrayCache(tmp_path), **settings)
+    assert after == air(change(town()), ArrayCache(), **settings)
     assert after != before
 
 
 def test_damaged_files_and_a_folder_that_cannot_be_written_change_nothing(tmp_path):
-    expected = air(town(), Memo(tmp_path))
+    expected = air(town(), ArrayCache(tmp_path))
     for path in list(tmp_path.iterdir()):
         content = bytearray(path.read_bytes())
         content[len(content) // 3] ^= 1
         path.write_bytes(content)
-    assert air(town(), Memo(tmp_path)) == expected
-    assert air(town(), Memo(path / "under a file")) == expected
+    assert air(town(), ArrayCache(tmp_path)) == expected
+    assert air(town(), ArrayCache(path / "under a file")) == expected

@@ -7,8 +7,8 @@ import pytest
 import shapely
 from shapely import Point, box
 
-from gis_delivery.airspace.clearance import flight_faults
-from gis_delivery.errors import InputError
+from gis_delivery._util.errors import InputError
+from gis_delivery.validation.clearance import flight_faults
 from tests.airspace.scenes import METHODS, airspace, flown, fly
 
 WEST, EAST = (-500, 0), (500, 0)

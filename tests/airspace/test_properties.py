@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import shapely
 
-from gis_delivery.airspace.clearance import flight_faults
 from gis_delivery.airspace.shortest import shortest_tracks
 from gis_delivery.airspace.zones import grow, repaired
+from gis_delivery.validation.clearance import flight_faults
 from tests.airspace.scenes import FIELD, METHODS, airspace, flown, fly, random_scene, visibility_metres
 
 

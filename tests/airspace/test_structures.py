@@ -5,10 +5,10 @@ import pytest
 import shapely
 from geopandas import GeoDataFrame
 
+from gis_delivery._util.progress import Progress
 from gis_delivery.airspace import build_airspace
 from gis_delivery.city import load_city
 from gis_delivery.city.structures import structure
-from gis_delivery.progress import Progress
 from gis_delivery.scenario.pads import Pads
 from gis_delivery.settings.airspace import AirspaceSettings
 from gis_delivery.settings.area import AreaSettings

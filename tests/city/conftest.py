@@ -1,7 +1,7 @@
 import pytest
 
+from gis_delivery._util.progress import Progress
 from gis_delivery.city import load_city
-from gis_delivery.progress import Progress
 from gis_delivery.settings.area import AreaSettings
 from gis_delivery.settings.streets import StreetSettings
 from tests.support.osm import OsmMap, write_town

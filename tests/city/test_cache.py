@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from gis_delivery.errors import InputError
-from gis_delivery.progress import Progress
+from gis_delivery._util.errors import InputError
+from gis_delivery._util.progress import Progress
 from tests.support.osm import assert_same_city, town
 from tests.support.overpass import OverpassServer
 

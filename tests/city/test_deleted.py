@@ -5,8 +5,8 @@ import numpy as np
 import osmium
 import pytest
 
+from gis_delivery._util.errors import InputError
 from gis_delivery.city.extract import Extract
-from gis_delivery.errors import InputError
 
 MAP = """<?xml version="1.0" encoding="{encoding}"?>
 <osm version="0.6">

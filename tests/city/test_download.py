@@ -7,7 +7,7 @@ import pytest
 import requests
 import shapely
 
-from gis_delivery.errors import InputError
+from gis_delivery._util.errors import InputError
 from gis_delivery.settings.area import AreaSettings
 from tests.support.osm import assert_same_city, town, write_town
 from tests.support.overpass import REMARK, OverpassServer, geocoded

@@ -10,8 +10,8 @@ import shapely
 from pydantic import ValidationError
 from pyproj import Geod
 
+from gis_delivery._util.errors import InputError
 from gis_delivery.city import read_buildings
-from gis_delivery.errors import InputError
 from gis_delivery.settings.area import AreaSettings
 from gis_delivery.settings.streets import StreetSettings
 from tests.support.osm import OsmMap, assert_same_city, town, write_town

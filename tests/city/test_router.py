@@ -9,7 +9,7 @@ import shapely
 from pydantic import ValidationError
 from pyproj import Proj
 
-from gis_delivery.errors import InputError
+from gis_delivery._util.errors import InputError
 from gis_delivery.settings.streets import StreetSettings
 from tests.support.osm import OsmMap, town
 

@@ -9,14 +9,16 @@ import pytest
 import shapely
 
 from gis_delivery import CheckError, build, check
-from gis_delivery.export.geojson import write_geojson
-from gis_delivery.files import write_json
+from gis_delivery._util.files import write_json
+from gis_delivery.export.outputs import write_outputs
 from gis_delivery.model.check import check_plan
 from gis_delivery.model.plan import Plan
-from gis_delivery.operations.events import Events
-from gis_delivery.operations.replan import replan
-from gis_delivery.operations.saved_run import SavedRun
-from gis_delivery.pipeline import finish
+from gis_delivery.model.timeline import unfold, with_legs
+from gis_delivery.operations.replanning.events import Events
+from gis_delivery.operations.replanning.replan import replan
+from gis_delivery.runs.geojson import write_geojson
+from gis_delivery.runs.layers import draw_layers
+from gis_delivery.runs.saved_run import SavedRun
 from tests.support.osm import town
 
 
@@ -55,7 +57,9 @@ def still(tmp_path_factory):
     ]
     plan = Plan(drones=[{"id": "D1", "hub": "H", "flights": flights}], riders=riders, unserved=[])
     figures = check_plan(built.problem, plan).require()
-    result = finish(built.scenario, replace(built.solution, plan=plan, figures=figures), built.progress)
+    plan, timeline = with_legs(built.problem, plan), unfold(built.problem, plan)
+    solution, layers = replace(built.solution, plan=plan, figures=figures), draw_layers(built.scenario, plan, timeline)
+    result = replace(built, **vars(layers), solution=solution, timeline=timeline)
     result.save(folder / "run")
     return SimpleNamespace(result=result, folder=folder / "run")
 
@@ -84,7 +88,7 @@ def test_the_folder_is_checked_and_replanned_with_or_without_those_lines(still, 
     assert check(folder) == still.result.figures
     quiet = {f"output.{name}": False for name in ("map", "qgis", "report", "field")}
     later = replan(SavedRun.read(folder), Events(40), quiet | {"solver.iterations": 1})
-    later.save(tmp_path / "later")
+    write_outputs(later, tmp_path / "later")
     assert check(tmp_path / "later") == later.figures
     assert later.drone_routes.geometry[:2].equals(still.result.drone_routes.geometry)
 

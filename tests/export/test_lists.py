@@ -11,7 +11,7 @@ import pytest
 import shapely
 from pyproj import Transformer
 
-from gis_delivery.errors import InputError
+from gis_delivery._util.errors import InputError
 from gis_delivery.export.field import file_names
 from gis_delivery.export.field.lists import stop_list
 from gis_delivery.export.spreadsheet import write_csv

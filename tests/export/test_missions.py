@@ -73,7 +73,7 @@ def test_missions_in_futian_are_clear(shared):
 
 
 def test_a_flight_through_a_later_zone_gets_no_mission(run, monkeypatch):
-    airspace, routes = run.result.scenario.ground.airspace, run.result.drone_routes
+    airspace, routes = run.result.scenario.study_area.airspace, run.result.drone_routes
     later = routes.to_crs(airspace.zones.crs).geometry[0].interpolate(0.5, normalized=True).buffer(30)
     zones = GeoDataFrame({"floor_m": [0.0], "top_m": np.nan, "clearance_m": 20.0}, geometry=[later])
     monkeypatch.setattr(airspace, "zones", zones)

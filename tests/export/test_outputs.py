@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from gis_delivery.errors import InputError
+from gis_delivery._util.errors import InputError
 from gis_delivery.export.field.lists import flight_list, stop_list
-from gis_delivery.export.folder import files_in
-from gis_delivery.export.layers import Layers
-from gis_delivery.export.outputs import ALWAYS_WRITTEN
+from gis_delivery.runs.folder import files_in
+from gis_delivery.runs.layers import Layers
+from gis_delivery.runs.saving import ALWAYS_WRITTEN
 from gis_delivery.settings.loading import changed
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -23,9 +23,9 @@ def only(result, *wanted):
 
 def test_each_output_has_its_switch_and_leaves_nothing_behind_when_off(run, tmp_path):
     only(run.result, "field", "map").save(tmp_path)
-    assert {path.name for path in tmp_path.iterdir()} == {*ALWAYS_WRITTEN, "field", "map.html"}
+    assert {path.name for path in tmp_path.iterdir()} == {*ALWAYS_WRITTEN, "inputs", "field", "map.html"}
     only(run.result, "qgis").save(tmp_path)
-    assert {path.name for path in tmp_path.iterdir()} == {*ALWAYS_WRITTEN, "plan.qgz", "plan.gpkg"}
+    assert {path.name for path in tmp_path.iterdir()} == {*ALWAYS_WRITTEN, "inputs", "plan.qgz", "plan.gpkg"}
 
 
 def test_the_summary_lists_every_file_and_times_every_writer(empty_run):

@@ -11,7 +11,7 @@ import pyogrio
 import pytest
 from PIL import Image
 
-from gis_delivery.export.layers import Layers
+from gis_delivery.runs.layers import Layers
 from tests.support.awkward import MARKUP
 
 PYTHON = "/usr/bin/python3"

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from gis_delivery._util.progress import Progress
 from gis_delivery.inputs import read_orders
-from gis_delivery.pipeline import prepare
-from gis_delivery.progress import Progress
+from gis_delivery.scenario.sources import map_source
 from gis_delivery.settings.inputs import InputSettings
 from gis_delivery.settings.loading import load_settings
 from tests.support.input_files import HELSINKI, refusal
@@ -84,5 +84,5 @@ def test_a_duration_and_a_point_with_a_height():
 
 def test_a_run_with_no_order_in_the_area_stops_and_names_the_likely_cause(tmp_path):
     changes = {"area.osm": town().write(tmp_path / "town.osm"), "demand.orders": path_of(18), "inputs.crs": "EPSG:3067"}
-    message = refusal(prepare, "town", load_settings(changes=changes), Progress())
+    message = refusal(map_source("town", load_settings(changes=changes), Progress()).scenario)
     assert "no order lies in the study area" in message and "not in EPSG:3067: check --input-crs" in message

@@ -10,7 +10,7 @@ import geopandas as gpd
 import openpyxl
 import pytest
 
-from gis_delivery import limits
+from gis_delivery._util import limits
 from gis_delivery.inputs import read_orders, read_sites, read_zones
 from gis_delivery.settings.inputs import InputSettings
 from tests.support.input_files import EXAMPLES, POINT, geojson, orders_in, refusal, write

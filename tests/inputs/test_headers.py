@@ -3,7 +3,8 @@
 import pytest
 
 from gis_delivery.inputs import read_sites
-from gis_delivery.settings.inputs import InputSettings
+from gis_delivery.inputs.columns import ORDER_COLUMNS, SITE_COLUMNS
+from gis_delivery.settings.inputs import COLUMN_NAMES, InputSettings
 from tests.support.input_files import HELSINKI, orders_in, refusal, write
 
 DOOR, MERCHANT = (24.94, 60.17), (24.95, 60.16)
@@ -79,3 +80,7 @@ def test_weights(tmp_path, header):
 def test_sites(tmp_path):
     path = write(tmp_path, "name,hubLatitude,hubLongitude\nMall,60.17,24.94\n")
     assert read_sites(path, InputSettings(), "hub").sites.geometry[0].coords[0] == DOOR
+
+
+def test_the_settings_can_map_a_header_to_every_column():
+    assert set(COLUMN_NAMES) == {*ORDER_COLUMNS.names, *SITE_COLUMNS.names}

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from gis_delivery import CheckError, Plan, check, solve
-from gis_delivery.files import read_json, write_json
+from gis_delivery._util.files import read_json, write_json
 from tests.support.problems import random_problem
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from gis_delivery import InputError, Plan, Problem, check, solve
-from gis_delivery.files import read_json, write_json
+from gis_delivery._util.files import read_json, write_json
 from gis_delivery.inputs.benchmark_formats import read_problem
 from gis_delivery.settings.loading import load_settings
 from tests.support.problems import random_problem

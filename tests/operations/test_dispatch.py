@@ -5,7 +5,7 @@ import gis_delivery
 from benchmarks.operations_peers import nearest_free_rider
 from gis_delivery.model.check import check_plan
 from gis_delivery.model.timeline import unfold
-from gis_delivery.operations.dispatch import Rhythm, dispatch
+from gis_delivery.operations.dispatch.rolling_horizon import DispatchPolicy, dispatch
 from gis_delivery.operations.underway import left_before, with_orders
 from gis_delivery.settings.loading import load_settings
 from tests.support.problems import random_problem
@@ -33,7 +33,10 @@ def another_future(problem, known_until, rng):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_no_decision_depends_on_an_order_that_is_not_yet_revealed(seed):
-    rng, rhythm = np.random.default_rng(seed), Rhythm(notice_min=(4, 0)[seed % 4 == 3], every_min=3, rush_min=20)
+    rng, rhythm = (
+        np.random.default_rng(seed),
+        DispatchPolicy(notice_min=(4, 0)[seed % 4 == 3], every_min=3, rush_min=20),
+    )
     problem = random_problem(seed, orders=30, stations=5, hubs=2, options=seed % 2 == 1)
     shift, departures = dispatch(problem, SETTINGS, rhythm), 0
     for now in (6, 12):
@@ -48,7 +51,7 @@ def test_no_decision_depends_on_an_order_that_is_not_yet_revealed(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_plan_as_carried_out_keeps_every_rule_and_moves_no_order_before_it_is_known(seed, score, tmp_path):
     problem = random_problem(seed, orders=14, stations=3, hubs=2, options=True)
-    rhythm = Rhythm(*((10, 5), (0, 7), (2, 30), (100, 1))[seed % 4], rush_min=30)
+    rhythm = DispatchPolicy(*((10, 5), (0, 7), (2, 30), (100, 1))[seed % 4], rush_min=30)
     shift = dispatch(problem, SETTINGS, rhythm)
     problem.save(tmp_path / "problem.json")
     shift.plan.save(tmp_path / "plan.json")
@@ -63,17 +66,17 @@ def test_stand_ins_never_take_the_place_of_real_orders_in_a_full_site():
     problem = random_problem(1, orders=12, stations=0)
     orders = [order.replace(window_min=(0, 0, 300, 300)) for order in problem.orders]
     full = [problem.sites[0].replace(capacity_kg=sum(order.weight_kg for order in orders))]
-    assert dispatch(problem.replace(orders=orders, sites=full), SETTINGS, Rhythm()).figures.unserved == 0
+    assert dispatch(problem.replace(orders=orders, sites=full), SETTINGS, DispatchPolicy()).figures.unserved == 0
 
 
 def test_dispatch_beats_the_nearest_free_rider_rule():
     problem = random_problem(2, orders=40, stations=5)
-    shift = dispatch(problem, SETTINGS, Rhythm(rush_min=20))
+    shift = dispatch(problem, SETTINGS, DispatchPolicy(rush_min=20))
     assert shift.figures.total < check_plan(problem, nearest_free_rider(problem, shift.stations)).require().total
 
 
 def test_a_shift_with_no_orders_is_an_empty_plan():
-    assert dispatch(with_orders(random_problem(0), [], []), SETTINGS, Rhythm()).figures.total == 0
+    assert dispatch(with_orders(random_problem(0), [], []), SETTINGS, DispatchPolicy()).figures.total == 0
 
 
 def test_the_command_uses_the_stations_it_is_given_or_none_and_refuses_bad_flags(command, tmp_path):

@@ -2,13 +2,16 @@ import shutil
 
 import pytest
 import shapely
+from geopandas import GeoDataFrame
+from pyproj import Geod
 from shapely.geometry import mapping, shape
 
 import gis_delivery
 from gis_delivery import CheckError, Plan, Problem
-from gis_delivery.files import read_json, write_json
+from gis_delivery._util.files import read_json, write_json
 from gis_delivery.model.timeline import unfold
 from gis_delivery.operations.underway import left_before
+from tests.support.osm import town
 
 
 def features(folder, name):
@@ -126,7 +129,7 @@ def zoned(folder, replan, tmp_path):
     return leg, minute, circle, *replan(folder, minute, "--zones", tmp_path / "fire.geojson", "--change-cost", 50)
 
 
-def test_a_flight_in_the_air_across_a_new_zone_is_reported_and_later_legs_go_round(zoned, folder, command, score):
+def test_a_flight_in_the_air_across_a_new_zone_is_reported_and_later_legs_go_round(zoned, folder, command):
     leg, minute, circle, new, changes, printed = zoned
     label = "{drone} flight {flight} from {from} to {to}".format(**leg["properties"])
     assert any(label in crossing and "fire" in crossing for crossing in changes["crossings"]["in_the_air"])
@@ -138,11 +141,50 @@ def test_a_flight_in_the_air_across_a_new_zone_is_reported_and_later_legs_go_rou
     again = [other["properties"] for other in later if [other["properties"][end] for end in ("from", "to")] == ends]
     assert again
     assert all(other["length_km"] > leg["properties"]["length_km"] for other in again)
-    assert left_before(Plan.load(new / "plan.json"), minute) == left_before(Plan.load(folder / "plan.json"), minute)
-    score(new / "problem.json.gz", new / "plan.json")
+    assert [f.stops for s in left_before(Plan.load(new / "plan.json"), minute).drones for f in s.flights] == [
+        f.stops for s in left_before(Plan.load(folder / "plan.json"), minute).drones for f in s.flights
+    ]
+    assert len(changes["legs"]) >= len(again)
+    assert any(leg["flight_under_way"] for leg in changes["legs"])
+    assert f"{len(changes['legs'])} legs rerouted" in printed
+    assert [site.id for site in Problem.load(new / "problem.json.gz").sites] == [
+        site.id for site in Problem.load(folder / "problem.json.gz").sites
+    ]
+    # The cost of the air is that of the lines, whichever airspace each was planned in.
+    lines = [shape(feature["geometry"]) for feature in features(new, "drone_routes")]
+    drawn_km = sum(map(Geod(ellps="WGS84").geometry_length, lines)) / 1000
+    assert gis_delivery.check(new).costs["air"] == pytest.approx(0.25 * drawn_km, abs=1e-3)
 
 
-def test_a_replanned_folder_can_be_replanned_and_simulated(zoned, replan, command, score, tmp_path):
+def test_a_replanned_problem_is_solved_round_the_new_zone_and_refuses_the_old_plan(zoned, folder):
+    _, _, circle, new, _, _ = zoned
+    plan = gis_delivery.solve(new / "problem.json.gz", iterations=3, workers=1).plan
+    paths = [leg.path for shift in plan.drones for flight in shift.flights for leg in flight.legs]
+    assert paths
+    assert not shapely.intersects(shapely.from_wkt(paths), circle).any()
+    with pytest.raises(CheckError, match="does not take the path that the problem gives"):
+        gis_delivery.check(new / "problem.json.gz", Plan.load(folder / "plan.json").replace(cost=None))
+
+
+def test_a_folder_is_replanned_after_it_has_moved_away_from_its_map_zones_and_cache(replan, tmp_path, monkeypatch):
+    here, osm = tmp_path / "here", town(blocks=6)
+    zone = GeoDataFrame({"name": ["Fair"]}, geometry=[shapely.box(*osm.bbox(700, 100, 800, 200))], crs=4326)
+    files = {"osm": osm.write(here / "town.osm"), "zones": here / "fair.shp"}
+    zone.to_file(files["zones"])
+    settings = {f"output.{name}": False for name in ("map", "qgis", "report", "field")}
+    gis_delivery.build("town", **files, orders=8, iterations=1, settings=settings, out=here / "run")
+    assert str(tmp_path) not in (here / "run" / "summary.json").read_text(encoding="utf-8")
+    there = shutil.move(here / "run", tmp_path / "there")
+    shutil.rmtree(here)
+    monkeypatch.setenv("GIS_DELIVERY_CACHE", str(tmp_path / "other-cache"))
+    new, _, _ = replan(there, 10)
+    shutil.rmtree(there)
+    zones = features(replan(new, 11)[0], "no_fly_zones")
+    assert "Fair" in [zone["properties"]["name"] for zone in zones]
+    assert all(zone["properties"]["declared_min"] is None for zone in zones)
+
+
+def test_a_replanned_folder_can_be_replanned_and_simulated(zoned, replan, command, tmp_path):
     first, _, circle, new, _, _ = zoned
     ends = [first["properties"][end] for end in ("from", "to")]
     detour = [leg for leg in features(new, "drone_routes") if [leg["properties"][e] for e in ("from", "to")] == ends][1]
@@ -155,7 +197,6 @@ def test_a_replanned_folder_can_be_replanned_and_simulated(zoned, replan, comman
         for leg in features(again, "drone_routes")
         if leg["properties"]["depart_min"] > minute
     )
-    score(again / "problem.json.gz", again / "plan.json")
     command("simulate", again, "--replays", 20)
     assert "Give a later time" in command("replan", again, "--at", 0, code=2)
 
@@ -170,14 +211,13 @@ def test_the_check_fails_a_flight_that_left_after_its_zone_was_declared(zoned):
         gis_delivery.check(new)
 
 
-def test_a_zone_over_the_hub_grounds_the_drones_and_names_those_that_cannot_land(folder, replan, score, tmp_path):
+def test_a_zone_over_the_hub_grounds_the_drones_and_names_those_that_cannot_land(folder, replan, tmp_path):
     leg = min(features(folder, "drone_routes"), key=lambda leg: leg["properties"]["depart_min"])
     minute = round(leg["properties"]["depart_min"] + 0.1, 2)
     zone_over(leg, tmp_path / "fire.geojson", 0)
     new, changes, _ = replan(folder, minute, "--zones", tmp_path / "fire.geojson")
     assert any("to H1" in crossing for crossing in changes["crossings"]["in_the_air"])
     assert all(f.depart_min < minute for shift in Plan.load(new / "plan.json").drones for f in shift.flights)
-    score(new / "problem.json.gz", new / "plan.json")
 
 
 @pytest.mark.parametrize("minute", [0, 500])
@@ -211,8 +251,9 @@ def test_the_old_folder_and_its_ids_are_protected(folder, command, tmp_path):
     assert "already has an order 'O7'" in command("replan", folder, "--at", 20, "--add", tmp_path / "new.csv", code=2)
     copy = shutil.copytree(folder, tmp_path / "copy")
     summary = read_json(copy / "summary.json")
-    summary["settings"]["streets"]["congestion"] = 2
-    write_json(copy / "summary.json", summary)
-    assert "The streets are not those" in command("replan", copy, "--at", 20, code=2)
+    (copy / "inputs" / "city.npz").write_bytes(b"PK")
+    assert "city.npz is missing or damaged" in command("replan", copy, "--at", 20, code=2)
+    write_json(copy / "summary.json", summary | {"version": 3})
+    assert "upgrade gis-delivery" in command("replan", copy, "--at", 20, code=2)
     write_json(copy / "summary.json", summary | {"clock": 3})
     assert "clock is not as a run wrote it" in command("replan", copy, "--at", 20, code=2)

@@ -4,11 +4,11 @@ import pytest
 import gis_delivery
 from benchmarks.operations_peers import plain_replay
 from gis_delivery import Plan
-from gis_delivery.files import read_json
+from gis_delivery._util.files import read_json
 from gis_delivery.model.timeline import unfold
-from gis_delivery.operations.draws import draw
-from gis_delivery.operations.replay import replay
-from gis_delivery.operations.simulation import simulate
+from gis_delivery.operations.simulation.monte_carlo import simulate
+from gis_delivery.operations.simulation.replay import replay
+from gis_delivery.operations.simulation.samples import draw
 from gis_delivery.settings.uncertainty import UncertaintySettings
 from tests.support.problems import random_problem
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import gis_delivery
+from gis_delivery._util.progress import Progress
 from gis_delivery.model.check import check_plan
 from gis_delivery.model.timeline import unfold
-from gis_delivery.operations.events import with_dropped
-from gis_delivery.operations.saved_run import Standing
+from gis_delivery.operations.replanning.events import with_dropped
 from gis_delivery.operations.underway import carry_on, left_before
-from gis_delivery.progress import Progress
+from gis_delivery.runs.saved_run import ShiftState
 from gis_delivery.settings.loading import load_settings
 from gis_delivery.solvers.run import Underway
 from tests.support.problems import random_problem
@@ -24,7 +24,7 @@ def events_of(plan):
 def test_the_past_stands_and_the_rest_respects_what_happened(seed):
     rng, problem = np.random.default_rng(seed), random_problem(seed, orders=14, stations=3, hubs=2, options=True)
     plan, now = gis_delivery.solve(problem, iterations=2, workers=1).plan, rng.uniform(0, 30)
-    standing = Standing(
+    standing = ShiftState(
         dropped_drones={shift.id: shift.hub for shift in plan.drones if rng.random() < 0.3},
         dropped_riders={shift.id: shift.site for shift in plan.riders if rng.random() < 0.4},
     )

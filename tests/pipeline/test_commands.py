@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from gis_delivery.files import read_json, write_json
+from gis_delivery._util.files import read_json, write_json
 from tests.support.overpass import OverpassServer
 from tests.support.problems import random_problem
 

@@ -1,7 +1,7 @@
 """A file of several days, from `build` to `replan`."""
 
+from gis_delivery._util.files import read_json
 from gis_delivery.cli.console import show_warnings
-from gis_delivery.files import read_json
 
 
 def test_one_day_is_built_explained_and_added_to(command, extract, osm, tmp_path):

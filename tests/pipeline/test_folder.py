@@ -9,9 +9,9 @@ import pytest
 import shapely
 
 from gis_delivery import CheckError, InputError, check
-from gis_delivery.export import outputs
-from gis_delivery.files import read_json, write_json
-from gis_delivery.progress import Progress
+from gis_delivery._util.files import read_json, write_json
+from gis_delivery._util.progress import Progress
+from gis_delivery.runs import saving
 from gis_delivery.settings.loading import load_settings
 from gis_delivery.studies.findings import Findings, conduct
 
@@ -28,7 +28,7 @@ def folder(first, tmp_path):
 
 
 def content(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def edit(path, change):
@@ -68,12 +68,31 @@ def test_a_damaged_layer_is_never_taken_for_open_sky(folder, text):
         check(folder)
 
 
+@pytest.mark.parametrize(
+    ("change", "fault"),
+    [
+        ({"altitude_m": 30}, "does not take the path"),
+        ({"length_km": 0.1}, "does not take the path"),
+        ({"path": "LINESTRING (114.05 22.54, 114.06 22.55)"}, "does not take the path"),
+        ({"superseded": True}, "does not take the path"),
+        ({"arrive_min": 0.5}, "states minutes"),
+        ({"source": "S1"}, "do not join its stops"),
+    ],
+)
+def test_a_plans_legs_must_be_the_problems(folder, change, fault):
+    plan = read_json(folder / "plan.json")
+    plan["drones"][0]["flights"][0]["legs"][0] |= change
+    write_json(folder / "plan.json", plan)
+    with pytest.raises(CheckError, match=fault):
+        check(folder / "problem.json.gz", folder / "plan.json")
+
+
 def test_a_full_disk_leaves_the_last_outputs(plan_town, folder, monkeypatch):
     def fail(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     before = content(folder)
-    monkeypatch.setattr(outputs, "write_geojson", fail)
+    monkeypatch.setattr(saving, "write_geojson", fail)
     with pytest.raises(InputError, match="No space left"):
         plan_town(seed=9, out=folder)
     assert content(folder) == before

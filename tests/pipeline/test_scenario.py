@@ -35,14 +35,14 @@ def test_the_same_seed_gives_the_same_plan(plan_town):
 
 def test_the_hub_is_at_the_mall_and_pads_are_on_open_ground_beside_a_street(plan_town, osm):
     result = plan_town()
-    ground, sites = result.scenario.ground, result.scenario.sites
+    study_area, sites = result.scenario.study_area, result.scenario.sites
     pads = shapely.points(sites[["x", "y"]])
     assert list(sites["kind"]) == ["hub"] + ["station"] * 5
-    assert pads[0].distance(shapely.Point(osm.xy(ground.city, [(300, 300)])[0])) < 150
+    assert pads[0].distance(shapely.Point(osm.xy(study_area.city, [(300, 300)])[0])) < 150
     assert not shapely.intersects(
-        pads, shapely.union_all([*ground.city.buildings.geometry, *ground.airspace.zones.geometry])
+        pads, shapely.union_all([*study_area.city.buildings.geometry, *study_area.airspace.zones.geometry])
     ).any()
-    assert shapely.distance(pads, ground.city.streets.edges.union_all()).max() < 15
+    assert shapely.distance(pads, study_area.city.streets.edges.union_all()).max() < 15
     assert np.isfinite(result.problem.air_km).all()
 
 
@@ -59,7 +59,7 @@ def test_a_venue_in_a_zone_is_moved_and_the_move_reported(plan_town, osm):
 
 def test_orders_are_generated_at_buildings_by_floor_area(plan_town):
     scenario = plan_town(orders=600, solver="ga", iterations=1).scenario
-    buildings = scenario.ground.city.buildings
+    buildings = scenario.study_area.city.buildings
     hit = buildings.iloc[buildings.sindex.query(shapely.points(scenario.orders[["x", "y"]]), "within")[1]]
     assert len(hit) == 600
     six, two = ((hit["levels"] == levels).sum() for levels in (6, 2))

@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 from gis_delivery import build, check
-from gis_delivery.files import read_json
+from gis_delivery._util.files import read_json
 
 METRES = "+proj=aeqd +lon_0=114.05 +lat_0=22.54 +datum=WGS84"
 
@@ -70,9 +70,14 @@ def test_pads_are_on_no_building(folder, raw):
 
 def test_riders_keep_to_streets_between_their_two_links(folder, raw):
     streets = raw[raw["kind"] == "street"]
-    inner = [
-        shapely.LineString(line.coords[1:-1]) for line in layer(folder, "rider_routes").geometry if len(line.coords) > 3
-    ]
+    inner = []
+    for line in layer(folder, "rider_routes").geometry:
+        # A link is straight unless it bends round a barrier.
+        xy = shapely.get_coordinates(line)[1:-1]
+        gaps = streets.sindex.nearest(shapely.points(xy), return_all=False, return_distance=True)[1]
+        first, last = (gaps < 0.05).nonzero()[0][[0, -1]]
+        assert first + len(xy) - 1 - last <= 4
+        inner += [shapely.LineString(xy[first : last + 1])] if last > first else []
     points = shapely.points(shapely.get_coordinates(shapely.segmentize(inner, 30)))
     assert streets.sindex.nearest(points, return_distance=True)[1].max() < 0.05
 

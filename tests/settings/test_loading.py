@@ -73,6 +73,8 @@ def test_the_written_file_holds_every_setting_and_reads_back(config, preset):
 
 def test_saved_settings_lead_to_the_same_files_from_anywhere():
     settings = load_settings("shenzhen", changes={"demand.orders": "a.csv", "demand.start": "9:30"})
-    saved = from_document(as_document(settings), "summary.json")
+    document = as_document(settings, Path("outputs/run"))
+    assert document["demand"]["orders"] == "../../a.csv"
+    saved = from_document(document, Path("outputs/run/summary.json"))
     assert saved.demand == settings.demand.model_copy(update={"orders": Path.cwd() / "a.csv"})
     assert saved.sites == settings.sites

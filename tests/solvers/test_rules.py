@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from gis_delivery import InputError, solve
+from gis_delivery._util.progress import Progress
 from gis_delivery.model.figures import sites_in_use
-from gis_delivery.progress import Progress
 from gis_delivery.settings.solver import SolverName
 from tests.support.problems import random_problem
 

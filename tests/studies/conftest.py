@@ -1,18 +1,18 @@
 import pandas as pd
 import pytest
 
+from gis_delivery._util.progress import Progress
 from gis_delivery.cli import main
-from gis_delivery.progress import Progress
+from gis_delivery.scenario.paper_plane import PaperSource
 from gis_delivery.settings.loading import load_settings
 from gis_delivery.settings.solver import SolverSettings
-from gis_delivery.studies.paper_scenario import paper_scenario
 from gis_delivery.studies.trial import Trial
 from tests.support.osm import write_town
 
 
 @pytest.fixture(scope="session")
 def paper():
-    return paper_scenario(load_settings("paper"), Progress())
+    return PaperSource(load_settings("paper"), Progress()).scenario()
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,7 @@ from functools import partial
 import pytest
 
 import gis_delivery
-from gis_delivery.progress import Progress
+from gis_delivery._util.progress import Progress
 from gis_delivery.settings.loading import load_settings
 from gis_delivery.studies.compare import compare
 from gis_delivery.studies.days import Days

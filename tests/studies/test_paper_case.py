@@ -4,16 +4,16 @@ import shapely
 from sklearn.cluster import AffinityPropagation
 
 import gis_delivery
-from gis_delivery.errors import InputError
+from gis_delivery._util.errors import InputError
+from gis_delivery.scenario import paper_case
+from gis_delivery.scenario.paper_plane import ManhattanRoutes, service_radius_km
 from gis_delivery.settings.loading import load_settings
-from gis_delivery.studies import paper_case
-from gis_delivery.studies.paper_instances import paper_instances
-from gis_delivery.studies.paper_scenario import ManhattanRoutes, service_radius_km
+from gis_delivery.studies.paper.instances import paper_instances
 
 
 def test_the_problem_has_the_published_tables(paper):
     problem = paper.problem
-    assert (len(problem.sites), len(problem.orders), len(paper.ground.airspace.zones)) == (25, 30, 7)
+    assert (len(problem.sites), len(problem.orders), len(paper.study_area.airspace.zones)) == (25, 30, 7)
     assert (problem.rider.speed_kmh, problem.rider.service_min, problem.rider.max_trips) == (25, 10, 1)
     assert (problem.drone.speed_kmh, problem.drone.capacity_kg, problem.drone.max_trips) == (60, 5, 1)
     for order in problem.orders:

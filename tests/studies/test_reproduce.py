@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from gis_delivery.studies.findings import FILES
-from gis_delivery.studies.paper_claims import LESS, Claim, judge
-from gis_delivery.studies.paper_tables import holm
+from gis_delivery.studies.paper.claims import LESS, Claim, judge
+from gis_delivery.studies.paper.tables import holm
 
 
 @pytest.fixture

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import pytest
 
-from gis_delivery.errors import InputError
-from gis_delivery.progress import Progress
+from gis_delivery._util.errors import InputError
+from gis_delivery._util.progress import Progress
 from gis_delivery.studies import trial as trial_module
 from gis_delivery.studies.runner import Runner
 from gis_delivery.studies.trial import Trial, perform

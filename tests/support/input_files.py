@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from gis_delivery.errors import InputError
+from gis_delivery._util.errors import InputError
 from gis_delivery.inputs import read_orders
 from gis_delivery.settings.inputs import InputSettings
 

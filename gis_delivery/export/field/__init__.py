@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import orjson
 
@@ -13,16 +12,14 @@ from gis_delivery.export.field.missions import Missions
 from gis_delivery.export.field.tracks import flights_kml, rider_gpx
 from gis_delivery.export.markup import render
 from gis_delivery.export.spreadsheet import write_csv
-
-if TYPE_CHECKING:
-    from gis_delivery.result import Result
+from gis_delivery.runs.run import Run
 
 _RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)[0-9]", re.IGNORECASE)
 
 
-def write_field_files(result: "Result", folder: Path) -> None:
+def write_field_files(result: Run, folder: Path) -> None:
     """Write the lists, and in a real place the tracks and missions too."""
-    is_place = result.scenario.ground.city is not None
+    is_place = result.scenario.study_area.city is not None
     riders = file_names(shift.id for shift in result.plan.riders)
     drones = file_names(shift.id for shift in result.plan.drones)
 

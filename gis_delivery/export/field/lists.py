@@ -1,24 +1,22 @@
 """The riders' stop lists and the drones' flight lists."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gis_delivery.export.layers import LAST_MINUTE, carried_columns
 from gis_delivery.inputs.crs import from_wgs84, is_projected
 from gis_delivery.model.timeline import weight_of
+from gis_delivery.runs.layers import LAST_MINUTE, user_columns
+from gis_delivery.runs.run import Run
 from gis_delivery.scenario.assembly import Scenario
-
-if TYPE_CHECKING:
-    from gis_delivery.result import Result
 
 _STOP = ["rider", "trip", "stop", "action", "id", "name", "arrive", "deliver", "leave", "due", "status", "weight_kg"]
 _LEG = ["drone", "flight", "from", "to", "depart", "arrive", "length_km", "altitude_m", "load_kg", "energy_wh"]
 
 
-def stop_list(result: "Result") -> pd.DataFrame:
+def stop_list(result: Run) -> pd.DataFrame:
     """Return every trip as a row to collect its orders, a row for each door, and a row for the return."""
     scenario, legs, journeys = result.scenario, result.timeline.street, result.timeline.journeys
     names = dict(zip(scenario.sites["id"], scenario.sites["name"], strict=True))
@@ -43,7 +41,7 @@ def stop_list(result: "Result") -> pd.DataFrame:
     doors = {name: len(scenario.sites) + row for name, row in result.problem.order_index.items()}
     places = np.array([(doors if r["action"] == "deliver" else result.problem.site_index)[r["id"]] for r in rows], int)
     table = _timed(table, ["arrive", "deliver", "leave", "due"], scenario).assign(**_coordinates(scenario, places))
-    for name in carried_columns(result.orders, scenario):
+    for name in user_columns(result, scenario)["orders"]:
         free = name
         while free.casefold() in map(str.casefold, table):
             free = f"input_{free}"
@@ -51,7 +49,7 @@ def stop_list(result: "Result") -> pd.DataFrame:
     return table
 
 
-def flight_list(result: "Result", missions: Mapping[tuple[str, int], str]) -> pd.DataFrame:
+def flight_list(result: Run, missions: Mapping[tuple[str, int], str]) -> pd.DataFrame:
     """Return a row for each leg, with the orders that are unloaded at its end and the file of its mission."""
     legs = result.timeline.air
     table = pd.DataFrame(result.drone_legs).rename(columns={"depart_min": "depart", "arrive_min": "arrive"})[_LEG]
@@ -75,7 +73,7 @@ def _coordinates(scenario: Scenario, rows: np.ndarray) -> dict[str, np.ndarray]:
     """Return the columns that place sites and orders, which are numbered in that order."""
     places = np.vstack([table[["lon", "lat", "x", "y"]].to_numpy() for table in (scenario.sites, scenario.orders)])
     lon, lat, x, y = places[rows].T
-    if scenario.ground.city is None:
+    if scenario.study_area.city is None:
         return {"x_km": (x / 1000).round(3), "y_km": (y / 1000).round(3)}
     columns = {"lon": lon.round(7), "lat": lat.round(7)}
     crs = scenario.settings.output.crs or scenario.settings.inputs.crs

@@ -4,21 +4,18 @@ from collections.abc import Iterator
 from functools import cache
 from itertools import groupby
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 from shapely import LineString, STRtree
 
-from gis_delivery.airspace.clearance import ROUNDING_M
-from gis_delivery.city.frame import transformer
+from gis_delivery.city.frame import DECIMALS, transformer
 from gis_delivery.export.field.fence import NEAR_M, keep_out
 from gis_delivery.export.field.waypoints import few_waypoints
-from gis_delivery.export.layers import DECIMALS
-
-if TYPE_CHECKING:
-    from gis_delivery.result import Result
+from gis_delivery.runs.run import Run
+from gis_delivery.validation.clearance import ROUNDING_M
 
 # MAVLink's numbers for commands, a frame, an autopilot and a vehicle; then QGroundControl's for an altitude mode.
 _WAYPOINT, _LAND, _TAKE_OFF = 16, 21, 22
@@ -32,13 +29,13 @@ Legs = tuple[tuple[LineString, float], ...]
 class Missions:
     """Yields ((drone, flight), mission) for each flight, but for one that was flown before a zone in its way arose."""
 
-    def __init__(self, result: "Result") -> None:
-        ground = result.scenario.ground
-        self._routes, self._zones = result.drone_legs.to_crs(ground.crs), ground.airspace.zones
-        self._shapes, self._boundary = self._zones.geometry.to_numpy(), ground.airspace.boundary
+    def __init__(self, result: Run) -> None:
+        study_area = result.scenario.study_area
+        self._routes, self._zones = result.drone_legs.to_crs(study_area.crs), study_area.airspace.zones
+        self._shapes, self._boundary = self._zones.geometry.to_numpy(), study_area.airspace.boundary
         self._tree = STRtree(self._shapes)
         self._floors, self._tops = self._zones["floor_m"].to_numpy(), self._zones["top_m"].to_numpy()
-        self._to_degrees = transformer(ground.crs, 4326)
+        self._to_degrees = transformer(study_area.crs, 4326)
         self._speed = round(result.problem.drone.speed_kmh / 3.6, 2)
 
     def __iter__(self) -> Iterator[tuple[tuple[str, int], dict[str, Any]]]:

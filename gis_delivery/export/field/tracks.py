@@ -4,20 +4,18 @@ import html
 from collections.abc import Iterator
 from itertools import groupby
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import shapely
 from markupsafe import Markup
 
 from gis_delivery.export import captions, palette
 from gis_delivery.export.markup import render
+from gis_delivery.runs.run import Run
 from gis_delivery.scenario.clock import Clock
 
-if TYPE_CHECKING:
-    from gis_delivery.result import Result
 
-
-def rider_gpx(result: "Result") -> Iterator[tuple[str, str]]:
+def rider_gpx(result: Run) -> Iterator[tuple[str, str]]:
     """Yield each rider's id and file, which has a waypoint for each stop and a track for each trip that moves.
 
     Times are in descriptions, since GPX's own are in UTC and a plan may have no date or time zone.
@@ -41,7 +39,7 @@ def rider_gpx(result: "Result") -> Iterator[tuple[str, str]]:
         yield rider, render("field/gpx.xml", rider=rider, stops=stops, trips=trips, captions=captions)
 
 
-def flights_kml(result: "Result") -> str:
+def flights_kml(result: Run) -> str:
     """Return a folder for each drone, with each flight as one line that climbs, cruises and descends."""
     clock, drones = result.scenario.clock, dict[str, list[tuple[int, str, str]]]()
     for (drone, flight), group in groupby(result.drone_legs.to_dict("records"), itemgetter("drone", "flight")):

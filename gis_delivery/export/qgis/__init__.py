@@ -2,7 +2,6 @@
 
 from datetime import timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING
 from zipfile import ZIP_DEFLATED, ZipFile
 
 from pyproj import CRS
@@ -13,15 +12,13 @@ from gis_delivery.export.backdrop import view_of
 from gis_delivery.export.markup import render
 from gis_delivery.export.qgis.contents import project_layers
 from gis_delivery.export.qgis.geopackage import write_geopackage
-from gis_delivery.scenario.ground import Ground
-
-if TYPE_CHECKING:
-    from gis_delivery.result import Result
+from gis_delivery.runs.run import Run
+from gis_delivery.scenario.study_area import StudyArea
 
 
-def write_project(result: "Result", folder: Path) -> None:
-    ground, clock = result.scenario.ground, result.scenario.clock
-    layers, crs = project_layers(result), _project_crs(ground)
+def write_project(result: Run, folder: Path) -> None:
+    study_area, clock = result.scenario.study_area, result.scenario.clock
+    layers, crs = project_layers(result), _project_crs(study_area)
     write_geopackage(folder / "plan.gpkg", layers)
     first, last = (clock.moment(minute).replace(second=0) for minute in captions.span_min(result))
     project = render(
@@ -29,11 +26,11 @@ def write_project(result: "Result", folder: Path) -> None:
         title=captions.title(result),
         abstract=f"{captions.subtitle(result)}. {captions.NO_CLEARANCE}",
         captions=captions,
-        has_city=ground.city is not None,
+        has_city=study_area.city is not None,
         layers=layers,
         crs=crs,
         CRS=CRS,
-        extent=transformer(ground.crs, crs).transform_bounds(*view_of(result)),
+        extent=transformer(study_area.crs, crs).transform_bounds(*view_of(result)),
         period=(first.isoformat(), (last + timedelta(minutes=1)).isoformat()),
         land=list(bytes.fromhex(palette.LAND[1:])),
     )
@@ -41,9 +38,9 @@ def write_project(result: "Result", folder: Path) -> None:
         archive.writestr("plan.qgs", project)
 
 
-def _project_crs(ground: Ground) -> CRS:
+def _project_crs(study_area: StudyArea) -> CRS:
     """Return the city's UTM zone, which QGIS knows by name and in which measurements are true."""
-    if ground.city is None:
-        return ground.crs
-    centre = ground.located(ground.airspace.boundary.centroid.coords[0]).iloc[0]
+    if study_area.city is None:
+        return study_area.crs
+    centre = study_area.located(study_area.airspace.boundary.centroid.coords[0]).iloc[0]
     return CRS.from_epsg((32601 if centre["lat"] >= 0 else 32701) + int((centre["lon"] + 180) // 6) % 60)

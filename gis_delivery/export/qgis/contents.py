@@ -2,21 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 from geopandas import GeoDataFrame
 from markupsafe import Markup
 
 from gis_delivery.export import legend, palette
 from gis_delivery.export.backdrop import backdrop_of
-from gis_delivery.export.layers import with_length
 from gis_delivery.export.legend import Key
 from gis_delivery.export.markup import render
 from gis_delivery.export.qgis.symbols import Labels, Style, fill, line, marker, outline, route
 from gis_delivery.export.qgis.times import in_utc, local_time, utc_offset
-
-if TYPE_CHECKING:
-    from gis_delivery.result import Result
+from gis_delivery.runs.layers import with_length
+from gis_delivery.runs.run import Run
 
 _ZONE_KIND = "if(height_source = 'estimated', 'estimated', reason)"
 _SITE_KIND = "if(\"open\" OR kind = 'hub', kind, 'unused')"
@@ -42,7 +39,7 @@ class Layer:
         return Markup(render("qgis/style.xml", layer=self, style=self.style))
 
 
-def project_layers(result: "Result") -> list[Layer]:
+def project_layers(result: Run) -> list[Layer]:
     """Return the layers from the top down."""
     offset = utc_offset(result.scenario)
     period = local_time("depart_time", offset), local_time("arrive_time", offset)
@@ -69,11 +66,11 @@ def project_layers(result: "Result") -> list[Layer]:
         ),
         Layer("no_fly_zones", "No-fly zones", result.no_fly_zones, "MultiPolygon", styles["zones"]),
         Layer("boundary", legend.BOUNDARY.label, result.boundary, "MultiPolygon", styles["boundary"]),
-        *(_city_layers(result) if result.scenario.ground.city else []),
+        *(_city_layers(result) if result.scenario.study_area.city else []),
     ]
 
 
-def _city_layers(result: "Result") -> list[Layer]:
+def _city_layers(result: Run) -> list[Layer]:
     backdrop = backdrop_of(result)
     ranks = [
         ("path", "Path or service road", line(palette.STREET, 0.1)),

@@ -2,7 +2,6 @@
 
 from base64 import b64encode
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from gis_delivery.export import captions, palette
 from gis_delivery.export.markup import render
@@ -10,9 +9,7 @@ from gis_delivery.export.report import plots
 from gis_delivery.export.report.assumptions import assumptions
 from gis_delivery.export.report.picture import draw_map
 from gis_delivery.export.report.schedule import Schedule
-
-if TYPE_CHECKING:
-    from gis_delivery.result import Result
+from gis_delivery.runs.run import Run
 
 _COSTS = {
     "riders": "Riders",
@@ -26,7 +23,7 @@ _COSTS = {
 }
 
 
-def write_report(result: "Result", folder: Path) -> None:
+def write_report(result: Run, folder: Path) -> None:
     draw_map(result, folder / "map.png")
     orders, sites = result.orders, result.sites
     late = orders[orders["status"] == "late"].sort_values("late_min", ascending=False, kind="stable")

@@ -1,14 +1,11 @@
 """What a plan takes for granted, in plain words."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from gis_delivery.export.captions import SIMULATED_NOTE, counted
 from gis_delivery.model.problem import Drone, Penalty, Rider
+from gis_delivery.runs.run import Run
 from gis_delivery.settings.airspace import AirspaceSettings
-
-if TYPE_CHECKING:
-    from gis_delivery.result import Result
 
 _UNKNOWN_HEIGHTS = {
     "estimate": "A building with no known height is given a cautious estimate, which can still miss a tower.",
@@ -17,9 +14,9 @@ _UNKNOWN_HEIGHTS = {
 }
 
 
-def assumptions(result: "Result") -> dict[str, str]:
+def assumptions(result: Run) -> dict[str, str]:
     """Return a paragraph for each topic."""
-    problem, city = result.problem, result.scenario.ground.city
+    problem, city = result.problem, result.scenario.study_area.city
     topics = {
         "Orders": _orders(result),
         "Map": "A plane with the paper's sites and obstacles, on which riders move along the axes.",
@@ -35,11 +32,11 @@ def assumptions(result: "Result") -> dict[str, str]:
     return topics
 
 
-def _orders(result: "Result") -> str:
+def _orders(result: Run) -> str:
     settings = result.scenario.settings
     if isinstance(settings.demand.orders, Path):
         return f"They come from {settings.demand.orders.name}. Weights and times that it leaves out are assumed."
-    if result.scenario.ground.city is None:
+    if result.scenario.study_area.city is None:
         return f"Their places are the paper's. Weights and times are generated from seed {settings.demand_seed}."
     low, high = settings.demand.promise_min
     return (

@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import shapely
@@ -11,9 +11,7 @@ from matplotlib.patheffects import withStroke
 
 from gis_delivery.export import palette
 from gis_delivery.export.captions import OSM_CREDIT
-
-if TYPE_CHECKING:
-    from gis_delivery.result import Result
+from gis_delivery.runs.run import Run
 
 _HALO: dict[str, Any] = {"path_effects": [withStroke(linewidth=2.6, foreground="white")], "zorder": 5}
 _SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (0.85, 0.85), (-0.85, 0.85), (0.85, -0.85), (-0.85, -0.85)])
@@ -31,7 +29,7 @@ def _ems(text: str) -> np.ndarray:
     return np.array([1 if unicodedata.east_asian_width(letter) in ("W", "F") else 0.7 for letter in text])
 
 
-def label_sites(axes: Axes, result: "Result", *, every: bool) -> None:
+def label_sites(axes: Axes, result: Run, *, every: bool) -> None:
     """Name the hubs and the stations in use, or `every` site, each on the side where it hides least."""
     scenario, sites = result.scenario, result.sites
 
@@ -40,7 +38,7 @@ def label_sites(axes: Axes, result: "Result", *, every: bool) -> None:
 
     xy = scenario.sites[["x", "y"]].to_numpy()
     spots, doors = on_page(xy), shapely.points(on_page(scenario.orders[["x", "y"]].to_numpy()))
-    flights = shapely.transform(result.drone_routes.to_crs(scenario.ground.crs).geometry.to_numpy(), on_page)
+    flights = shapely.transform(result.drone_routes.to_crs(scenario.study_area.crs).geometry.to_numpy(), on_page)
     taken = list(shapely.buffer(shapely.points(spots[sites["open"]]), 5))
     frame = shapely.box(*on_page(np.transpose([axes.get_xlim(), axes.get_ylim()])).ravel())
     for row, site in enumerate(sites.to_dict("records")):

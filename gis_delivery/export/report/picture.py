@@ -1,7 +1,7 @@
 """map.png: the plan as one picture, with its title, legend, scale and credit."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from geopandas import GeoDataFrame
@@ -16,17 +16,15 @@ from gis_delivery.export.backdrop import backdrop_of, outlines, view_of
 from gis_delivery.export.charts import chart
 from gis_delivery.export.legend import Key
 from gis_delivery.export.report.lettering import draw_scale, label_sites, shortened
-
-if TYPE_CHECKING:
-    from gis_delivery.result import Result
+from gis_delivery.runs.run import Run
 
 _WIDTH_IN, _TITLE_IN, _LEGEND_ROW_IN, _LEGEND_COLUMNS = 10, 0.85, 0.21, 4
 _MARKERS = {"circle": "o", "square": "s", "triangle": "^", "diamond": "D", "star": "*"}
 _POINTS_PER_PIXEL = 0.68
 
 
-def draw_map(result: "Result", path: Path) -> None:
-    on_plane = result.scenario.ground.city is None
+def draw_map(result: Run, path: Path) -> None:
+    on_plane = result.scenario.study_area.city is None
     west, south, east, north = view_of(result)
     left, right, below = (0.65, 0.3, 0.55) if on_plane else (0, 0, 0)
     width = _WIDTH_IN - left - right
@@ -50,7 +48,7 @@ def draw_map(result: "Result", path: Path) -> None:
         figure.legend(handles=entries, loc="upper left", bbox_to_anchor=box, ncols=_LEGEND_COLUMNS, mode="expand")
 
 
-def _write_title(axes: Axes, result: "Result") -> None:
+def _write_title(axes: Axes, result: Run) -> None:
     def write(inches: float, down: float, text: str, **look: Any) -> None:
         axes.annotate(text, (0, 1), (72 * inches, -72 * down), "figure fraction", "offset points", **look)
 
@@ -72,7 +70,7 @@ def _draw(axes: Axes, layer: GeoDataFrame, **look: Any) -> None:
         axes.add_artist(PathPatch(Drawing(xy, codes), **(plain | look)))
 
 
-def _draw_city(axes: Axes, result: "Result") -> None:
+def _draw_city(axes: Axes, result: Run) -> None:
     backdrop = backdrop_of(result)
     axes.set_facecolor(palette.LAND)
     _draw(axes, backdrop.water, facecolor=palette.WATER)
@@ -83,16 +81,16 @@ def _draw_city(axes: Axes, result: "Result") -> None:
         _draw(axes, backdrop.streets[backdrop.streets["rank"] == rank], edgecolor=colour, linewidth=width * growth)
 
 
-def _draw_plan(axes: Axes, result: "Result") -> list[Artist]:
+def _draw_plan(axes: Axes, result: Run) -> list[Artist]:
     """Draw from the bottom up, and return the entries of the legend."""
-    scenario, crs = result.scenario, result.scenario.ground.crs
-    zones, entries = scenario.ground.airspace.zones, list[Artist]()
+    scenario, crs = result.scenario, result.scenario.study_area.crs
+    zones, entries = scenario.study_area.airspace.zones, list[Artist]()
     for kind, key in legend.zone_keys(zones).items():
         look: dict[str, Any] = {"facecolor": key.colour, "alpha": legend.ZONE_OPACITY}
         _draw(axes, zones[legend.zone_kinds(zones) == kind], **look)
         entries.append(Patch(label=f"No-fly: {key.label[0].lower()}{key.label[1:32]}", **look))
     lines = [(result.rider_routes, legend.RIDE, 0.85), (result.drone_routes, legend.FLIGHT, 1.6)]
-    for layer, key, width in [(result.boundary, legend.BOUNDARY, 0.7), *lines] if scenario.ground.city else lines:
+    for layer, key, width in [(result.boundary, legend.BOUNDARY, 0.7), *lines] if scenario.study_area.city else lines:
         if len(layer):
             dashes: Any = (0, (5, 4)) if key.shape == "dashes" else "-"
             drawn = layer.to_crs(crs)

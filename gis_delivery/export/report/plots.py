@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from io import BytesIO
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,12 +11,10 @@ from matplotlib.ticker import MaxNLocator
 
 from gis_delivery.export import legend, palette
 from gis_delivery.export.charts import chart
-
-if TYPE_CHECKING:
-    from gis_delivery.result import Result
+from gis_delivery.runs.run import Run
 
 
-def delivery_times(result: "Result") -> Markup | None:
+def delivery_times(result: Run) -> Markup | None:
     served = result.orders[result.orders["status"] != "unserved"]
     if served.empty:
         return None
@@ -39,12 +36,12 @@ def delivery_times(result: "Result") -> Markup | None:
     return _svg(draw, "Minutes from ready to delivered", "Orders")
 
 
-def flight_energy(result: "Result") -> pd.Series:
+def flight_energy(result: Run) -> pd.Series:
     """Return the Wh of each flight."""
     return result.drone_legs.groupby(["drone", "flight"])["energy_wh"].sum()
 
 
-def battery_use(result: "Result") -> Markup | None:
+def battery_use(result: Run) -> Markup | None:
     energy, usable = flight_energy(result), result.problem.drone.usable_wh
     if energy.empty:
         return None
@@ -58,7 +55,7 @@ def battery_use(result: "Result") -> Markup | None:
     return _svg(draw, "Energy of a flight (Wh)", "Flights")
 
 
-def convergence(result: "Result") -> Markup | None:
+def convergence(result: Run) -> Markup | None:
     steps = [step for step in result.solution.history if np.isfinite(step.cost)]
     if len(steps) < 2:
         return None

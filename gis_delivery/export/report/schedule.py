@@ -1,14 +1,12 @@
 """The timeline of each drone and rider. It is a table, so that a long one breaks across printed pages."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from gis_delivery.export.captions import span_min
-
-if TYPE_CHECKING:
-    from gis_delivery.result import Result
+from gis_delivery.runs.run import Run
 
 _TICKS_MIN = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)
 
@@ -27,7 +25,7 @@ class Row(NamedTuple):
 
 
 class Schedule:
-    def __init__(self, result: "Result") -> None:
+    def __init__(self, result: Run) -> None:
         self._first, self._last = span_min(result)
         flights, orders = result.drone_legs, result.orders
         drops = flights[flights["orders"] > 0].rename(columns={"arrive_min": "minute"}).assign(late=False)

@@ -1,7 +1,6 @@
 """The plan as a folium map. Saved, it is map.html: one file that holds the city too, and so needs no network."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import folium
 from folium.features import Control
@@ -16,9 +15,7 @@ from gis_delivery.export.webmap.data import map_data
 from gis_delivery.export.webmap.offline import Fragment, OfflineMap, embedded
 from gis_delivery.export.webmap.overlays import Overlay, overlays_of
 from gis_delivery.export.webmap.symbols import SHAPES, script_json
-
-if TYPE_CHECKING:
-    from gis_delivery.result import Result
+from gis_delivery.runs.run import Run
 
 _HERE = Path(__file__).parent
 _SCRIPTS = ("sheets.js", "city.js", "plan.js", "details.js", "controls.js")
@@ -26,13 +23,13 @@ _PANES = {"city": 150, "zones": 300, "routes": 330, "live": 360, "sites": 390}
 """Leaflet puts tiles at 200, so the city shows where none loads, and a user's layers at 400 or more, on top."""
 
 
-def plan_map(result: "Result") -> folium.Map:
+def plan_map(result: Run) -> folium.Map:
     """Return a new map of a result, with its legend, search and time slider."""
     sections = overlays_of(result)
     overlays = [overlay for section in sections.values() for overlay in section]
     web_map = OfflineMap(font_size="13px", zoom_snap=0, minZoom=2, maxZoom=20)
     web_map.add_child(_page(result, sections, web_map))
-    west, south, east, north = transformer(result.scenario.ground.crs, 4326).transform_bounds(*view_of(result))
+    west, south, east, north = transformer(result.scenario.study_area.crs, 4326).transform_bounds(*view_of(result))
     web_map.fit_bounds([[south, west], [north, east]])
     for name, z_index in _PANES.items():
         web_map.add_child(CustomPane(name, z_index))
@@ -43,7 +40,7 @@ def plan_map(result: "Result") -> folium.Map:
     return web_map
 
 
-def _page(result: "Result", sections: dict[str, list[Overlay]], web_map: folium.Map) -> Fragment:
+def _page(result: Run, sections: dict[str, list[Overlay]], web_map: folium.Map) -> Fragment:
     """Return the page around the map. The map takes its place there before its view is fitted to its size."""
     name = web_map.get_name()
     return Fragment(

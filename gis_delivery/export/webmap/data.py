@@ -1,6 +1,6 @@
 """What the page's scripts are given. Shapes are packed, since a city as GeoJSON would be five times the size."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from geopandas import GeoDataFrame
@@ -10,22 +10,20 @@ from gis_delivery.city.frame import moved
 from gis_delivery.export import legend, palette
 from gis_delivery.export.backdrop import backdrop_of, outlines
 from gis_delivery.export.captions import span_min
-from gis_delivery.export.layers import LAST_MINUTE, carried_columns
 from gis_delivery.export.webmap.symbols import SHAPES
-
-if TYPE_CHECKING:
-    from gis_delivery.result import Result
+from gis_delivery.runs.layers import LAST_MINUTE, user_columns
+from gis_delivery.runs.run import Run
 
 _UNITS_PER_DEGREE = 1_000_000
 _ZONE = ["id", "kind", "name", "detail", "clearance_m", "declared_min"]
 _LEG = ["from", "to", "depart_min", "arrive_min", "length_km"]
 
 
-def map_data(result: "Result") -> dict[str, Any]:
+def map_data(result: Run) -> dict[str, Any]:
     scenario, backdrop, zones = result.scenario, backdrop_of(result), result.no_fly_zones
-    crs = scenario.ground.crs
+    crs = scenario.study_area.crs
     start = scenario.clock.start
-    orders, carried = result.orders, carried_columns(result.orders, scenario)
+    orders, carried = result.orders, user_columns(result, scenario)["orders"]
     own = [name for name in orders if name not in carried and not name.endswith(("_time", "_clock", "geometry"))]
     keys = {"zones": legend.zone_keys(zones), "orders": legend.ORDERS, "sites": legend.SITES}
     return {

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from html import escape
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import folium
 from folium.map import Layer
@@ -10,9 +10,7 @@ from folium.map import Layer
 from gis_delivery.export import captions, legend
 from gis_delivery.export.legend import Key
 from gis_delivery.export.webmap.symbols import site_marker, without_braces
-
-if TYPE_CHECKING:
-    from gis_delivery.result import Result
+from gis_delivery.runs.run import Run
 
 _OSM_ATTRIBUTION = f'<a href="https://www.openstreetmap.org/copyright">{captions.OSM_CREDIT}</a>'
 _CITY, _TILES = Key("Streets and buildings", "#bfc4ca"), Key("OpenStreetMap tiles (online)", "#aad3df")
@@ -27,7 +25,7 @@ class Overlay(NamedTuple):
     layer: Layer
 
 
-def overlays_of(result: "Result") -> dict[str, list[Overlay]]:
+def overlays_of(result: Run) -> dict[str, list[Overlay]]:
     """Return the overlays under each heading of the legend."""
     orders = result.orders["status"].value_counts()
     zones, zone_keys = legend.zone_kinds(result.no_fly_zones).value_counts(), legend.zone_keys(result.no_fly_zones)
@@ -48,7 +46,7 @@ def _group(name: str, key: Key, features: int | None = None, *, show: bool = Tru
     return Overlay(name, key, features, folium.FeatureGroup(without_braces(escape(key.label)), show=show))
 
 
-def _sites(result: "Result") -> Iterator[Overlay]:
+def _sites(result: Run) -> Iterator[Overlay]:
     sites, kinds = result.sites.to_dict("records"), legend.site_kinds(result.sites).tolist()
     for kind, key in legend.SITES.items():
         if rows := [row for row, other in enumerate(kinds) if other == kind]:
@@ -58,7 +56,7 @@ def _sites(result: "Result") -> Iterator[Overlay]:
             yield overlay
 
 
-def _routes(result: "Result") -> Iterator[Overlay]:
+def _routes(result: Run) -> Iterator[Overlay]:
     if result.figures.flights:
         yield _group("flights", legend.FLIGHT, result.figures.flights)
         yield _group("straight", legend.STRAIGHT._replace(label="Straight line beside each detour"), show=False)
@@ -66,11 +64,11 @@ def _routes(result: "Result") -> Iterator[Overlay]:
         yield _group("rides", legend.RIDE, result.figures.trips)
 
 
-def _background(result: "Result") -> Iterator[Overlay]:
+def _background(result: Run) -> Iterator[Overlay]:
     if len(result.unknown_buildings):
         yield _group("survey", legend.SURVEY, len(result.unknown_buildings), show=False)
     yield _group("boundary", legend.BOUNDARY)
-    if result.scenario.ground.city is not None:
+    if result.scenario.study_area.city is not None:
         yield _group("city", _CITY)
         tiles = folium.TileLayer(
             captions.OSM_TILES,

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from gis_delivery.compiled import announce_compiling
+from gis_delivery._util.jit import announce_compiling
 from gis_delivery.solvers.encoding import EncodedProblem
 from gis_delivery.solvers.lldbo.conversion import PlanConverter, copy_state
 from gis_delivery.solvers.lldbo.cooling import CoolingSchedule

@@ -32,6 +32,8 @@ class Stopovers:
         return plan.replace(drones=drones)
 
     def _flight(self, shift: DroneShift, flight: Flight) -> Flight:
+        if flight.legs:
+            return flight  # It left before this search, on legs of its own.
         hub, index, stops = Drop(site=shift.hub, orders=()), self.problem.site_index, []
         for source, target in pairwise((hub, *flight.stops, hub)):
             stops += [*self._between(index[source.site], index[target.site]), target]

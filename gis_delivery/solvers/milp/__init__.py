@@ -6,7 +6,7 @@ HiGHS solves it, where the paper uses CPLEX. Start at `solve`. `riders` and `dro
 
 import math
 
-from gis_delivery.errors import InputError
+from gis_delivery._util.errors import InputError
 from gis_delivery.model.plan import Plan
 from gis_delivery.solvers.encoding import EncodedProblem
 from gis_delivery.solvers.milp.drones import DroneModel

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gis_delivery.compiled import announce_compiling
+from gis_delivery._util.jit import announce_compiling
 from gis_delivery.model.plan import Delivery, DroneShift, Drop, Flight, Plan, RiderShift, Trip
 from gis_delivery.model.problem import Problem
 from gis_delivery.solvers.dung_beetle import logistic_start

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gis_delivery.compiled import entry, kernel
+from gis_delivery._util.jit import entry, kernel
 from gis_delivery.model.problem import TOLERANCE
 from gis_delivery.solvers.search.arrays import INFINITE, NONE, ProblemData, record
 

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from gis_delivery.compiled import entry, kernel
+from gis_delivery._util.jit import entry, kernel
 from gis_delivery.solvers.search.arrays import NONE, PlanState, ProblemData, Workspace
 from gis_delivery.solvers.search.flight_removal import select_flights
 from gis_delivery.solvers.search.objective import evaluate

@@ -3,7 +3,7 @@
 No option delays a flight by more than `insertion.max_flight_delay` beyond its latest departure.
 """
 
-from gis_delivery.compiled import inlined, kernel
+from gis_delivery._util.jit import inlined, kernel
 from gis_delivery.solvers.search.arrays import EPSILON, INFINITE, NONE, PER_DRONE, PlanState, ProblemData, Workspace
 from gis_delivery.solvers.search.drones import update_latest_departures
 

@@ -1,6 +1,6 @@
 """Flight removal: selects whole flights whose orders are to be assigned to new flights."""
 
-from gis_delivery.compiled import kernel
+from gis_delivery._util.jit import kernel
 from gis_delivery.solvers.search.arrays import NONE, PlanState, ProblemData, Workspace
 from gis_delivery.solvers.search.rng import random_index, uniform
 

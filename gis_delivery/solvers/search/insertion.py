@@ -1,6 +1,6 @@
 """Greedy insertion with blinks (Christiaens and Vanden Berghe 2020), choosing site, rider, trip and flight together."""
 
-from gis_delivery.compiled import inlined, kernel
+from gis_delivery._util.jit import inlined, kernel
 from gis_delivery.solvers.search.arrays import (
     EPSILON,
     INFEASIBLE,

@@ -1,6 +1,6 @@
 """The cost, objective and search objective of a plan, as `arrays.TOTALS` defines them."""
 
-from gis_delivery.compiled import inlined, kernel
+from gis_delivery._util.jit import inlined, kernel
 from gis_delivery.solvers.search.arrays import INFEASIBLE, NONE, PlanState, ProblemData, Workspace
 
 

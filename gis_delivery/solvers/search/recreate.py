@@ -1,6 +1,6 @@
 """The recreate phase: restores feasibility after a move, and inserts the removed orders greedily."""
 
-from gis_delivery.compiled import kernel
+from gis_delivery._util.jit import kernel
 from gis_delivery.solvers.search.arrays import INFINITE, NONE, PlanState, ProblemData, Workspace
 from gis_delivery.solvers.search.drones import add_to_flight, remove_from_flight, schedule_drone
 from gis_delivery.solvers.search.flight_insertion import cheapest_flight_option, find_flight_options

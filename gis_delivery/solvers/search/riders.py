@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gis_delivery.compiled import inlined, kernel
+from gis_delivery._util.jit import inlined, kernel
 from gis_delivery.model.problem import TOLERANCE
 from gis_delivery.solvers.search.arrays import (
     EPSILON,

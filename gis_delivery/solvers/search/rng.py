@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gis_delivery.compiled import inlined
+from gis_delivery._util.jit import inlined
 from gis_delivery.solvers.search.arrays import Workspace
 
 

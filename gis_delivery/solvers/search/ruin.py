@@ -1,6 +1,6 @@
 """The ruin phase: string removal (Christiaens and Vanden Berghe 2020) and route removal."""
 
-from gis_delivery.compiled import kernel
+from gis_delivery._util.jit import kernel
 from gis_delivery.solvers.search.arrays import NONE, PlanState, ProblemData, Workspace
 from gis_delivery.solvers.search.recreate import remove_order
 from gis_delivery.solvers.search.rng import random_index, uniform

@@ -1,6 +1,6 @@
 """Location moves: open a site, close one, or move riders from one to another."""
 
-from gis_delivery.compiled import kernel
+from gis_delivery._util.jit import kernel
 from gis_delivery.solvers.search.arrays import EPSILON, NONE, PlanState, ProblemData, Workspace
 from gis_delivery.solvers.search.recreate import remove_order
 from gis_delivery.solvers.search.rng import random_index, uniform

@@ -1,6 +1,6 @@
 """Tail exchange (2-opt*) between two riders or two drones, a change that greedy insertion rarely finds."""
 
-from gis_delivery.compiled import kernel
+from gis_delivery._util.jit import kernel
 from gis_delivery.solvers.search.arrays import NONE, PlanState, ProblemData, Workspace
 from gis_delivery.solvers.search.drones import count_flights
 from gis_delivery.solvers.search.riders import OWN_TRIP, SAME_TRIP, add_to_rider, remove_from_rider

@@ -10,7 +10,7 @@ from matplotlib.ticker import NullLocator, PercentFormatter
 
 from gis_delivery.export import palette
 from gis_delivery.export.charts import chart
-from gis_delivery.studies.paper_experiments import SOLVERS
+from gis_delivery.studies.paper.experiments import SOLVERS
 
 _COLOURS = dict(zip(SOLVERS, (*palette.SERIES[:5], palette.INK, palette.GREY), strict=True))
 

@@ -27,7 +27,7 @@ def draw_stations(scenario: Scenario, sites: pd.DataFrame, held_out: pd.DataFram
 
 
 def _map(axes: Axes, scenario: Scenario, sites: pd.DataFrame) -> None:
-    airspace = scenario.ground.airspace
+    airspace = scenario.study_area.airspace
     for shapes, style in (
         (airspace.boundary, {"facecolor": "none", "edgecolor": palette.GREY, "linewidth": 0.8}),
         (shapely.intersection(airspace.zones.geometry.to_numpy(), airspace.boundary), {"facecolor": palette.FAINT}),
@@ -45,5 +45,5 @@ def _map(axes: Axes, scenario: Scenario, sites: pd.DataFrame) -> None:
     axes.set(title="Stations, with no-fly zones in grey", aspect="equal")
     axes.set_axis_off()
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=4, columnspacing=1, handletextpad=0.1)
-    if scenario.ground.city:
+    if scenario.study_area.city:
         axes.text(1, 0.02, "© OpenStreetMap contributors", transform=axes.transAxes, ha="right", fontsize=7)

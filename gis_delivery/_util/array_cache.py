@@ -1,0 +1,60 @@
+"""Keeping slow geometry between runs. The key is every byte that goes in, so that nothing stale can open the air."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from geopandas import GeoDataFrame
+from numpy.typing import NDArray
+from shapely import Geometry
+
+from gis_delivery._util.array_files import DAMAGE, packed, read_arrays, unpacked, write_arrays
+from gis_delivery._util.errors import InputError
+from gis_delivery._util.jit import source_digest
+
+LEAST_SHAPES = 500
+"""Fewer are worked out sooner than a file is read."""
+
+
+@dataclass(frozen=True)
+class ArrayCache:
+    """Calls functions of this package whose first argument holds the shapes. With no `folder`, it keeps nothing."""
+
+    folder: Path | None = None
+
+    def __call__(self, function: Callable[..., NDArray], *arguments: Any) -> NDArray:
+        if self.folder is None or len(arguments[0]) < LEAST_SHAPES:
+            return function(*arguments)
+        rules = (function.__name__, source_digest(Path(inspect.getfile(function)).parent), shapely.geos_version)
+        key = hashlib.sha256(repr((rules, *map(_digest, arguments))).encode()).hexdigest()[:24]
+        path = self.folder / f"air-{key}.npz"
+        with suppress(*DAMAGE):
+            arrays = read_arrays(path)
+            return arrays["numbers"] if "numbers" in arrays else unpacked("shapes", arrays)
+        found = function(*arguments)
+        # A cache that cannot be written was reported when the city was prepared.
+        with suppress(InputError):
+            write_arrays(path, packed("shapes", found) if found.dtype == object else {"numbers": found})
+        return found
+
+
+NO_CACHE = ArrayCache()
+
+
+def _digest(argument: Any) -> object:
+    """Of a table of buildings, only what a height is estimated from counts."""
+    if isinstance(argument, GeoDataFrame):
+        shapes, heights = argument.geometry.to_numpy(), argument["height_m"].to_numpy(float)
+        return _digest(shapes), _digest(heights), argument["kind"].tolist()
+    if isinstance(argument, Geometry):
+        return _digest(np.array([argument]))
+    if isinstance(argument, np.ndarray):
+        parts = shapely.to_wkb(argument) if argument.dtype == object else [argument.tobytes()]
+        return hashlib.sha256(b"".join(parts)).hexdigest()
+    return argument

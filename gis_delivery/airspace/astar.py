@@ -1,0 +1,134 @@
+"""The compiled search from one site to many: A* that keeps what it has settled when it turns to the next target.
+
+It visits a fan of narrow ellipses, where Dijkstra's search would visit the whole city for every site.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gis_delivery._util.jit import entry, inlined, kernel
+from gis_delivery.airspace.visibility_graph import TANGENT
+
+
+class Graph(NamedTuple):
+    """Points, the direction from each into its obstacle (zero at a site), and the neighbours of each, in one list.
+
+    Those right of that direction begin at `start[2 * point]`, and those left of it at `start[2 * point + 1]`.
+    """
+
+    xy: NDArray[np.float64]
+    inward: NDArray[np.float64]
+    start: NDArray[np.int64]
+    neighbour: NDArray[np.uint32]
+
+
+class Search(NamedTuple):
+    """The state of a search. `towards` leads back to its source, and `key` and `queued` are a binary heap."""
+
+    reached_m: NDArray[np.float64]
+    towards: NDArray[np.int32]
+    settled: NDArray[np.bool_]
+    aimed_at: NDArray[np.int32]
+    key: NDArray[np.float64]
+    queued: NDArray[np.uint32]
+
+
+def routes_to(graph: Graph, source: int, targets: NDArray[np.int64]) -> list[list[int]]:
+    """The points of the shortest route from each of `targets` to `source`; the target alone if there is none."""
+    points, room = len(graph.xy), len(graph.neighbour) + 1
+    towards, aimed_at = np.full((2, points), -1, np.int32)
+    heap = np.empty(room), np.empty(room, np.uint32)
+    search = Search(np.full(points, np.inf), towards, np.zeros(points, bool), aimed_at, *heap)
+    _settle(graph, search, source, targets)
+    routes = [[target] for target in targets.tolist()]
+    for route in routes:
+        while (point := towards.item(route[-1])) >= 0:
+            route.append(point)
+    return routes
+
+
+@entry
+def _settle(graph: Graph, search: Search, source: int, targets: NDArray[np.int64]) -> None:
+    search.reached_m[source], search.queued[0] = 0.0, source
+    size = 1
+    for target in targets:
+        if not search.settled[target]:
+            size = _aim(graph, search, size, target)
+        while size > 0 and not search.settled[target]:
+            point = search.queued[0]
+            size -= 1
+            _replace_top(search, size, search.key[size], search.queued[size])
+            if search.settled[point]:
+                continue
+            search.settled[point] = True
+            size = _expand(graph, search, size, point, target)
+
+
+@inlined
+def _expand(graph: Graph, search: Search, size: int, point: int, target: int) -> int:
+    """Queue the neighbours that a route reaches by bending round the obstacle. Any other bend could be cut short."""
+    x, y, before = graph.xy[point, 0], graph.xy[point, 1], search.towards[point]
+    back_x = back_y = side = 0.0
+    if before >= 0:
+        back_x, back_y = graph.xy[before, 0] - x, graph.xy[before, 1] - y
+        side = np.sign(back_x * graph.inward[point, 1] - back_y * graph.inward[point, 0])
+        if side == 0:
+            return size
+    half = 2 * point + (side > 0)
+    for slot in range(graph.start[half], graph.start[half + 1]):
+        other = graph.neighbour[slot]
+        on_x, on_y = graph.xy[other, 0] - x, graph.xy[other, 1] - y
+        if side * (back_x * on_y - back_y * on_x) < -10 * TANGENT * abs(back_x * on_x + back_y * on_y):
+            continue
+        metres = search.reached_m[point] + math.sqrt(on_x**2 + on_y**2)
+        if metres < search.reached_m[other] and not search.settled[other]:
+            search.reached_m[other], search.towards[other] = metres, point
+            _push(search, size, metres + _beeline(graph, other, target), other)
+            size += 1
+    return size
+
+
+@kernel
+def _aim(graph: Graph, search: Search, size: int, target: int) -> int:
+    """Order the queue for a new target, dropping what is settled or queued twice, and return its new size."""
+    kept = 0
+    for slot in range(size):
+        point = search.queued[slot]
+        if not search.settled[point] and search.aimed_at[point] != target:
+            search.aimed_at[point] = target
+            _push(search, kept, search.reached_m[point] + _beeline(graph, point, target), point)
+            kept += 1
+    return kept
+
+
+@inlined
+def _beeline(graph: Graph, a: int, b: int) -> float:
+    return math.sqrt((graph.xy[a, 0] - graph.xy[b, 0]) ** 2 + (graph.xy[a, 1] - graph.xy[b, 1]) ** 2)
+
+
+@inlined
+def _push(search: Search, slot: int, key: float, point: int) -> None:
+    while slot > 0:
+        parent = (slot - 1) // 2
+        if search.key[parent] <= key:
+            break
+        search.key[slot], search.queued[slot] = search.key[parent], search.queued[parent]
+        slot = parent
+    search.key[slot], search.queued[slot] = key, point
+
+
+@inlined
+def _replace_top(search: Search, size: int, key: float, point: int) -> None:
+    slot = 0
+    while 2 * slot + 1 < size:
+        child = 2 * slot + 1
+        if child + 1 < size and search.key[child + 1] < search.key[child]:
+            child += 1
+        if search.key[child] >= key:
+            break
+        search.key[slot], search.queued[slot] = search.key[child], search.queued[child]
+        slot = child
+    search.key[slot], search.queued[slot] = key, point

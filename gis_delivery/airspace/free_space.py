@@ -1,0 +1,128 @@
+"""The open air at one cruise level."""
+
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from geopandas import GeoDataFrame
+from numpy.typing import NDArray
+from shapely import Geometry, STRtree
+
+from gis_delivery._util.array_cache import NO_CACHE, ArrayCache
+from gis_delivery._util.threads import for_each_shape
+
+STANDOFF_M = 0.05
+"""Flights keep this far from zones and the boundary, since rounding on export moves each by up to a centimetre."""
+HOP_M = 0.3
+"""A pad on the very edge of a zone is joined to the open air by a step of at most this length."""
+ON_EDGE_M = 1e-6
+INSIDE_M = 0.005
+"""Planning starts this far inside a region: further than `walls_of` can move a wall."""
+
+
+class Track(NamedTuple):
+    """A flown line, and how much of it lies on arcs."""
+
+    xy: NDArray[np.float64]
+    arc_m: float
+
+    @property
+    def length_m(self) -> float:
+        """The length of the whole line."""
+        return float(np.hypot(*np.diff(self.xy, axis=0).T).sum())
+
+
+Tracks = dict[tuple[int, int], Track]
+"""The track from site i to site j, for i < j."""
+
+
+class FreeSpace:
+    """What the boundary and the zones leave open at `level_m`, as regions between which no drone can fly."""
+
+    def __init__(
+        self, boundary: Geometry, zones: GeoDataFrame, sources: NDArray, level_m: float, memo: ArrayCache = NO_CACHE
+    ) -> None:
+        self.boundary, self.level_m, self._memo = boundary, level_m, memo
+        reached = zones["floor_m"].to_numpy() <= level_m
+        closing = reached & ~(zones["top_m"].to_numpy() < level_m)
+        shapes = zones.geometry.to_numpy()
+        self.zones, self.sources = STRtree(shapes[closing]), STRtree(sources[closing])
+        self._in_climb = STRtree(np.where(reached, shapes, None))
+
+    @cached_property
+    def regions(self) -> NDArray:
+        """The connected pieces of open air, largest first."""
+        parts = self._memo(_open_air, self.zones.geometries, self.boundary)
+        shapely.prepare(parts)
+        return parts
+
+    @cached_property
+    def _edges(self) -> NDArray:
+        edges = shapely.boundary(self.regions)
+        shapely.prepare(edges)
+        return edges
+
+    def zones_above(self, xy: NDArray) -> NDArray[np.int64]:
+        """Rows of points and of the zones, numbered among all zones, that a climb from them to this level enters."""
+        points = shapely.points(xy)
+        hits = self._in_climb.query(points, "intersects")
+        edges = shapely.boundary(self._in_climb.geometries[hits[1]])
+        return hits[:, shapely.distance(points[hits[0]], edges) > ON_EDGE_M]
+
+    def within_boundary(self, xy: NDArray) -> NDArray[np.bool_]:
+        """Whether each point is inside the boundary or on it."""
+        return shapely.dwithin(self.boundary, shapely.points(xy), ON_EDGE_M)
+
+    def can_climb(self, xy: NDArray) -> NDArray[np.bool_]:
+        """Whether a drone can rise from each point to this level."""
+        able = self.within_boundary(xy)
+        able[self.zones_above(xy)[0]] = False
+        return able
+
+    def enter(self, xy: NDArray) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """The region that a pad at each point climbs into, or -1, and a point strictly inside it to plan from."""
+        region, start = np.full(len(xy), -1), xy.copy()
+        able = np.flatnonzero(self.can_climb(xy))
+        pads = STRtree(shapely.points(xy[able]))
+        number, pad = pads.query(self.regions, "contains_properly")
+        region[able[pad]] = number
+        on_edge = pads.query(self._edges[np.unique(number)], "dwithin", INSIDE_M)[1]
+        region[able[on_edge]] = -1
+        for k in able[region[able] < 0]:
+            region[k], start[k] = self._hop(xy[k])
+        return region, start
+
+    def _hop(self, xy: NDArray) -> tuple[int, NDArray]:
+        pad = shapely.Point(xy)
+        for number in np.flatnonzero(shapely.dwithin(self.regions, pad, HOP_M)):
+            nearby = self.regions[number].intersection(pad.buffer(2 * HOP_M)).buffer(-INSIDE_M)
+            if nearby.is_empty:
+                continue
+            step = shapely.shortest_line(pad, nearby)
+            beyond_pad = shapely.LineString([step.interpolate(1e-4), step.coords[1]])
+            if self.boundary.covers(beyond_pad) and not len(self.zones.query(beyond_pad, "intersects")):
+                return int(number), np.array(step.coords[1])
+        return -1, xy
+
+    def on_arcs(self, starts: NDArray, ends: NDArray) -> NDArray[np.bool_]:
+        """Which pieces of a zone's edge are chords of a rounded corner: both ends face the same point of its source."""
+        piece, zone = self.zones.query(shapely.points((starts + ends) / 2), "dwithin", 2 * STANDOFF_M)
+        faced = [
+            shapely.get_coordinates(shapely.shortest_line(self.sources.geometries[zone], shapely.points(xy[piece])))[
+                ::2
+            ]
+            for xy in (starts, ends)
+        ]
+        chord_m = np.hypot(*(ends - starts)[piece].T)
+        curved = np.zeros(len(starts), bool)
+        curved[piece[np.hypot(*(faced[0] - faced[1]).T) < chord_m / 2]] = True
+        return curved
+
+
+def _open_air(zones: NDArray, boundary: Geometry) -> NDArray:
+    grown = for_each_shape(partial(shapely.buffer, distance=STANDOFF_M, join_style="mitre", mitre_limit=2), zones)
+    inside = boundary.buffer(-STANDOFF_M, join_style="mitre", mitre_limit=2)
+    parts = shapely.get_parts(inside.difference(shapely.disjoint_subset_union_all(grown)))
+    parts = parts[shapely.area(parts) > 0]
+    return parts[np.argsort(-shapely.area(parts), kind="stable")]

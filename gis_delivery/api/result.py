@@ -1,0 +1,57 @@
+"""What planning or replanning a city gives."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from gis_delivery._util.errors import InputError
+from gis_delivery.city import Router
+from gis_delivery.export.outputs import write_outputs
+from gis_delivery.operations.simulation.monte_carlo import simulate
+from gis_delivery.runs.run import Run
+
+if TYPE_CHECKING:
+    import folium
+    from networkx import MultiDiGraph
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Run):
+    """A checked plan and its layers, which are GeoDataFrames in WGS84.
+
+    `scenario`, `timeline`, `drone_legs`, `rider_legs`, `progress` and `change_log` serve the writers of files, and are
+    not part of the stable API.
+    """
+
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        """Return the result of a run, with its on-time share under the default simulation."""
+        with run.progress.stage("simulate"):
+            simulation = simulate(run.problem, run.plan, run.scenario.settings.uncertainty)
+        values = {field.name: getattr(run, field.name) for field in fields(run)}
+        return cls(**values | {"simulated_on_time_share": simulation.summary()["on_time_share"]["mean"]})
+
+    @cached_property
+    def street_graph(self) -> "MultiDiGraph":
+        """The streets that riders may use, as an unsimplified osmnx graph in WGS84."""
+        from gis_delivery.city.street_graph import osmnx_graph
+
+        study_area = self.scenario.study_area
+        if study_area.city is None or not isinstance(study_area.router, Router):
+            raise InputError("The paper's case is a plane with no street graph. Plan a city to get one.")
+        return osmnx_graph(study_area.city.streets, study_area.router.streets)
+
+    def explore(self) -> "folium.Map":
+        """Return a new folium map of the plan, to add layers to or to show in a notebook. Saved, it is map.html."""
+        from gis_delivery.export.webmap import plan_map
+
+        return plan_map(self)
+
+    def save(self, folder: str | Path) -> None:
+        """Write the output files. Those of the last run are replaced only once all are written."""
+        write_outputs(self, Path(folder))
+
+    def __repr__(self) -> str:
+        name, figures = self.scenario.study_area.name, self.figures
+        return f"<Result {name}: cost {figures.total:,.2f}, {figures.on_time_share:.1%} on time>"

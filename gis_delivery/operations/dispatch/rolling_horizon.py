@@ -1,0 +1,135 @@
+"""A whole shift, planned again every few minutes as its orders become known."""
+
+import math
+from dataclasses import dataclass
+
+from gis_delivery._util.errors import InputError
+from gis_delivery._util.progress import Progress
+from gis_delivery.model.check import check_plan
+from gis_delivery.model.figures import Figures
+from gis_delivery.model.plan import Plan, Unserved
+from gis_delivery.model.problem import Order, Problem
+from gis_delivery.operations.dispatch.forecast_orders import PREFIX, OrderForecast
+from gis_delivery.operations.dispatch.stations import stations_beforehand
+from gis_delivery.operations.underway import NOTHING, carry_on, left_before, with_orders
+from gis_delivery.settings.loading import changed
+from gis_delivery.settings.whole import Settings
+from gis_delivery.solvers.run import Underway
+
+DEFAULT_ITERATIONS = 10
+SHORTEST_MIN = 0.1
+LATENESS_FACTOR = 2.0
+"""A search sees only part of the shift, so it undervalues one more rider. To make up, it overvalues a late order."""
+HOURLY_SHARE = 0.3
+"""Time that a rider saves now is there for later orders, so an hour of riding costs this share of a rider too."""
+
+
+@dataclass(frozen=True)
+class DispatchPolicy:
+    """When the dispatcher learns of orders and acts, and what it assumes."""
+
+    notice_min: float = 10
+    """How long before it is ready an order is revealed."""
+    every_min: float = 5
+    """The time between replans, of which the first is at minute 0."""
+    rush_min: float = 60
+    """Until this minute, orders are expected to go on coming at the rate seen so far."""
+
+    def __post_init__(self) -> None:
+        if not all(0 <= minutes < 1e7 for minutes in vars(self).values()) or self.every_min < SHORTEST_MIN:
+            raise InputError(f"Give --notice and --rush as 0 or more minutes, and --every as {SHORTEST_MIN} or more.")
+
+    def first_replan(self, order: Order) -> int:
+        """Return the number of the first replan that knows an order."""
+        return max(0, math.ceil((order.ready_min - self.notice_min) / self.every_min - 1e-9))
+
+
+@dataclass(frozen=True)
+class Shift:
+    """The checked plan as it was carried out, the stations that stood ready, and the number of replans."""
+
+    plan: Plan
+    figures: Figures
+    stations: list[str]
+    replans: int
+
+
+def dispatch(problem: Problem, settings: Settings, rhythm: DispatchPolicy, progress: Progress | None = None) -> Shift:
+    """Carry out a shift. The dispatcher is handed only what is revealed: no other order, nor its distances."""
+    progress = progress or Progress()
+    desk = _Dispatcher(with_orders(problem, [], []), settings, rhythm, _Quiet(progress))
+    ticks = list(map(rhythm.first_replan, problem.orders))
+    known: list[int] = []
+    # After one replan that brings no news, the plan stands until there is some.
+    for tick in sorted({*ticks, *(tick + 1 for tick in ticks)}):
+        known += [number for number, revealed in enumerate(ticks) if revealed == tick]
+        progress.advance(len(known) / len(ticks), f"minute {tick * rhythm.every_min:g}")
+        desk.replan(with_orders(problem, [problem.orders[number] for number in known], known), tick * rhythm.every_min)
+    plan = desk.plan.replace(cost=None, unserved=[desk.unserved[o.id] for o in problem.orders if o.id in desk.unserved])
+    figures = check_plan(problem, plan).require()
+    return Shift(plan.replace(cost=figures.cost), figures, desk.stations, desk.replans)
+
+
+class _Dispatcher:
+    """What leaves before the next replan is final. The rest of the plan is only where that replan starts from."""
+
+    def __init__(self, sites: Problem, settings: Settings, rhythm: DispatchPolicy, progress: Progress) -> None:
+        solver = settings.solver
+        self.rhythm, self.progress, self.stations = rhythm, progress, stations_beforehand(sites, solver)
+        others = [site.id for site in sites.sites if site.kind == "station" and site.id not in self.stations]
+        budget = {} if solver.time_limit_s else {"solver.iterations": solver.iterations or DEFAULT_ITERATIONS}
+        self.settings = changed(settings, {"solver.open_stations": (), "solver.closed_stations": others, **budget})
+        self.stand_ins, self.plan, self.replans = OrderForecast(solver.seed, rhythm.rush_min), NOTHING, 0
+        self.orders: list[Order] = []
+        self.revealed_at: dict[str, float] = {}
+        self.unserved: dict[str, Unserved] = {}
+
+    def replan(self, known: Problem, now: float) -> None:
+        """Plan the `known` orders, which are listed as they were revealed."""
+        new, refused = known.orders[len(self.orders) :], self.unserved
+        self.orders += new
+        self.revealed_at |= {order.id: now for order in new}
+        if new:
+            self.stand_ins.renew(self.orders, now + self.rhythm.notice_min, now + self.rhythm.every_min)
+        else:
+            self.stand_ins.clear()
+        self._search(_with_foresight(known) if new else known, now, self.settings, refused)
+        self.replans += 1
+        if self.stand_ins.current and self.unserved.keys() - refused.keys():
+            # Where a fleet or a capacity is limited, a stand-in may have taken a real order's place.
+            self.stand_ins.clear()
+            self._search(_with_foresight(known), now, changed(self.settings, {"solver.iterations": 1}), refused)
+
+    def _search(self, known: Problem, now: float, settings: Settings, refused: dict[str, Unserved]) -> None:
+        real, stand_ins = len(self.orders), self.stand_ins.current
+        orders = [*self.orders, *(stand_in.order for stand_in in stand_ins)]
+        problem = with_orders(known, orders, [*range(real), *(stand_in.door for stand_in in stand_ins)])
+        done, start = left_before(self.plan, now), self.plan if self.plan.riders else None
+        underway = Underway(now, done, paid_sites=frozenset(self.stations), held_until=self.revealed_at)
+        problem, solution = carry_on(problem, settings, start, underway, self.progress, may_extend=False)
+        if solution.interrupted:
+            raise KeyboardInterrupt
+        self.plan, self.orders = solution.plan, list(problem.orders[:real])
+        # An order keeps the reason for which it was first refused: later it is always that its time has passed.
+        entries = (entry for entry in self.plan.unserved if not entry.order.startswith(PREFIX))
+        self.unserved = {entry.order: refused.get(entry.order, entry) for entry in entries}
+
+
+def _with_foresight(problem: Problem) -> Problem:
+    """Return the problem at the prices that a search uses while orders are still coming in."""
+    rider, penalty = problem.rider, problem.penalty
+    return problem.replace(
+        rider=rider.replace(cost_per_km=rider.cost_per_km + HOURLY_SHARE * rider.fixed_cost / rider.speed_kmh),
+        penalty=penalty.replace(late_order=LATENESS_FACTOR * penalty.late_order),
+    )
+
+
+class _Quiet(Progress):
+    """Passes on notices but not each search's share, since the bar is that of the shift."""
+
+    def __init__(self, shown: Progress) -> None:
+        super().__init__()
+        self.shown = shown
+
+    def say(self, message: str) -> None:
+        self.shown.say(message)

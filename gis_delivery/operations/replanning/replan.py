@@ -1,0 +1,112 @@
+"""Replanning a run's folder at some minute of its shift."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from gis_delivery._util.errors import CheckError, InputError, bullet_list
+from gis_delivery._util.progress import Progress
+from gis_delivery._util.warning import PlanWarning
+from gis_delivery.model.check import check_plan
+from gis_delivery.model.problem import Problem
+from gis_delivery.operations.replanning.changes import changed_orders, changed_vehicles, rerouted_legs
+from gis_delivery.operations.replanning.events import Events, apply_events, with_dropped
+from gis_delivery.operations.replanning.remeasuring import remeasured_scenario
+from gis_delivery.operations.replanning.rerouting import keep_rides, rerouted, with_history
+from gis_delivery.operations.replanning.revision import CHANGE_COST, revise
+from gis_delivery.runs.layers import draw_layers
+from gis_delivery.runs.run import Run
+from gis_delivery.runs.saved_run import SavedRun
+from gis_delivery.runs.saving import CHANGES
+from gis_delivery.solvers.run import Underway
+from gis_delivery.validation.routes import earlier_crossings, route_faults
+
+
+def replan(
+    run: SavedRun,
+    events: Events,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    change_cost: float = CHANGE_COST,
+    progress: Progress | None = None,
+) -> Run:
+    """Return a checked plan of the whole shift, in which what had left by `events.at_min` stays. Nothing is written.
+
+    `changes` are settings by dotted key; those of [inputs] apply to the file of new orders alone.
+    """
+    if not 0 <= change_cost < math.inf:
+        raise InputError("Give --change-cost as 0 or more.")
+    old = check_plan(run.problem, run.plan)
+    old.require()
+    events.check(run)
+    progress, at_min, past = progress or Progress(), events.at_min, apply_events(run, events)
+    scenario = remeasured_scenario(run, events, past.cancelled, changes or {}, progress)
+    asked, state = scenario.problem, past.state
+    with progress.stage("solve"):
+        ride_lines = keep_rides(run, asked, past.done)
+        state.held_until |= {name: at_min for name in asked.order_index if name not in run.problem.order_index}
+        underway = Underway(
+            at_min,
+            with_dropped(rerouted(run.problem, asked, past.done, at_min), state),
+            retired=frozenset({*state.dropped_drones, *state.dropped_riders}),
+            change_cost=change_cost,
+            held_until=state.held_until,
+        )
+        problem, solution = revise(asked, scenario.settings, run.plan, old.timeline, underway, progress)
+    with progress.stage("check"):
+        scenario, new = replace(scenario, problem=problem), check_plan(problem, solution.plan)
+        layers = with_history(draw_layers(scenario, solution.plan, new.timeline, ride_lines), run, at_min)
+        if broken := [*new.broken, *route_faults(problem, new.timeline, vars(layers))]:
+            raise CheckError(broken)
+        crossings = earlier_crossings(new.timeline, vars(layers))
+    in_the_air = [text for leg, text in crossings if leg.arrive_min > at_min]
+    landed = [text for leg, text in crossings if leg.arrive_min <= at_min]
+    change_log = {
+        "format": "gis-delivery/changes",
+        "version": 1,
+        "events": vars(events) | {"add": events.add and events.add.name, "zones": [path.name for path in events.zones]},
+        "cost": {"before": old.figures.total, "after": new.figures.total},
+        "orders": changed_orders(old.timeline, new.timeline),
+        "vehicles": changed_vehicles(old.timeline, new.timeline),
+        "legs": rerouted_legs(old.timeline, new.timeline, at_min),
+        "crossings": {"in_the_air": in_the_air, "landed": landed},
+        "standing": state.model_dump(),
+    }
+    warnings = (
+        *scenario.warnings,
+        *solution.warnings,
+        *past.warnings,
+        *_broken_promises(asked, problem),
+        *_crossing_warnings(in_the_air, landed),
+    )
+    return Run(
+        **vars(layers),
+        solution=solution,
+        warnings=warnings,
+        scenario=scenario,
+        timeline=new.timeline,
+        progress=progress,
+        change_log=change_log,
+    )
+
+
+def _crossing_warnings(in_the_air: list[str], landed: list[str]) -> Iterator[PlanWarning]:
+    if in_the_air:
+        text = f"These flights are in the air and cannot be routed round a new zone:\n{bullet_list(in_the_air)}"
+        yield PlanWarning("flight-in-new-zone", text, "safety")
+    if landed:
+        text = f"Legs that have landed crossed zones declared since. {CHANGES} lists the crossings: {len(landed)}."
+        yield PlanWarning("flown-through-new-zone", text, "info")
+
+
+def _broken_promises(asked: Problem, planned: Problem) -> Iterator[PlanWarning]:
+    for old, new in zip(asked.orders, planned.orders, strict=True):
+        if new.unservable != old.unservable:
+            yield PlanWarning("order-written-off", f"{new.id} is written off: {new.unservable}.")
+        elif new.window_min != old.window_min:
+            yield PlanWarning(
+                "window-extended",
+                f"{new.id} is already flown and cannot be delivered by minute {old.window_min[3]:g}, so its hard "
+                f"window is extended to {new.window_min[3]:.1f}.",
+            )

@@ -1,0 +1,81 @@
+"""A plan carried out under delays, which pass from kitchen to drone to locker to rider.
+
+Everyone keeps to the planned routes, leaves no earlier than planned, and waits for all orders of a flight or trip.
+The code follows each one's delay against the plan, not the clock, so with no delay it gives the plan's times exactly.
+"""
+
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gis_delivery.model.problem import TOLERANCE, Problem
+from gis_delivery.model.timeline import Timeline, service_min
+from gis_delivery.operations.simulation.samples import Samples
+from gis_delivery.solvers.tables import Floats, limit
+
+
+class Outcome(NamedTuple):
+    deliver_min: Floats
+    """When the rider hands over, or tries to, for each order and replay. Infinite if the plan leaves it unserved."""
+    over_battery: NDArray[np.int64]
+    """How many flights of each replay use more than their usable energy."""
+
+
+def replay(problem: Problem, timeline: Timeline, draws: Samples) -> Outcome:
+    at_site, over_battery = _fly(problem, timeline, draws)
+    return Outcome(_ride(problem, timeline, draws, at_site), over_battery)
+
+
+def _passed_on(delay: Floats, slack_min: float) -> Floats:
+    return np.maximum(0.0, delay - max(0.0, slack_min))
+
+
+def _fly(problem: Problem, timeline: Timeline, draws: Samples) -> tuple[Floats, NDArray[np.int64]]:
+    """Return each order's delay at the site where its rider collects it, and the flights over their battery."""
+    drone, index, replays = problem.drone, problem.order_index, draws.kitchen_min.shape[1]
+    at_site, over_battery = draws.kitchen_min.copy(), np.zeros(replays, np.int64)
+    last: dict[str, tuple[float, Floats]] = {}
+    for (name, _), flight in groupby(enumerate(timeline.air), lambda item: (item[1].drone, item[1].flight)):
+        legs = list(flight)
+        depart, energy = legs[0][1].depart_min, np.zeros(replays)
+        free, delay = last.get(name, (depart, np.zeros(replays)))
+        delay = _passed_on(delay, depart - free)
+        for order in (index[order] for _, leg in legs for order in leg.orders):
+            delay = np.maximum(delay, _passed_on(draws.kitchen_min[order], depart - problem.orders[order].ready_min))
+        for number, leg in legs:
+            longer = draws.cruise[number] - 1
+            delay = delay + longer * (leg.arrive_min - leg.depart_min - leg.route.overhead_min)
+            energy += leg.energy_wh + longer * (drone.empty_kg + leg.load_kg) * drone.wh_per_kg_km * leg.length_km
+            at_site[[index[order] for order in leg.orders]] = delay
+        over_battery += energy > limit(drone.usable_wh) + TOLERANCE
+        last[name] = legs[-1][1].arrive_min + drone.turnaround_min, delay
+    return at_site, over_battery
+
+
+def _ride(problem: Problem, timeline: Timeline, draws: Samples, at_site: Floats) -> Floats:
+    rider, index, replays = problem.rider, problem.order_index, at_site.shape[1]
+    delivered = np.full(at_site.shape, np.inf)
+    last: dict[str, tuple[float, Floats]] = {}
+    for (name, _), trip in groupby(enumerate(timeline.street), lambda item: (item[1].rider, item[1].trip)):
+        legs = list(trip)
+        collect = legs[0][1].depart_min - rider.pickup_min
+        back, delay = last.get(name, (collect, np.zeros(replays)))
+        delay = _passed_on(delay, collect - back)
+        for order in (leg.order for _, leg in legs if leg.order):
+            there = timeline.journeys[order].at_site_min or 0.0
+            delay = np.maximum(delay, _passed_on(at_site[index[order]], collect - there))
+        for number, leg in legs:
+            delay = delay + (draws.ride[number] - 1) * (leg.arrive_min - leg.depart_min)
+            if leg.order:
+                journey, row = timeline.journeys[leg.order], index[leg.order]
+                planned = journey.deliver_min or 0.0
+                opens = journey.order.window_min[1 if rider.may_wait else 0]
+                # A wait that the plan has at the door absorbs delay. A rider who is ahead waits for the window.
+                wait = planned - leg.arrive_min
+                delay = _passed_on(delay, wait) if wait > TOLERANCE else np.maximum(delay, min(0.0, opens - planned))
+                delivered[row] = planned + delay
+                delay = delay + (draws.service[row] - 1) * service_min(problem, journey.order)
+        last[name] = legs[-1][1].arrive_min, delay
+    return delivered

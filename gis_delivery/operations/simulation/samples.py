@@ -1,0 +1,66 @@
+"""The random luck of many replays at once. Every array has one column for each replay."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gis_delivery.model.problem import Problem
+from gis_delivery.model.timeline import AirLeg, Timeline
+from gis_delivery.settings.uncertainty import UncertaintySettings
+from gis_delivery.solvers.tables import Floats
+
+SLOWEST = 0.2
+"""In a gale a drone is taken to keep this share of its speed, so that a replay still ends."""
+
+
+class Samples(NamedTuple):
+    kitchen_min: Floats
+    """How much later than planned each order is ready."""
+    service: Floats
+    """Factor on the time at each order's door."""
+    ride: Floats
+    """Factor on the time of each of the timeline's street legs."""
+    cruise: Floats
+    """Factor on the cruise time, and so on the cruise energy, of each of its air legs."""
+
+
+def draw(
+    rng: np.random.Generator, problem: Problem, timeline: Timeline, settings: UncertaintySettings, replays: int
+) -> Samples:
+    """Draw each source from a stream of its own, so that two plans of one problem meet the same kitchen and wind."""
+    kitchen, door, street, air = rng.spawn(4)
+    shape = (len(problem.orders), replays)
+    is_late = kitchen.random(shape) < settings.kitchen_late_share
+    riders, rider_of = np.unique([leg.rider for leg in timeline.street], return_inverse=True)
+    pace = _around_one(street, settings.rider_spread, (len(riders), replays))
+    return Samples(
+        kitchen_min=is_late * kitchen.exponential(settings.kitchen_delay_min, shape),
+        service=_around_one(door, settings.service_spread, shape),
+        ride=pace[rider_of] * _around_one(street, settings.ride_spread, (len(timeline.street), replays)),
+        cruise=_in_wind(air, problem, timeline.air, settings.wind_m_per_s, replays),
+    )
+
+
+def _around_one(rng: np.random.Generator, spread: float, shape: tuple[int, int]) -> Floats:
+    """Lognormal factors with a mean of 1 and a standard deviation of `spread`."""
+    variance = np.log1p(spread**2)
+    return rng.lognormal(-variance / 2, np.sqrt(variance), shape)
+
+
+def _in_wind(rng: np.random.Generator, problem: Problem, legs: list[AirLeg], mean: float, replays: int) -> Floats:
+    """A Rayleigh wind from any direction. By the wind triangle, a drone holds its airspeed along the straight line."""
+    share = 3.6 * rng.rayleigh(mean * np.sqrt(2 / np.pi), replays) / problem.drone.speed_kmh
+    towards = rng.uniform(0, 2 * np.pi, replays)
+    angle = towards - _headings(rng, problem, legs)[:, None]
+    ground = np.sqrt(np.maximum(0, 1 - (share * np.sin(angle)) ** 2)) + share * np.cos(angle)
+    return 1 / np.maximum(ground, SLOWEST)
+
+
+def _headings(rng: np.random.Generator, problem: Problem, legs: list[AirLeg]) -> Floats:
+    """Where a problem has no coordinates, its sites are scattered at random: out and back are still opposite."""
+    lonlat = np.array([(site.lon, site.lat) for site in problem.sites], float)
+    if np.isnan(lonlat).any():
+        lonlat = rng.random(lonlat.shape)
+    source = lonlat[[problem.site_index[leg.source] for leg in legs]]
+    east, north = (lonlat[[problem.site_index[leg.target] for leg in legs]] - source).T
+    return np.arctan2(north, ((east + 180) % 360 - 180) * np.cos(np.radians(source[:, 1])))

@@ -1,0 +1,119 @@
+"""Reading version 1 of the run folder, whose plan has no legs and whose summary has absolute paths.
+
+Version 1 has one air distance for each pair of sites. Where a replan gave a pair a second path, the plan goes by a
+waypoint: a site at the target's place, with the whole length on the leg to it and none on the leg from it.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from geopandas import GeoDataFrame
+
+from gis_delivery._util.errors import InputError
+from gis_delivery.model.check import check_plan
+from gis_delivery.model.plan import Plan
+from gis_delivery.model.problem import AIR_MATRICES, STREET_MATRICES, AirPath, Problem
+from gis_delivery.model.timeline import AirLeg, air_route, with_stated_legs
+from gis_delivery.scenario.air_paths import as_wkt
+from gis_delivery.scenario.clock import Clock
+from gis_delivery.settings.loading import with_paths
+from gis_delivery.settings.whole import Settings
+
+
+def with_paths_from_layer(
+    problem: Problem, plan: Plan, routes: GeoDataFrame, replanned_at_min: float | None
+) -> tuple[Problem, Plan]:
+    """Return the problem and the plan with no waypoints, and with the paths and levels of the drawn `routes`.
+
+    The problem gets the path that each pair of sites was flown by last, and legs on an earlier one are superseded.
+    """
+    audit, waypoints = check_plan(problem, plan), problem.waypoint_sites
+    if audit.broken:
+        return problem, plan
+    legs = list(_drawn(_landings(audit.timeline.air, waypoints), routes))
+    # A flight that left after the replan has today's paths, whenever an earlier one takes off again.
+    left = {(leg.drone, leg.flight): leg.depart_min for leg in reversed(legs)}
+    latest = {
+        (leg.source, leg.target): leg.route
+        for leg in sorted(legs, key=lambda leg: (left[leg.drone, leg.flight], leg.depart_min))
+    }
+    problem = _with_routes(_without_sites(problem, waypoints), latest).replace(air_since_min=replanned_at_min)
+    legs = [replace(leg, superseded=not leg.route.matches(latest[leg.source, leg.target])) for leg in legs]
+    drones = [
+        shift.replace(flights=[f.replace(stops=[s for s in f.stops if s.site not in waypoints]) for f in shift.flights])
+        for shift in plan.drones
+    ]
+    return problem, with_stated_legs(plan.replace(drones=drones), legs)
+
+
+def user_columns(layer: str, columns: list[str], clock: Clock) -> list[str]:
+    """Return the user's own columns of a layer, which version 1 writes after the last of ours."""
+    last = "no_flight_reason" if layer == "sites" else "deliver_clock" if clock.has_time else "reason"
+    return columns[columns.index(last) + 1 :] if last in columns else []
+
+
+def with_inputs_found(settings: Settings, needed: list[Path], folder: Path) -> Settings:
+    """Return the settings with each `needed` file that has moved taken from the run's folder or from beside it."""
+    found = {}
+    for path in (path for path in needed if not path.exists()):
+        # The path may be that of another operating system.
+        name = str(path).replace("\\", "/").rpartition("/")[2]
+        places = [place / name for place in (folder, folder.absolute().parent) if (place / name).exists()]
+        if not places:
+            raise InputError(f"{folder} was planned with {name}, which is no longer at {path}. Put it in that folder.")
+        found[path] = places[0]
+    return with_paths(settings, lambda path: found.get(path, path))
+
+
+def _landings(legs: list[AirLeg], waypoints: set[str]) -> Iterator[AirLeg]:
+    remaining = iter(legs)
+    for leg in remaining:
+        onward = next(remaining) if leg.target in waypoints else leg
+        yield replace(leg, target=onward.target)
+
+
+def _drawn(legs: Iterator[AirLeg], routes: GeoDataFrame) -> Iterator[AirLeg]:
+    """Give each leg the line and level of its feature. One that has none is left for the check to report."""
+    features = defaultdict(list)
+    for row in routes.to_dict("records"):
+        features[row["drone"], row["flight"], row["from"], row["to"]].append(row)
+    for leg in legs:
+        row = found.pop(0) if (found := features[leg.drone, leg.flight, leg.source, leg.target]) else None
+        if row and _is_flyable(row):
+            leg = replace(leg, route=leg.route._replace(altitude_m=row["altitude_m"], path=as_wkt(row["geometry"])))
+        yield leg
+
+
+def _is_flyable(row: dict[Any, Any]) -> bool:
+    line, altitude = row["geometry"], row["altitude_m"]
+    is_line = line is not None and line.geom_type == "LineString" and not line.is_empty
+    return is_line and isinstance(altitude, int | float) and altitude > 0
+
+
+def _without_sites(problem: Problem, names: set[str]) -> Problem:
+    rows = [problem.site_index[name] for name in names]
+    matrices = {
+        name: np.delete(np.delete(matrix, rows, axis=0), rows, axis=1)
+        for name in (*AIR_MATRICES, *STREET_MATRICES)
+        if rows and (matrix := getattr(problem, name)) is not None
+    }
+    return problem.replace(sites=[site for site in problem.sites if site.id not in names], **matrices)
+
+
+def _with_routes(problem: Problem, routes: dict[tuple[str, str], Any]) -> Problem:
+    changed = {pair: route for pair, route in routes.items() if not route.matches(air_route(problem, *pair))}
+    # Only a problem with waypoints has a route that changes, and such a problem has all four matrices.
+    matrices = {name: getattr(problem, name).copy() for name in AIR_MATRICES if changed}
+    for (source, target), route in changed.items():
+        for matrix, value in zip(matrices.values(), route, strict=False):
+            matrix[problem.site_index[source], problem.site_index[target]] = value
+    paths = [
+        AirPath(source=source, target=target, altitude_m=route.altitude_m, path=route.path)
+        for (source, target), route in routes.items()
+        if route.path
+    ]
+    return problem.replace(air_paths=paths, **matrices)

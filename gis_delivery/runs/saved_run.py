@@ -1,0 +1,158 @@
+"""The one reader of a run's folder, whichever release wrote it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from geopandas import GeoDataFrame
+from pydantic import BaseModel, Field, ValidationError
+
+from gis_delivery._util.errors import CheckError, InputError
+from gis_delivery._util.files import read_json
+from gis_delivery.city import City
+from gis_delivery.city.cache import read_city
+from gis_delivery.model.check import check_plan
+from gis_delivery.model.figures import Figures
+from gis_delivery.model.plan import Plan
+from gis_delivery.model.problem import Problem
+from gis_delivery.model.records import require_version
+from gis_delivery.runs import migration
+from gis_delivery.runs.folder import SUMMARY, finish_publishing
+from gis_delivery.runs.geojson import read_geojson
+from gis_delivery.runs.saving import CHANGES, CITY, PLAN, PROBLEM
+from gis_delivery.runs.summary import SUMMARY_VERSION
+from gis_delivery.scenario.clock import Clock
+from gis_delivery.scenario.sites import with_extras
+from gis_delivery.scenario.study_area import StudyArea
+from gis_delivery.settings.loading import from_document
+from gis_delivery.settings.whole import Settings
+from gis_delivery.validation.routes import REQUIRED_PROPERTIES, Crossing, earlier_crossings, route_faults
+
+Document = TypeVar("Document", bound=BaseModel)
+
+
+class ShiftState(BaseModel):
+    """What earlier replans of a shift decided, and each later one must respect. It is saved in changes.json."""
+
+    at_min: float = 0
+    dropped_riders: dict[str, str] = Field(default_factory=dict)
+    """The site of each rider who has dropped out."""
+    dropped_drones: dict[str, str] = Field(default_factory=dict)
+    held_until: dict[str, float] = Field(default_factory=dict)
+    """When each order that a rider brings back, or that was added, can first be picked up."""
+
+
+class _ChangeLog(BaseModel):
+    standing: ShiftState
+
+
+class _Summary(BaseModel):
+    version: Any
+    city: str
+    clock: Clock
+    settings: dict[str, Any]
+    files: list[str]
+    user_columns: dict[str, list[str]] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class SavedRun:
+    """A run's folder. Only the problem and the plan are read at once, and they are in today's form."""
+
+    folder: Path
+    problem: Problem
+    plan: Plan
+
+    @classmethod
+    def read(cls, folder: Path) -> "SavedRun":
+        finish_publishing(folder)
+        if not (folder / PLAN).is_file():
+            raise InputError(f"{folder} has no {PLAN}. Give a folder that `gis-delivery build` or `replan` wrote.")
+        run = cls(folder, Problem.load(folder / PROBLEM), Plan.load(folder / PLAN))
+        if run.problem.air_paths is not None:
+            return run
+        routes = run.layer("drone_routes", REQUIRED_PROPERTIES["drone_routes"])
+        replanned_at = run.state.at_min if (folder / CHANGES).is_file() else None
+        return cls(folder, *migration.with_paths_from_layer(run.problem, run.plan, routes, replanned_at))
+
+    def check(self) -> tuple[Figures, list[Crossing]]:
+        """Repeat the run's check, or raise CheckError. Also return the crossings of zones that were declared later."""
+        audit = check_plan(self.problem, self.plan)
+        layers = {name: self.layer(name, required) for name, required in REQUIRED_PROPERTIES.items()}
+        if broken := [*audit.broken, *route_faults(self.problem, audit.timeline, layers)]:
+            raise CheckError(broken)
+        return audit.figures, earlier_crossings(audit.timeline, layers)
+
+    @property
+    def name(self) -> str:
+        return self._summary.city
+
+    @property
+    def clock(self) -> Clock:
+        return self._summary.clock
+
+    @cached_property
+    def settings(self) -> Settings:
+        """The run's settings, with paths that lead from here to its files."""
+        return from_document(self._summary.settings, self.folder / SUMMARY)
+
+    @cached_property
+    def state(self) -> ShiftState:
+        return self._parsed(_ChangeLog, CHANGES).standing if CHANGES in self._summary.files else ShiftState()
+
+    def city(self) -> City | None:
+        """Return the map that the run was planned on, unless the folder has none, as those of version 1 do not."""
+        if CITY.as_posix() not in self._summary.files:
+            return None
+        if (city := read_city(self.folder / CITY, self.name)) is None:
+            raise InputError(f"{self.folder / CITY} is missing or damaged. Restore the file, or build again.")
+        return city
+
+    def layer(self, name: str, required: tuple[str, ...] = ()) -> GeoDataFrame:
+        return read_geojson(self.folder / f"{name}.geojson", required)
+
+    def sites(self, study_area: StudyArea) -> pd.DataFrame:
+        """Return the sites as a scenario has them."""
+        sites = self.problem.sites
+        table = pd.DataFrame([dict(site) for site in sites]).astype({"capacity_kg": float, "closes_min": float})
+        layer = self._rows("sites", [site.id for site in sites], ("name",))
+        table = table.assign(**study_area.placed(table["lon"], table["lat"]), name=layer["name"])
+        return with_extras(table, self._user_columns("sites", layer))
+
+    def orders(self, study_area: StudyArea) -> pd.DataFrame:
+        """Return the orders as a scenario has them."""
+        orders = self.problem.orders
+        columns = ["id", "hub", "lon", "lat", "weight_kg", "service_min"]
+        table = pd.DataFrame([dict(order) for order in orders], columns=columns).astype({"service_min": float})
+        _, earliest, due, latest = np.reshape([order.window_min for order in orders], (-1, 4)).T
+        times = {"ready": [order.ready_min for order in orders], "earliest": earliest, "due": due, "latest": latest}
+        table = table.assign(**study_area.placed(table["lon"], table["lat"]), **times)
+        return with_extras(table, self._user_columns("orders", self._rows("orders", list(table["id"]))))
+
+    @cached_property
+    def _summary(self) -> _Summary:
+        summary = self._parsed(_Summary, SUMMARY)
+        require_version(summary.version, SUMMARY_VERSION, self.folder / SUMMARY)
+        return summary
+
+    def _parsed(self, kind: type[Document], name: str) -> Document:
+        try:
+            return kind.model_validate(read_json(self.folder / name))
+        except ValidationError as error:
+            place = ".".join(map(str, error.errors()[0]["loc"])) or "its content"
+            raise InputError(
+                f"{self.folder / name}: {place} is not as a run wrote it. Restore the file, or build again."
+            ) from None
+
+    def _rows(self, name: str, ids: Sequence[str], required: tuple[str, ...] = ()) -> pd.DataFrame:
+        layer = pd.DataFrame(self.layer(name, ("id", *required)).drop(columns="geometry"))
+        return layer.drop_duplicates("id").set_index("id").reindex(ids).reset_index(drop=True)
+
+    def _user_columns(self, name: str, rows: pd.DataFrame) -> pd.DataFrame:
+        if self._summary.user_columns is None:
+            return rows[migration.user_columns(name, list(rows), self.clock)]
+        return rows.reindex(columns=self._summary.user_columns.get(name, []))

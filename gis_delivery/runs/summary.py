@@ -1,0 +1,64 @@
+"""summary.json: what a run found, and all that is needed to repeat it."""
+
+import platform
+from collections.abc import Mapping
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from gis_delivery._util.warning import PlanWarning
+from gis_delivery.city.city import OSM_CREDIT
+from gis_delivery.runs.folder import RUN_FORMAT
+from gis_delivery.runs.layers import user_columns
+from gis_delivery.runs.run import Run
+from gis_delivery.settings.loading import as_document
+
+SUMMARY_VERSION = 2
+SIMULATED_NOTE = (
+    "The simulated on-time share is the mean that gis-delivery simulate gives with its defaults. "
+    "Its kitchen delays, service times, rider speeds and wind are assumed in the [uncertainty] settings, not measured."
+)
+_PACKAGES = ("gis-delivery", "geopandas", "numba", "numpy", "osmium", "osmnx", "pyproj", "scikit-learn", "shapely")
+
+
+def summarise(run: Run, folder: Path, copies: Mapping[Path, Path], files: list[str]) -> dict[str, Any]:
+    """Return the summary of a run in `folder`, which holds `files`. `copies` says where in it each input is."""
+    scenario, solution, settings = run.scenario, run.solution, run.scenario.settings
+    city, clock = scenario.study_area.city, scenario.clock
+    return {
+        "format": RUN_FORMAT,
+        "version": SUMMARY_VERSION,
+        "city": scenario.study_area.name,
+        "results": asdict(run.figures) | {"simulated_on_time_share": run.simulated_on_time_share},
+        "notes": {"simulated_on_time_share": SIMULATED_NOTE},
+        "warnings": [warning.text for warning in _objects(run.warnings)],
+        "warning_details": [warning.as_dict() for warning in _objects(run.warnings)],
+        "seed": settings.solver.seed,
+        "data": {
+            "source": city.source if city else "a plane, not a place",
+            "date": city.source_date if city else None,
+            "credit": OSM_CREDIT if city else None,
+            "orders": settings.demand.orders.name if isinstance(settings.demand.orders, Path) else "generated",
+            "crs": scenario.study_area.crs.srs,
+        },
+        "clock": asdict(clock),
+        "airspace": {"zones": len(run.no_fly_zones), "arc_recoveries": scenario.air.recoveries},
+        "solver": {
+            "name": settings.solver.name,
+            "evaluations": solution.evaluations,
+            "bound": solution.bound,
+            "optimal": solution.optimal,
+            "interrupted": solution.interrupted,
+            "history": [step._asdict() for step in solution.history],
+        },
+        "seconds": {stage: round(seconds, 3) for stage, seconds in run.progress.seconds.items()},
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+        "settings": as_document(settings, folder, copies),
+        "user_columns": user_columns(run, scenario),
+        "files": files,
+    }
+
+
+def _objects(warnings: Any) -> list[PlanWarning]:
+    return [w if isinstance(w, PlanWarning) else PlanWarning("other", w) for w in warnings]

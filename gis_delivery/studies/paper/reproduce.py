@@ -1,0 +1,87 @@
+"""The paper's experiments, from instances to tables and figures."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gis_delivery.settings.whole import Settings
+from gis_delivery.studies.charts.modes import draw_modes
+from gis_delivery.studies.charts.solvers import draw_convergence, draw_scaling, draw_solvers
+from gis_delivery.studies.findings import Findings
+from gis_delivery.studies.modes import JOINT, RIDERS, VIA_STATIONS, column_name, comparison
+from gis_delivery.studies.paper.claims import claims_table
+from gis_delivery.studies.paper.experiments import Budget, run_experiments
+from gis_delivery.studies.paper.instances import paper_instances
+from gis_delivery.studies.paper.tables import convergence_table, rank_table, satisfaction_table, solver_table
+from gis_delivery.studies.runner import Runner
+
+
+def reproduce(
+    folder: Path | None, sizes: Sequence[int], settings: Settings, budget: Budget, runner: Runner
+) -> Findings:
+    with runner.progress.stage("cases"):
+        instances = paper_instances(folder, sizes, settings)
+    runs = run_experiments(instances, settings.solver, budget, runner)
+    flown = runs[runs["mode"] == VIA_STATIONS]
+    solvers, convergence, claims = solver_table(flown), convergence_table(flown), claims_table(runs)
+    ranks, friedman_p = rank_table(solvers)
+    files: dict[str, Any] = {
+        "solvers.csv": solvers,
+        "satisfaction.csv": satisfaction_table(solvers),
+        "ranks.csv": ranks,
+        "convergence.csv": convergence,
+        "claims.csv": claims,
+        "solvers.png": partial(draw_solvers, solvers),
+        "scaling.png": partial(draw_scaling, solvers),
+        **({} if convergence.empty else {"convergence.png": partial(draw_convergence, convergence)}),
+        **_mode_files(runs),
+    }
+    answer = []
+    if len(ranks) > 1:
+        order = ", ".join(f"{name} {rank:.2f}" for name, rank in ranks.itertuples(index=False))
+        test = "" if friedman_p is None else f" (Friedman's p = {friedman_p:.2g})"
+        answer.append(f"Mean rank by cost at equal evaluations: {order}{test}.")
+    if folder is None:
+        answer.append("These are the customers of the paper's Table 7. Give --instances DIR for its twelve instances.")
+    radii = {instance.name: instance.problem.rider.radius_km for instance in instances}
+    results = {"budget": asdict(budget), "service_radius_km": radii, "friedman_p": friedman_p}
+    return Findings(runs, files, [_readable_solvers(solvers), _readable_claims(claims)], answer, results)
+
+
+def _mode_files(runs: pd.DataFrame) -> dict[str, Any]:
+    """Return Table 9 for each solver that planned every mode, and a chart for the last of them."""
+    groups = [own for _, own in runs.groupby(["instance", "solver"], sort=False) if (own["mode"] == RIDERS).any()]
+    if not groups:
+        return {}
+    table = pd.concat(
+        comparison(own[own["mode"].isin([RIDERS, mode])])
+        .rename(columns={column_name(mode): "with_drones"})
+        .assign(**own[["instance", "solver"]].iloc[0], mode=mode)
+        for own in groups
+        for mode in (VIA_STATIONS, JOINT)
+    )
+    title = "{instance}: {runs} runs of {solver}".format(runs=groups[-1]["seed"].nunique(), **groups[-1].iloc[0])
+    return {
+        "modes.csv": table.set_index(["instance", "solver", "mode"]).reset_index(),
+        "modes.png": partial(draw_modes, groups[-1], title),
+    }
+
+
+def _readable_solvers(solvers: pd.DataFrame) -> pd.DataFrame:
+    costs = solvers[["best", "worst", "mean", "deviation", "bound"]].map(partial(_text, ",.1f"))
+    return pd.concat([solvers[["instance", "solver"]], costs], axis=1).assign(
+        **{"on time": solvers["on_time_share"].map("{:.1%}".format), "CPU s": solvers["cpu_s"].map("{:.2f}".format)}
+    )
+
+
+def _readable_claims(claims: pd.DataFrame) -> pd.DataFrame:
+    shares = claims[["paper", "measured"]].map(partial(_text, "z.1%"))
+    return pd.concat([claims[["claim", "instance", "solver", "mode", "against"]], shares, claims["verdict"]], axis=1)
+
+
+def _text(form: str, value: float) -> str:
+    return "" if pd.isna(value) else format(value, form)
