@@ -64,7 +64,7 @@ def spread_sites(air: Airspace, count: int) -> NDArray[np.float64]:
     random = np.random.default_rng(1)
     near = air.buildings.geometry.iloc[random.integers(len(air.buildings), size=10 * count)].centroid
     xy = shapely.get_coordinates(near) + random.normal(0, 100, (len(near), 2))
-    return xy[air.sky_share(xy) > 0.5][:count]
+    return xy[air.reachable_share(xy) > 0.5][:count]
 
 
 def plan(air: Airspace, sites: NDArray) -> AirPaths:

@@ -51,7 +51,7 @@ def effect_on_air(air: Airspace, hub: NDArray) -> list[str]:
     closed = shapely.disjoint_subset_union_all(air.zones.geometry.to_numpy()).intersection(air.boundary)
     steps = np.mgrid[-300:301:10, -300:301:10].reshape(2, -1).T
     moved = np.hypot(*steps.T)
-    share = air.sky_share(hub + steps)
+    share = air.reachable_share(hub + steps)
     best = np.argmin(np.where(share > 0.5, moved, np.inf))
     pad = f"{moved[best]:.0f} m, {share[best]:.0%}" if share[best] > 0.5 and moved[best] <= 300 else "none"
     return [f"{len(air.zones):,}", f"{closed.area / air.boundary.area:.1%}", pad]

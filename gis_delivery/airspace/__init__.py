@@ -1,4 +1,8 @@
-"""No-fly zones, the flights that go round them, and what those flights take from a battery."""
+"""No-fly zones, obstacle-avoiding flight paths and the drone's energy model.
+
+Start at `airspace.build_airspace`. It buffers obstacles into `zones` and subtracts them from the study area to get
+the `free_space` of each cruise level. `paths` then joins the sites with the `shortest`, `arc` or `linear` planner.
+"""
 
 from gis_delivery.airspace.airspace import Airspace, build_airspace
 from gis_delivery.airspace.paths import AirPaths

@@ -1,4 +1,4 @@
-"""The airspace of one study area: its zones, and the questions that planning asks of it."""
+"""The airspace of one study area: its no-fly zones, where drones can take off, and the paths between sites."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,6 +12,7 @@ from shapely import Geometry, LineString, STRtree
 
 from gis_delivery._util.array_cache import NO_CACHE, ArrayCache
 from gis_delivery._util.errors import InputError
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.airspace.free_space import FreeSpace
 from gis_delivery.airspace.paths import AirPaths, plan_paths
 from gis_delivery.airspace.zones import building_sources, place_sources, user_sources, zone_table
@@ -24,7 +25,7 @@ USUAL_CEILING_M = 120
 
 
 class Airspace:
-    """Zones and open air at each cruise level. Points are (x, y) in the metres of the zones' CRS."""
+    """The zones and the free space at each cruise level. Points are (x, y) in the metres of the zones' CRS."""
 
     def __init__(
         self,
@@ -33,13 +34,13 @@ class Airspace:
         sources: NDArray,
         buildings: GeoDataFrame,
         settings: AirspaceSettings,
-        warnings: list[str],
-        memo: ArrayCache,
+        warnings: list[PlanWarning],
+        cache: ArrayCache,
     ) -> None:
         self.boundary, self.zones, self.buildings = boundary, zones, buildings
         self.settings, self.warnings = settings, warnings
-        self._skies = {level: FreeSpace(boundary, zones, sources, level, memo) for level in settings.cruise_m}
-        self._lowest = self._skies[settings.cruise_m[0]]
+        self._free_spaces = {level: FreeSpace(boundary, zones, sources, level, cache) for level in settings.cruise_m}
+        self._lowest = self._free_spaces[settings.cruise_m[0]]
 
     def is_open(self, xy: ArrayLike) -> NDArray[np.bool_]:
         """Whether a pad at each point can climb to a cruise level. Any climb passes through the lowest."""
@@ -58,17 +59,17 @@ class Airspace:
         return f"it lies in the no-fly zone {zone['id']} ({zone['reason']}{name})"
 
     def regions(self, xy: ArrayLike) -> NDArray[np.int64]:
-        """Number the largest piece of sky that each point can climb into, or -1. Equal numbers are joined by air."""
+        """Label the largest free-space region that each point can climb into, or -1. Equal labels are connected."""
         return self._largest_regions(_points(xy))[0]
 
-    def sky_share(self, xy: ArrayLike) -> NDArray[np.float64]:
+    def reachable_share(self, xy: ArrayLike) -> NDArray[np.float64]:
         """The share of the study area that a drone from each point can reach: near 0 in a courtyard."""
         return self._largest_regions(_points(xy))[1] / self.boundary.area
 
     def paths(self, xy: ArrayLike, drone: DroneSettings, names: Sequence[str]) -> AirPaths:
         """Plan the flights between all sites. Those outside the largest group joined by air are named unreachable."""
         sites = _points(xy)
-        paths = plan_paths(list(self._skies.values()), sites, self.settings.avoidance, drone)
+        paths = plan_paths(list(self._free_spaces.values()), sites, self.settings.avoidance, drone)
         if not len(sites):
             return paths
         joined = np.isfinite(paths.km) & self.is_open(sites)
@@ -76,34 +77,34 @@ class Airspace:
         cut_off = np.flatnonzero(~joined[centre]).tolist()
         return replace(paths, unreachable={names[k]: self._why_cut_off(sites[k], names[centre]) for k in cut_off})
 
-    def survey(self, line: LineString, altitude_m: float) -> tuple[float | None, NDArray[np.int64]]:
-        """A leg's least distance to the source of a zone at its level, and the unknown-height buildings beneath it.
+    def leg_clearance(self, line: LineString, altitude_m: float) -> tuple[float | None, NDArray[np.int64]]:
+        """Return a leg's least distance to a zone's source at its level, and the unknown-height buildings beneath it.
 
         Beneath means within the clearance: such a building would be in the way if it turned out to be tall.
         """
-        _, distances = self._skies[altitude_m].sources.query_nearest(line, return_distance=True)
-        beneath = self._unsure.query(line, "dwithin", self.settings.clearance_m)
+        _, distances = self._free_spaces[altitude_m].sources.query_nearest(line, return_distance=True)
+        beneath = self._unknown_height_index.query(line, "dwithin", self.settings.clearance_m)
         return float(distances.min()) if len(distances) else None, np.sort(beneath)
 
     @cached_property
-    def _unsure(self) -> STRtree:
+    def _unknown_height_index(self) -> STRtree:
         return STRtree(np.where(self.buildings["height_source"].isin(UNSURE), self.buildings.geometry.to_numpy(), None))
 
     def _largest_regions(self, xy: NDArray) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         label, area, first_label = np.full(len(xy), -1), np.zeros(len(xy)), 0
-        for sky in self._skies.values():
-            region, _ = sky.enter(xy)
-            size = np.append(shapely.area(sky.regions), 0)[region]
+        for free_space in self._free_spaces.values():
+            region, _ = free_space.enter(xy)
+            size = np.append(shapely.area(free_space.regions), 0)[region]
             larger = size > area
             label[larger], area[larger] = first_label + region[larger], size[larger]
-            first_label += len(sky.regions)
+            first_label += len(free_space.regions)
         return label, area
 
     def _why_cut_off(self, xy: NDArray, other: str) -> str:
         if closed := self.why_closed(xy):
             return closed
-        km2 = self.sky_share(xy)[0] * self.boundary.area / 1e6
-        return f"no-fly zones or the boundary enclose it in {km2:.2g} km² of sky, with no way to {other}"
+        km2 = self.reachable_share(xy)[0] * self.boundary.area / 1e6
+        return f"no-fly zones or the boundary enclose it in {km2:.2g} km² of airspace, with no way to {other}"
 
 
 def build_airspace(
@@ -114,29 +115,31 @@ def build_airspace(
     *,
     zones: GeoDataFrame | None = None,
     supplied: GeoDataFrame | None = None,
-    memo: ArrayCache = NO_CACHE,
+    cache: ArrayCache = NO_CACHE,
 ) -> Airspace:
-    """Close the air over tall `buildings`, restricted `places` and the user's `zones`. All are in one CRS, in metres.
+    """Build no-fly zones from tall `buildings`, restricted `places` and the user's `zones`.
 
-    `supplied` holds the user's own buildings, which are laid over the mapped ones.
+    All layers share one CRS, in metres. `supplied` holds the user's own buildings, which override the mapped ones.
     """
     boundary = repaired(np.array([boundary]))[0]
     if boundary.area == 0:
         raise InputError("The study area's boundary encloses no ground. Give a polygon or a larger bounding box.")
     shapely.prepare(boundary)
-    buildings, warnings = settle_heights(buildings, supplied, settings, memo)
+    buildings, warnings = settle_heights(buildings, supplied, settings, cache)
     own = [] if zones is None or zones.empty else user_sources(zones, settings)
     sources = [*own, *place_sources(places, settings), *building_sources(buildings, settings)]
     crs = next(filter(None, (getattr(frame, "crs", None) for frame in (buildings, places, zones))), None)
-    table, shapes = zone_table(sources, boundary, crs, memo)
+    table, shapes = zone_table(sources, boundary, crs, cache)
     if outside := len(own) - int((table["height_source"].isna() & (table["reason"] == "official")).sum()):
-        warnings.append(f"{outside} of the {len(own)} supplied zones lie outside the study area and close nothing.")
+        text = f"{outside} of the {len(own)} supplied zones lie outside the study area and close nothing."
+        warnings.append(PlanWarning("zones-outside-area", text, "safety"))
     if settings.ceiling_m is None and settings.cruise_m[-1] > USUAL_CEILING_M:
-        warnings.append(
+        text = (
             f"Cruising at {settings.cruise_m[-1]:g} m is above {USUAL_CEILING_M} m, where many countries control the "
             "air. Set ceiling_m to the height that you are permitted."
         )
-    return Airspace(boundary, table, shapes, buildings, settings, warnings, memo)
+        warnings.append(PlanWarning("cruise-above-usual-ceiling", text, "safety"))
+    return Airspace(boundary, table, shapes, buildings, settings, warnings, cache)
 
 
 def _points(xy: ArrayLike) -> NDArray[np.float64]:

@@ -23,22 +23,26 @@ CORRIDOR_M = 100.0
 """Half the width of a corridor."""
 
 
-def arc_tracks(sky: FreeSpace, region: Polygon, sites: NDArray) -> tuple[Tracks, dict[tuple[int, int], set[str]]]:
+def arc_tracks(
+    free_space: FreeSpace, region: Polygon, sites: NDArray
+) -> tuple[Tracks, dict[tuple[int, int], set[str]]]:
     """The arc track between each two of `sites`, and the recoveries that each one needed."""
-    pilot = _Pilot(sky, region)
+    planner = _ArcPlanner(free_space, region)
     tracks, needed = {}, {}
-    for pair, spine in shortest_tracks(sky, region, sites).items():
+    for pair, shortest in shortest_tracks(free_space, region, sites).items():
         used: set[str] = set()
-        track = pilot.fly(spine.xy[0], spine.xy[-1], used)
+        track = planner.fly(shortest.xy[0], shortest.xy[-1], used)
         if track is None:
-            track, used = pilot.follow_corridor(spine), {"deadlock", "corridor"}
+            track, used = planner.follow_corridor(shortest), {"deadlock", "corridor"}
         tracks[pair], needed[pair] = track, used
     return tracks, needed
 
 
-class _Pilot:
-    def __init__(self, sky: FreeSpace, region: Polygon) -> None:
-        self.sky = sky
+class _ArcPlanner:
+    """Plans arc tracks within one connected region of free space."""
+
+    def __init__(self, free_space: FreeSpace, region: Polygon) -> None:
+        self.free_space = free_space
         # A corridor's gates lie on the region's edge, and touching that edge is no collision.
         self.air = region.buffer(1e-4, join_style="mitre")
         shapely.prepare(self.air)
@@ -97,21 +101,21 @@ class _Pilot:
                 return [*kept, arc]
         return None
 
-    def follow_corridor(self, spine: Track) -> Track:
+    def follow_corridor(self, shortest: Track) -> Track:
         """Fly with arcs from gate to gate of a corridor round the shortest path; where none fits, on that path."""
-        centre = LineString(spine.xy)
+        centre = LineString(shortest.xy)
         corridor: Geometry = centre.buffer(CORRIDOR_M)
         bends = shapely.get_coordinates(centre.simplify(CORRIDOR_M / 2))
-        gates = np.flatnonzero((spine.xy[:, None] == bends).all(axis=2).any(axis=1))
+        gates = np.flatnonzero((shortest.xy[:, None] == bends).all(axis=2).any(axis=1))
         pieces = []
         for first, last in pairwise(gates):
-            piece = self.fly(spine.xy[first], spine.xy[last], set())
+            piece = self.fly(shortest.xy[first], shortest.xy[last], set())
             if piece is None or not corridor.covers(LineString(piece.xy)):
-                xy = spine.xy[first : last + 1]
-                piece = Track(xy, float(np.hypot(*np.diff(xy, axis=0).T) @ self.sky.on_arcs(xy[:-1], xy[1:])))
+                xy = shortest.xy[first : last + 1]
+                piece = Track(xy, float(np.hypot(*np.diff(xy, axis=0).T) @ self.free_space.on_arcs(xy[:-1], xy[1:])))
             pieces.append(piece)
         return Track(
-            np.vstack([spine.xy[0], *(piece.xy[1:] for piece in pieces)]), sum(piece.arc_m for piece in pieces)
+            np.vstack([shortest.xy[0], *(piece.xy[1:] for piece in pieces)]), sum(piece.arc_m for piece in pieces)
         )
 
 

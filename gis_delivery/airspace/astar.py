@@ -1,6 +1,7 @@
-"""The compiled search from one site to many: A* that keeps what it has settled when it turns to the next target.
+"""One-to-many A* search on the visibility graph, with straight-line distance as the heuristic.
 
-It visits a fan of narrow ellipses, where Dijkstra's search would visit the whole city for every site.
+Settled nodes are kept from one target to the next, and only the queue is reordered. The search thus explores a
+narrow ellipse for each target, where Dijkstra's algorithm would explore the entire graph for every site.
 """
 
 import math
@@ -26,37 +27,37 @@ class Graph(NamedTuple):
 
 
 class Search(NamedTuple):
-    """The state of a search. `towards` leads back to its source, and `key` and `queued` are a binary heap."""
+    """The state of a search. `predecessor` leads back to its source, and `key` and `queued` are a binary heap."""
 
-    reached_m: NDArray[np.float64]
-    towards: NDArray[np.int32]
+    distance_m: NDArray[np.float64]
+    predecessor: NDArray[np.int32]
     settled: NDArray[np.bool_]
-    aimed_at: NDArray[np.int32]
+    keyed_for: NDArray[np.int32]
     key: NDArray[np.float64]
     queued: NDArray[np.uint32]
 
 
 def routes_to(graph: Graph, source: int, targets: NDArray[np.int64]) -> list[list[int]]:
     """The points of the shortest route from each of `targets` to `source`; the target alone if there is none."""
-    points, room = len(graph.xy), len(graph.neighbour) + 1
-    towards, aimed_at = np.full((2, points), -1, np.int32)
-    heap = np.empty(room), np.empty(room, np.uint32)
-    search = Search(np.full(points, np.inf), towards, np.zeros(points, bool), aimed_at, *heap)
+    points, capacity = len(graph.xy), len(graph.neighbour) + 1
+    predecessor, keyed_for = np.full((2, points), -1, np.int32)
+    heap = np.empty(capacity), np.empty(capacity, np.uint32)
+    search = Search(np.full(points, np.inf), predecessor, np.zeros(points, bool), keyed_for, *heap)
     _settle(graph, search, source, targets)
     routes = [[target] for target in targets.tolist()]
     for route in routes:
-        while (point := towards.item(route[-1])) >= 0:
+        while (point := predecessor.item(route[-1])) >= 0:
             route.append(point)
     return routes
 
 
 @entry
 def _settle(graph: Graph, search: Search, source: int, targets: NDArray[np.int64]) -> None:
-    search.reached_m[source], search.queued[0] = 0.0, source
+    search.distance_m[source], search.queued[0] = 0.0, source
     size = 1
     for target in targets:
         if not search.settled[target]:
-            size = _aim(graph, search, size, target)
+            size = _retarget(graph, search, size, target)
         while size > 0 and not search.settled[target]:
             point = search.queued[0]
             size -= 1
@@ -70,7 +71,7 @@ def _settle(graph: Graph, search: Search, source: int, targets: NDArray[np.int64
 @inlined
 def _expand(graph: Graph, search: Search, size: int, point: int, target: int) -> int:
     """Queue the neighbours that a route reaches by bending round the obstacle. Any other bend could be cut short."""
-    x, y, before = graph.xy[point, 0], graph.xy[point, 1], search.towards[point]
+    x, y, before = graph.xy[point, 0], graph.xy[point, 1], search.predecessor[point]
     back_x = back_y = side = 0.0
     if before >= 0:
         back_x, back_y = graph.xy[before, 0] - x, graph.xy[before, 1] - y
@@ -83,29 +84,29 @@ def _expand(graph: Graph, search: Search, size: int, point: int, target: int) ->
         on_x, on_y = graph.xy[other, 0] - x, graph.xy[other, 1] - y
         if side * (back_x * on_y - back_y * on_x) < -10 * TANGENT * abs(back_x * on_x + back_y * on_y):
             continue
-        metres = search.reached_m[point] + math.sqrt(on_x**2 + on_y**2)
-        if metres < search.reached_m[other] and not search.settled[other]:
-            search.reached_m[other], search.towards[other] = metres, point
-            _push(search, size, metres + _beeline(graph, other, target), other)
+        metres = search.distance_m[point] + math.sqrt(on_x**2 + on_y**2)
+        if metres < search.distance_m[other] and not search.settled[other]:
+            search.distance_m[other], search.predecessor[other] = metres, point
+            _push(search, size, metres + _straight_line_m(graph, other, target), other)
             size += 1
     return size
 
 
 @kernel
-def _aim(graph: Graph, search: Search, size: int, target: int) -> int:
+def _retarget(graph: Graph, search: Search, size: int, target: int) -> int:
     """Order the queue for a new target, dropping what is settled or queued twice, and return its new size."""
     kept = 0
     for slot in range(size):
         point = search.queued[slot]
-        if not search.settled[point] and search.aimed_at[point] != target:
-            search.aimed_at[point] = target
-            _push(search, kept, search.reached_m[point] + _beeline(graph, point, target), point)
+        if not search.settled[point] and search.keyed_for[point] != target:
+            search.keyed_for[point] = target
+            _push(search, kept, search.distance_m[point] + _straight_line_m(graph, point, target), point)
             kept += 1
     return kept
 
 
 @inlined
-def _beeline(graph: Graph, a: int, b: int) -> float:
+def _straight_line_m(graph: Graph, a: int, b: int) -> float:
     return math.sqrt((graph.xy[a, 0] - graph.xy[b, 0]) ** 2 + (graph.xy[a, 1] - graph.xy[b, 1]) ** 2)
 
 

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 CHORDS = 16
 """Chords in half a turn."""
-SPARE = 1.001 / np.cos(np.pi / CHORDS / 2)
+CHORD_MARGIN = 1.001 / np.cos(np.pi / CHORDS / 2)
 """An arc is drawn this much larger, so that its chords pass outside the true curve."""
 STRETCHES = (1.1, 1.4, 2.0)
 """Lengths of the elliptical arcs tried, as multiples of the obstacle's length along the flight."""
@@ -18,7 +18,7 @@ def circular_arcs(corners: NDArray) -> list[NDArray]:
     """Both arcs of the obstacle's smallest enclosing circle between the points where the flight cuts it."""
     points = shapely.multipoints(corners)
     centre = shapely.get_coordinates(shapely.minimum_bounding_circle(points).centroid)[0]
-    radius = np.hypot(*(corners - centre).T).max() * SPARE
+    radius = np.hypot(*(corners - centre).T).max() * CHORD_MARGIN
     if abs(centre[1]) >= radius:
         return []
     leave = np.arcsin(-centre[1] / radius)
@@ -42,9 +42,9 @@ def elliptical_arcs(corners: NDArray, stretches: tuple[float, ...], first_x: flo
             {(max(middle - k * half, first_x), min(middle + k * half, last_x)) for k in stretches}
         ):
             centre, long = (begin + end) / 2, (end - begin) / 2
-            if long <= 0 or np.abs(x - centre).max() * SPARE >= long:
+            if long <= 0 or np.abs(x - centre).max() * CHORD_MARGIN >= long:
                 continue
-            wide = (y * SPARE / np.sqrt(1 - ((x - centre) * SPARE / long) ** 2)).max()
+            wide = (y * CHORD_MARGIN / np.sqrt(1 - ((x - centre) * CHORD_MARGIN / long) ** 2)).max()
             arcs.append(np.column_stack([centre + long * np.cos(angles), side * wide * np.sin(angles)]))
     return arcs
 

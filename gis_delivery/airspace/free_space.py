@@ -1,4 +1,4 @@
-"""The open air at one cruise level."""
+"""The free space at one cruise level: the study area minus the no-fly zones that are active there."""
 
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -14,11 +14,11 @@ from gis_delivery._util.threads import for_each_shape
 
 STANDOFF_M = 0.05
 """Flights keep this far from zones and the boundary, since rounding on export moves each by up to a centimetre."""
-HOP_M = 0.3
-"""A pad on the very edge of a zone is joined to the open air by a step of at most this length."""
+CONNECTOR_M = 0.3
+"""A pad on the very edge of a zone is joined to the free space by a segment of at most this length."""
 ON_EDGE_M = 1e-6
 INSIDE_M = 0.005
-"""Planning starts this far inside a region: further than `walls_of` can move a wall."""
+"""Planning starts this far inside a region: further than `obstacle_edges` can move an edge."""
 
 
 class Track(NamedTuple):
@@ -38,12 +38,12 @@ Tracks = dict[tuple[int, int], Track]
 
 
 class FreeSpace:
-    """What the boundary and the zones leave open at `level_m`, as regions between which no drone can fly."""
+    """The free space at `level_m`, split into connected regions. No drone can fly from one region to another."""
 
     def __init__(
-        self, boundary: Geometry, zones: GeoDataFrame, sources: NDArray, level_m: float, memo: ArrayCache = NO_CACHE
+        self, boundary: Geometry, zones: GeoDataFrame, sources: NDArray, level_m: float, cache: ArrayCache = NO_CACHE
     ) -> None:
-        self.boundary, self.level_m, self._memo = boundary, level_m, memo
+        self.boundary, self.level_m, self._cache = boundary, level_m, cache
         reached = zones["floor_m"].to_numpy() <= level_m
         closing = reached & ~(zones["top_m"].to_numpy() < level_m)
         shapes = zones.geometry.to_numpy()
@@ -52,8 +52,8 @@ class FreeSpace:
 
     @cached_property
     def regions(self) -> NDArray:
-        """The connected pieces of open air, largest first."""
-        parts = self._memo(_open_air, self.zones.geometries, self.boundary)
+        """The connected components of the free space, largest first."""
+        parts = self._cache(_free_regions, self.zones.geometries, self.boundary)
         shapely.prepare(parts)
         return parts
 
@@ -90,13 +90,14 @@ class FreeSpace:
         on_edge = pads.query(self._edges[np.unique(number)], "dwithin", INSIDE_M)[1]
         region[able[on_edge]] = -1
         for k in able[region[able] < 0]:
-            region[k], start[k] = self._hop(xy[k])
+            region[k], start[k] = self._connect_pad(xy[k])
         return region, start
 
-    def _hop(self, xy: NDArray) -> tuple[int, NDArray]:
+    def _connect_pad(self, xy: NDArray) -> tuple[int, NDArray]:
+        """Join a pad on a region's edge to its interior. Return the region, or -1, and the point to plan from."""
         pad = shapely.Point(xy)
-        for number in np.flatnonzero(shapely.dwithin(self.regions, pad, HOP_M)):
-            nearby = self.regions[number].intersection(pad.buffer(2 * HOP_M)).buffer(-INSIDE_M)
+        for number in np.flatnonzero(shapely.dwithin(self.regions, pad, CONNECTOR_M)):
+            nearby = self.regions[number].intersection(pad.buffer(2 * CONNECTOR_M)).buffer(-INSIDE_M)
             if nearby.is_empty:
                 continue
             step = shapely.shortest_line(pad, nearby)
@@ -120,7 +121,7 @@ class FreeSpace:
         return curved
 
 
-def _open_air(zones: NDArray, boundary: Geometry) -> NDArray:
+def _free_regions(zones: NDArray, boundary: Geometry) -> NDArray:
     grown = for_each_shape(partial(shapely.buffer, distance=STANDOFF_M, join_style="mitre", mitre_limit=2), zones)
     inside = boundary.buffer(-STANDOFF_M, join_style="mitre", mitre_limit=2)
     parts = shapely.get_parts(inside.difference(shapely.disjoint_subset_union_all(grown)))

@@ -17,7 +17,7 @@ from gis_delivery.airspace.shortest import shortest_tracks
 from gis_delivery.settings.airspace import Avoidance
 from gis_delivery.settings.drone import DroneSettings
 
-Needed = dict[tuple[int, int], set[str]]
+Recoveries = dict[tuple[int, int], set[str]]
 """The recoveries that the arc method needed for each pair."""
 NO_BEND_M = 0.002
 """A waypoint this close to the line through its neighbours is left out."""
@@ -49,30 +49,32 @@ class AirPaths:
         return line if i < j else line.reverse()
 
 
-def plan_paths(skies: Sequence[FreeSpace], xy: NDArray, avoidance: Avoidance, drone: DroneSettings) -> AirPaths:
-    """Join the sites at every level of `skies`, lowest first, and keep the quickest flight of each pair."""
-    models = [drone_at(drone, sky.level_m) for sky in skies]
+def plan_paths(free_spaces: Sequence[FreeSpace], xy: NDArray, avoidance: Avoidance, drone: DroneSettings) -> AirPaths:
+    """Join the sites at every level of `free_spaces`, lowest first, and keep the quickest flight of each pair."""
+    models = [drone_at(drone, free_space.level_m) for free_space in free_spaces]
     shape = (len(xy), len(xy))
     km, minutes, arc_km = np.full(shape, np.inf), np.full(shape, np.inf), np.zeros(shape)
-    level = np.full(shape, len(skies) - 1)
+    level = np.full(shape, len(free_spaces) - 1)
     tracks: Tracks = {}
-    needed: Needed = {}
-    for number, (sky, model) in enumerate(zip(skies, models, strict=True)):
-        found, recovered = _at_level(sky, xy, avoidance)
+    needed: Recoveries = {}
+    for number, (free_space, model) in enumerate(zip(free_spaces, models, strict=True)):
+        found, recovered = _at_level(free_space, xy, avoidance)
         for (i, j), track in found.items():
-            whole, arc = track.length_m / 1000, track.arc_m / 1000
-            hours = (whole - arc) / model.speed_kmh + arc / (model.arc_speed_kmh or model.speed_kmh)
+            total, arc = track.length_m / 1000, track.arc_m / 1000
+            hours = (total - arc) / model.speed_kmh + arc / (model.arc_speed_kmh or model.speed_kmh)
             if (taken := 60 * hours + model.leg_min) < minutes[i, j] - 1e-9:
                 both = ([i, j], [j, i])
-                minutes[both], km[both], arc_km[both], level[both] = taken, whole, min(arc, whole), number
+                minutes[both], km[both], arc_km[both], level[both] = taken, total, min(arc, total), number
                 tracks[i, j], needed[i, j] = track, recovered.get((i, j), set())
     np.fill_diagonal(km, 0)
     counts = Counter(name for names in needed.values() for name in names)
-    several = len(skies) > 1
+    several = len(free_spaces) > 1
     return AirPaths(
         km=km,
         arc_km=arc_km,
-        altitude_m=np.where(np.isfinite(km), np.array([sky.level_m for sky in skies])[level], np.nan),
+        altitude_m=np.where(
+            np.isfinite(km), np.array([free_space.level_m for free_space in free_spaces])[level], np.nan
+        ),
         leg_min=np.array([model.leg_min for model in models])[level] if several else None,
         leg_wh_per_kg=np.array([model.wh_per_kg_leg for model in models])[level] if several else None,
         recoveries={"pairs": len(tracks)} | {name: counts[name] for name in RECOVERIES} if avoidance == "arc" else {},
@@ -80,15 +82,15 @@ def plan_paths(skies: Sequence[FreeSpace], xy: NDArray, avoidance: Avoidance, dr
     )
 
 
-def _at_level(sky: FreeSpace, xy: NDArray, avoidance: Avoidance) -> tuple[Tracks, Needed]:
-    region, start = sky.enter(xy)
+def _at_level(free_space: FreeSpace, xy: NDArray, avoidance: Avoidance) -> tuple[Tracks, Recoveries]:
+    region, start = free_space.enter(xy)
     tracks: Tracks = {}
-    needed: Needed = {}
+    needed: Recoveries = {}
     for number in np.flatnonzero(np.bincount(region[region >= 0]) > 1):
         members = np.flatnonzero(region == number).tolist()
         # The planners need distinct points, and sites may share a pad.
         _, first, pad = np.unique(start[members].round(5), axis=0, return_index=True, return_inverse=True)
-        found, recovered = _in_region(sky, int(number), start[members][first], avoidance)
+        found, recovered = _in_region(free_space, int(number), start[members][first], avoidance)
         for (i, a), (j, b) in combinations(zip(members, pad.tolist(), strict=True), 2):
             pair = (min(a, b), max(a, b))
             if a == b:
@@ -100,8 +102,8 @@ def _at_level(sky: FreeSpace, xy: NDArray, avoidance: Avoidance) -> tuple[Tracks
     return tracks, needed
 
 
-def _in_region(sky: FreeSpace, number: int, sites: NDArray, avoidance: Avoidance) -> tuple[Tracks, Needed]:
-    region = sky.regions[number]
+def _in_region(free_space: FreeSpace, number: int, sites: NDArray, avoidance: Avoidance) -> tuple[Tracks, Recoveries]:
+    region = free_space.regions[number]
     if avoidance == "arc":
-        return arc_tracks(sky, region, sites)
-    return (linear_tracks(region, sites) if avoidance == "linear" else shortest_tracks(sky, region, sites)), {}
+        return arc_tracks(free_space, region, sites)
+    return (linear_tracks(region, sites) if avoidance == "linear" else shortest_tracks(free_space, region, sites)), {}

@@ -1,4 +1,4 @@
-"""Which mapped places are restricted."""
+"""The OpenStreetMap tag rules that make a place, such as an airport or a prison, a no-fly zone."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""No-fly zones: tall buildings, restricted places and the user's own, each grown by its clearance."""
+"""No-fly zones: tall buildings, restricted places and the user's own zones, each buffered by its clearance."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,28 +16,28 @@ from gis_delivery.airspace.rules import active_rules, matching_tag
 from gis_delivery.city.shapes import repaired
 from gis_delivery.settings.airspace import AirspaceSettings, TagRule
 
-SPARE_M = 0.05
+ROUNDING_MARGIN_M = 0.05
 """Added to every clearance, so that rounding on export cannot eat into it."""
 BULGE_M = 0.6
 """How far the corners of a zone may stand outside the true circle. Less would mean more waypoints."""
-POINT_SPARE = 1.011
+POINT_RADIUS_MARGIN = 1.011
 """Enlarges an assumed radius so that its few chords stay outside it."""
 
-HEIGHT_WORDS = {
+HEIGHT_PHRASES = {
     "tagged": "is mapped as {:.0f} m tall",
     "levels": "is about {:.0f} m tall, going by its number of levels",
     "supplied": "is {:.0f} m tall in the supplied file",
     "estimated": "has no known height and may be {:.0f} m tall, going by similar buildings",
 }
-ASSUMED_WORDS = "has no known height and is assumed to be {:.0f} m tall, going by its type"
+ASSUMED_PHRASE = "has no known height and is assumed to be {:.0f} m tall, going by its type"
 WIRE_CLEARANCE_M = 5.0
 """What a climb keeps from a line below the cruise level. The full clearance would close every street that has one."""
 LOWEST_WIRE_M = 5.0
 """The top of a line whose unknown height is ignored: it is still overhead."""
 
 
-class Source(NamedTuple):
-    """Something that closes the air, before its clearance is added."""
+class ZoneSource(NamedTuple):
+    """An obstacle or restricted area, before it is buffered by its clearance."""
 
     id: str
     reason: str
@@ -51,7 +51,7 @@ class Source(NamedTuple):
     height_source: str | None = None
 
 
-def building_sources(buildings: GeoDataFrame, settings: AirspaceSettings) -> list[Source]:
+def building_sources(buildings: GeoDataFrame, settings: AirspaceSettings) -> list[ZoneSource]:
     """What comes within the vertical margin of the lowest cruise level, and the lower lines, which stop a climb."""
     margin = settings.vertical_margin_m
     tall = buildings["height_m"] + margin >= settings.cruise_m[0]
@@ -69,22 +69,24 @@ def building_sources(buildings: GeoDataFrame, settings: AirspaceSettings) -> lis
         else:
             reason = "overhead_line" if row.form == "overhead_line" else "tall_building"
             by_type = row.height_source == "estimated" and height == row.assumed_m
-            words = (ASSUMED_WORDS if by_type else HEIGHT_WORDS[row.height_source]).format(height)
-            detail = f"The {what} {words}; flights must pass {margin:g} m above it."
+            phrase = (ASSUMED_PHRASE if by_type else HEIGHT_PHRASES[row.height_source]).format(height)
+            detail = f"The {what} {phrase}; flights must pass {margin:g} m above it."
         sources.append(
-            Source(str(row.id), reason, detail, row.name, row.geometry, clearance, 0.0, top, height, row.height_source)
+            ZoneSource(
+                str(row.id), reason, detail, row.name, row.geometry, clearance, 0.0, top, height, row.height_source
+            )
         )
     return sources
 
 
-def place_sources(places: GeoDataFrame, settings: AirspaceSettings) -> list[Source]:
+def place_sources(places: GeoDataFrame, settings: AirspaceSettings) -> list[ZoneSource]:
     """The places that a rule restricts. One that meets several rules gets a zone from each, as their limits differ."""
     if places.empty:
         return []
     return [source for rule in active_rules(settings) for source in _restricted(places, rule, settings.clearance_m)]
 
 
-def _restricted(places: GeoDataFrame, rule: TagRule, clearance_m: float) -> list[Source]:
+def _restricted(places: GeoDataFrame, rule: TagRule, clearance_m: float) -> list[ZoneSource]:
     pairs = rule.pairs
     tags = [matching_tag(pairs, tags) for tags in places["tags"].to_numpy()]
     matched = places[[tag is not None for tag in tags]]
@@ -95,33 +97,37 @@ def _restricted(places: GeoDataFrame, rule: TagRule, clearance_m: float) -> list
         detail = f"The place is mapped as {tag}, which the {rule.reason} rule closes."
         # A point inside an outline of its own kind only labels that outline.
         if shape.area == 0 and rule.point_radius_m and not len(outlines.query(shape, "within")):
-            shape = shape.buffer(rule.point_radius_m * POINT_SPARE, quad_segs=8)
+            shape = shape.buffer(rule.point_radius_m * POINT_RADIUS_MARGIN, quad_segs=8)
             detail += f" It has no outline, so it is assumed to reach {rule.point_radius_m:g} m."
         clearance = clearance_m if rule.clearance_m is None else rule.clearance_m
         sources.append(
-            Source(str(id_), rule.reason, detail, name, shape, clearance, rule.floor_m, rule.top_m or np.nan)
+            ZoneSource(str(id_), rule.reason, detail, name, shape, clearance, rule.floor_m, rule.top_m or np.nan)
         )
     return sources
 
 
-def user_sources(zones: GeoDataFrame, settings: AirspaceSettings) -> list[Source]:
+def user_sources(zones: GeoDataFrame, settings: AirspaceSettings) -> list[ZoneSource]:
     """The zones from the user's files, with the floors and tops that they give."""
     sources = []
     for zone, shape in zip(zones.itertuples(), repaired(zones.geometry.to_numpy()), strict=True):
         floor, top = zone.floor_m if zone.floor_m > 0 else 0.0, zone.top_m if np.isfinite(zone.top_m) else np.nan
-        given = f" ({zone.reason})" if isinstance(zone.reason, str) and zone.reason not in ("", "official") else ""
+        stated_reason = (
+            f" ({zone.reason})" if isinstance(zone.reason, str) and zone.reason not in ("", "official") else ""
+        )
         span = f"from {floor:g} m " + ("upwards" if np.isnan(top) else f"to {top:g} m")
-        detail = f"A supplied zone{given} closes the air {span}."
-        sources.append(Source(str(zone.id), "official", detail, zone.name, shape, settings.clearance_m, floor, top))
+        detail = f"A supplied zone{stated_reason} closes the air {span}."
+        sources.append(ZoneSource(str(zone.id), "official", detail, zone.name, shape, settings.clearance_m, floor, top))
     return sources
 
 
-def zone_table(sources: list[Source], boundary: Geometry, crs: Any, memo: ArrayCache) -> tuple[GeoDataFrame, NDArray]:
+def zone_table(
+    sources: list[ZoneSource], boundary: Geometry, crs: Any, cache: ArrayCache
+) -> tuple[GeoDataFrame, NDArray]:
     """The zones that reach into `boundary`, and the shape of each one's source."""
-    table = pd.DataFrame(sources, columns=Source._fields)
+    table = pd.DataFrame(sources, columns=ZoneSource._fields)
     table = table.astype(dict.fromkeys(("clearance_m", "floor_m", "top_m", "height_m"), float))
     shapes = repaired(table.pop("geometry").to_numpy())
-    grown = memo(grow, shapes, table["clearance_m"].to_numpy())
+    grown = cache(grow, shapes, table["clearance_m"].to_numpy())
     inside = shapely.intersects(boundary, grown)
     table = table[inside].reset_index(drop=True)
     table["id"] = _made_unique(table["id"].tolist())
@@ -132,7 +138,7 @@ def grow(shapes: NDArray, clearance_m: NDArray) -> NDArray:
     """Buffer `shapes` so that even the middle of every chord keeps the clearance."""
     grown = np.empty(len(shapes), object)
     for clearance in np.unique(clearance_m):
-        radius, chosen = clearance + SPARE_M, clearance_m == clearance
+        radius, chosen = clearance + ROUNDING_MARGIN_M, clearance_m == clearance
         # GEOS rounds the number of chords at a corner, so one can span 1.5 times the nominal angle.
         widest = 1.5 * np.pi / 2
         chords = int(np.clip(np.ceil(widest / 2 / np.arccos(radius / (radius + BULGE_M))), 2, 64))

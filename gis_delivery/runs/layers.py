@@ -206,7 +206,7 @@ def _drone_legs(scenario: Scenario, timeline: Timeline) -> tuple[GeoDataFrame, C
         timeline.air, shapely.transform(lines, lambda xy: moved(xy, 4326, study_area.crs)), strict=True
     ):
         if leg.route not in surveys:
-            surveys[leg.route] = study_area.airspace.survey(line, leg.route.altitude_m or 0.0)
+            surveys[leg.route] = study_area.airspace.leg_clearance(line, leg.route.altitude_m or 0.0)
         least, unknown = surveys[leg.route]
         beneath.update(unknown.tolist())
         rows.append(

@@ -20,6 +20,6 @@ def why_no_drones(scenario: Scenario, figures: Figures) -> Iterator[PlanWarning]
     elif closed := airspace.why_closed(hubs[["x", "y"]].iloc[0]):
         why = f"no drone can take off from hub {hubs['id'].iloc[0]}, as {closed}"
     else:
-        share = airspace.sky_share(hubs[["x", "y"]]).max()
+        share = airspace.reachable_share(hubs[["x", "y"]]).max()
         why = f"a drone from a hub can reach {share:.0%} of the area, and there is no station in that part"
     yield PlanWarning(code, f"The plan uses riders only: {why}.")

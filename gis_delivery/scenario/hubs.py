@@ -118,7 +118,7 @@ def _first_with_open_sky(ranked: list[HubCandidate], study_area: StudyArea, pads
         if all(np.hypot(*(wish.xy - other.xy)) > CLUSTER_M for other in tried):
             pad = pads.under_widest_sky(wish.xy)
             tried.append(wish)
-            shares.append(0.0 if pad is None else float(study_area.airspace.sky_share(pad)[0]))
+            shares.append(0.0 if pad is None else float(study_area.airspace.reachable_share(pad)[0]))
             if shares[-1] > 0.5 or len(tried) == TRIED:
                 break
     return tried[int(np.argmax(np.array(shares) >= max(shares) / 2))]

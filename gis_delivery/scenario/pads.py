@@ -42,7 +42,7 @@ class Pads:
     def under_widest_sky(self, wanted: Point) -> Point | None:
         """Return the nearest pad that reaches about as much of the area as any nearby does: none in a courtyard."""
         spots = self._free_spots(wanted, CANDIDATES[-1])
-        share = self.airspace.sky_share(spots)
+        share = self.airspace.reachable_share(spots)
         return spots[np.argmax(share >= share.max() / 2)] if len(spots) else None
 
     def _free_spots(self, wanted: Point, count: int) -> NDArray[np.float64]:

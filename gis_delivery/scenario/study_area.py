@@ -109,9 +109,9 @@ def build_study_area(
         if supplied.empty:
             warnings.append(f"{settings.airspace.buildings}: none of its buildings is near the area. Check its CRS.")
     own = pd.concat(zones, ignore_index=True) if zones else None
-    memo = ArrayCache(cache_folder(settings.area))
+    cache = ArrayCache(cache_folder(settings.area))
     airspace = build_airspace(
-        city.boundary, city.buildings, city.places, settings.airspace, zones=own, supplied=supplied, memo=memo
+        city.boundary, city.buildings, city.places, settings.airspace, zones=own, supplied=supplied, cache=cache
     )
     return StudyArea(city.name, city.crs, airspace, router, city, (*warnings, *airspace.warnings))
 

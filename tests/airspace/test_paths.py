@@ -83,7 +83,7 @@ def test_each_unreachable_site_is_named_with_its_reason(method):
     paths = fly(air, (0, 0), (775, 775), (2000, 0), WEST, EAST)
     assert list(paths.unreachable) == ["S0", "S1", "S2"]
     assert paths.unreachable["S0"] == "it lies in the no-fly zone z0 (official, Airfield)"
-    assert "enclose it in 0.044 km² of sky, with no way to S3" in paths.unreachable["S1"]
+    assert "enclose it in 0.044 km² of airspace, with no way to S3" in paths.unreachable["S1"]
     assert paths.unreachable["S2"] == "it lies outside the study area"
     assert np.isinf(paths.km[3, :3]).all()
     assert np.isnan(paths.altitude_m[3, :3]).all()
@@ -95,7 +95,7 @@ def test_a_courtyard_is_open_but_joined_to_nothing():
     air, points = airspace(YARD), [WEST, EAST, (775, 775), (610, 610)]
     assert air.is_open(points).tolist() == [True, True, True, False]
     assert air.regions(points).tolist() == [0, 0, 1, -1]
-    assert air.sky_share(points) == pytest.approx([0.962, 0.962, 0.011, 0], abs=1e-3)
+    assert air.reachable_share(points) == pytest.approx([0.962, 0.962, 0.011, 0], abs=1e-3)
     assert air.why_closed(WEST) is None
 
 

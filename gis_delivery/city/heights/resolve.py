@@ -7,6 +7,7 @@ from geopandas import GeoDataFrame
 from numpy.typing import NDArray
 
 from gis_delivery._util.array_cache import NO_CACHE, ArrayCache
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.city.heights.estimate import estimate_heights
 from gis_delivery.city.heights.tags import STOREY_M
 from gis_delivery.city.shapes import repaired
@@ -26,13 +27,13 @@ SLIVER_M = 6.0
 
 
 def settle_heights(
-    mapped: GeoDataFrame, supplied: GeoDataFrame | None, settings: AirspaceSettings, memo: ArrayCache = NO_CACHE
-) -> tuple[GeoDataFrame, list[str]]:
+    mapped: GeoDataFrame, supplied: GeoDataFrame | None, settings: AirspaceSettings, cache: ArrayCache = NO_CACHE
+) -> tuple[GeoDataFrame, list[PlanWarning]]:
     """The buildings after the overlay and the policy for unknown heights, and what the user should know of them."""
     buildings = GeoDataFrame(columns=COLUMNS) if mapped.empty else mapped.reset_index(drop=True)
     buildings = buildings.assign(**{name: value for name, value in PLAIN.items() if name not in buildings})
     buildings = buildings.astype({"height_m": float, "height_source": object, "is_part": bool, "assumed_m": float})
-    warnings: list[str] = []
+    warnings: list[PlanWarning] = []
     if supplied is not None and not supplied.empty:
         buildings, warnings = _overlay(buildings, _as_buildings(supplied), settings)
     if settings.unknown_heights != "ignore":
@@ -43,7 +44,7 @@ def settle_heights(
     if not unknown.any():
         return buildings, warnings
     if settings.unknown_heights == "estimate":
-        heights = _estimates(buildings, settings.estimate_quantile, memo)[unknown]
+        heights = _estimates(buildings, settings.estimate_quantile, cache)[unknown]
         buildings.loc[unknown, "height_m"], buildings.loc[unknown, "height_source"] = heights, "estimated"
         outcome = (
             f"Estimates make obstacles of {_reach_cruise(heights, settings).sum():,} and can miss a tower, "
@@ -59,15 +60,18 @@ def settle_heights(
         counts.append(f"{lacking.sum():,} of {len(lacking):,} buildings ({lacking.mean():.0%})")
     if (lacking := unknown[~is_building]).any():
         counts.append(f"{lacking.sum():,} of {len(lacking):,} towers, masts, overhead lines and other structures")
-    return buildings, [*warnings, f"{' and '.join(counts)} have no known height. {outcome}."]
+    return buildings, [
+        *warnings,
+        PlanWarning("unknown-heights", f"{' and '.join(counts)} have no known height. {outcome}.", "safety"),
+    ]
 
 
-def _estimates(buildings: GeoDataFrame, quantile: float, memo: ArrayCache) -> NDArray[np.float64]:
+def _estimates(buildings: GeoDataFrame, quantile: float, cache: ArrayCache) -> NDArray[np.float64]:
     """Buildings are estimated from buildings and structures by type. What is both takes the greater height."""
     heights = buildings["assumed_m"].to_numpy(copy=True)
     is_building, unknown = (buildings["form"] == "building").to_numpy(), buildings["height_m"].isna().to_numpy()
     if (wanted := is_building & unknown).any():
-        similar = memo(estimate_heights, buildings[is_building & ~unknown], buildings[wanted], quantile)
+        similar = cache(estimate_heights, buildings[is_building & ~unknown], buildings[wanted], quantile)
         heights[wanted] = np.fmax(heights[wanted], similar)
     return heights
 
@@ -83,7 +87,9 @@ def _as_buildings(supplied: GeoDataFrame) -> GeoDataFrame:
     return plain.assign(height_m=height, height_source=origin)[COLUMNS]
 
 
-def _overlay(mapped: GeoDataFrame, own: GeoDataFrame, settings: AirspaceSettings) -> tuple[GeoDataFrame, list[str]]:
+def _overlay(
+    mapped: GeoDataFrame, own: GeoDataFrame, settings: AirspaceSettings
+) -> tuple[GeoDataFrame, list[PlanWarning]]:
     """A supplied footprint with no height replaces nothing, since the map may know more."""
     if mapped.empty:
         return own.reset_index(drop=True), []
@@ -96,10 +102,11 @@ def _overlay(mapped: GeoDataFrame, own: GeoDataFrame, settings: AirspaceSettings
     lowered = mapped["id"][replaced & ~still_tall & _reach_cruise(mapped["height_m"].to_numpy(), settings)]
     warnings = []
     if len(lowered):
-        warnings.append(
+        text = (
             f"Supplied heights open the air over {len(lowered):,} building(s) that the map has as tall, such as "
             f"{lowered.iloc[0]}. Check that they are in metres above ground."
         )
+        warnings.append(PlanWarning("supplied-heights-lower", text, "safety"))
     partly = replaced & (share < 0.999)
     rest = mapped[partly].assign(geometry=_uncovered(shapes[partly], covers)).set_crs(mapped.crs)
     rest = rest[~rest.buffer(-SLIVER_M / 2).is_empty]

@@ -27,9 +27,9 @@ def town():
     )
 
 
-def air(buildings, memo, area=AREA, **settings):
-    found = build_airspace(area, buildings, GeoDataFrame(geometry=[]), AirspaceSettings(**settings), memo=memo)
-    share = found.sky_share([[1, 1]])
+def air(buildings, cache, area=AREA, **settings):
+    found = build_airspace(area, buildings, GeoDataFrame(geometry=[]), AirspaceSettings(**settings), cache=cache)
+    share = found.reachable_share([[1, 1]])
     return found.buildings["height_m"].tolist(), found.zones.geometry.to_wkb().tolist(), share.tolist()
 
 
