@@ -120,7 +120,7 @@ class SavedRun:
         sites = self.problem.sites
         table = pd.DataFrame([dict(site) for site in sites]).astype({"capacity_kg": float, "closes_min": float})
         layer = self._rows("sites", [site.id for site in sites], ("name",))
-        table = table.assign(**study_area.placed(table["lon"], table["lat"]), name=layer["name"])
+        table = table.assign(**study_area.points_from_lonlat(table["lon"], table["lat"]), name=layer["name"])
         return with_extras(table, self._user_columns("sites", layer))
 
     def orders(self, study_area: StudyArea) -> pd.DataFrame:
@@ -130,7 +130,7 @@ class SavedRun:
         table = pd.DataFrame([dict(order) for order in orders], columns=columns).astype({"service_min": float})
         _, earliest, due, latest = np.reshape([order.window_min for order in orders], (-1, 4)).T
         times = {"ready": [order.ready_min for order in orders], "earliest": earliest, "due": due, "latest": latest}
-        table = table.assign(**study_area.placed(table["lon"], table["lat"]), **times)
+        table = table.assign(**study_area.points_from_lonlat(table["lon"], table["lat"]), **times)
         return with_extras(table, self._user_columns("orders", self._rows("orders", list(table["id"]))))
 
     @cached_property

@@ -8,9 +8,9 @@ import shapely
 from gis_delivery._util.errors import InputError
 from gis_delivery.city import City, Router
 from gis_delivery.scenario.coverage import require_orders_in_area
-from gis_delivery.scenario.demand import generate_orders, own_orders, with_nearest_hubs
+from gis_delivery.scenario.demand import generate_orders, user_orders, with_nearest_hubs
 from gis_delivery.scenario.hubs import place_hubs, wishes_from_map, wishes_from_pickups
-from gis_delivery.scenario.pads import Pads
+from gis_delivery.scenario.pads import PadFinder
 from gis_delivery.scenario.sites import own_sites, place_stations
 from gis_delivery.scenario.study_area import StudyArea
 from gis_delivery.scenario.user_inputs import UserInputs
@@ -31,7 +31,7 @@ class ScenarioBuilder:
     ) -> None:
         self.city, self.router, self.study_area, self.given, self.settings = city, router, study_area, given, settings
         self.warnings = given.warnings
-        own = own_orders(given.orders, study_area, settings.demand, self.warnings) if given.orders else None
+        own = user_orders(given.orders, study_area, settings.demand, self.warnings) if given.orders else None
         if own is not None:
             require_orders_in_area(own, city, router, settings)
         hubs = self._hubs(own) if sites is None else sites[sites["kind"] == "hub"]
@@ -39,8 +39,8 @@ class ScenarioBuilder:
         self.sites = pd.concat([hubs, self._stations(hubs)], ignore_index=True) if sites is None else sites
 
     @cached_property
-    def _pads(self) -> Pads:
-        return Pads(self.city, self.router, self.study_area.airspace, self.settings.sites.max_move_m)
+    def _pads(self) -> PadFinder:
+        return PadFinder(self.city, self.router, self.study_area.airspace, self.settings.sites.max_move_m)
 
     def _hubs(self, own: pd.DataFrame | None) -> pd.DataFrame:
         study_area, sites = self.study_area, self.settings.sites

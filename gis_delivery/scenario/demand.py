@@ -32,7 +32,9 @@ def generate_orders(
     km = cdist(doors, hub_xy) / 1000
     pull = np.cumsum((km <= settings.demand.reach_km) / (km + 0.2) ** 2, axis=1)
     chosen = (rng.random((count, 1)) * pull[:, -1:] < pull).argmax(axis=1)
-    return draw_details(rng, study_area.located(doors), settings.demand).assign(hub=hubs["id"].to_numpy()[chosen])
+    return draw_details(rng, study_area.points_from_xy(doors), settings.demand).assign(
+        hub=hubs["id"].to_numpy()[chosen]
+    )
 
 
 def draw_details(rng: np.random.Generator, doors: pd.DataFrame, demand: DemandSettings) -> pd.DataFrame:
@@ -51,7 +53,7 @@ def draw_details(rng: np.random.Generator, doors: pd.DataFrame, demand: DemandSe
     )
 
 
-def own_orders(
+def user_orders(
     table: "inputs.OrderTable", study_area: StudyArea, demand: DemandSettings, warnings: list[str]
 ) -> pd.DataFrame:
     """Return the user's orders with assumed values where the file has none. `hub` is still None where it has none."""
@@ -66,7 +68,7 @@ def own_orders(
     ):
         if missing.any():
             warnings.append(f"{missing.sum():,} of {len(given):,} orders have {assumption}.")
-    orders = study_area.placed(given.geometry.x, given.geometry.y).assign(
+    orders = study_area.points_from_lonlat(given.geometry.x, given.geometry.y).assign(
         id=given["id"],
         hub=given["hub"],
         weight_kg=given["weight_kg"].fillna(weight),

@@ -11,7 +11,7 @@ from gis_delivery._util.errors import InputError
 from gis_delivery._util.limits import MAX_SITES
 from gis_delivery.city import City
 from gis_delivery.city.tags import MERCHANTS, first_match
-from gis_delivery.scenario.pads import Pads, Point
+from gis_delivery.scenario.pads import PadFinder, Point
 from gis_delivery.scenario.sites import site_table
 from gis_delivery.scenario.study_area import StudyArea
 from gis_delivery.settings.sites import SiteSettings
@@ -31,12 +31,12 @@ class HubCandidate(NamedTuple):
 
 
 def place_hubs(
-    wishes: list[HubCandidate], study_area: StudyArea, pads: Pads, settings: SiteSettings, warnings: list[str]
+    wishes: list[HubCandidate], study_area: StudyArea, pads: PadFinder, settings: SiteSettings, warnings: list[str]
 ) -> pd.DataFrame:
     """Put each hub on the nearest good pad and report the move. One with no pad nearby stays, for riders only."""
     spots = []
     for number, wish in enumerate(wishes, 1):
-        pad = pads.under_widest_sky(wish.xy)
+        pad = pads.nearest_well_connected(wish.xy)
         spots.append(wish.xy if pad is None else pad)
         if pad is not None:
             why = study_area.airspace.why_closed(wish.xy)
@@ -45,11 +45,11 @@ def place_hubs(
                 f"street{f', since {why}' if why else ''}."
             )
     ids = [f"H{number}" for number in range(1, len(wishes) + 1)]
-    return site_table("hub", study_area.located(spots), settings, ids, [wish.name for wish in wishes])
+    return site_table("hub", study_area.points_from_xy(spots), settings, ids, [wish.name for wish in wishes])
 
 
 def wishes_from_map(
-    count: int, city: City, study_area: StudyArea, pads: Pads, settings: SiteSettings, warnings: list[str]
+    count: int, city: City, study_area: StudyArea, pads: PadFinder, settings: SiteSettings, warnings: list[str]
 ) -> list[HubCandidate]:
     """Return the venues that lie in the area, then the busiest merchant clusters until there are `count`."""
     wishes = []
@@ -111,12 +111,12 @@ def _busiest_spots(city: City, warnings: list[str]) -> list[HubCandidate]:
     ]
 
 
-def _first_with_open_sky(ranked: list[HubCandidate], study_area: StudyArea, pads: Pads) -> HubCandidate:
+def _first_with_open_sky(ranked: list[HubCandidate], study_area: StudyArea, pads: PadFinder) -> HubCandidate:
     tried: list[HubCandidate] = []
     shares = []
     for wish in ranked:
         if all(np.hypot(*(wish.xy - other.xy)) > CLUSTER_M for other in tried):
-            pad = pads.under_widest_sky(wish.xy)
+            pad = pads.nearest_well_connected(wish.xy)
             tried.append(wish)
             shares.append(0.0 if pad is None else float(study_area.airspace.reachable_share(pad)[0]))
             if shares[-1] > 0.5 or len(tried) == TRIED:

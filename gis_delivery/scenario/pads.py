@@ -21,7 +21,7 @@ CANDIDATES = (48, 1500)
 Point = NDArray[np.float64]
 
 
-class Pads:
+class PadFinder:
     """The spots beside a city's streets. Each is tested only when a pad is wanted near it."""
 
     def __init__(self, city: City, router: Router, airspace: Airspace, max_move_m: float) -> None:
@@ -39,7 +39,7 @@ class Pads:
                 return spots[0]
         return None
 
-    def under_widest_sky(self, wanted: Point) -> Point | None:
+    def nearest_well_connected(self, wanted: Point) -> Point | None:
         """Return the nearest pad that reaches about as much of the area as any nearby does: none in a courtyard."""
         spots = self._free_spots(wanted, CANDIDATES[-1])
         share = self.airspace.reachable_share(spots)

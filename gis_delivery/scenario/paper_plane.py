@@ -81,10 +81,12 @@ class PaperSource:
         study_area = self.study_area()
         with progress.stage("sites"):
             names = [f"S{number}" for number in range(1, len(paper_case.STATIONS) + 1)]
-            hub = site_table("hub", study_area.located(1000 * paper_case.HUB), settings.sites, ["H1"])
-            stations = site_table("station", study_area.located(1000 * paper_case.STATIONS), settings.sites, names)
+            hub = site_table("hub", study_area.points_from_xy(1000 * paper_case.HUB), settings.sites, ["H1"])
+            stations = site_table(
+                "station", study_area.points_from_xy(1000 * paper_case.STATIONS), settings.sites, names
+            )
             rng = np.random.default_rng(settings.demand_seed)
-            orders = draw_details(rng, study_area.located(1000 * customers_km), settings.demand).assign(hub="H1")
+            orders = draw_details(rng, study_area.points_from_xy(1000 * customers_km), settings.demand).assign(hub="H1")
             opens = orders["ready"] + rng.uniform(*OPENS_MIN, len(orders))
             orders["earliest"] = np.minimum(opens.round(2), orders["due"])
             radius_km = settings.rider.radius_km or service_radius_km(customers_km)

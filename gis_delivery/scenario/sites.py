@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from gis_delivery import inputs
 from gis_delivery.scenario.clusters import exemplars
-from gis_delivery.scenario.pads import Pads
+from gis_delivery.scenario.pads import PadFinder
 from gis_delivery.scenario.study_area import StudyArea
 from gis_delivery.settings.sites import SiteSettings
 
@@ -34,7 +34,7 @@ def site_table(
 def own_sites(kind: str, table: "inputs.SiteTable", study_area: StudyArea, settings: SiteSettings) -> pd.DataFrame:
     """Return the user's sites exactly where they are."""
     given = table.sites.reset_index(drop=True)
-    places = study_area.placed(given.geometry.x, given.geometry.y)
+    places = study_area.points_from_lonlat(given.geometry.x, given.geometry.y)
     sites = site_table(kind, places, settings, list(given["id"]), list(given["name"]))
     for column in ("cost", "capacity_kg", "closes_min"):
         sites[column] = given[column].fillna(sites[column])
@@ -51,7 +51,7 @@ def place_stations(
     doors: ArrayLike,
     hubs: pd.DataFrame,
     study_area: StudyArea,
-    pads: Pads,
+    pads: PadFinder,
     settings: SiteSettings,
     warnings: list[str],
 ) -> pd.DataFrame:
@@ -72,4 +72,4 @@ def place_stations(
         )
     numbers = (number for number in range(1, 2 * len(taken) + 1) if f"S{number}" not in set(hubs["id"]))
     ids = [f"S{next(numbers)}" for _ in taken[len(hubs) :]]
-    return site_table("station", study_area.located(taken[len(hubs) :]), settings, ids)
+    return site_table("station", study_area.points_from_xy(taken[len(hubs) :]), settings, ids)

@@ -26,21 +26,28 @@ class MapSource(Protocol):
 
 
 def map_source(
-    name: str, settings: Settings, progress: Progress, *, own: OsmnxData = NO_OSMNX_DATA, city: City | None = None
+    name: str,
+    settings: Settings,
+    progress: Progress,
+    *,
+    osmnx_data: OsmnxData = NO_OSMNX_DATA,
+    city: City | None = None,
 ) -> MapSource:
     """Return the source that the settings ask for. A `city` that was saved with a run is used in place of OSM's."""
     if settings.case == "paper":
         return PaperSource(settings, progress)
-    return OsmSource(name, settings, progress, own, city)
+    return OsmSource(name, settings, progress, osmnx_data, city)
 
 
 class OsmSource:
     """A real city."""
 
-    def __init__(self, name: str, settings: Settings, progress: Progress, own: OsmnxData, city: City | None) -> None:
+    def __init__(
+        self, name: str, settings: Settings, progress: Progress, osmnx_data: OsmnxData, city: City | None
+    ) -> None:
         self.settings, self.progress = settings, progress
         with progress.stage("map"):
-            self.city = city or load_map(name, settings, progress, own)
+            self.city = city or load_map(name, settings, progress, osmnx_data)
             self.router = street_router(self.city, settings)
 
     def study_area(self, period: Period | None) -> StudyArea:

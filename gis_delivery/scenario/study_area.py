@@ -61,12 +61,12 @@ class StudyArea:
         centre = shapely.get_coordinates(self.airspace.boundary.centroid)
         return centre + np.clip(np.nan_to_num(xy - centre, nan=FAR_M), -FAR_M, FAR_M)
 
-    def located(self, xy: ArrayLike) -> pd.DataFrame:
+    def points_from_xy(self, xy: ArrayLike) -> pd.DataFrame:
         """Return the lon, lat, x and y of positions, moved by a few mm so that seven decimals hold them exactly."""
         lon, lat = moved(np.reshape(xy, (-1, 2)), self.crs, 4326).round(7).T
-        return self.placed(lon, lat)
+        return self.points_from_lonlat(lon, lat)
 
-    def placed(self, lon: ArrayLike, lat: ArrayLike) -> pd.DataFrame:
+    def points_from_lonlat(self, lon: ArrayLike, lat: ArrayLike) -> pd.DataFrame:
         """Return the lon, lat, x and y of points given in degrees."""
         xy = self.project(lon, lat)
         return pd.DataFrame({"lon": np.ravel(lon), "lat": np.ravel(lat), "x": xy[:, 0], "y": xy[:, 1]}, dtype=float)

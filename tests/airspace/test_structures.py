@@ -9,7 +9,7 @@ from gis_delivery._util.progress import Progress
 from gis_delivery.airspace import build_airspace
 from gis_delivery.city import load_city
 from gis_delivery.city.structures import structure
-from gis_delivery.scenario.pads import Pads
+from gis_delivery.scenario.pads import PadFinder
 from gis_delivery.settings.airspace import AirspaceSettings
 from gis_delivery.settings.area import AreaSettings
 from gis_delivery.settings.streets import StreetSettings
@@ -84,7 +84,7 @@ def test_lines_close_the_levels_up_to_their_supports_and_a_loop_encloses_nothing
 def test_no_pad_lies_beneath_a_line_or_behind_a_wall(osm, city, policy):
     air, (wanted,) = airspace(city, unknown_heights=policy), osm.xy(city, [(500, 11)])
     assert "no-fly zone" in air.why_closed(wanted)
-    pad = Pads(city, city.streets.router(StreetSettings(), 15), air, 1000).under_widest_sky(wanted)
+    pad = PadFinder(city, city.streets.router(StreetSettings(), 15), air, 1000).nearest_well_connected(wanted)
     assert np.hypot(*(pad - wanted)) > 490
 
 

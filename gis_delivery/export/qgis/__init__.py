@@ -42,5 +42,5 @@ def _project_crs(study_area: StudyArea) -> CRS:
     """Return the city's UTM zone, which QGIS knows by name and in which measurements are true."""
     if study_area.city is None:
         return study_area.crs
-    centre = study_area.located(study_area.airspace.boundary.centroid.coords[0]).iloc[0]
+    centre = study_area.points_from_xy(study_area.airspace.boundary.centroid.coords[0]).iloc[0]
     return CRS.from_epsg((32601 if centre["lat"] >= 0 else 32701) + int((centre["lon"] + 180) // 6) % 60)

@@ -18,7 +18,7 @@ from gis_delivery.runs.migration import with_inputs_found
 from gis_delivery.runs.saved_run import SavedRun
 from gis_delivery.runs.saving import study_area_files
 from gis_delivery.scenario.assembly import Scenario, assemble
-from gis_delivery.scenario.demand import own_orders, with_nearest_hubs
+from gis_delivery.scenario.demand import user_orders, with_nearest_hubs
 from gis_delivery.scenario.sources import map_source
 from gis_delivery.settings.loading import changed
 from gis_delivery.settings.whole import Settings
@@ -46,7 +46,7 @@ def remeasured_scenario(
         sites, orders = run.sites(study_area), run.orders(study_area)
         orders = orders[~orders["id"].isin(cancelled)].reset_index(drop=True)
         if added:
-            new = own_orders(added, study_area, settings.demand, warnings)
+            new = user_orders(added, study_area, settings.demand, warnings)
             new = with_nearest_hubs(new, sites[sites["kind"] == "hub"], study_area, warnings)
             orders = pd.concat([orders, new[list(orders)]], ignore_index=True)
         scenario = assemble(study_area, settings, run.clock, sites, orders, warnings)
