@@ -9,7 +9,7 @@ from gis_delivery.runs.layers import draw_layers
 from gis_delivery.runs.run import Run
 from gis_delivery.scenario.diagnosis import why_no_drones
 from gis_delivery.scenario.sources import map_source
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 from gis_delivery.solvers import solve
 from gis_delivery.validation.routes import route_faults
 

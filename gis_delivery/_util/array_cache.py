@@ -14,7 +14,7 @@ from geopandas import GeoDataFrame
 from numpy.typing import NDArray
 from shapely import Geometry
 
-from gis_delivery._util.array_files import DAMAGE, packed, read_arrays, unpacked, write_arrays
+from gis_delivery._util.array_files import READ_ERRORS, pack_geometries, read_arrays, unpack_geometries, write_arrays
 from gis_delivery._util.errors import InputError
 from gis_delivery._util.jit import source_digest
 
@@ -34,13 +34,13 @@ class ArrayCache:
         rules = (function.__name__, source_digest(Path(inspect.getfile(function)).parent), shapely.geos_version)
         key = hashlib.sha256(repr((rules, *map(_digest, arguments))).encode()).hexdigest()[:24]
         path = self.folder / f"air-{key}.npz"
-        with suppress(*DAMAGE):
+        with suppress(*READ_ERRORS):
             arrays = read_arrays(path)
-            return arrays["numbers"] if "numbers" in arrays else unpacked("shapes", arrays)
+            return arrays["numbers"] if "numbers" in arrays else unpack_geometries("shapes", arrays)
         found = function(*arguments)
         # A cache that cannot be written was reported when the city was prepared.
         with suppress(InputError):
-            write_arrays(path, packed("shapes", found) if found.dtype == object else {"numbers": found})
+            write_arrays(path, pack_geometries("shapes", found) if found.dtype == object else {"numbers": found})
         return found
 
 

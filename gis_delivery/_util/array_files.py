@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from gis_delivery._util.files import replacing
 
-DAMAGE = (OSError, EOFError, ValueError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error)
+READ_ERRORS = (OSError, EOFError, ValueError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error)
 """What reading an absent or damaged file can raise."""
 
 
@@ -31,12 +31,12 @@ def read_arrays(path: Path) -> dict[str, NDArray]:
         return dict(arrays)
 
 
-def packed(name: str, shapes: Any) -> dict[str, NDArray]:
-    """Return shapes as the two arrays that `unpacked` reads."""
+def pack_geometries(name: str, shapes: Any) -> dict[str, NDArray]:
+    """Return shapes as the two arrays that `unpack_geometries` reads."""
     blobs = shapely.to_wkb(np.asarray(shapes, dtype=object))
     return {name: np.frombuffer(b"".join(blobs), np.uint8), f"{name}_offsets": np.cumsum([0, *map(len, blobs)])}
 
 
-def unpacked(name: str, arrays: dict[str, NDArray]) -> NDArray:
+def unpack_geometries(name: str, arrays: dict[str, NDArray]) -> NDArray:
     data, offsets = arrays[name].tobytes(), arrays[f"{name}_offsets"].tolist()
     return shapely.from_wkb(np.array([data[start:end] for start, end in pairwise(offsets)], dtype=object))

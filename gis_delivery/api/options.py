@@ -11,7 +11,7 @@ from gis_delivery.city.cache import cache_folder
 from gis_delivery.city.osmnx_data import OsmnxData, has_osm_tags
 from gis_delivery.inputs.frames import with_frames_saved
 from gis_delivery.settings.loading import from_flags, load_settings
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 
 if TYPE_CHECKING:
     from networkx import MultiDiGraph

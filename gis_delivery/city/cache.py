@@ -9,7 +9,7 @@ import orjson
 from geopandas import GeoSeries
 from pyproj import CRS
 
-from gis_delivery._util.array_files import DAMAGE, packed, read_arrays, unpacked, write_arrays
+from gis_delivery._util.array_files import READ_ERRORS, pack_geometries, read_arrays, unpack_geometries, write_arrays
 from gis_delivery._util.jit import source_digest
 from gis_delivery.city.barriers import Barriers
 from gis_delivery.city.city import City
@@ -37,7 +37,7 @@ def write_city(path: Path, city: City, *, compress: bool = False) -> None:
     arrays = {"ways": city.streets.ways, "gates": city.streets.gates, **city.streets.graph._asdict()}
     arrays["node_ids"] = city.streets.node_ids
     for name, geometry in {**layers, "water": city.water, "barriers": city.streets.barriers.shapes}.items():
-        arrays |= packed(name, geometry)
+        arrays |= pack_geometries(name, geometry)
     facts = {
         "crs": city.crs.srs,
         "source": city.source,
@@ -55,7 +55,7 @@ def read_city(path: Path, name: str) -> City | None:
     """Return a saved city, or None if it is absent or damaged."""
     try:
         return _city(name, read_arrays(path))
-    except DAMAGE:
+    except READ_ERRORS:
         return None
 
 
@@ -63,14 +63,14 @@ def _city(name: str, arrays: dict[str, np.ndarray]) -> City:
     facts = orjson.loads(arrays["facts"].tobytes())
     crs = CRS(facts["crs"])
     graph = Graph(*(arrays[field] for field in Graph._fields))
-    barriers = Barriers(unpacked("barriers", arrays), facts["barrier_kinds"])
+    barriers = Barriers(unpack_geometries("barriers", arrays), facts["barrier_kinds"])
     return City(
         name=name,
         crs=crs,
-        boundary=unpacked("boundary", arrays)[0],
-        buildings=building_table(facts["buildings"], unpacked("buildings", arrays), crs),
-        places=place_table(facts["places"], unpacked("places", arrays), crs),
-        water=GeoSeries(unpacked("water", arrays), crs=crs),
+        boundary=unpack_geometries("boundary", arrays)[0],
+        buildings=building_table(facts["buildings"], unpack_geometries("buildings", arrays), crs),
+        places=place_table(facts["places"], unpack_geometries("places", arrays), crs),
+        water=GeoSeries(unpack_geometries("water", arrays), crs=crs),
         streets=StreetNetwork(
             crs, graph, arrays["ways"], facts["street_names"], arrays["gates"], barriers, arrays["node_ids"]
         ),

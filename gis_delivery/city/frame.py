@@ -33,7 +33,7 @@ def transformer(source: CRS | int, target: CRS | int) -> Transformer:
     return Transformer.from_crs(source, target, always_xy=True)
 
 
-def moved(xy: np.ndarray, source: CRS | int, target: CRS | int) -> np.ndarray:
+def transform_points(xy: np.ndarray, source: CRS | int, target: CRS | int) -> np.ndarray:
     """Return an (n, 2) array of points in another CRS."""
     # pyproj takes an array of one point for a scalar, which numpy warns of.
     columns = xy.T.tolist() if len(xy) == 1 else xy.T
@@ -46,7 +46,7 @@ def in_degrees(shapes: Any, crs: CRS, step_m: float = STEP_M) -> np.ndarray:
     # GEOS cannot segmentize a line of no length, such as a flight to a station on its hub's roof.
     extended = shapely.length(metres) > 0
     metres[extended] = shapely.segmentize(metres[extended], step_m)
-    return shapely.transform(metres, lambda xy: moved(xy, crs, 4326).round(DECIMALS))
+    return shapely.transform(metres, lambda xy: transform_points(xy, crs, 4326).round(DECIMALS))
 
 
 class Frame:
@@ -64,7 +64,7 @@ class Frame:
 
     def project_points(self, lonlat: np.ndarray) -> np.ndarray:
         """Return an (n, 2) array of degrees in metres."""
-        return moved(lonlat, 4326, self.crs)
+        return transform_points(lonlat, 4326, self.crs)
 
     def project(self, geometry: Shapes) -> Shapes:
         """Return geometry in metres. Long edges get more points first, as they bend."""

@@ -17,7 +17,7 @@ from shapely import Geometry
 from gis_delivery._util.errors import InputError
 from gis_delivery.city import tags
 from gis_delivery.city.access import NODE_KEYS, STREET_CLASSES, WAY_KEYS
-from gis_delivery.city.frame import moved
+from gis_delivery.city.frame import transform_points
 from gis_delivery.city.shapes import Element
 from gis_delivery.city.ways import is_street, way_from_segments
 from gis_delivery.settings.streets import ROAD_CLASSES, ROADS
@@ -196,4 +196,4 @@ def _text(value: object) -> str:
 
 
 def _in_degrees(xy: np.ndarray, crs: CRS) -> np.ndarray:
-    return xy if crs == CRS(4326) or not len(xy) else moved(xy, crs, 4326).round(9)
+    return xy if crs == CRS(4326) or not len(xy) else transform_points(xy, crs, 4326).round(9)

@@ -7,7 +7,7 @@ import numpy as np
 import osmnx
 
 from gis_delivery.city.access import Direction
-from gis_delivery.city.frame import moved
+from gis_delivery.city.frame import transform_points
 from gis_delivery.city.network import StreetNetwork
 from gis_delivery.city.open_streets import OpenStreets
 
@@ -21,7 +21,9 @@ def osmnx_graph(network: StreetNetwork, streets: OpenStreets) -> networkx.MultiD
     ids = np.append(mapped, mapped.min(initial=0) - 1 - np.arange(len(graph.xy) - len(mapped))).tolist()
     used = np.unique(graph.ends)
     result = networkx.MultiDiGraph(crs="epsg:4326", simplified=False)
-    for node, (lon, lat) in zip(used.tolist(), moved(graph.xy[used], network.crs, 4326).round(9).tolist(), strict=True):
+    for node, (lon, lat) in zip(
+        used.tolist(), transform_points(graph.xy[used], network.crs, 4326).round(9).tolist(), strict=True
+    ):
         result.add_node(ids[node], x=lon, y=lat)
     attributes = {way: _attributes(network, streets, way) for way in np.unique(graph.way).tolist()}
     for (tail, head), way, metres in zip(

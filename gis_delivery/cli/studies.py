@@ -19,8 +19,8 @@ from gis_delivery.cli.options import (
     with_flags,
 )
 from gis_delivery.settings.loading import changed, load_settings
+from gis_delivery.settings.root import Settings
 from gis_delivery.settings.solver import SolverName
-from gis_delivery.settings.whole import Settings
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -8,7 +8,7 @@ import numpy as np
 from gis_delivery._util.progress import Progress
 from gis_delivery.model.plan import Drop, Plan
 from gis_delivery.model.problem import STREET_MATRICES, Order, Problem
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 from gis_delivery.solvers import Solution, solve
 from gis_delivery.solvers.run import Stranded, Underway
 

@@ -11,7 +11,7 @@ import shapely
 from geopandas import GeoDataFrame
 from shapely import LineString
 
-from gis_delivery.city.frame import in_degrees, moved
+from gis_delivery.city.frame import in_degrees, transform_points
 from gis_delivery.model.figures import sites_in_use
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.timeline import Timeline
@@ -203,7 +203,7 @@ def _drone_legs(scenario: Scenario, timeline: Timeline) -> tuple[GeoDataFrame, C
     rows, surveys = [], {}
     beneath: Counter[int] = Counter()
     for leg, line in zip(
-        timeline.air, shapely.transform(lines, lambda xy: moved(xy, 4326, study_area.crs)), strict=True
+        timeline.air, shapely.transform(lines, lambda xy: transform_points(xy, 4326, study_area.crs)), strict=True
     ):
         if leg.route not in surveys:
             surveys[leg.route] = study_area.airspace.leg_clearance(line, leg.route.altitude_m or 0.0)

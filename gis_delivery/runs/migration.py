@@ -21,7 +21,7 @@ from gis_delivery.model.timeline import AirLeg, air_route, with_stated_legs
 from gis_delivery.scenario.air_paths import as_wkt
 from gis_delivery.scenario.clock import Clock
 from gis_delivery.settings.loading import with_paths
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 
 
 def with_paths_from_layer(

@@ -29,7 +29,7 @@ from gis_delivery.scenario.clock import Clock
 from gis_delivery.scenario.sites import with_extras
 from gis_delivery.scenario.study_area import StudyArea
 from gis_delivery.settings.loading import from_document
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 from gis_delivery.validation.routes import REQUIRED_PROPERTIES, Crossing, earlier_crossings, route_faults
 
 Document = TypeVar("Document", bound=BaseModel)

@@ -11,7 +11,7 @@ from gis_delivery.runs.folder import SUMMARY
 from gis_delivery.runs.geojson import write_geojson
 from gis_delivery.runs.layers import Layers
 from gis_delivery.runs.run import Run
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 
 PROBLEM, PLAN, CHANGES = "problem.json.gz", "plan.json", "changes.json"
 INPUTS = Path("inputs")

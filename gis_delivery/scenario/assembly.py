@@ -17,7 +17,7 @@ from gis_delivery.model.records import repeated
 from gis_delivery.scenario.air_paths import problem_paths
 from gis_delivery.scenario.clock import Clock
 from gis_delivery.scenario.study_area import StreetRoutes, StudyArea
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 
 DECIMALS = 5
 """Of street distances and times in the problem: a centimetre."""

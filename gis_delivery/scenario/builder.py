@@ -14,7 +14,7 @@ from gis_delivery.scenario.pads import PadFinder
 from gis_delivery.scenario.sites import own_sites, place_stations
 from gis_delivery.scenario.study_area import StudyArea
 from gis_delivery.scenario.user_inputs import UserInputs
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 
 
 class ScenarioBuilder:

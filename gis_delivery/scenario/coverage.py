@@ -8,7 +8,7 @@ from pyproj import Geod
 from gis_delivery._util.errors import InputError
 from gis_delivery.city import City, Router
 from gis_delivery.scenario.study_area import bounds_of
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 
 SAME_REGION_KM = 100
 

@@ -13,7 +13,7 @@ from gis_delivery.city.heights.tags import STOREY_M
 from gis_delivery.scenario.sites import with_extras
 from gis_delivery.scenario.study_area import StudyArea
 from gis_delivery.settings.demand import DemandSettings
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 
 UNINHABITED = frozenset(
     "roof garage garages carport parking shed hut greenhouse construction ruins bridge service storage_tank "  # noqa: SIM905

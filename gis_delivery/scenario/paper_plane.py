@@ -26,7 +26,7 @@ from gis_delivery.scenario.sites import site_table
 from gis_delivery.scenario.study_area import StudyArea
 from gis_delivery.settings.airspace import AirspaceSettings
 from gis_delivery.settings.loading import KEYS, load_settings
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 
 PLANE = CRS("+proj=tmerc +lat_0=0 +lon_0=0 +k=1 +x_0=0 +y_0=0 +datum=WGS84 +units=m")
 """GeoJSON needs degrees, so the plane lies on the open sea at longitude 0, latitude 0."""

@@ -14,7 +14,7 @@ from gis_delivery.scenario.clock import Period
 from gis_delivery.scenario.paper_plane import PaperSource
 from gis_delivery.scenario.study_area import StudyArea, bounds_of, build_study_area, load_map, street_router
 from gis_delivery.scenario.user_inputs import read_user_inputs
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 
 
 class MapSource(Protocol):

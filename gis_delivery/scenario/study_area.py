@@ -20,10 +20,10 @@ from gis_delivery._util.progress import Progress
 from gis_delivery.airspace import Airspace, build_airspace
 from gis_delivery.city import City, Router, load_city
 from gis_delivery.city.cache import cache_folder
-from gis_delivery.city.frame import MARGIN_M, moved
+from gis_delivery.city.frame import MARGIN_M, transform_points
 from gis_delivery.city.osmnx_data import NO_OSMNX_DATA, OsmnxData
 from gis_delivery.settings.area import Bounds
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 
 FAR_M = 5e6
 """Points on the other side of the globe have no place in a city's projection, and are put this far away."""
@@ -57,13 +57,13 @@ class StudyArea:
 
     def project(self, lon: ArrayLike, lat: ArrayLike) -> NDArray[np.float64]:
         """Return an (n, 2) array of positions."""
-        xy = moved(np.column_stack([np.ravel(lon), np.ravel(lat)]), 4326, self.crs)
+        xy = transform_points(np.column_stack([np.ravel(lon), np.ravel(lat)]), 4326, self.crs)
         centre = shapely.get_coordinates(self.airspace.boundary.centroid)
         return centre + np.clip(np.nan_to_num(xy - centre, nan=FAR_M), -FAR_M, FAR_M)
 
     def points_from_xy(self, xy: ArrayLike) -> pd.DataFrame:
         """Return the lon, lat, x and y of positions, moved by a few mm so that seven decimals hold them exactly."""
-        lon, lat = moved(np.reshape(xy, (-1, 2)), self.crs, 4326).round(7).T
+        lon, lat = transform_points(np.reshape(xy, (-1, 2)), self.crs, 4326).round(7).T
         return self.points_from_lonlat(lon, lat)
 
     def points_from_lonlat(self, lon: ArrayLike, lat: ArrayLike) -> pd.DataFrame:
@@ -80,7 +80,7 @@ def load_map(name: str, settings: Settings, progress: Progress, own: OsmnxData =
 
 
 def bounds_of(city: City) -> Bounds:
-    return shapely.transform(city.boundary, lambda xy: moved(xy, city.crs, 4326)).bounds
+    return shapely.transform(city.boundary, lambda xy: transform_points(xy, city.crs, 4326)).bounds
 
 
 def street_router(city: City, settings: Settings) -> Router:

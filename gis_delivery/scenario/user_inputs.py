@@ -9,7 +9,7 @@ import numpy as np
 from gis_delivery import inputs
 from gis_delivery.scenario.clock import Clock, Period
 from gis_delivery.settings.area import Bounds
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from gis_delivery._util.errors import InputError, bullet_list
 from gis_delivery._util.files import read_text
 from gis_delivery.settings.base import Section
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 
 PRESETS = Path(__file__).parents[1] / "presets"
 FLAGS = {

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from gis_delivery.settings.base import Section
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 
 
 def settings_file(settings: Settings) -> str:

@@ -13,8 +13,8 @@ from gis_delivery._util.progress import Progress
 from gis_delivery.scenario.assembly import Scenario
 from gis_delivery.scenario.sources import map_source
 from gis_delivery.settings.loading import changed
+from gis_delivery.settings.root import Settings
 from gis_delivery.settings.solver import SolverSettings
-from gis_delivery.settings.whole import Settings
 from gis_delivery.studies.trial import Trial
 
 KEPT = 3

@@ -6,7 +6,7 @@ from typing import Any
 
 from gis_delivery._util.errors import InputError
 from gis_delivery.settings.loading import FLAGS, changed, parse_value
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 
 _REFUSED = {
     ("solver.seed", "demand.seed"): "Give --seeds N",

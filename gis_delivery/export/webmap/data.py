@@ -6,7 +6,7 @@ import numpy as np
 from geopandas import GeoDataFrame
 from pyproj import CRS
 
-from gis_delivery.city.frame import moved
+from gis_delivery.city.frame import transform_points
 from gis_delivery.export import legend, palette
 from gis_delivery.export.backdrop import backdrop_of, outlines
 from gis_delivery.export.captions import span_min
@@ -64,7 +64,7 @@ def _packed(layer: GeoDataFrame, columns: list[str], crs: CRS | None = None) -> 
     """Return a layer by columns, with each point as its step from the one before, in whole units."""
     xy, sizes, owners = outlines(layer.geometry)
     if crs:
-        xy = moved(xy, crs, 4326)
+        xy = transform_points(xy, crs, 4326)
     steps = np.diff(np.rint(xy * _UNITS_PER_DEGREE).astype(np.int64), axis=0, prepend=0)
     return {
         "count": len(layer),

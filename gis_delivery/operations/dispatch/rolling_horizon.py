@@ -13,7 +13,7 @@ from gis_delivery.operations.dispatch.forecast_orders import PREFIX, OrderForeca
 from gis_delivery.operations.dispatch.stations import stations_beforehand
 from gis_delivery.operations.underway import NOTHING, carry_on, left_before, with_orders
 from gis_delivery.settings.loading import changed
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 from gis_delivery.solvers.run import Underway
 
 DEFAULT_ITERATIONS = 10

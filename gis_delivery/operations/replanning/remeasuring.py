@@ -21,7 +21,7 @@ from gis_delivery.scenario.assembly import Scenario, assemble
 from gis_delivery.scenario.demand import user_orders, with_nearest_hubs
 from gis_delivery.scenario.sources import map_source
 from gis_delivery.settings.loading import changed
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 
 TIME_LIMIT_S = 2.0
 _MAY_CHANGE = ("solver.", "uncertainty.", "output.", "inputs.")

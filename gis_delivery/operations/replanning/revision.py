@@ -10,7 +10,7 @@ from gis_delivery.model.timeline import Timeline, unfold
 from gis_delivery.operations.replanning.changes import changed_orders
 from gis_delivery.operations.underway import carry_on
 from gis_delivery.settings.loading import changed
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 from gis_delivery.solvers import Solution
 from gis_delivery.solvers.run import Underway
 from gis_delivery.solvers.time_buffer import with_time_buffer

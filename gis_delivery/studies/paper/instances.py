@@ -13,7 +13,7 @@ from gis_delivery.inputs.benchmark_formats import read_solomon
 from gis_delivery.model.problem import Problem
 from gis_delivery.scenario import paper_case
 from gis_delivery.scenario.paper_plane import PaperSource
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 
 FAMILIES = ("C", "R", "RC")
 SIZES = (25, 50, 100, 200)

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from gis_delivery.settings.whole import Settings
+from gis_delivery.settings.root import Settings
 from gis_delivery.studies.charts.modes import draw_modes
 from gis_delivery.studies.charts.solvers import draw_convergence, draw_scaling, draw_solvers
 from gis_delivery.studies.findings import Findings
