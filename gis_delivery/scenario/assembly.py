@@ -1,4 +1,4 @@
-"""Measuring the paths between sites and orders, and stating the Problem."""
+"""Computes the air and street distance matrices, and assembles the Problem."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ import shapely
 
 from gis_delivery._util.errors import InputError
 from gis_delivery._util.limits import MAX_SITES
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.airspace import AirPaths
 from gis_delivery.airspace.energy import drone_model
 from gis_delivery.model.problem import Order, Penalty, Problem, Rider, Site
@@ -20,7 +21,7 @@ from gis_delivery.scenario.study_area import StreetRoutes, StudyArea
 from gis_delivery.settings.root import Settings
 
 DECIMALS = 5
-"""Of street distances and times in the problem: a centimetre."""
+"""Street distances and times in the problem are rounded to this many decimals, which for km is a centimetre."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class Scenario:
     air: AirPaths
     routes: StreetRoutes
     problem: Problem
-    warnings: tuple[str, ...]
+    warnings: tuple[PlanWarning, ...]
 
 
 def assemble(
@@ -46,23 +47,25 @@ def assemble(
     clock: Clock,
     sites: pd.DataFrame,
     orders: pd.DataFrame,
-    warnings: Sequence[str] = (),
+    warnings: Sequence[PlanWarning] = (),
 ) -> Scenario:
-    """Measure all flights and rides between `sites` and `orders`."""
-    if twice := repeated(sites["id"]):
-        raise InputError(f"A hub and a station are both called {twice[0]!r}. Give one of them another id.")
+    """Compute the flight paths between `sites` and the street routes between all points, and return the scenario."""
+    if duplicates := repeated(sites["id"]):
+        raise InputError(f"A hub and a station are both called {duplicates[0]!r}. Give one of them another id.")
     if len(sites) > MAX_SITES:
         raise InputError(f"There are {len(sites)} hubs and stations, and the limit is {MAX_SITES}. Give fewer.")
-    site_xy, door_xy = sites[["x", "y"]].to_numpy(), orders[["x", "y"]].to_numpy()
+    site_xy, order_xy = sites[["x", "y"]].to_numpy(), orders[["x", "y"]].to_numpy()
     air = study_area.airspace.paths(site_xy, settings.drone, list(sites["id"]))
-    routes = study_area.router.routes(np.vstack([site_xy, door_xy]))
+    routes = study_area.router.routes(np.vstack([site_xy, order_xy]))
     off_street = [
-        barrier or _off_street(study_area, settings, xy, link)
-        for xy, link, barrier in zip([*site_xy, *door_xy], routes.link_m, routes.unreachable, strict=True)
+        barrier or _off_street_reason(study_area, settings, xy, link)
+        for xy, link, barrier in zip([*site_xy, *order_xy], routes.link_m, routes.unreachable, strict=True)
     ]
     problem = Problem(
-        sites=[Site(**_known(row, Site.model_fields)) for row in sites.to_dict("records")],
-        orders=[_order(row, why) for row, why in zip(orders.to_dict("records"), off_street[len(sites) :], strict=True)],
+        sites=[Site(**_non_null_fields(row, Site.model_fields)) for row in sites.to_dict("records")],
+        orders=[
+            _order(row, reason) for row, reason in zip(orders.to_dict("records"), off_street[len(sites) :], strict=True)
+        ],
         drone=drone_model(settings.drone, settings.airspace),
         rider=Rider(**settings.rider.model_dump()),
         penalty=Penalty(**settings.penalty.model_dump()),
@@ -74,20 +77,22 @@ def assemble(
         street_km=routes.km.round(DECIMALS, out=routes.km),
         street_min=None if routes.minutes is None else routes.minutes.round(DECIMALS, out=routes.minutes),
     )
-    notes = (*study_area.warnings, *warnings, *_site_warnings(problem, air, off_street))
-    return Scenario(study_area, settings, clock, sites, orders, air, routes, problem, notes)
+    all_warnings = (*study_area.warnings, *warnings, *_site_warnings(problem, air, off_street))
+    return Scenario(study_area, settings, clock, sites, orders, air, routes, problem, all_warnings)
 
 
-def _known(row: dict[Any, Any], fields: Any) -> dict[str, Any]:
+def _non_null_fields(row: dict[Any, Any], fields: Any) -> dict[str, Any]:
     return {name: value for name, value in row.items() if name in fields and not pd.isna(value)}
 
 
 def _order(row: dict[Any, Any], unservable: str | None) -> Order:
     window = (min(row["ready"], row["earliest"]), row["earliest"], row["due"], row["latest"])
-    return Order(**_known(row, Order.model_fields), ready_min=row["ready"], window_min=window, unservable=unservable)
+    return Order(
+        **_non_null_fields(row, Order.model_fields), ready_min=row["ready"], window_min=window, unservable=unservable
+    )
 
 
-def _off_street(study_area: StudyArea, settings: Settings, xy: np.ndarray, link_m: float) -> str | None:
+def _off_street_reason(study_area: StudyArea, settings: Settings, xy: np.ndarray, link_m: float) -> str | None:
     if link_m <= settings.streets.max_link_m:
         return None
     if (outside_km := study_area.airspace.boundary.distance(shapely.Point(xy)) / 1000) > 0.1:
@@ -95,9 +100,10 @@ def _off_street(study_area: StudyArea, settings: Settings, xy: np.ndarray, link_
     return f"it is {link_m:.0f} m from a usable street, and streets.max_link_m is {settings.streets.max_link_m:g}"
 
 
-def _site_warnings(problem: Problem, air: AirPaths, off_street: list[str | None]) -> Iterator[str]:
-    for site, why in zip(problem.sites, off_street, strict=False):
-        if why:
-            yield f"No rider can reach {site.kind} {site.id}: {why}."
+def _site_warnings(problem: Problem, air: AirPaths, off_street: list[str | None]) -> Iterator[PlanWarning]:
+    for site, reason in zip(problem.sites, off_street, strict=False):
+        if reason:
+            yield PlanWarning("site-unreachable-by-rider", f"No rider can reach {site.kind} {site.id}: {reason}.")
         if site.id in air.unreachable:
-            yield f"No drone can reach {site.kind} {site.id}: {air.unreachable[site.id]}. It stays where it is."
+            text = f"No drone can reach {site.kind} {site.id}: {air.unreachable[site.id]}. It stays where it is."
+            yield PlanWarning("site-unreachable-by-drone", text)

@@ -1,4 +1,4 @@
-"""Deciding a city's hubs, orders and stations, from what the user gave and what the map suggests."""
+"""Chooses a city's hubs, orders and candidate stations, from the user's files or else from the map."""
 
 from functools import cached_property
 
@@ -9,70 +9,75 @@ from gis_delivery._util.errors import InputError
 from gis_delivery.city import City, Router
 from gis_delivery.scenario.coverage import require_orders_in_area
 from gis_delivery.scenario.demand import generate_orders, user_orders, with_nearest_hubs
-from gis_delivery.scenario.hubs import place_hubs, wishes_from_map, wishes_from_pickups
+from gis_delivery.scenario.hubs import candidates_from_map, candidates_from_pickups, place_hubs
 from gis_delivery.scenario.pads import PadFinder
-from gis_delivery.scenario.sites import own_sites, place_stations
+from gis_delivery.scenario.sites import place_stations, user_sites
 from gis_delivery.scenario.study_area import StudyArea
 from gis_delivery.scenario.user_inputs import UserInputs
 from gis_delivery.settings.root import Settings
 
 
 class ScenarioBuilder:
-    """Makes `sites` and `orders`, and notes in `warnings` what was assumed or moved. Fixed `sites` are kept."""
+    """Builds `sites` and `orders`, with `warnings` of what was assumed or moved. Sites that are passed in are kept."""
 
     def __init__(
         self,
         city: City,
         router: Router,
         study_area: StudyArea,
-        given: UserInputs,
+        inputs: UserInputs,
         settings: Settings,
         sites: pd.DataFrame | None,
     ) -> None:
-        self.city, self.router, self.study_area, self.given, self.settings = city, router, study_area, given, settings
-        self.warnings = given.warnings
-        own = user_orders(given.orders, study_area, settings.demand, self.warnings) if given.orders else None
-        if own is not None:
-            require_orders_in_area(own, city, router, settings)
-        hubs = self._hubs(own) if sites is None else sites[sites["kind"] == "hub"]
-        self.orders = self._orders(own, hubs)
+        self.city, self.router, self.study_area = city, router, study_area
+        self.inputs, self.settings = inputs, settings
+        self.warnings = inputs.warnings
+        supplied = user_orders(inputs.orders, study_area, settings.demand, self.warnings) if inputs.orders else None
+        if supplied is not None:
+            require_orders_in_area(supplied, city, router, settings)
+        hubs = self._hubs(supplied) if sites is None else sites[sites["kind"] == "hub"]
+        self.orders = self._orders(supplied, hubs)
         self.sites = pd.concat([hubs, self._stations(hubs)], ignore_index=True) if sites is None else sites
 
     @cached_property
     def _pads(self) -> PadFinder:
         return PadFinder(self.city, self.router, self.study_area.airspace, self.settings.sites.max_move_m)
 
-    def _hubs(self, own: pd.DataFrame | None) -> pd.DataFrame:
+    def _hubs(self, supplied: pd.DataFrame | None) -> pd.DataFrame:
         study_area, sites = self.study_area, self.settings.sites
-        if self.given.hubs:
-            return own_sites("hub", self.given.hubs, study_area, sites)
-        if own is not None and (has_pickup := own["pickup_lon"].notna()).any():
-            pickups = study_area.project(own["pickup_lon"][has_pickup], own["pickup_lat"][has_pickup])
-            wishes, group = wishes_from_pickups(pickups, sites.merchant_radius_m)
-            own.loc[has_pickup, "hub"] = [f"H{number + 1}" for number in group]
+        if self.inputs.hubs:
+            return user_sites("hub", self.inputs.hubs, study_area, sites)
+        if supplied is not None and (has_pickup := supplied["pickup_lon"].notna()).any():
+            pickups = study_area.project(supplied["pickup_lon"][has_pickup], supplied["pickup_lat"][has_pickup])
+            candidates, group = candidates_from_pickups(pickups, sites.merchant_radius_m)
+            supplied.loc[has_pickup, "hub"] = [f"H{number + 1}" for number in group]
         else:
-            wishes = wishes_from_map(_count(sites.hubs), self.city, study_area, self._pads, sites, self.warnings)
-        return place_hubs(wishes, study_area, self._pads, sites, self.warnings)
+            candidates = candidates_from_map(
+                _count(sites.hubs), self.city, study_area, self._pads, sites, self.warnings
+            )
+        return place_hubs(candidates, study_area, self._pads, sites, self.warnings)
 
-    def _orders(self, own: pd.DataFrame | None, hubs: pd.DataFrame) -> pd.DataFrame:
-        if own is None:
+    def _orders(self, supplied: pd.DataFrame | None, hubs: pd.DataFrame) -> pd.DataFrame:
+        if supplied is None:
             count = _count(self.settings.demand.orders)
             return generate_orders(count, self.city, self.router, self.study_area, hubs, self.settings)
-        if not (unknown := own[own["hub"].notna() & ~own["hub"].isin(hubs["id"])]).empty:
+        if not (unknown := supplied[supplied["hub"].notna() & ~supplied["hub"].isin(hubs["id"])]).empty:
             raise InputError(
                 f"{self.settings.demand.orders}: {len(unknown)} orders name a hub that is unknown, such as order "
                 f"{unknown['id'].iloc[0]} with {unknown['hub'].iloc[0]!r}. The hubs are {', '.join(hubs['id'])}. "
                 "List yours with --hubs FILE, or leave the hub column blank."
             )
-        return with_nearest_hubs(own, hubs, self.study_area, self.warnings)
+        return with_nearest_hubs(supplied, hubs, self.study_area, self.warnings)
 
     def _stations(self, hubs: pd.DataFrame) -> pd.DataFrame:
         sites = self.settings.sites
-        if self.given.stations:
-            return own_sites("station", self.given.stations, self.study_area, sites)
-        doors = self.orders[["x", "y"]].to_numpy()
-        doors = doors[shapely.dwithin(self.city.boundary, shapely.points(doors), sites.max_move_m)]
-        return place_stations(_count(sites.stations), doors, hubs, self.study_area, self._pads, sites, self.warnings)
+        if self.inputs.stations:
+            return user_sites("station", self.inputs.stations, self.study_area, sites)
+        customers = self.orders[["x", "y"]].to_numpy()
+        customers = customers[shapely.dwithin(self.city.boundary, shapely.points(customers), sites.max_move_m)]
+        return place_stations(
+            _count(sites.stations), customers, hubs, self.study_area, self._pads, sites, self.warnings
+        )
 
 
 def _count(setting: object) -> int:

@@ -1,4 +1,4 @@
-"""The local time of a plan's minutes."""
+"""Converts between a plan's minutes and local time."""
 
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta

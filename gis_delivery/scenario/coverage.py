@@ -1,4 +1,4 @@
-"""Stopping a run whose orders all lie outside the study area."""
+"""The extent of the study area, and the check that some of the orders lie in it."""
 
 import numpy as np
 import pandas as pd
@@ -7,10 +7,16 @@ from pyproj import Geod
 
 from gis_delivery._util.errors import InputError
 from gis_delivery.city import City, Router
-from gis_delivery.scenario.study_area import bounds_of
+from gis_delivery.city.frame import transform_points
+from gis_delivery.settings.area import Bounds
 from gis_delivery.settings.root import Settings
 
 SAME_REGION_KM = 100
+
+
+def bounds_of(city: City) -> Bounds:
+    """Return the bounding box of the study area in degrees."""
+    return shapely.transform(city.boundary, lambda xy: transform_points(xy, city.crs, 4326)).bounds
 
 
 def require_orders_in_area(orders: pd.DataFrame, city: City, router: Router, settings: Settings) -> None:

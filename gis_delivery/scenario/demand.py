@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from gis_delivery import inputs
 from gis_delivery._util.errors import InputError
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.city import City, Router
 from gis_delivery.city.heights.tags import STOREY_M
 from gis_delivery.scenario.sites import with_extras
@@ -20,30 +21,30 @@ UNINHABITED = frozenset(
     "transformer_tower toilets tower mast communications_tower chimney antenna crane water_tower cooling_tower silo "
     "lighthouse flagpole flare obelisk gasometer generator big_wheel".split()
 )
-ROUNDS = 50
+MAX_SAMPLING_ROUNDS = 50
 
 
 def generate_orders(
     count: int, city: City, router: Router, study_area: StudyArea, hubs: pd.DataFrame, settings: Settings
 ) -> pd.DataFrame:
-    """Draw orders at buildings by floor area. A nearer hub is likelier, by the inverse square of its distance."""
+    """Sample orders at buildings in proportion to floor area, and their hubs by an inverse-square gravity model."""
     rng, hub_xy = np.random.default_rng(settings.demand_seed), hubs[["x", "y"]].to_numpy()
-    doors = _draw_doors(rng, count, city, router, hub_xy, settings)
-    km = cdist(doors, hub_xy) / 1000
-    pull = np.cumsum((km <= settings.demand.reach_km) / (km + 0.2) ** 2, axis=1)
-    chosen = (rng.random((count, 1)) * pull[:, -1:] < pull).argmax(axis=1)
-    return draw_details(rng, study_area.points_from_xy(doors), settings.demand).assign(
+    customers = _sample_customers(rng, count, city, router, hub_xy, settings)
+    km = cdist(customers, hub_xy) / 1000
+    cumulative_weight = np.cumsum((km <= settings.demand.reach_km) / (km + 0.2) ** 2, axis=1)
+    chosen = (rng.random((count, 1)) * cumulative_weight[:, -1:] < cumulative_weight).argmax(axis=1)
+    return sample_order_attributes(rng, study_area.points_from_xy(customers), settings.demand).assign(
         hub=hubs["id"].to_numpy()[chosen]
     )
 
 
-def draw_details(rng: np.random.Generator, doors: pd.DataFrame, demand: DemandSettings) -> pd.DataFrame:
-    """Give each door an id, a weight and times, uniform over the spans of the settings."""
+def sample_order_attributes(rng: np.random.Generator, customers: pd.DataFrame, demand: DemandSettings) -> pd.DataFrame:
+    """Give each customer an order id, a weight and times, sampled uniformly from the ranges in the settings."""
     weight, ready, promise = (
-        rng.uniform(*span, len(doors)).round(2) for span in (demand.weight_kg, demand.ready_min, demand.promise_min)
+        rng.uniform(*span, len(customers)).round(2) for span in (demand.weight_kg, demand.ready_min, demand.promise_min)
     )
-    return doors.assign(
-        id=[f"O{number}" for number in range(1, len(doors) + 1)],
+    return customers.assign(
+        id=[f"O{number}" for number in range(1, len(customers) + 1)],
         weight_kg=weight,
         ready=ready,
         earliest=ready,
@@ -54,66 +55,73 @@ def draw_details(rng: np.random.Generator, doors: pd.DataFrame, demand: DemandSe
 
 
 def user_orders(
-    table: "inputs.OrderTable", study_area: StudyArea, demand: DemandSettings, warnings: list[str]
+    table: "inputs.OrderTable", study_area: StudyArea, demand: DemandSettings, warnings: list[PlanWarning]
 ) -> pd.DataFrame:
     """Return the user's orders with assumed values where the file has none. `hub` is still None where it has none."""
-    given = table.orders.reset_index(drop=True)
+    rows = table.orders.reset_index(drop=True)
     weight, promise = sum(demand.weight_kg) / 2, demand.promise_min[1]
-    ready = given["ready"].fillna(0.0)
-    due = given["due"].fillna(given["latest"]).fillna(np.fmax(ready, given["earliest"]) + promise)
-    for missing, assumption in (
-        (given["weight_kg"].isna(), f"no weight, and are assumed to weigh {weight:g} kg"),
-        (given["ready"].isna(), "no ready time, and are assumed ready at the start"),
-        (given["due"].isna() & given["latest"].isna(), f"no due time, and are assumed due after {promise:g} min"),
+    ready = rows["ready"].fillna(0.0)
+    due = rows["due"].fillna(rows["latest"]).fillna(np.fmax(ready, rows["earliest"]) + promise)
+    for code, missing, assumption in (
+        ("order-weight-assumed", rows["weight_kg"].isna(), f"no weight, and are assumed to weigh {weight:g} kg"),
+        ("order-ready-time-assumed", rows["ready"].isna(), "no ready time, and are assumed ready at the start"),
+        (
+            "order-due-time-assumed",
+            rows["due"].isna() & rows["latest"].isna(),
+            f"no due time, and are assumed due after {promise:g} min",
+        ),
     ):
         if missing.any():
-            warnings.append(f"{missing.sum():,} of {len(given):,} orders have {assumption}.")
-    orders = study_area.points_from_lonlat(given.geometry.x, given.geometry.y).assign(
-        id=given["id"],
-        hub=given["hub"],
-        weight_kg=given["weight_kg"].fillna(weight),
+            warnings.append(PlanWarning(code, f"{missing.sum():,} of {len(rows):,} orders have {assumption}.", "info"))
+    orders = study_area.points_from_lonlat(rows.geometry.x, rows.geometry.y).assign(
+        id=rows["id"],
+        hub=rows["hub"],
+        weight_kg=rows["weight_kg"].fillna(weight),
         ready=ready,
-        earliest=given["earliest"].fillna(np.minimum(ready, due)),
+        earliest=rows["earliest"].fillna(np.minimum(ready, due)),
         due=due,
-        latest=given["latest"].fillna(due + demand.grace_min),
-        service_min=given["service_min"],
-        pickup_lon=given["pickup_lon"],
-        pickup_lat=given["pickup_lat"],
+        latest=rows["latest"].fillna(due + demand.grace_min),
+        service_min=rows["service_min"],
+        pickup_lon=rows["pickup_lon"],
+        pickup_lat=rows["pickup_lat"],
     )
     return with_extras(orders, table.extra)
 
 
 def with_nearest_hubs(
-    orders: pd.DataFrame, hubs: pd.DataFrame, study_area: StudyArea, warnings: list[str]
+    orders: pd.DataFrame, hubs: pd.DataFrame, study_area: StudyArea, warnings: list[PlanWarning]
 ) -> pd.DataFrame:
-    """Give each order that has no hub the one nearest its merchant, or else nearest its door."""
-    lacking, has_pickup = orders["hub"].isna(), orders["pickup_lon"].notna()
+    """Give each order that has no hub the one nearest its merchant, or else nearest its customer."""
+    no_hub, has_pickup = orders["hub"].isna(), orders["pickup_lon"].notna()
     xy = study_area.project(orders["pickup_lon"].fillna(orders["lon"]), orders["pickup_lat"].fillna(orders["lat"]))
     nearest = hubs["id"].to_numpy()[cdist(xy, hubs[["x", "y"]]).argmin(axis=1)]
-    if len(hubs) > 1 and (guessed := (lacking & ~has_pickup).sum()):
-        warnings.append(f"{guessed:,} of {len(orders):,} orders name no hub, and are assumed to start at the nearest.")
-    return orders.assign(hub=np.where(lacking, nearest, orders["hub"]))
+    if len(hubs) > 1 and (guessed := (no_hub & ~has_pickup).sum()):
+        text = f"{guessed:,} of {len(orders):,} orders name no hub, and are assumed to start at the nearest."
+        warnings.append(PlanWarning("order-hub-assumed", text, "info"))
+    return orders.assign(hub=np.where(no_hub, nearest, orders["hub"]))
 
 
-def _draw_doors(
+def _sample_customers(
     rng: np.random.Generator, count: int, city: City, router: Router, hub_xy: NDArray, settings: Settings
 ) -> NDArray[np.float64]:
     buildings = city.footprints[~city.footprints["is_part"] & ~city.footprints["kind"].isin(UNINHABITED)]
     storeys = buildings["levels"].fillna(buildings["height_m"] / STOREY_M)
     floor_area = (buildings.area * storeys.fillna(storeys.median()).fillna(1).clip(lower=1)).to_numpy(copy=True)
-    shapes, doors = buildings.geometry.to_numpy(), np.empty((0, 2))
-    # Buildings are tested only once drawn, and one that fails is never drawn again.
-    for _ in range(ROUNDS):
-        if len(doors) >= count or not floor_area.any():
+    shapes, customers = buildings.geometry.to_numpy(), np.empty((0, 2))
+    # Buildings are tested only when sampled (rejection sampling), and a rejected one is not sampled again.
+    for _ in range(MAX_SAMPLING_ROUNDS):
+        if len(customers) >= count or not floor_area.any():
             break
-        drawn = rng.choice(len(shapes), 2 * count + 100, p=floor_area / floor_area.sum())
-        xy = shapely.get_coordinates(shapely.point_on_surface(shapes[drawn]))
-        good = shapely.contains_xy(city.boundary, *xy.T) & (router.snap(xy).link_m < settings.streets.max_link_m - 1)
-        good &= cdist(xy, hub_xy).min(axis=1) <= 1000 * settings.demand.reach_km
-        floor_area[drawn[~good]], doors = 0, np.vstack([doors, xy[good]])
-    if len(doors) < count:
+        sampled = rng.choice(len(shapes), 2 * count + 100, p=floor_area / floor_area.sum())
+        xy = shapely.get_coordinates(shapely.point_on_surface(shapes[sampled]))
+        accepted = shapely.contains_xy(city.boundary, *xy.T) & (
+            router.snap(xy).link_m < settings.streets.max_link_m - 1
+        )
+        accepted &= cdist(xy, hub_xy).min(axis=1) <= 1000 * settings.demand.reach_km
+        floor_area[sampled[~accepted]], customers = 0, np.vstack([customers, xy[accepted]])
+    if len(customers) < count:
         raise InputError(
             f"{city.source} has no buildings to generate orders at that lie in the area, near a street and within "
             f"{settings.demand.reach_km:g} km of a hub. Check the hubs and the area, or give orders with --orders FILE."
         )
-    return doors[:count]
+    return customers[:count]

@@ -16,10 +16,11 @@ def why_no_drones(scenario: Scenario, figures: Figures) -> Iterator[PlanWarning]
     airspace, hubs = scenario.study_area.airspace, scenario.sites[scenario.sites["kind"] == "hub"]
     code = "drones-cannot-fly"
     if np.isfinite(scenario.air.km[: len(hubs)]).sum() > len(hubs):
-        code, why = "drones-do-not-pay", "drones could fly, but no plan was found in which they pay"
+        code = "drones-not-cost-effective"
+        reason = "drones could fly, but no plan was found in which they lower the cost"
     elif closed := airspace.why_closed(hubs[["x", "y"]].iloc[0]):
-        why = f"no drone can take off from hub {hubs['id'].iloc[0]}, as {closed}"
+        reason = f"no drone can take off from hub {hubs['id'].iloc[0]}, as {closed}"
     else:
         share = airspace.reachable_share(hubs[["x", "y"]]).max()
-        why = f"a drone from a hub can reach {share:.0%} of the area, and there is no station in that part"
-    yield PlanWarning(code, f"The plan uses riders only: {why}.")
+        reason = f"a drone from a hub can reach {share:.0%} of the area, and there is no station in that part"
+    yield PlanWarning(code, f"The plan uses riders only: {reason}.")

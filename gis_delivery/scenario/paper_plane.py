@@ -1,7 +1,7 @@
 """The case of Lu, Liu and Bi (2025) as a scenario: a plane with Manhattan streets in place of a city."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from operator import attrgetter
 
 import numpy as np
@@ -21,10 +21,10 @@ from gis_delivery.scenario import paper_case
 from gis_delivery.scenario.assembly import Scenario, assemble
 from gis_delivery.scenario.clock import Clock, Period
 from gis_delivery.scenario.clusters import exemplars
-from gis_delivery.scenario.demand import draw_details
+from gis_delivery.scenario.demand import sample_order_attributes
+from gis_delivery.scenario.description import Cartography, Description
 from gis_delivery.scenario.sites import site_table
 from gis_delivery.scenario.study_area import StudyArea
-from gis_delivery.settings.airspace import AirspaceSettings
 from gis_delivery.settings.loading import KEYS, load_settings
 from gis_delivery.settings.root import Settings
 
@@ -34,7 +34,7 @@ EXTENT_M = (-1000, -1000, 15_000, 15_000)
 OPENS_MIN = (0, 10)
 """When an order's window opens, after it is ready (Table 4)."""
 
-_NEED_A_MAP = (
+_MAP_SETTINGS = (
     *(key for key in KEYS if key.startswith(("area.", "streets.", "inputs."))),
     *("demand.orders", "demand.reach_km"),
     *("sites.hubs", "sites.stations", "sites.venues", "sites.max_move_m", "sites.merchant_radius_m"),
@@ -53,7 +53,7 @@ class ManhattanRoutes:
         self.unreachable: list[str | None] = [None] * len(self._xy)
 
     def lines(self, pairs: Sequence[tuple[int, int]]) -> list[LineString]:
-        # The micrometre keeps the line between two doors at one point valid.
+        # The micrometre keeps the line between two coincident points valid.
         ends = ((self._xy[source], self._xy[target]) for source, target in pairs)
         return [LineString([start, (end[0] + 1e-6, start[1]), end]) for start, end in ends]
 
@@ -63,8 +63,15 @@ class ManhattanStreets:
         return ManhattanRoutes(xy)
 
 
+@dataclass(frozen=True, eq=False)
+class EmptyBasemap:
+    water: GeoDataFrame
+    buildings: GeoDataFrame
+    streets: GeoDataFrame
+
+
 class PaperSource:
-    """The paper's hub, stations and obstacles, with weights and windows drawn for its customers or for others."""
+    """The paper's hub, stations and obstacles, with random weights and time windows for `customers_km`."""
 
     def __init__(
         self, settings: Settings, progress: Progress, customers_km: NDArray[np.float64] = paper_case.CUSTOMERS
@@ -74,7 +81,7 @@ class PaperSource:
 
     def study_area(self, period: Period | None = None) -> StudyArea:
         with self.progress.stage("zones"):
-            return _plane(self.settings.airspace)
+            return _plane(self.settings)
 
     def scenario(self, sites: pd.DataFrame | None = None) -> Scenario:
         settings, progress, customers_km = self.settings, self.progress, self.customers_km
@@ -86,7 +93,9 @@ class PaperSource:
                 "station", study_area.points_from_xy(1000 * paper_case.STATIONS), settings.sites, names
             )
             rng = np.random.default_rng(settings.demand_seed)
-            orders = draw_details(rng, study_area.points_from_xy(1000 * customers_km), settings.demand).assign(hub="H1")
+            orders = sample_order_attributes(
+                rng, study_area.points_from_xy(1000 * customers_km), settings.demand
+            ).assign(hub="H1")
             opens = orders["ready"] + rng.uniform(*OPENS_MIN, len(orders))
             orders["earliest"] = np.minimum(opens.round(2), orders["due"])
             radius_km = settings.rider.radius_km or service_radius_km(customers_km)
@@ -110,22 +119,48 @@ def service_radius_km(customers_km: NDArray[np.float64]) -> float:
     return round(max(in_cluster, from_station + 0.001), 3)
 
 
-def _plane(settings: AirspaceSettings) -> StudyArea:
+def _plane(settings: Settings) -> StudyArea:
     shapes = paper_case.obstacles()
     numbers = range(1, len(shapes) + 1)
     zones = GeoDataFrame(
         {"id": [f"Z{n}" for n in numbers], "name": [f"Obstacle {n}" for n in numbers]}, geometry=shapes, crs=PLANE
     ).assign(reason="", floor_m=0.0, top_m=np.nan)
-    nothing = GeoDataFrame(geometry=[], crs=PLANE)
-    airspace = build_airspace(shapely.box(*EXTENT_M), nothing, nothing, settings, zones=zones)
-    return StudyArea("paper", PLANE, airspace, ManhattanStreets(), None, tuple(airspace.warnings))
+    empty = GeoDataFrame(geometry=[], crs=PLANE)
+    airspace = build_airspace(shapely.box(*EXTENT_M), empty, empty, settings.airspace, zones=zones)
+    description = Description(
+        title="The paper's case",
+        data_source="a plane, not a place",
+        map_note="A plane with the paper's sites and obstacles, on which riders move along the axes.",
+        generated_order_noun="order",
+        generated_orders_note=(
+            f"Their places are the paper's. Weights and times are generated from seed {settings.demand_seed}."
+        ),
+    )
+    layer = GeoDataFrame({"highway": [], "name": []}, geometry=[], crs=PLANE)
+    cartography = Cartography(
+        basemap=EmptyBasemap(layer, layer, layer),
+        display_crs=PLANE,
+        positions="km",
+        static_boundary=False,
+        static_labels="all",
+    )
+    return StudyArea(
+        name="paper",
+        crs=PLANE,
+        airspace=airspace,
+        router=ManhattanStreets(),
+        description=description,
+        cartography=cartography,
+        georeferenced=False,
+        warnings=tuple(airspace.warnings),
+    )
 
 
 def _refuse_map_settings(settings: Settings) -> None:
     preset = load_settings("paper")
-    if given := [key for key in _NEED_A_MAP if attrgetter(key)(settings) != attrgetter(key)(preset)]:
+    if changed := [key for key in _MAP_SETTINGS if attrgetter(key)(settings) != attrgetter(key)(preset)]:
         raise InputError(
-            f"{', '.join(given)} cannot be changed in the paper's case, which has no map and takes its customers, "
+            f"{', '.join(changed)} cannot be changed in the paper's case, which has no map and takes its customers, "
             "sites and obstacles from the paper's tables. Use the preset paper without that, or plan a city. "
             "To use fewer stations, give --max-stations or --close."
         )

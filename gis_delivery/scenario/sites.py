@@ -7,12 +7,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gis_delivery import inputs
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.scenario.clusters import exemplars
 from gis_delivery.scenario.pads import PadFinder
 from gis_delivery.scenario.study_area import StudyArea
 from gis_delivery.settings.sites import SiteSettings
 
-APART_M = 50
+MIN_SEPARATION_M = 50
 """Pads closer than this would be the same site."""
 
 
@@ -31,13 +32,13 @@ def site_table(
     )
 
 
-def own_sites(kind: str, table: "inputs.SiteTable", study_area: StudyArea, settings: SiteSettings) -> pd.DataFrame:
+def user_sites(kind: str, table: "inputs.SiteTable", study_area: StudyArea, settings: SiteSettings) -> pd.DataFrame:
     """Return the user's sites exactly where they are."""
-    given = table.sites.reset_index(drop=True)
-    places = study_area.points_from_lonlat(given.geometry.x, given.geometry.y)
-    sites = site_table(kind, places, settings, list(given["id"]), list(given["name"]))
+    rows = table.sites.reset_index(drop=True)
+    places = study_area.points_from_lonlat(rows.geometry.x, rows.geometry.y)
+    sites = site_table(kind, places, settings, list(rows["id"]), list(rows["name"]))
     for column in ("cost", "capacity_kg", "closes_min"):
-        sites[column] = given[column].fillna(sites[column])
+        sites[column] = rows[column].fillna(sites[column])
     return with_extras(sites, table.extra)
 
 
@@ -48,28 +49,29 @@ def with_extras(table: pd.DataFrame, extra: pd.DataFrame) -> pd.DataFrame:
 
 def place_stations(
     count: int,
-    doors: ArrayLike,
+    customers: ArrayLike,
     hubs: pd.DataFrame,
     study_area: StudyArea,
     pads: PadFinder,
     settings: SiteSettings,
-    warnings: list[str],
+    warnings: list[PlanWarning],
 ) -> pd.DataFrame:
     """Return up to `count` candidate stations, each on a pad that a drone from some hub can reach."""
     taken = hubs[["x", "y"]].to_numpy()
     regions = np.setdiff1d(study_area.airspace.regions(taken), [-1])
-    centres = exemplars(np.asarray(doors), count) if count and len(regions) and np.size(doors) else taken[:0]
+    centres = exemplars(np.asarray(customers), count) if count and len(regions) and np.size(customers) else taken[:0]
     missed = 0
     for centre in centres:
         pad = pads.in_regions(centre, regions)
         missed += pad is None
-        if pad is not None and np.hypot(*(taken - pad).T).min() >= APART_M:
+        if pad is not None and np.hypot(*(taken - pad).T).min() >= MIN_SEPARATION_M:
             taken = np.vstack([taken, pad])
     if missed:
-        warnings.append(
+        text = (
             f"{missed} of {len(centres)} demand clusters have no candidate station: no ground within "
-            f"{settings.max_move_m:g} m of them is open to the sky that a hub can reach."
+            f"{settings.max_move_m:g} m of them lies in airspace that a hub can reach."
         )
+        warnings.append(PlanWarning("clusters-without-station", text))
     numbers = (number for number in range(1, 2 * len(taken) + 1) if f"S{number}" not in set(hubs["id"]))
     ids = [f"S{next(numbers)}" for _ in taken[len(hubs) :]]
     return site_table("station", study_area.points_from_xy(taken[len(hubs) :]), settings, ids)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from gis_delivery import inputs
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.scenario.clock import Clock, Period
 from gis_delivery.settings.area import Bounds
 from gis_delivery.settings.root import Settings
@@ -22,8 +23,8 @@ class UserInputs:
     clock: Clock
 
     @property
-    def warnings(self) -> list[str]:
-        return [line for table in (self.orders, self.hubs, self.stations) if table for line in table.warnings]
+    def warnings(self) -> list[PlanWarning]:
+        return [warning for table in (self.orders, self.hubs, self.stations) if table for warning in table.warnings]
 
     def period(self, settings: Settings) -> Period | None:
         """Return when drones may be flying, if the date and the time zone are known."""

@@ -1,0 +1,112 @@
+"""A real city as a source of scenarios: its map, its street router and its airspace."""
+
+from pathlib import Path
+
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame, GeoSeries
+from shapely import Geometry
+
+from gis_delivery import inputs
+from gis_delivery._util.array_cache import ArrayCache
+from gis_delivery._util.jit import announce_compiling
+from gis_delivery._util.progress import Progress
+from gis_delivery._util.warning import PlanWarning
+from gis_delivery.airspace import build_airspace
+from gis_delivery.city import City, Router, load_city
+from gis_delivery.city.cache import cache_folder
+from gis_delivery.city.frame import MARGIN_M
+from gis_delivery.city.osmnx_data import OsmnxData
+from gis_delivery.scenario.assembly import Scenario, assemble
+from gis_delivery.scenario.builder import ScenarioBuilder
+from gis_delivery.scenario.clock import Period
+from gis_delivery.scenario.coverage import bounds_of
+from gis_delivery.scenario.osm_description import city_cartography, describe_city
+from gis_delivery.scenario.study_area import StudyArea
+from gis_delivery.scenario.user_inputs import read_user_inputs
+from gis_delivery.settings.root import Settings
+
+
+class OsmSource:
+    """Loads the map once, and builds study areas and scenarios on it."""
+
+    def __init__(
+        self, name: str, settings: Settings, progress: Progress, osmnx_data: OsmnxData, city: City | None
+    ) -> None:
+        self.settings, self.progress = settings, progress
+        with progress.stage("map"):
+            self.city = city or _load_map(name, settings, progress, osmnx_data)
+            self.router = _street_router(self.city, settings)
+
+    def study_area(self, period: Period | None) -> StudyArea:
+        with self.progress.stage("zones"):
+            return _build_study_area(self.city, self.router, self.settings, period)
+
+    def scenario(self, sites: pd.DataFrame | None = None) -> Scenario:
+        settings, progress = self.settings, self.progress
+        inputs = read_user_inputs(settings, bounds_of(self.city))
+        study_area = self.study_area(inputs.period(settings))
+        with progress.stage("sites"):
+            builder = ScenarioBuilder(self.city, self.router, study_area, inputs, settings, sites)
+        with progress.stage("paths"), announce_compiling(progress):
+            return assemble(study_area, settings, inputs.clock, builder.sites, builder.orders, builder.warnings)
+
+
+def _load_map(name: str, settings: Settings, progress: Progress, osmnx_data: OsmnxData) -> City:
+    area = settings.area
+    boundary = inputs.read_area(area.boundary, settings.inputs) if area.boundary and not area.bbox else None
+    keys = settings.airspace.rule_keys
+    return load_city(
+        name, area, settings.streets, boundary=boundary, place_keys=keys, own=osmnx_data, progress=progress
+    )
+
+
+def _street_router(city: City, settings: Settings) -> Router:
+    closed = None
+    if settings.streets.closed:
+        area = GeoDataFrame(geometry=[inputs.read_area(settings.streets.closed, settings.inputs)], crs=4326)
+        closed = _clip_and_project(area, city).union_all()
+    return city.streets.router(settings.streets, settings.rider.speed_kmh, closed)
+
+
+def _build_study_area(city: City, router: Router, settings: Settings, period: Period | None) -> StudyArea:
+    """Build the airspace over `city`. Temporary zones that are not active in `period` are left out."""
+    warnings, zones, supplied = list(city.warnings), [], None
+    for path in settings.airspace.zones:
+        table = inputs.read_zones(Path(path), when=period, near=bounds_of(city), settings=settings.inputs)
+        zones.append(_clip_and_project(table.zones, city))
+        warnings += table.warnings
+        if far := len(table.zones) - len(zones[-1]):
+            text = f"{path}: {far} of its {len(table.zones)} zones lie far from the area and close nothing."
+            warnings.append(PlanWarning("zones-outside-area", text, "safety"))
+    if settings.airspace.buildings:
+        buildings = inputs.read_buildings(settings.airspace.buildings, settings.inputs)
+        warnings += buildings.attrs["warnings"]
+        supplied = _clip_and_project(buildings, city)
+        if supplied.empty:
+            text = f"{settings.airspace.buildings}: none of its buildings is near the area. Check its CRS."
+            warnings.append(PlanWarning("buildings-outside-area", text, "safety"))
+    user_zones = pd.concat(zones, ignore_index=True) if zones else None
+    cache = ArrayCache(cache_folder(settings.area))
+    airspace = build_airspace(
+        city.boundary, city.buildings, city.places, settings.airspace, zones=user_zones, supplied=supplied, cache=cache
+    )
+    return StudyArea(
+        name=city.name,
+        crs=city.crs,
+        airspace=airspace,
+        router=router,
+        description=describe_city(city, settings),
+        cartography=city_cartography(city),
+        georeferenced=True,
+        city=city,
+        warnings=(*warnings, *airspace.warnings),
+    )
+
+
+def _clip_and_project(frame: GeoDataFrame, city: City) -> GeoDataFrame:
+    """Clip shapes to the city's surroundings and project them. Its projection is not valid across a whole country."""
+    window: Geometry = shapely.box(*city.boundary.buffer(30 * MARGIN_M).bounds).segmentize(MARGIN_M)
+    window = GeoSeries([window], crs=city.crs).to_crs(4326).envelope[0]
+    clipped = frame.set_geometry(frame.intersection(window).segmentize(0.002))
+    return clipped[~clipped.is_empty].to_crs(city.crs)
