@@ -1,4 +1,4 @@
-"""The set-up that all matplotlib pictures share. Nothing here touches pyplot, or leaves a setting changed."""
+"""The set-up that all matplotlib figures share. Nothing here touches pyplot, or leaves a setting changed."""
 
 import warnings
 from collections.abc import Iterator
@@ -63,8 +63,8 @@ def chart(
     """
     kind = target.suffix[1:] if isinstance(target, Path) else "svg"
     # In a page, the browser draws the text, with whichever fonts it needs.
-    chosen = {"font.family": _fonts(), "svg.fonttype": "path" if isinstance(target, Path) else "none"}
-    with style.context(["default", _STYLE | chosen]), warnings.catch_warnings():
+    overrides = {"font.family": _fonts(), "svg.fonttype": "path" if isinstance(target, Path) else "none"}
+    with style.context(["default", _STYLE | overrides]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         figure = Figure(figsize=inches, dpi=dpi, layout=layout)
         yield figure

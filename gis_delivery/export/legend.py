@@ -1,4 +1,4 @@
-"""What each thing on a map is called and how it looks, the same in map.html, map.png and QGIS."""
+"""The label and symbol of each kind of map feature, shared by map.html, map.png and the QGIS project."""
 
 from typing import NamedTuple
 
@@ -7,8 +7,8 @@ import pandas as pd
 from gis_delivery.export.palette import DRONE, GREY, INK, ORANGE, PURPLE, RIDER, SKY, VERMILION, YELLOW
 
 
-class Key(NamedTuple):
-    """One entry of a legend. A marker's `size` is its width in pixels. None is told apart by its hue alone."""
+class LegendEntry(NamedTuple):
+    """A label and its symbol. A marker's `size` is its width in pixels. No two markers differ by hue alone."""
 
     label: str
     colour: str
@@ -18,36 +18,36 @@ class Key(NamedTuple):
 
 
 ORDERS = {
-    "on_time": Key("On time", "#00543e", "circle", 7),
-    "early": Key("Early", SKY, "circle", 9, INK),
-    "late": Key("Late", YELLOW, "triangle", 14, INK),
-    "unserved": Key("Unserved", "#d7191c", "diamond", 14, INK),
+    "on_time": LegendEntry("On time", "#00543e", "circle", 7),
+    "early": LegendEntry("Early", SKY, "circle", 9, INK),
+    "late": LegendEntry("Late", YELLOW, "triangle", 14, INK),
+    "unserved": LegendEntry("Unserved", "#d7191c", "diamond", 14, INK),
 }
 SITES = {
-    "hub": Key("Hub", INK, "star", 24),
-    "station": Key("Station", DRONE, "square", 13),
-    "unused": Key("Candidate site, not used", "#ffffff", "square", 7, GREY),
+    "hub": LegendEntry("Hub", INK, "star", 24),
+    "station": LegendEntry("Station", DRONE, "square", 13),
+    "unused": LegendEntry("Candidate site, not used", "#ffffff", "square", 7, GREY),
 }
-FLIGHT, RIDE = Key("Drone flight", DRONE, "line"), Key("Rider route", RIDER, "line")
-STRAIGHT, BOUNDARY = Key("Straight line", INK, "dashes"), Key("Study area", GREY, "dashes")
-SURVEY = Key("Unknown height under a flight", "#6b5b95")
+FLIGHT, RIDE = LegendEntry("Drone flight", DRONE, "line"), LegendEntry("Rider route", RIDER, "line")
+STRAIGHT, BOUNDARY = LegendEntry("Straight line", INK, "dashes"), LegendEntry("Study area", GREY, "dashes")
+SURVEY = LegendEntry("Unknown height under a flight", "#6b5b95")
 ZONE_OPACITY = 0.55
 _ZONES = {
-    "estimated": Key("Obstacle, height estimated", "#efc583"),
-    "unknown_height": Key("Obstacle, height unknown", "#c9b99a"),
-    "tall_building": Key("Tall obstacle, height known", VERMILION),
-    "overhead_line": Key("Power line or cableway", "#997700"),
-    "government": Key("Government", PURPLE),
-    "school": Key("School", "#bbbb44"),
-    "hospital": Key("Hospital", "#ee6677"),
-    "helipad": Key("Helipad", ORANGE),
-    "power_plant": Key("Power plant", "#663300"),
-    "prison": Key("Prison", "#444444"),
-    "military": Key("Military", "#55551f"),
-    "airport": Key("Airport", "#332288"),
-    "official": Key("Supplied zone", "#882255"),
+    "estimated": LegendEntry("Obstacle, height estimated", "#efc583"),
+    "unknown_height": LegendEntry("Obstacle, height unknown", "#c9b99a"),
+    "tall_building": LegendEntry("Tall obstacle, height known", VERMILION),
+    "overhead_line": LegendEntry("Power line or cableway", "#997700"),
+    "government": LegendEntry("Government", PURPLE),
+    "school": LegendEntry("School", "#bbbb44"),
+    "hospital": LegendEntry("Hospital", "#ee6677"),
+    "helipad": LegendEntry("Helipad", ORANGE),
+    "power_plant": LegendEntry("Power plant", "#663300"),
+    "prison": LegendEntry("Prison", "#444444"),
+    "military": LegendEntry("Military", "#55551f"),
+    "airport": LegendEntry("Airport", "#332288"),
+    "official": LegendEntry("Supplied zone", "#882255"),
 }
-_OWN_RULES = ("#7a4fa3", "#8c6d31", "#5f7f8f")
+_CUSTOM_RULE_COLOURS = ("#7a4fa3", "#8c6d31", "#5f7f8f")
 
 
 def zone_kinds(zones: pd.DataFrame) -> pd.Series:
@@ -55,12 +55,13 @@ def zone_kinds(zones: pd.DataFrame) -> pd.Series:
     return zones["reason"].astype(object).mask(zones["height_source"] == "estimated", "estimated")
 
 
-def zone_keys(zones: pd.DataFrame) -> dict[str, Key]:
+def zone_entries(zones: pd.DataFrame) -> dict[str, LegendEntry]:
     """Return the kinds of zone that occur, in the order of drawing: the least certain lie underneath."""
     present = set(zone_kinds(zones))
-    own = sorted(present - set(_ZONES))
+    custom = sorted(present - set(_ZONES))
     return {kind: key for kind, key in _ZONES.items() if kind in present} | {
-        kind: Key(kind.replace("_", " "), _OWN_RULES[number % len(_OWN_RULES)]) for number, kind in enumerate(own)
+        kind: LegendEntry(kind.replace("_", " "), _CUSTOM_RULE_COLOURS[number % len(_CUSTOM_RULE_COLOURS)])
+        for number, kind in enumerate(custom)
     }
 
 

@@ -1,4 +1,4 @@
-"""Which files a run writes."""
+"""Writes a run's folder: its data files, and the outputs that the settings ask for."""
 
 from pathlib import Path
 
@@ -20,23 +20,23 @@ def write_outputs(run: Run, folder: Path) -> None:
 
 def _write_views(run: Run, folder: Path) -> None:
     """Write what the settings ask for. Each writer's libraries load only if it runs, and count as its time."""
-    wanted, stage = run.scenario.settings.output, run.progress.stage
-    if wanted.map:
+    enabled, stage = run.scenario.settings.output, run.progress.stage
+    if enabled.map:
         with stage("web map"):
             from gis_delivery.export.webmap import plan_map
 
             (folder / "map.html").write_text(plan_map(run).get_root().render(), encoding="utf-8")
-    if wanted.qgis:
+    if enabled.qgis:
         with stage("qgis"):
             from gis_delivery.export.qgis import write_project
 
             write_project(run, folder)
-    if wanted.report:
+    if enabled.report:
         with stage("report"):
             from gis_delivery.export.report import write_report
 
             write_report(run, folder)
-    if wanted.field:
+    if enabled.field:
         with stage("field"):
             from gis_delivery.export.field import write_field_files
 

@@ -1,4 +1,4 @@
-"""The colours of every picture. They are Okabe and Ito's, which readers with any common colour blindness tell apart."""
+"""The colours of all maps and charts: Okabe and Ito's palette, which suits the common kinds of colour blindness."""
 
 BLUE, SKY, GREEN, YELLOW = "#0072b2", "#56b4e9", "#009e73", "#f0e442"
 ORANGE, VERMILION, PURPLE = "#e69f00", "#d55e00", "#cc79a7"
@@ -7,4 +7,4 @@ SERIES = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, INK, GREY)
 """For the lines or bars of one chart, in order."""
 DRONE, RIDER = BLUE, GREEN
 LAND, WATER, BUILDING, STREET, MAIN_STREET = "#f9f9f7", "#d3e4ee", "#e1e2e2", "#d3d6da", "#bfc4ca"
-"""The city itself is pale, so that the plan stands out."""
+"""The basemap is pale, so that the plan stands out."""

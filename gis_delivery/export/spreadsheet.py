@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@＝＋－＠])")
-"""Where a formula could start. Where lists are separated by semicolons, Excel starts a new cell inside ours."""
+"""Where a formula could start. In locales that separate by semicolons, Excel starts a new cell after each one."""
 _DIGITS_AT_RISK = re.compile(r"0[0-9]+|[0-9]{12,}|[0-9]+[eE][0-9]+")
 """Text that Excel would read as a number, and lose digits of."""
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from gis_delivery._util.warning import PlanWarning
-from gis_delivery.city.city import OSM_CREDIT
 from gis_delivery.runs.folder import RUN_FORMAT
 from gis_delivery.runs.layers import user_columns
 from gis_delivery.runs.run import Run
@@ -25,7 +24,7 @@ _PACKAGES = ("gis-delivery", "geopandas", "numba", "numpy", "osmium", "osmnx", "
 def summarise(run: Run, folder: Path, copies: Mapping[Path, Path], files: list[str]) -> dict[str, Any]:
     """Return the summary of a run in `folder`, which holds `files`. `copies` says where in it each input is."""
     scenario, solution, settings = run.scenario, run.solution, run.scenario.settings
-    city, clock = scenario.study_area.city, scenario.clock
+    description, clock = scenario.study_area.description, scenario.clock
     return {
         "format": RUN_FORMAT,
         "version": SUMMARY_VERSION,
@@ -36,9 +35,9 @@ def summarise(run: Run, folder: Path, copies: Mapping[Path, Path], files: list[s
         "warning_details": [warning.as_dict() for warning in _objects(run.warnings)],
         "seed": settings.solver.seed,
         "data": {
-            "source": city.source if city else "a plane, not a place",
-            "date": city.source_date if city else None,
-            "credit": OSM_CREDIT if city else None,
+            "source": description.data_source,
+            "date": description.data_date,
+            "credit": description.credit.text if description.credit else None,
             "orders": settings.demand.orders.name if isinstance(settings.demand.orders, Path) else "generated",
             "crs": scenario.study_area.crs.srs,
         },

@@ -6,9 +6,9 @@ import shapely
 from geopandas import GeoDataFrame, GeoSeries
 
 from gis_delivery import build
-from gis_delivery.export.field.fence import keep_out
+from gis_delivery.export.field.fence import exclusion_polygons
 from gis_delivery.export.field.missions import Missions
-from gis_delivery.export.field.waypoints import STRAY_M, few_waypoints
+from gis_delivery.export.field.waypoints import MAX_DEVIATION_M, simplify_to_waypoints
 from tests.support.osm import write_town
 
 
@@ -31,7 +31,7 @@ def assert_flyable(result, missions):
             closed = zones[~(zones["top_m"] < leg.altitude_m)]
             assert not closed.intersects(line).any() and not line.intersects(fence)
             assert result.boundary.to_crs(crs).geometry[0].covers(line)
-            assert leg.geometry.buffer(STRAY_M + 0.1).covers(line)
+            assert leg.geometry.buffer(MAX_DEVIATION_M + 0.1).covers(line)
             assert line.length < 1.01 * leg.geometry.length
             assert end - start <= 10 + 20 * leg.length_km
             if legs["altitude_m"].nunique() == 1:
@@ -85,7 +85,7 @@ def test_a_round_corner_becomes_a_few_waypoints_outside_it(radius):
     zone, angles = shapely.Point(0, 0).buffer(radius, quad_segs=64), np.linspace(0, np.pi / 2, 60)
     arc = (radius + 0.1) * np.column_stack([np.cos(angles), np.sin(angles)])
     line = shapely.LineString([(radius + 0.1, -200), *arc, (-200, radius + 0.1)])
-    points = few_waypoints(line, lambda stretch: not stretch.intersects(zone))
+    points = simplify_to_waypoints(line, lambda stretch: not stretch.intersects(zone))
     assert len(points) <= 10 and not shapely.LineString(points).intersects(zone)
     assert points[[0, -1]].tolist() == [list(line.coords[0]), list(line.coords[-1])]
 
@@ -95,6 +95,6 @@ def test_a_flight_inside_a_ring_of_zones_is_not_fenced_out_of_its_own_sky():
         shapely.box(0, 0, 500, 500) - shapely.box(100, 100, 400, 400),
         shapely.LineString([(101, 101), (399, 300)]),
     )
-    fence = keep_out(np.array([ring]), np.array([20.0]), flight)
+    fence = exclusion_polygons(np.array([ring]), np.array([20.0]), flight)
     assert not any(piece.interiors or piece.intersects(flight) for piece in fence)
     assert shapely.union_all(fence).covers(ring.buffer(-4))

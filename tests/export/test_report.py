@@ -5,7 +5,7 @@ import pytest
 from matplotlib import font_manager
 from PIL import Image
 
-from gis_delivery.export.backdrop import view_of
+from gis_delivery.export.map_view import map_extent
 from gis_delivery.export.captions import percent
 from gis_delivery.export.charts import chart
 from tests.support.awkward import MARKUP
@@ -37,7 +37,7 @@ def test_reports_say_what_was_generated_and_credit_only_real_maps(visit, paper_r
 
 
 def test_an_order_across_the_globe_does_not_set_the_view(run):
-    west, south, east, north = view_of(run.result)
+    west, south, east, north = map_extent(run.result)
     assert 2000 < east - west < 2500 and 2000 < north - south < 2500
     colours = {colour for _, colour in Image.open(run.folder / "map.png").convert("RGB").getcolors(1 << 20)}
     assert {(0, 114, 178), (0, 158, 115), (240, 228, 66), (211, 228, 238)} < colours

@@ -1,7 +1,7 @@
-"""The folder `field`: what riders and drone operators are handed."""
+"""The folder `field`: lists, tracks and missions for riders and drone operators. Start at `write_field_files`."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 import orjson
@@ -10,38 +10,47 @@ from gis_delivery.export import captions
 from gis_delivery.export.field.lists import flight_list, stop_list
 from gis_delivery.export.field.missions import Missions
 from gis_delivery.export.field.tracks import flights_kml, rider_gpx
-from gis_delivery.export.markup import render
 from gis_delivery.export.spreadsheet import write_csv
+from gis_delivery.export.templates import render
 from gis_delivery.runs.run import Run
 
 _RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)[0-9]", re.IGNORECASE)
 
 
-def write_field_files(result: Run, folder: Path) -> None:
-    """Write the lists, and in a real place the tracks and missions too."""
-    is_place = result.scenario.study_area.city is not None
-    riders = file_names(shift.id for shift in result.plan.riders)
-    drones = file_names(shift.id for shift in result.plan.drones)
+def write_field_files(run: Run, folder: Path) -> None:
+    """Write the stop lists and flight lists. If the study area is georeferenced, write the navigation files too."""
+    study_area = run.scenario.study_area
+    riders = file_names(shift.id for shift in run.plan.riders)
+    drones = file_names(shift.id for shift in run.plan.drones)
 
     def path(name: str) -> Path:
         (folder / "field" / name).parent.mkdir(parents=True, exist_ok=True)
         return folder / "field" / name
 
-    for rider, stops in stop_list(result).groupby("rider", sort=False):
+    navigable = study_area.georeferenced
+    missions = _write_navigation_files(run, path, riders, drones) if navigable else {}
+    for rider, stops in stop_list(run).groupby("rider", sort=False):
         write_csv(path(f"riders/{riders[rider]}.csv"), stops)
-    missions = {}
-    if is_place:
-        for rider, track in rider_gpx(result):
-            path(f"riders/{riders[rider]}.gpx").write_text(track, encoding="utf-8")
-        if len(result.drone_routes):
-            path("flights.kml").write_text(flights_kml(result), encoding="utf-8")
-        for (drone, flight), mission in Missions(result):
-            missions[drone, flight] = f"missions/{drones[drone]}-{flight}.plan"
-            path(missions[drone, flight]).write_bytes(orjson.dumps(mission, option=orjson.OPT_APPEND_NEWLINE))
-    for drone, legs in flight_list(result, missions).groupby("drone", sort=False):
+    for drone, legs in flight_list(run, missions).groupby("drone", sort=False):
         write_csv(path(f"drones/{drones[drone]}.csv"), legs)
-    note = render("field/readme.j2", captions=captions, is_place=is_place, flies=bool(drones))
-    path("README.txt").write_text(note, encoding="utf-8")
+    credit = study_area.description.credit
+    readme = render("field/readme.j2", captions=captions, credit=credit, navigable=navigable, has_drones=bool(drones))
+    path("README.txt").write_text(readme, encoding="utf-8")
+
+
+def _write_navigation_files(
+    run: Run, path: Callable[[str], Path], riders: Mapping[str, str], drones: Mapping[str, str]
+) -> dict[tuple[str, int], str]:
+    """Write the GPX tracks, the KML and the missions. Return each mission's file by its drone and flight."""
+    for rider, track in rider_gpx(run):
+        path(f"riders/{riders[rider]}.gpx").write_text(track, encoding="utf-8")
+    if len(run.drone_routes):
+        path("flights.kml").write_text(flights_kml(run), encoding="utf-8")
+    missions = {}
+    for (drone, flight), mission in Missions(run):
+        missions[drone, flight] = f"missions/{drones[drone]}-{flight}.plan"
+        path(missions[drone, flight]).write_bytes(orjson.dumps(mission, option=orjson.OPT_APPEND_NEWLINE))
+    return missions
 
 
 def file_names(ids: Iterable[str]) -> dict[str, str]:

@@ -16,19 +16,21 @@ _STOP = ["rider", "trip", "stop", "action", "id", "name", "arrive", "deliver", "
 _LEG = ["drone", "flight", "from", "to", "depart", "arrive", "length_km", "altitude_m", "load_kg", "energy_wh"]
 
 
-def stop_list(result: Run) -> pd.DataFrame:
-    """Return every trip as a row to collect its orders, a row for each door, and a row for the return."""
-    scenario, legs, journeys = result.scenario, result.timeline.street, result.timeline.journeys
+def stop_list(run: Run) -> pd.DataFrame:
+    """Return every trip as a row to collect its orders, a row for each delivery, and a row for the return."""
+    scenario, legs, journeys = run.scenario, run.timeline.street, run.timeline.journeys
     names = dict(zip(scenario.sites["id"], scenario.sites["name"], strict=True))
-    trips = {(shift.id, n): trip for shift in result.plan.riders for n, trip in enumerate(shift.trips, 1)}
+    trips = {(shift.id, n): trip for shift in run.plan.riders for n, trip in enumerate(shift.trips, 1)}
     rows: list[dict[str, Any]] = []
     for number, leg in enumerate(legs):
-        outing = {"rider": leg.rider, "trip": leg.trip}
+        trip_columns = {"rider": leg.rider, "trip": leg.trip}
         if not rows or rows[-1]["action"] == "return":
-            weight = weight_of(result.problem, trips[leg.rider, leg.trip].orders)
+            weight = weight_of(run.problem, trips[leg.rider, leg.trip].orders)
             site = {"id": leg.source, "name": names[leg.source]}
-            rows.append(outing | site | {"stop": 0, "action": "collect", "leave": leg.depart_min, "weight_kg": weight})
-        row = outing | {"stop": rows[-1]["stop"] + 1, "id": leg.target}
+            rows.append(
+                trip_columns | site | {"stop": 0, "action": "collect", "leave": leg.depart_min, "weight_kg": weight}
+            )
+        row = trip_columns | {"stop": rows[-1]["stop"] + 1, "id": leg.target}
         row |= {"arrive": leg.arrive_min, "length_km": leg.length_km}
         if leg.order is None:
             rows.append(row | {"action": "return", "name": names[leg.target]})
@@ -38,42 +40,46 @@ def stop_list(result: Run) -> pd.DataFrame:
             order = {"due": journey.order.window_min[2], "status": journey.status, "weight_kg": journey.order.weight_kg}
             rows.append(row | {"action": "deliver"} | times | order)
     table = pd.DataFrame(rows, columns=[*_STOP, "length_km"]).round({"weight_kg": 3, "length_km": 2})
-    doors = {name: len(scenario.sites) + row for name, row in result.problem.order_index.items()}
-    places = np.array([(doors if r["action"] == "deliver" else result.problem.site_index)[r["id"]] for r in rows], int)
-    table = _timed(table, ["arrive", "deliver", "leave", "due"], scenario).assign(**_coordinates(scenario, places))
-    for name in user_columns(result, scenario)["orders"]:
-        free = name
-        while free.casefold() in map(str.casefold, table):
-            free = f"input_{free}"
-        table[free] = result.orders[name].reindex(places - len(scenario.sites)).to_numpy()
+    order_rows = {name: len(scenario.sites) + row for name, row in run.problem.order_index.items()}
+    places = np.array(
+        [(order_rows if r["action"] == "deliver" else run.problem.site_index)[r["id"]] for r in rows], int
+    )
+    table = _format_times(table, ["arrive", "deliver", "leave", "due"], scenario).assign(
+        **_coordinates(scenario, places)
+    )
+    for name in user_columns(run, scenario)["orders"]:
+        column = name
+        while column.casefold() in map(str.casefold, table):
+            column = f"input_{column}"
+        table[column] = run.orders[name].reindex(places - len(scenario.sites)).to_numpy()
     return table
 
 
-def flight_list(result: Run, missions: Mapping[tuple[str, int], str]) -> pd.DataFrame:
+def flight_list(run: Run, missions: Mapping[tuple[str, int], str]) -> pd.DataFrame:
     """Return a row for each leg, with the orders that are unloaded at its end and the file of its mission."""
-    legs = result.timeline.air
-    table = pd.DataFrame(result.drone_legs).rename(columns={"depart_min": "depart", "arrive_min": "arrive"})[_LEG]
+    legs = run.timeline.air
+    table = pd.DataFrame(run.drone_legs).rename(columns={"depart_min": "depart", "arrive_min": "arrive"})[_LEG]
     table = table.round({"length_km": 2, "load_kg": 3, "energy_wh": 1}).assign(
         unload=[", ".join(leg.orders) for leg in legs], mission=[missions.get((leg.drone, leg.flight)) for leg in legs]
     )
-    targets = np.array([result.problem.site_index[leg.target] for leg in legs], int)
-    return _timed(table, ["depart", "arrive"], result.scenario).assign(**_coordinates(result.scenario, targets))
+    targets = np.array([run.problem.site_index[leg.target] for leg in legs], int)
+    return _format_times(table, ["depart", "arrive"], run.scenario).assign(**_coordinates(run.scenario, targets))
 
 
-def _timed(table: pd.DataFrame, names: list[str], scenario: Scenario) -> pd.DataFrame:
-    """Write columns of minutes as the user wrote times."""
+def _format_times(table: pd.DataFrame, names: list[str], scenario: Scenario) -> pd.DataFrame:
+    """Write columns of minutes as clock times if the user gave clock times."""
     clock = scenario.clock
     for name in names:
-        minutes = table[name].astype(float).where(lambda some: some.abs() < LAST_MINUTE)
+        minutes = table[name].astype(float).where(lambda values: values.abs() < LAST_MINUTE)
         table[name] = minutes.map(clock.label, na_action="ignore") if clock.has_time else minutes.round(1)
     return table.rename(columns={name: f"{name}_{'clock' if clock.has_time else 'min'}" for name in names})
 
 
 def _coordinates(scenario: Scenario, rows: np.ndarray) -> dict[str, np.ndarray]:
-    """Return the columns that place sites and orders, which are numbered in that order."""
+    """Return the coordinate columns for `rows`, which number the sites first and then the orders."""
     places = np.vstack([table[["lon", "lat", "x", "y"]].to_numpy() for table in (scenario.sites, scenario.orders)])
     lon, lat, x, y = places[rows].T
-    if scenario.study_area.city is None:
+    if scenario.study_area.cartography.positions == "km":
         return {"x_km": (x / 1000).round(3), "y_km": (y / 1000).round(3)}
     columns = {"lon": lon.round(7), "lat": lat.round(7)}
     crs = scenario.settings.output.crs or scenario.settings.inputs.crs

@@ -10,19 +10,20 @@ import shapely
 from markupsafe import Markup
 
 from gis_delivery.export import captions, palette
-from gis_delivery.export.markup import render
+from gis_delivery.export.templates import render
 from gis_delivery.runs.run import Run
 from gis_delivery.scenario.clock import Clock
 
 
-def rider_gpx(result: Run) -> Iterator[tuple[str, str]]:
+def rider_gpx(run: Run) -> Iterator[tuple[str, str]]:
     """Yield each rider's id and file, which has a waypoint for each stop and a track for each trip that moves.
 
     Times are in descriptions, since GPX's own are in UTC and a plan may have no date or time zone.
     """
-    clock, journeys = result.scenario.clock, result.timeline.journeys
-    for rider, some in groupby(result.rider_legs.to_dict("records"), itemgetter("rider")):
-        legs = list(some)
+    clock, journeys = run.scenario.clock, run.timeline.journeys
+    credit = run.scenario.study_area.description.credit
+    for rider, rider_legs in groupby(run.rider_legs.to_dict("records"), itemgetter("rider")):
+        legs = list(rider_legs)
         stops = [(*legs[0]["geometry"].coords[0], legs[0]["from"], "Collect the orders here")]
         trips = {}
         for trip, group in groupby(legs, itemgetter("trip")):
@@ -30,41 +31,42 @@ def rider_gpx(result: Run) -> Iterator[tuple[str, str]]:
             for number, leg in enumerate(rides[:-1], 1):
                 when = _at(clock, journeys[leg["order"]].deliver_min or 0)
                 stops.append((*leg["geometry"].coords[-1], leg["order"], f"Trip {trip}, stop {number}, {when}"))
-            if not _moves(rides):
+            if not _has_length(rides):
                 continue
             points = shapely.get_coordinates([leg["geometry"] for leg in rides]).tolist()
-            # Only numbers, and too many of them to pass through the template one by one.
+            # Track points hold only numbers and need no escaping. Rendering each through the template would be slow.
             track = "\n".join(f'<trkpt lat="{lat:.7f}" lon="{lon:.7f}"/>' for (lon, lat), _ in groupby(points))
             trips[trip] = (f"Leaves {_at(clock, rides[0]['depart_min'])}", Markup(track))
-        yield rider, render("field/gpx.xml", rider=rider, stops=stops, trips=trips, captions=captions)
+        yield rider, render("field/gpx.xml", rider=rider, stops=stops, trips=trips, credit=credit)
 
 
-def flights_kml(result: Run) -> str:
+def flights_kml(run: Run) -> str:
     """Return a folder for each drone, with each flight as one line that climbs, cruises and descends."""
-    clock, drones = result.scenario.clock, dict[str, list[tuple[int, str, str]]]()
-    for (drone, flight), group in groupby(result.drone_legs.to_dict("records"), itemgetter("drone", "flight")):
+    clock, drones = run.scenario.clock, dict[str, list[tuple[int, str, str]]]()
+    for (drone, flight), group in groupby(run.drone_legs.to_dict("records"), itemgetter("drone", "flight")):
         legs, points = list(group), []
-        if not _moves(legs):
+        if not _has_length(legs):
             continue
         for leg in legs:
             lonlat = shapely.get_coordinates(leg["geometry"]).tolist()
             points += [(*lonlat[0], 0), *((*point, leg["altitude_m"]) for point in lonlat), (*lonlat[-1], 0)]
         # A viewer reads a description as HTML, so ids are escaped for that as well as for XML.
-        way = html.escape(" → ".join([legs[0]["from"], *(leg["to"] for leg in legs)]))
+        itinerary = html.escape(" → ".join([legs[0]["from"], *(leg["to"] for leg in legs)]))
         line = " ".join(f"{lon:.7f},{lat:.7f},{height:g}" for (lon, lat, height), _ in groupby(points))
-        drones.setdefault(drone, []).append((flight, f"{way}, leaving {_at(clock, legs[0]['depart_min'])}", line))
+        drones.setdefault(drone, []).append((flight, f"{itinerary}, leaving {_at(clock, legs[0]['depart_min'])}", line))
     red, green, blue = (palette.DRONE[at : at + 2] for at in (1, 3, 5))
     return render(
         "field/kml.xml",
-        title=captions.title(result),
+        title=captions.title(run),
         captions=captions,
+        credit=run.scenario.study_area.description.credit,
         colour=blue + green + red,
-        sites=result.sites[result.sites["open"]].to_dict("records"),
+        sites=run.sites[run.sites["open"]].to_dict("records"),
         drones=drones,
     )
 
 
-def _moves(legs: list[dict[Any, Any]]) -> bool:
+def _has_length(legs: list[dict[Any, Any]]) -> bool:
     return any(leg["geometry"].length > 0 for leg in legs)
 
 

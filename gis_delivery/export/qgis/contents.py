@@ -7,11 +7,11 @@ from geopandas import GeoDataFrame
 from markupsafe import Markup
 
 from gis_delivery.export import legend, palette
-from gis_delivery.export.backdrop import backdrop_of
-from gis_delivery.export.legend import Key
-from gis_delivery.export.markup import render
+from gis_delivery.export.legend import LegendEntry
+from gis_delivery.export.map_view import visible_basemap
 from gis_delivery.export.qgis.symbols import Labels, Style, fill, line, marker, outline, route
 from gis_delivery.export.qgis.times import in_utc, local_time, utc_offset
+from gis_delivery.export.templates import render
 from gis_delivery.runs.layers import with_length
 from gis_delivery.runs.run import Run
 
@@ -31,7 +31,7 @@ class Layer:
     style: Style
     shown: bool = True
     period: tuple[str, str] | None = None
-    from_osm: bool = False
+    is_basemap: bool = False
 
     @cached_property
     def qml(self) -> Markup:
@@ -39,39 +39,37 @@ class Layer:
         return Markup(render("qgis/style.xml", layer=self, style=self.style))
 
 
-def project_layers(result: Run) -> list[Layer]:
+def project_layers(run: Run) -> list[Layer]:
     """Return the layers from the top down."""
-    offset = utc_offset(result.scenario)
+    offset = utc_offset(run.scenario)
     period = local_time("depart_time", offset), local_time("arrive_time", offset)
     sites = [(kind, key.label, marker(key)) for kind, key in reversed(legend.SITES.items())]
     orders = [(kind, key.label, marker(key)) for kind, key in legend.ORDERS.items()]
-    zones = [(kind, key.label, fill(key.colour)) for kind, key in legend.zone_keys(result.no_fly_zones).items()]
+    zones = [(kind, key.label, fill(key.colour)) for kind, key in legend.zone_entries(run.no_fly_zones).items()]
     styles = {
         "sites": Style(by=_SITE_KIND, classes=sites, labels=Labels(_SITE_NAME, 9, palette.INK, bold=True)),
         "orders": Style(by="status", classes=orders, labels=Labels('"id"', 7.5, palette.INK, within_scale=6000)),
-        "flights": Style(route(legend.FLIGHT, 0.6, Key("", palette.DRONE, "triangle", 20), 10, period)),
-        "rides": Style(route(legend.RIDE, 0.3, Key("", palette.RIDER, "circle", 13, palette.INK), 45, period)),
+        "flights": Style(route(legend.FLIGHT, 0.6, LegendEntry("", palette.DRONE, "triangle", 20), 10, period)),
+        "rides": Style(route(legend.RIDE, 0.3, LegendEntry("", palette.RIDER, "circle", 13, palette.INK), 45, period)),
         "survey": Style(fill(legend.SURVEY.colour)),
         "zones": Style(by=_ZONE_KIND, classes=zones, opacity=legend.ZONE_OPACITY),
         "boundary": Style(outline(legend.BOUNDARY)),
     }
-    flights, rides = in_utc(result.drone_routes, offset), in_utc(result.rider_routes, offset)
+    flights, rides = in_utc(run.drone_routes, offset), in_utc(run.rider_routes, offset)
     return [
-        Layer("sites", "Sites", result.sites, "Point", styles["sites"]),
-        Layer("orders", "Orders", in_utc(result.orders, offset), "Point", styles["orders"]),
+        Layer("sites", "Sites", run.sites, "Point", styles["sites"]),
+        Layer("orders", "Orders", in_utc(run.orders, offset), "Point", styles["orders"]),
         Layer("drone_routes", "Drone routes", flights, "LineString", styles["flights"], period=period),
         Layer("rider_routes", "Rider routes", rides, "LineString", styles["rides"], period=period),
-        Layer(
-            "unknown_buildings", legend.SURVEY.label, result.unknown_buildings, "MultiPolygon", styles["survey"], False
-        ),
-        Layer("no_fly_zones", "No-fly zones", result.no_fly_zones, "MultiPolygon", styles["zones"]),
-        Layer("boundary", legend.BOUNDARY.label, result.boundary, "MultiPolygon", styles["boundary"]),
-        *(_city_layers(result) if result.scenario.study_area.city else []),
+        Layer("unknown_buildings", legend.SURVEY.label, run.unknown_buildings, "MultiPolygon", styles["survey"], False),
+        Layer("no_fly_zones", "No-fly zones", run.no_fly_zones, "MultiPolygon", styles["zones"]),
+        Layer("boundary", legend.BOUNDARY.label, run.boundary, "MultiPolygon", styles["boundary"]),
+        *(_basemap_layers(run) if run.scenario.study_area.cartography.has_basemap else []),
     ]
 
 
-def _city_layers(result: Run) -> list[Layer]:
-    backdrop = backdrop_of(result)
+def _basemap_layers(run: Run) -> list[Layer]:
+    basemap = visible_basemap(run)
     ranks = [
         ("path", "Path or service road", line(palette.STREET, 0.1)),
         ("street", "Street", line(palette.STREET, 0.22)),
@@ -79,11 +77,11 @@ def _city_layers(result: Run) -> list[Layer]:
     ]
     names = Labels('"name"', 7.5, palette.GREY, within_scale=5000, along_line=True)
     parts = (
-        ("streets", with_length(backdrop.streets), "LineString", Style(by="rank", classes=ranks, labels=names)),
-        ("buildings", backdrop.buildings, "MultiPolygon", Style(fill(palette.BUILDING))),
-        ("water", backdrop.water, "MultiPolygon", Style(fill(palette.WATER))),
+        ("streets", with_length(basemap.streets), "LineString", Style(by="rank", classes=ranks, labels=names)),
+        ("buildings", basemap.buildings, "MultiPolygon", Style(fill(palette.BUILDING))),
+        ("water", basemap.water, "MultiPolygon", Style(fill(palette.WATER))),
     )
     return [
-        Layer(table, table.title(), features.to_crs(4326), geometry, style, from_osm=True)
+        Layer(table, table.title(), features.to_crs(4326), geometry, style, is_basemap=True)
         for table, features, geometry, style in parts
     ]

@@ -16,7 +16,7 @@ _VERSION = {"VERSION": "1.2"}
 
 
 def write_geopackage(path: Path, layers: list[Layer]) -> None:
-    # The file is not published until it is whole, so waiting for the disk after each of its commits gains nothing.
+    # The file is not published until it is complete, so waiting for the disk after each of its commits gains nothing.
     before = pyogrio.get_gdal_config_option(_SYNCHRONOUS)
     pyogrio.set_gdal_config_options({_SYNCHRONOUS: False})
     try:
@@ -30,7 +30,7 @@ def write_geopackage(path: Path, layers: list[Layer]) -> None:
                 dataset_options=_VERSION,
             )
         pyogrio.write_dataframe(pd.DataFrame(map(_style_row, layers)), path, layer="layer_styles")
-        _confirm(path, {layer.table: len(layer.features) for layer in layers} | {"layer_styles": len(layers)})
+        _verify_row_counts(path, {layer.table: len(layer.features) for layer in layers} | {"layer_styles": len(layers)})
     except (DataSourceError, DataLayerError, sqlite3.Error) as error:
         raise OSError(f"{path.name}: {error}") from error
     finally:
@@ -54,7 +54,7 @@ def _style_row(layer: Layer) -> dict[str, str | bool]:
     }
 
 
-def _confirm(path: Path, rows: dict[str, int]) -> None:
+def _verify_row_counts(path: Path, rows: dict[str, int]) -> None:
     """GDAL does not report every write that fails as it commits or closes, as one does on a full disk."""
     with closing(sqlite3.connect(path)) as database:
         for table, count in rows.items():

@@ -9,7 +9,7 @@
 {% for name in ("xmin", "ymin", "xmax", "ymax") %}<{{ name }}>{{ extent[loop.index0] }}</{{ name }}>{% endfor %}
 {% endmacro %}
 {% macro source(layer) %}./plan.gpkg|layername={{ layer.table }}{% endmacro %}
-{% set tiles = "type=xyz&url=" ~ captions.OSM_TILES | urlencode ~ "&zmax=19&zmin=0" %}
+{% macro tile_source() %}{{ "type=xyz&url=" ~ tiles.url | urlencode ~ "&zmax=" ~ tiles.max_zoom ~ "&zmin=0" }}{% endmacro %}
 <?xml version="1.0" encoding="UTF-8"?>
 <qgis version="3.22.0" projectname="{{ title }}">
   <homePath path=""/>
@@ -18,10 +18,10 @@
   <layer-tree-group>
   {% for layer in layers %}
     <layer-tree-layer id="gis_delivery_{{ layer.table }}" name="{{ layer.title }}" source="{{ source(layer) }}" providerKey="ogr"
-      checked="Qt::{{ 'Checked' if layer.shown else 'Unchecked' }}" expanded="{{ 0 if layer.from_osm else 1 }}"/>
+      checked="Qt::{{ 'Checked' if layer.shown else 'Unchecked' }}" expanded="{{ 0 if layer.is_basemap else 1 }}"/>
   {% endfor %}
-  {% if has_city %}
-    <layer-tree-layer id="gis_delivery_basemap" name="OpenStreetMap (online)" source="{{ tiles }}" providerKey="wms" checked="Qt::Unchecked" expanded="0"/>
+  {% if tiles %}
+    <layer-tree-layer id="gis_delivery_basemap" name="{{ tiles.name }} (online)" source="{{ tile_source() }}" providerKey="wms" checked="Qt::Unchecked" expanded="0"/>
   {% endif %}
   </layer-tree-group>
   <mapcanvas name="theMapCanvas" annotationsVisible="1">
@@ -36,18 +36,18 @@
       <id>gis_delivery_{{ layer.table }}</id>
       <datasource>{{ source(layer) }}</datasource>
       <layername>{{ layer.title }}</layername>
-      {% if has_city %}<attribution href="https://www.openstreetmap.org/copyright">{{ captions.OSM_CREDIT }}</attribution>{% endif %}
+      {% if credit %}<attribution href="{{ credit.url }}">{{ credit.text }}</attribution>{% endif %}
       <srs>{{ write_crs(CRS.from_epsg(4326)) }}</srs>
       <provider encoding="UTF-8">ogr</provider>
       {{ layer.qml }}
     </maplayer>
   {% endfor %}
-  {% if has_city %}
+  {% if tiles %}
     <maplayer type="raster">
       <id>gis_delivery_basemap</id>
-      <datasource>{{ tiles }}</datasource>
-      <layername>OpenStreetMap (online)</layername>
-      <attribution href="https://www.openstreetmap.org/copyright">{{ captions.OSM_CREDIT }}</attribution>
+      <datasource>{{ tile_source() }}</datasource>
+      <layername>{{ tiles.name }} (online)</layername>
+      <attribution href="{{ tiles.credit.url }}">{{ tiles.credit.text }}</attribution>
       <srs>{{ write_crs(CRS.from_epsg(3857)) }}</srs>
       <provider>wms</provider>
       <pipe>
@@ -67,10 +67,10 @@
       <CanvasColor{{ name }}Part type="int">{{ land[loop.index0] }}</CanvasColor{{ name }}Part>
     {% endfor %}
     </Gui>
-    {% if has_city %}
+    {% if credit %}
     <CopyrightLabel>
       <Enabled type="bool">true</Enabled>
-      <Label type="QString">{{ captions.OSM_CREDIT }}</Label>
+      <Label type="QString">{{ credit.text }}</Label>
       <Placement type="int">3</Placement>
     </CopyrightLabel>
     {% endif %}

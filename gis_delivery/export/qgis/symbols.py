@@ -3,14 +3,14 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from gis_delivery.export.legend import Key
+from gis_delivery.export.legend import LegendEntry
 from gis_delivery.export.qgis.times import local_time
 
 MM_PER_PIXEL = 0.28
 
 
 @dataclass(frozen=True)
-class Part:
+class SymbolLayer:
     """A symbol layer: its class in QGIS, its options, and the symbol that it repeats or moves."""
 
     kind: str
@@ -21,7 +21,7 @@ class Part:
 @dataclass(frozen=True)
 class Symbol:
     kind: str
-    parts: list[Part]
+    parts: list[SymbolLayer]
 
 
 @dataclass(frozen=True)
@@ -48,35 +48,41 @@ class Style:
 
 
 def fill(colour: str) -> Symbol:
-    return Symbol("fill", [Part("SimpleFill", {"color": _rgba(colour), "style": "solid", "outline_style": "no"})])
+    return Symbol(
+        "fill", [SymbolLayer("SimpleFill", {"color": _rgba(colour), "style": "solid", "outline_style": "no"})]
+    )
 
 
-def outline(key: Key) -> Symbol:
+def outline(key: LegendEntry) -> Symbol:
     return Symbol("fill", line(key.colour, 0.35, dashed=True).parts)
 
 
 def line(colour: str, width: float, *, dashed: bool = False) -> Symbol:
     options = {"line_color": _rgba(colour), "line_width": width, "line_style": "dash" if dashed else "solid"}
     return Symbol(
-        "line", [Part("SimpleLine", options | {"joinstyle": "round", "capstyle": "flat" if dashed else "round"})]
+        "line", [SymbolLayer("SimpleLine", options | {"joinstyle": "round", "capstyle": "flat" if dashed else "round"})]
     )
 
 
-def marker(key: Key) -> Symbol:
+def marker(key: LegendEntry) -> Symbol:
     shape = "equilateral_triangle" if key.shape == "triangle" else key.shape
     options = {"name": shape, "size": key.size * MM_PER_PIXEL, "color": _rgba(key.colour), "joinstyle": "round"}
-    return Symbol("marker", [Part("SimpleMarker", options | {"outline_color": _rgba(key.edge), "outline_width": 0.2})])
+    return Symbol(
+        "marker", [SymbolLayer("SimpleMarker", options | {"outline_color": _rgba(key.edge), "outline_width": 0.2})]
+    )
 
 
-def route(key: Key, width: float, vehicle: Key, arrow_from_mm: float, period: tuple[str, str]) -> Symbol:
+def route(
+    key: LegendEntry, width: float, vehicle: LegendEntry, arrow_from_mm: float, period: tuple[str, str]
+) -> Symbol:
     """Return a line that has an arrow if it is drawn long enough, and carries its `vehicle` while the plan plays.
 
     `period` is the pair of expressions for when a leg begins and ends.
     """
-    head = marker(Key("", key.colour, "filled_arrowhead", 6 + 12 * width, key.colour))
+    head = marker(LegendEntry("", key.colour, "filled_arrowhead", 6 + 12 * width, key.colour))
     # Off the middle, so that the arrows of the two directions of one line do not cover each other.
     arrow = "line_substring($geometry, 0.39 * length($geometry), 0.41 * length($geometry))"
-    arrows = Symbol("line", [Part("MarkerLine", {"placement": "centralpoint", "rotate": 1}, head)])
+    arrows = Symbol("line", [SymbolLayer("MarkerLine", {"placement": "centralpoint", "rotate": 1}, head)])
     now, start, end = (f"epoch({moment})" for moment in (local_time("@map_start_time"), *period))
     share = f"({now} - {start}) / max(1, {end} - {start})"
     moving = f"if({share} >= 0, line_interpolate_point($geometry, length($geometry) * {share}), NULL)"
@@ -90,8 +96,8 @@ def route(key: Key, width: float, vehicle: Key, arrow_from_mm: float, period: tu
     )
 
 
-def _generated(expression: str, symbol: Symbol) -> Part:
-    return Part("GeometryGenerator", {"geometryModifier": expression, "SymbolType": symbol.kind.title()}, symbol)
+def _generated(expression: str, symbol: Symbol) -> SymbolLayer:
+    return SymbolLayer("GeometryGenerator", {"geometryModifier": expression, "SymbolType": symbol.kind.title()}, symbol)
 
 
 def _rgba(colour: str) -> str:

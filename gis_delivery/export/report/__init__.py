@@ -1,14 +1,14 @@
-"""report.html, one printable page that needs no other file, and map.png."""
+"""report.html, one printable page that needs no other file, and map.png. Start at `write_report`."""
 
 from base64 import b64encode
 from pathlib import Path
 
 from gis_delivery.export import captions, palette
-from gis_delivery.export.markup import render
 from gis_delivery.export.report import plots
 from gis_delivery.export.report.assumptions import assumptions
-from gis_delivery.export.report.picture import draw_map
 from gis_delivery.export.report.schedule import Schedule
+from gis_delivery.export.report.static_map import draw_map
+from gis_delivery.export.templates import render
 from gis_delivery.runs.run import Run
 
 _COSTS = {
@@ -23,25 +23,26 @@ _COSTS = {
 }
 
 
-def write_report(result: Run, folder: Path) -> None:
-    draw_map(result, folder / "map.png")
-    orders, sites = result.orders, result.sites
+def write_report(run: Run, folder: Path) -> None:
+    draw_map(run, folder / "map.png")
+    orders, sites = run.orders, run.sites
     late = orders[orders["status"] == "late"].sort_values("late_min", ascending=False, kind="stable")
     page = render(
         "report/page.html",
-        result=result,
-        figures=result.figures,
+        run=run,
+        figures=run.figures,
         captions=captions,
+        credit=run.scenario.study_area.description.credit,
         palette=palette,
         picture=b64encode((folder / "map.png").read_bytes()).decode(),
-        costs={label: result.figures.costs[name] for name, label in _COSTS.items() if result.figures.costs[name]},
-        delivery_times=plots.delivery_times(result),
-        battery_use=plots.battery_use(result),
-        energy=plots.flight_energy(result),
-        convergence=plots.convergence(result),
+        costs={label: run.figures.costs[name] for name, label in _COSTS.items() if run.figures.costs[name]},
+        delivery_times=plots.delivery_times(run),
+        battery_use=plots.battery_use(run),
+        energy_wh=plots.flight_energy(run),
+        convergence=plots.convergence(run),
         sites=sites[sites["open"]].sort_values("orders", ascending=False, kind="stable").to_dict("records"),
         missed=[*orders[orders["status"] == "unserved"].to_dict("records"), *late.to_dict("records")],
-        schedule=Schedule(result),
-        assumptions=assumptions(result),
+        schedule=Schedule(run),
+        assumptions=assumptions(run),
     )
     (folder / "report.html").write_text(page, encoding="utf-8")

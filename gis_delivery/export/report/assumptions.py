@@ -1,48 +1,32 @@
-"""What a plan takes for granted, in plain words."""
+"""The report's statement of the assumptions behind a plan."""
 
 from pathlib import Path
 
-from gis_delivery.export.captions import SIMULATED_NOTE, counted
+from gis_delivery.export.captions import counted
 from gis_delivery.model.problem import Drone, Penalty, Rider
 from gis_delivery.runs.run import Run
-from gis_delivery.settings.airspace import AirspaceSettings
-
-_UNKNOWN_HEIGHTS = {
-    "estimate": "A building with no known height is given a cautious estimate, which can still miss a tower.",
-    "block": "Every building with no known height is avoided.",
-    "ignore": "Buildings with no known height are taken to be low, which is unsafe.",
-}
+from gis_delivery.runs.summary import SIMULATED_NOTE
 
 
-def assumptions(result: Run) -> dict[str, str]:
-    """Return a paragraph for each topic."""
-    problem, city = result.problem, result.scenario.study_area.city
+def assumptions(run: Run) -> dict[str, str]:
+    """Return a paragraph for each topic on which there is something to say."""
+    problem = run.problem
     topics = {
-        "Orders": _orders(result),
-        "Map": "A plane with the paper's sites and obstacles, on which riders move along the axes.",
+        "Orders": _orders(run),
+        "Map": run.scenario.study_area.description.map_note,
         "Drones": _drones(problem.drone),
         "Riders": _riders(problem.rider),
         "Penalties": _penalties(problem.penalty),
         "Delays": SIMULATED_NOTE,
+        "Airspace": _airspace(run),
     }
-    if city:
-        dated = f", dated {city.source_date}" if city.source_date else ", of unknown date"
-        topics["Map"] = f"Streets, buildings and places are OpenStreetMap's, from {city.source}{dated}."
-        topics["Airspace"] = _airspace(result.scenario.settings.airspace, len(result.unknown_buildings))
-    return topics
+    return {topic: text for topic, text in topics.items() if text}
 
 
-def _orders(result: Run) -> str:
-    settings = result.scenario.settings
-    if isinstance(settings.demand.orders, Path):
-        return f"They come from {settings.demand.orders.name}. Weights and times that it leaves out are assumed."
-    if result.scenario.study_area.city is None:
-        return f"Their places are the paper's. Weights and times are generated from seed {settings.demand_seed}."
-    low, high = settings.demand.promise_min
-    return (
-        f"They are generated from seed {settings.demand_seed}, at real buildings, and are not real demand. "
-        f"Each is due {low:g} to {high:g} minutes after it is ready."
-    )
+def _orders(run: Run) -> str:
+    if isinstance(path := run.scenario.settings.demand.orders, Path):
+        return f"They come from {path.name}. Weights and times that it leaves out are assumed."
+    return run.scenario.study_area.description.generated_orders_note
 
 
 def _load(capacity_kg: float | None) -> str:
@@ -78,17 +62,7 @@ def _penalties(prices: Penalty) -> str:
     )
 
 
-def _airspace(air: AirspaceSettings, unsurveyed: int) -> str:
-    levels = " or ".join(f"{level:g}" for level in air.cruise_m)
-    closed = ", ".join(name.replace("_", " ") for name in (*air.restricted, *(rule.reason for rule in air.rules)))
-    sentences = [
-        f"Drones cruise {levels} m above the ground, which is taken as flat. They keep {air.clearance_m:g} m from "
-        f"buildings that come within {air.vertical_margin_m:g} m of that height"
-        + (f", and from these kinds of place: {closed}." if closed else "."),
-        _UNKNOWN_HEIGHTS[air.unknown_heights],
-        f"The flights pass over {counted(unsurveyed, 'building')} of unknown height." if unsurveyed else "",
-        f"Supplied zones come from {', '.join(path.name for path in air.zones)}."
-        if air.zones
-        else "No official no-fly zones were supplied, and the authorities may close far more air than is shown.",
-    ]
-    return " ".join(filter(None, sentences))
+def _airspace(run: Run) -> str:
+    description, unknown = run.scenario.study_area.description, len(run.unknown_buildings)
+    overflown = f"The flights pass over {counted(unknown, 'building')} of unknown height." if unknown else ""
+    return " ".join(filter(None, (description.obstacles_note, overflown, description.zones_note)))

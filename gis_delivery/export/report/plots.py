@@ -14,8 +14,8 @@ from gis_delivery.export.charts import chart
 from gis_delivery.runs.run import Run
 
 
-def delivery_times(result: Run) -> Markup | None:
-    served = result.orders[result.orders["status"] != "unserved"]
+def delivery_times(run: Run) -> Markup | None:
+    served = run.orders[run.orders["status"] != "unserved"]
     if served.empty:
         return None
     minutes = served["deliver_min"] - served["ready_min"]
@@ -36,18 +36,18 @@ def delivery_times(result: Run) -> Markup | None:
     return _svg(draw, "Minutes from ready to delivered", "Orders")
 
 
-def flight_energy(result: Run) -> pd.Series:
+def flight_energy(run: Run) -> pd.Series:
     """Return the Wh of each flight."""
-    return result.drone_legs.groupby(["drone", "flight"])["energy_wh"].sum()
+    return run.drone_legs.groupby(["drone", "flight"])["energy_wh"].sum()
 
 
-def battery_use(result: Run) -> Markup | None:
-    energy, usable = flight_energy(result), result.problem.drone.usable_wh
-    if energy.empty:
+def battery_use(run: Run) -> Markup | None:
+    energy_wh, usable = flight_energy(run), run.problem.drone.usable_wh
+    if energy_wh.empty:
         return None
 
     def draw(axes: Axes) -> None:
-        axes.hist(energy, _bins(max(energy.max(), usable or 0)), rwidth=0.88, color=palette.DRONE)
+        axes.hist(energy_wh, _bins(max(energy_wh.max(), usable or 0)), rwidth=0.88, color=palette.DRONE)
         if usable:
             axes.axvline(usable, color=palette.VERMILION, linestyle="--", label=f"Usable, {usable:,.0f} Wh")
             axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
@@ -55,8 +55,8 @@ def battery_use(result: Run) -> Markup | None:
     return _svg(draw, "Energy of a flight (Wh)", "Flights")
 
 
-def convergence(result: Run) -> Markup | None:
-    steps = [step for step in result.solution.history if np.isfinite(step.cost)]
+def convergence(run: Run) -> Markup | None:
+    steps = [step for step in run.solution.history if np.isfinite(step.cost)]
     if len(steps) < 2:
         return None
 
@@ -67,14 +67,14 @@ def convergence(result: Run) -> Markup | None:
     return _svg(draw, "Iteration", "Best cost")
 
 
-def _bins(most: float) -> list[float]:
-    return np.asarray(MaxNLocator(24, steps=[1, 2, 2.5, 5, 10]).tick_values(0, max(most, 1))).tolist()
+def _bins(maximum: float) -> list[float]:
+    return np.asarray(MaxNLocator(24, steps=[1, 2, 2.5, 5, 10]).tick_values(0, max(maximum, 1))).tolist()
 
 
-def _svg(draw: Callable[[Axes], None], across: str, up: str) -> Markup:
+def _svg(draw: Callable[[Axes], None], x_label: str, y_label: str) -> Markup:
     buffer = BytesIO()
     with chart(buffer, (3.7, 2.35)) as figure:
-        axes = figure.add_subplot(xlabel=across, ylabel=up)
+        axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
         axes.grid(axis="y")
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_formatter("{x:,g}")

@@ -1,4 +1,7 @@
-"""The plan as a folium map. Saved, it is map.html: one file that holds the city too, and so needs no network."""
+"""The plan as a folium map. Start at `plan_map`.
+
+Saved, it is map.html: one file that embeds the basemap and the libraries, and so needs no network.
+"""
 
 from pathlib import Path
 
@@ -9,27 +12,27 @@ from markupsafe import Markup
 
 from gis_delivery.city.frame import transformer
 from gis_delivery.export import captions, legend
-from gis_delivery.export.backdrop import view_of
-from gis_delivery.export.markup import render
+from gis_delivery.export.map_view import map_extent
+from gis_delivery.export.templates import render
 from gis_delivery.export.webmap.data import map_data
 from gis_delivery.export.webmap.offline import Fragment, OfflineMap, embedded
-from gis_delivery.export.webmap.overlays import Overlay, overlays_of
+from gis_delivery.export.webmap.overlays import Overlay, map_overlays
 from gis_delivery.export.webmap.symbols import SHAPES, script_json
 from gis_delivery.runs.run import Run
 
 _HERE = Path(__file__).parent
 _SCRIPTS = ("sheets.js", "city.js", "plan.js", "details.js", "controls.js")
 _PANES = {"city": 150, "zones": 300, "routes": 330, "live": 360, "sites": 390}
-"""Leaflet puts tiles at 200, so the city shows where none loads, and a user's layers at 400 or more, on top."""
+"""Leaflet puts tiles at 200, so the basemap shows where none loads, and a user's layers at 400 or more, on top."""
 
 
-def plan_map(result: Run) -> folium.Map:
-    """Return a new map of a result, with its legend, search and time slider."""
-    sections = overlays_of(result)
+def plan_map(run: Run) -> folium.Map:
+    """Return a new map of a run, with its legend, search and time slider."""
+    sections = map_overlays(run)
     overlays = [overlay for section in sections.values() for overlay in section]
     web_map = OfflineMap(font_size="13px", zoom_snap=0, minZoom=2, maxZoom=20)
-    web_map.add_child(_page(result, sections, web_map))
-    west, south, east, north = transformer(result.scenario.study_area.crs, 4326).transform_bounds(*view_of(result))
+    web_map.add_child(_page(run, sections, web_map))
+    west, south, east, north = transformer(run.scenario.study_area.crs, 4326).transform_bounds(*map_extent(run))
     web_map.fit_bounds([[south, west], [north, east]])
     for name, z_index in _PANES.items():
         web_map.add_child(CustomPane(name, z_index))
@@ -40,19 +43,19 @@ def plan_map(result: Run) -> folium.Map:
     return web_map
 
 
-def _page(result: Run, sections: dict[str, list[Overlay]], web_map: folium.Map) -> Fragment:
+def _page(run: Run, sections: dict[str, list[Overlay]], web_map: folium.Map) -> Fragment:
     """Return the page around the map. The map takes its place there before its view is fitted to its size."""
     name = web_map.get_name()
     return Fragment(
-        header=render("webmap/head.html", title=captions.title(result)) + embedded(_HERE / "page.css"),
+        header=render("webmap/head.html", title=captions.title(run)) + embedded(_HERE / "page.css"),
         html=render(
             "webmap/page.html",
-            result=result,
+            run=run,
             captions=captions,
             legend=legend,
             sections=sections,
             shapes=SHAPES,
-            data=Markup(script_json(map_data(result))),
+            data=Markup(script_json(map_data(run))),
         ),
         script=f'document.getElementById("map").append({name}.getContainer());\n{name}.invalidateSize();',
     )

@@ -7,47 +7,47 @@ from typing import NamedTuple
 import folium
 from folium.map import Layer
 
-from gis_delivery.export import captions, legend
-from gis_delivery.export.legend import Key
+from gis_delivery.export import legend
+from gis_delivery.export.legend import LegendEntry
 from gis_delivery.export.webmap.symbols import site_marker, without_braces
 from gis_delivery.runs.run import Run
+from gis_delivery.scenario.description import TileService
 
-_OSM_ATTRIBUTION = f'<a href="https://www.openstreetmap.org/copyright">{captions.OSM_CREDIT}</a>'
-_CITY, _TILES = Key("Streets and buildings", "#bfc4ca"), Key("OpenStreetMap tiles (online)", "#aad3df")
+_BASEMAP, _TILE_COLOUR = LegendEntry("Streets and buildings", "#bfc4ca"), "#aad3df"
 
 
 class Overlay(NamedTuple):
     """The page's scripts know an overlay by its `name`. They paint most features on canvases while `layer` is on."""
 
     name: str
-    key: Key
+    key: LegendEntry
     features: int | None
     layer: Layer
 
 
-def overlays_of(result: Run) -> dict[str, list[Overlay]]:
+def map_overlays(run: Run) -> dict[str, list[Overlay]]:
     """Return the overlays under each heading of the legend."""
-    orders = result.orders["status"].value_counts()
-    zones, zone_keys = legend.zone_kinds(result.no_fly_zones).value_counts(), legend.zone_keys(result.no_fly_zones)
+    orders = run.orders["status"].value_counts()
+    zones, zone_entries = legend.zone_kinds(run.no_fly_zones).value_counts(), legend.zone_entries(run.no_fly_zones)
     return {
         "Orders": [
             _group(f"orders:{kind}", key, orders[kind]) for kind, key in legend.ORDERS.items() if kind in orders
         ],
-        "Sites and routes": [*_sites(result), *_routes(result)],
+        "Sites and routes": [*_sites(run), *_routes(run)],
         "No-fly zones, with clearance": [
-            _group(f"zones:{kind}", key, zones[kind]) for kind, key in reversed(zone_keys.items())
+            _group(f"zones:{kind}", key, zones[kind]) for kind, key in reversed(zone_entries.items())
         ],
-        "Map": list(_background(result)),
+        "Map": list(_background(run)),
     }
 
 
-def _group(name: str, key: Key, features: int | None = None, *, show: bool = True) -> Overlay:
+def _group(name: str, key: LegendEntry, features: int | None = None, *, show: bool = True) -> Overlay:
     # Leaflet's layer control reads a layer's name as HTML.
     return Overlay(name, key, features, folium.FeatureGroup(without_braces(escape(key.label)), show=show))
 
 
-def _sites(result: Run) -> Iterator[Overlay]:
-    sites, kinds = result.sites.to_dict("records"), legend.site_kinds(result.sites).tolist()
+def _sites(run: Run) -> Iterator[Overlay]:
+    sites, kinds = run.sites.to_dict("records"), legend.site_kinds(run.sites).tolist()
     for kind, key in legend.SITES.items():
         if rows := [row for row, other in enumerate(kinds) if other == kind]:
             overlay = _group(f"sites:{kind}", key, len(rows))
@@ -56,27 +56,34 @@ def _sites(result: Run) -> Iterator[Overlay]:
             yield overlay
 
 
-def _routes(result: Run) -> Iterator[Overlay]:
-    if result.figures.flights:
-        yield _group("flights", legend.FLIGHT, result.figures.flights)
+def _routes(run: Run) -> Iterator[Overlay]:
+    if run.figures.flights:
+        yield _group("flights", legend.FLIGHT, run.figures.flights)
         yield _group("straight", legend.STRAIGHT._replace(label="Straight line beside each detour"), show=False)
-    if result.figures.trips:
-        yield _group("rides", legend.RIDE, result.figures.trips)
+    if run.figures.trips:
+        yield _group("rides", legend.RIDE, run.figures.trips)
 
 
-def _background(result: Run) -> Iterator[Overlay]:
-    if len(result.unknown_buildings):
-        yield _group("survey", legend.SURVEY, len(result.unknown_buildings), show=False)
+def _background(run: Run) -> Iterator[Overlay]:
+    if len(run.unknown_buildings):
+        yield _group("survey", legend.SURVEY, len(run.unknown_buildings), show=False)
     yield _group("boundary", legend.BOUNDARY)
-    if result.scenario.study_area.city is not None:
-        yield _group("city", _CITY)
-        tiles = folium.TileLayer(
-            captions.OSM_TILES,
-            name=_TILES.label,
-            attr=_OSM_ATTRIBUTION,
-            max_native_zoom=19,
-            max_zoom=20,
-            overlay=True,
-            show=False,
-        )
-        yield Overlay("tiles", _TILES, None, tiles)
+    cartography = run.scenario.study_area.cartography
+    if cartography.has_basemap:
+        yield _group("city", _BASEMAP)
+    if cartography.tiles:
+        yield _tiles(cartography.tiles)
+
+
+def _tiles(service: TileService) -> Overlay:
+    key = LegendEntry(f"{service.name} tiles (online)", _TILE_COLOUR)
+    layer = folium.TileLayer(
+        service.url,
+        name=key.label,
+        attr=f'<a href="{escape(service.credit.url)}">{escape(service.credit.text)}</a>',
+        max_native_zoom=service.max_zoom,
+        max_zoom=20,
+        overlay=True,
+        show=False,
+    )
+    return Overlay("tiles", key, None, layer)

@@ -7,7 +7,7 @@ import folium
 import orjson
 
 from gis_delivery.export import legend
-from gis_delivery.export.markup import render
+from gis_delivery.export.templates import render
 
 
 def _polygon(*radii: float) -> str:

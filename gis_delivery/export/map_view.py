@@ -1,4 +1,4 @@
-"""What a map of a plan shows around it: the view, and the city's own water, buildings and streets."""
+"""The extent of a map of a plan, the basemap features within it, and their outlines as arrays for drawing."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,17 +13,17 @@ from gis_delivery.settings.area import Bounds
 
 MAIN_STREETS = ("motorway", "trunk", "primary", "secondary")
 PATHS = ("footway", "path", "cycleway", "steps", "pedestrian", "service", "track")
-_NEAR_M, _LEAST_VIEW_M = 500, 400
+_NEAR_M, _MIN_EXTENT_M = 500, 400
 
 
 @dataclass(frozen=True, eq=False)
-class Backdrop:
-    """In the metres of the ground's CRS. On a plane that is no place, each is empty."""
+class VisibleBasemap:
+    """The basemap layers around the map's extent, in the study area's CRS."""
 
     water: GeoDataFrame
     buildings: GeoDataFrame
     streets: GeoDataFrame
-    """highway, name, and a `rank` of main, street or path."""
+    """Has the columns `highway`, `name` and `rank`, which is main, street or path."""
 
 
 class Outlines(NamedTuple):
@@ -34,47 +34,44 @@ class Outlines(NamedTuple):
     owners: NDArray[np.int64]
 
 
-def view_of(result: Run) -> Bounds:
-    """Return the box to show, in metres: the plan, and the whole study area unless the plan would be lost in it."""
-    scenario, boundary = result.scenario, result.scenario.study_area.airspace.boundary
+def map_extent(run: Run) -> Bounds:
+    """Return the bounding box to show, in metres. It covers the plan, and the study area unless that is far larger."""
+    scenario, boundary = run.scenario, run.scenario.study_area.airspace.boundary
     points = shapely.points(np.vstack([table[["x", "y"]].to_numpy() for table in (scenario.sites, scenario.orders)]))
-    in_use = np.concatenate([result.sites["open"], result.orders["status"] != "unserved"])
+    in_use = np.concatenate([run.sites["open"], run.orders["status"] != "unserved"])
     shown = list(points[in_use | shapely.dwithin(boundary, points, _NEAR_M)])
-    for routes in (result.drone_routes, result.rider_routes):
+    for routes in (run.drone_routes, run.rider_routes):
         if len(routes):
             west, south, east, north = routes.total_bounds
             shown.append(shapely.multipoints(scenario.study_area.project([west, east], [south, north])))
     if not shown or boundary.envelope.area < 2.5 * shapely.box(*shapely.total_bounds(shown)).area:
         shown.append(boundary)
     low, high = shapely.total_bounds(shown).reshape(2, 2)
-    margin = np.maximum(0.02 * (high - low).max(), (_LEAST_VIEW_M - (high - low)) / 2)
+    margin = np.maximum(0.02 * (high - low).max(), (_MIN_EXTENT_M - (high - low)) / 2)
     west, south, east, north = np.concatenate([low - margin, high + margin]).tolist()
     return west, south, east, north
 
 
-def backdrop_of(result: Run) -> Backdrop:
-    """Return the part of the city that lies in and around the view."""
-    city, (west, south, east, north) = result.scenario.study_area.city, view_of(result)
-    if city is None:
-        nothing = GeoDataFrame({"name": [], "rank": []}, geometry=[], crs=result.scenario.study_area.crs)
-        return Backdrop(nothing, nothing, nothing)
-    around = max(east - west, north - south) / 2
+def visible_basemap(run: Run) -> VisibleBasemap:
+    """Return the basemap features that lie in and around the map's extent."""
+    basemap, (west, south, east, north) = run.scenario.study_area.cartography.basemap, map_extent(run)
+    margin = max(east - west, north - south) / 2
 
     def near(frame: GeoDataFrame) -> GeoDataFrame:
         left, bottom, right, top = shapely.bounds(frame.geometry.to_numpy()).T
         return frame[
-            (right > west - around) & (left < east + around) & (top > south - around) & (bottom < north + around)
+            (right > west - margin) & (left < east + margin) & (top > south - margin) & (bottom < north + margin)
         ]
 
-    streets = near(city.streets.edges)
+    streets = near(basemap.streets)
     rank = np.select(
         [streets["highway"].isin(MAIN_STREETS), streets["highway"].isin(PATHS)], ["main", "path"], "street"
     )
-    return Backdrop(near(GeoDataFrame(geometry=city.water)), near(city.footprints), streets.assign(rank=rank))
+    return VisibleBasemap(near(basemap.water), near(basemap.buildings), streets.assign(rank=rank))
 
 
 def outlines(shapes: Any) -> Outlines:
-    """Take lines or areas apart. Holes wind against their shells, so that the non-zero rule leaves them unfilled."""
+    """Split shapes into lines or rings. Holes wind against their shells, so that the non-zero rule leaves them unfilled."""
     parts, owners = shapely.get_parts(np.asarray(shapes, object), return_index=True)
     if (shapely.get_dimensions(parts) == 2).any():
         parts, of_part = shapely.get_rings(shapely.orient_polygons(parts), return_index=True)

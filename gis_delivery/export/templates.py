@@ -1,4 +1,4 @@
-"""Pages and XML from templates, in which users' text stays text."""
+"""Renders HTML and XML from Jinja templates, and escapes users' text."""
 
 import re
 from functools import cache

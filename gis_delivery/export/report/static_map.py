@@ -1,0 +1,129 @@
+"""map.png: the plan as a static map, with its title, legend, scale and credit."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from geopandas import GeoDataFrame
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, Patch, PathPatch
+from matplotlib.path import Path as MplPath
+
+from gis_delivery.export import captions, legend, palette
+from gis_delivery.export.charts import chart
+from gis_delivery.export.legend import LegendEntry
+from gis_delivery.export.map_view import map_extent, outlines, visible_basemap
+from gis_delivery.export.report.annotations import draw_credit, draw_km_axes, draw_scale_bar, label_sites, shortened
+from gis_delivery.runs.run import Run
+
+_WIDTH_IN, _TITLE_IN, _LEGEND_ROW_IN, _LEGEND_COLUMNS = 10, 0.85, 0.21, 4
+_MARKERS = {"circle": "o", "square": "s", "triangle": "^", "diamond": "D", "star": "*"}
+_POINTS_PER_PIXEL = 0.68
+_SCALES = {"degrees": (draw_scale_bar, (0.0, 0.0, 0.0)), "km": (draw_km_axes, (0.65, 0.3, 0.55))}
+"""For each way to show positions: what draws the scale, and the inches that it needs left, right and below."""
+
+
+def draw_map(run: Run, path: Path) -> None:
+    study_area = run.scenario.study_area
+    draw_scale, (left, right, below) = _SCALES[study_area.cartography.positions]
+    west, south, east, north = map_extent(run)
+    width = _WIDTH_IN - left - right
+    height = float(np.clip(width * (north - south) / (east - west), 4.5, 9))
+    half_m = max((east - west) / width, (north - south) / height) * np.array([width, height]) / 2
+    centre = np.array([west + east, south + north]) / 2
+    with chart(path, (_WIDTH_IN, 1), dpi=180, layout=None) as figure:
+        axes = figure.add_axes((0, 0, 1, 1))
+        axes.set_xlim(centre[0] - half_m[0], centre[0] + half_m[0])
+        axes.set_ylim(centre[1] - half_m[1], centre[1] + half_m[1])
+        _draw_basemap(axes, run)
+        entries = _draw_plan(axes, run)
+        legend_height = 0.25 + _LEGEND_ROW_IN * -(-len(entries) // _LEGEND_COLUMNS)
+        total = _TITLE_IN + height + below + legend_height
+        figure.set_size_inches(_WIDTH_IN, total)
+        axes.set_position((left / _WIDTH_IN, (legend_height + below) / total, width / _WIDTH_IN, height / total))
+        label_sites(axes, run)
+        draw_scale(axes)
+        if credit := study_area.description.credit:
+            draw_credit(axes, credit.text)
+        _write_title(axes, run)
+        box = (0.02, 0, 0.96, (legend_height - 0.06) / total)
+        figure.legend(handles=entries, loc="upper left", bbox_to_anchor=box, ncols=_LEGEND_COLUMNS, mode="expand")
+
+
+def _write_title(axes: Axes, run: Run) -> None:
+    def write(inches: float, down: float, text: str, **style: Any) -> None:
+        axes.annotate(text, (0, 1), (72 * inches, -72 * down), "figure fraction", "offset points", **style)
+
+    write(0.25, 0.42, shortened(captions.title(run), 18), size=18, weight="bold")
+    write(0.25, 0.66, captions.subtitle(run), size=9.5, color=palette.GREY)
+    figures = captions.headline(run)
+    for at, (number, noun) in zip((4.8, 5.68, 6.85, 7.88, 8.62, 9.12, 9.6), figures, strict=True):
+        write(at, 0.42, number, size=13 if len(number) < 8 else 10, weight="bold", ha="center")
+        write(at, 0.66, noun, size=7.5, color=palette.GREY, ha="center")
+
+
+def _draw(axes: Axes, layer: GeoDataFrame, **style: Any) -> None:
+    """Draw a layer as one path, which is quick and leaves overlaps no darker."""
+    xy, sizes, _ = outlines(layer.geometry)
+    if len(xy):
+        codes = np.full(len(xy), MplPath.LINETO)
+        codes[sizes.cumsum() - sizes] = MplPath.MOVETO
+        plain = {"facecolor": "none", "edgecolor": "none", "joinstyle": "round"}
+        axes.add_artist(PathPatch(MplPath(xy, codes), **(plain | style)))
+
+
+def _draw_basemap(axes: Axes, run: Run) -> None:
+    basemap = visible_basemap(run)
+    axes.set_facecolor(palette.LAND)
+    _draw(axes, basemap.water, facecolor=palette.WATER)
+    _draw(axes, basemap.buildings, facecolor=palette.BUILDING)
+    growth = float(np.clip(6000 / np.ptp(axes.get_xlim()), 1, 2))
+    for rank, width in (("path", 0.2), ("street", 0.4), ("main", 0.7)):
+        colour = palette.MAIN_STREET if rank == "main" else palette.STREET
+        _draw(axes, basemap.streets[basemap.streets["rank"] == rank], edgecolor=colour, linewidth=width * growth)
+
+
+def _draw_plan(axes: Axes, run: Run) -> list[Artist]:
+    """Draw from the bottom up, and return the entries of the legend."""
+    scenario, crs = run.scenario, run.scenario.study_area.crs
+    zones, entries = scenario.study_area.airspace.zones, list[Artist]()
+    for kind, key in legend.zone_entries(zones).items():
+        style: dict[str, Any] = {"facecolor": key.colour, "alpha": legend.ZONE_OPACITY}
+        _draw(axes, zones[legend.zone_kinds(zones) == kind], **style)
+        entries.append(Patch(label=f"No-fly: {key.label[0].lower()}{key.label[1:32]}", **style))
+    lines = [(run.rider_routes, legend.RIDE, 0.85), (run.drone_routes, legend.FLIGHT, 1.6)]
+    if scenario.study_area.cartography.static_boundary:
+        lines.insert(0, (run.boundary, legend.BOUNDARY, 0.7))
+    for layer, key, width in lines:
+        if len(layer):
+            dashes: Any = (0, (5, 4)) if key.shape == "dashes" else "-"
+            drawn = layer.to_crs(crs)
+            if key is legend.FLIGHT:
+                _draw(axes, drawn, edgecolor="white", linewidth=width + 1.3)
+            _draw(axes, drawn, edgecolor=key.colour, linewidth=width, linestyle=dashes)
+            entries.append(Line2D([], [], color=key.colour, linewidth=width, linestyle=dashes, label=key.label))
+    site_xy, order_xy = (table[["x", "y"]].to_numpy() for table in (scenario.sites, scenario.orders))
+    kinds = legend.site_kinds(run.sites).to_numpy()
+    if (radius_km := run.problem.rider.radius_km) and "station" in kinds:
+        style = {"facecolor": f"{palette.SKY}14", "edgecolor": palette.SKY, "linewidth": 0.8, "linestyle": "--"}
+        for x, y in site_xy[kinds == "station"]:
+            axes.add_artist(Circle((x, y), 1000 * radius_km, zorder=0.9, **style))
+        entries.append(Patch(label=f"Service radius, {radius_km:.3g} km", **style))
+    sites, orders = _draw_markers(axes, site_xy[kinds == "unused"], legend.SITES["unused"]), []
+    crowding = float(np.clip((300 / max(1, len(order_xy))) ** 0.25, 0.6, 1))
+    for status, key in legend.ORDERS.items():
+        xy = order_xy[run.orders["status"] == status]
+        orders += _draw_markers(axes, xy, key._replace(label=f"{key.label} ({len(xy):,})", size=key.size * crowding))
+    for kind in ("station", "hub"):
+        sites += _draw_markers(axes, site_xy[kinds == kind], legend.SITES[kind])
+    return [*sites[::-1], *orders, *entries[::-1]]
+
+
+def _draw_markers(axes: Axes, xy: np.ndarray, key: LegendEntry) -> list[Line2D]:
+    if not len(xy):
+        return []
+    size = key.size * _POINTS_PER_PIXEL * {"diamond": 0.7, "star": 1.2, "triangle": 0.9}.get(key.shape, 1)
+    style: dict[str, Any] = {"markersize": size, "markeredgecolor": key.edge, "markeredgewidth": 0.7}
+    return axes.plot(*xy.T, linestyle="", marker=_MARKERS[key.shape], color=key.colour, label=key.label, **style)
