@@ -1,1 +1,5 @@
-"""Helpers that every layer may use and that know nothing of deliveries: errors, files, caches, threads and numba."""
+"""Utilities that every layer may use and that know nothing of deliveries.
+
+`errors`, `warning` and `progress` are how the package reports to its caller. `files` and `array_files` write
+atomically, `array_cache` keeps slow geometry between runs, and `jit` and `threads` compile and parallelise kernels.
+"""

@@ -1,4 +1,4 @@
-"""Keeping slow geometry between runs. The key is every byte that goes in, so that nothing stale can open the air."""
+"""A disk cache for slow geometry. Entries are keyed on all their inputs, so a stale one is never used."""
 
 import hashlib
 import inspect
@@ -19,20 +19,23 @@ from gis_delivery._util.errors import InputError
 from gis_delivery._util.jit import source_digest
 
 LEAST_SHAPES = 500
-"""Fewer are worked out sooner than a file is read."""
+"""For fewer geometries, computing the result is quicker than reading it."""
 
 
 @dataclass(frozen=True)
 class ArrayCache:
-    """Calls functions of this package whose first argument holds the shapes. With no `folder`, it keeps nothing."""
+    """Calls a function and caches the array that it returns. With no `folder`, nothing is cached.
+
+    The function's first argument must hold the geometries that it works on.
+    """
 
     folder: Path | None = None
 
     def __call__(self, function: Callable[..., NDArray], *arguments: Any) -> NDArray:
         if self.folder is None or len(arguments[0]) < LEAST_SHAPES:
             return function(*arguments)
-        rules = (function.__name__, source_digest(Path(inspect.getfile(function)).parent), shapely.geos_version)
-        key = hashlib.sha256(repr((rules, *map(_digest, arguments))).encode()).hexdigest()[:24]
+        code_version = (function.__name__, source_digest(Path(inspect.getfile(function)).parent), shapely.geos_version)
+        key = hashlib.sha256(repr((code_version, *map(_digest, arguments))).encode()).hexdigest()[:24]
         path = self.folder / f"air-{key}.npz"
         with suppress(*READ_ERRORS):
             arrays = read_arrays(path)
@@ -48,7 +51,7 @@ NO_CACHE = ArrayCache()
 
 
 def _digest(argument: Any) -> object:
-    """Of a table of buildings, only what a height is estimated from counts."""
+    """Return the cache key of an argument. For buildings, it covers what the height estimate uses."""
     if isinstance(argument, GeoDataFrame):
         shapes, heights = argument.geometry.to_numpy(), argument["height_m"].to_numpy(float)
         return _digest(shapes), _digest(heights), argument["kind"].tolist()

@@ -1,4 +1,4 @@
-"""Reading and writing whole files, so that a failure never leaves half of one."""
+"""Read files with clear errors, and write them atomically so that a failure never leaves a partial file."""
 
 import codecs
 import gzip

@@ -54,7 +54,7 @@ def entry(function: F) -> F:
 
 @cache
 def source_digest(folder: Path) -> str:
-    """Return a short name for the code in and below a folder."""
+    """Return a short hash of the Python source in and below a folder."""
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))).hexdigest()[:8]
 
 

@@ -1,4 +1,4 @@
-"""How a long job tells its caller where it is."""
+"""Progress reporting for long jobs."""
 
 import time
 from collections.abc import Iterator

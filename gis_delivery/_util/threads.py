@@ -1,4 +1,4 @@
-"""Using every core for work that releases the GIL, as GEOS and the compiled kernels do."""
+"""Thread pools for work that releases the GIL, as GEOS and the compiled kernels do."""
 
 import os
 from collections.abc import Callable, Iterable
@@ -11,16 +11,17 @@ from numpy.typing import NDArray
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 CORES = os.cpu_count() or 1
-LEAST_SHAPES_A_THREAD = 200
+MIN_SHAPES_PER_THREAD = 200
 
 
 def in_threads(function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+    """Apply a function to each item in a thread pool, and return the results in order."""
     with ThreadPoolExecutor(CORES) as pool:
         return list(pool.map(function, items))
 
 
 def for_each_shape(function: Callable[[NDArray], NDArray], shapes: NDArray) -> NDArray:
-    """Apply a function that treats each shape by itself to an array of them."""
-    parts = min(CORES, 1 + len(shapes) // LEAST_SHAPES_A_THREAD)
+    """Apply an element-wise shapely function to an array of geometries, split across threads."""
+    parts = min(CORES, 1 + len(shapes) // MIN_SHAPES_PER_THREAD)
     # Each thread gets a copy, since shapely marks its input as read-only while it works.
     return np.concatenate(in_threads(function, [part.copy() for part in np.array_split(shapes, parts)]))

@@ -11,7 +11,7 @@ STREET_CLASSES = ROAD_CLASSES | {"motorway", "motorway_link"}
 """What the map shows; nobody is routed over a motorway."""
 
 _CYCLEWAY_KEYS = ("cycleway", "cycleway:left", "cycleway:right", "cycleway:both")
-_OWN_KEYS = {"ebike": ("electric_bicycle", "bicycle"), "foot": ("foot",)}
+_MODE_KEYS = {"ebike": ("electric_bicycle", "bicycle"), "foot": ("foot",)}
 _GENERAL_KEYS = {"ebike": ("vehicle", "access"), "foot": ("access",)}
 _ACCESS_KEYS = ("electric_bicycle", "bicycle", "foot", "vehicle", "access")
 
@@ -27,7 +27,7 @@ NODE_KEYS = ("highway", "traffic_signals:direction", "direction", "barrier", "en
 
 
 class Access(IntEnum):
-    """How freely a courier may pass, from most to least."""
+    """How freely a rider may pass, from most to least."""
 
     THROUGH = 0
     DESTINATION = 1
@@ -92,16 +92,16 @@ def foot_directions(tags: Tags) -> Direction:
 
 
 def is_through_street(tags: Tags, network: Network) -> bool:
-    """Whether a way that a courier may use is open to through traffic, and not only to reach a door on it."""
-    access = _access(tags, _OWN_KEYS[network] + _GENERAL_KEYS[network])
+    """Whether a way that a rider may use is open to through traffic, and not only to reach a door on it."""
+    access = _access(tags, _MODE_KEYS[network] + _GENERAL_KEYS[network])
     return tags.get("service") not in _PROPERTY_ROADS if access is None else access == Access.THROUGH
 
 
 def gate_access(tags: Tags, network: Network) -> Access:
-    """Return how freely a courier passes a gate, an entrance or another barrier that stands across a way."""
+    """Return how freely a rider passes a gate, an entrance or another barrier that stands across a way."""
     # Whoever must dismount at a gate still gets through it.
     tags = {key: value for key, value in tags.items() if value != "dismount"}
-    access = _access(tags, _OWN_KEYS[network])
+    access = _access(tags, _MODE_KEYS[network])
     if access is None:
         shut = tags.get("barrier") in _IMPASSABLE[network] or tags.get("entrance") == "emergency"
         access = Access.CLOSED if shut else _access(tags, _GENERAL_KEYS[network]) or Access.THROUGH
@@ -109,7 +109,7 @@ def gate_access(tags: Tags, network: Network) -> Access:
 
 
 def is_at_ground_level(tags: Tags) -> bool:
-    """Whether a courier can step from this way to a door: not from a bridge, a tunnel or another floor."""
+    """Whether a rider can step from this way to a door: not from a bridge, a tunnel or another floor."""
     return (
         all(tags.get(key, "no") == "no" for key in ("bridge", "tunnel", "indoor"))
         and all(tags.get(key, "0") == "0" for key in ("layer", "level"))
@@ -128,8 +128,12 @@ def signal_directions(tags: Tags) -> Direction:
 
 def _may_use(tags: Tags, network: Network, *, usual: bool) -> bool:
     """A general tag can close a way, but only the mode's own opens one that is not meant for it."""
-    own = _access(tags, _OWN_KEYS[network])
-    return own != Access.CLOSED if own is not None else usual and _access(tags, _GENERAL_KEYS[network]) != Access.CLOSED
+    mode_access = _access(tags, _MODE_KEYS[network])
+    return (
+        mode_access != Access.CLOSED
+        if mode_access is not None
+        else usual and _access(tags, _GENERAL_KEYS[network]) != Access.CLOSED
+    )
 
 
 def _access(tags: Tags, keys: Iterable[str]) -> Access | None:

@@ -10,7 +10,7 @@ from gis_delivery.city.access import Access, Tags
 from gis_delivery.city.barriers import Barriers, Kind
 from gis_delivery.city.frame import Frame
 from gis_delivery.city.graph import Graph
-from gis_delivery.city.shapes import Element, runs, shape
+from gis_delivery.city.shapes import Element, shape, unbroken_parts
 from gis_delivery.city.tags import BUILDINGS, PIERS, RAILWAYS, WALLS, WATER, WATERWAYS, matches
 
 GAP_M = 1.0
@@ -35,7 +35,7 @@ def barriers(elements: Sequence[Element], frame: Frame, graph: Graph, streets: S
     lines, kinds = _lines(elements, frame)
     is_wall = np.array([kind == "wall" for kind in kinds], bool)
     lines[is_wall] = _without(lines[is_wall], _gaps(_openings(elements, frame, lines[is_wall], gateways)))
-    lines[~is_wall] = _without(lines[~is_wall], _gaps(_meetings(lines[~is_wall], crossings)))
+    lines[~is_wall] = _without(lines[~is_wall], _gaps(_crossing_points(lines[~is_wall], crossings)))
     water = _water(elements, frame, decks)
     parts, owner = shapely.get_parts(np.append(lines, water), return_index=True)
     kinds, kept = kinds + ["water"] * len(water), shapely.length(parts) > 0
@@ -68,7 +68,7 @@ def _lines(elements: Sequence[Element], frame: Frame) -> tuple[np.ndarray, list[
         for element in elements
         if element.id[0] != "n" and (kind := _kind(element.tags))
         for line in (*element.lines, *element.holes)
-        for run in runs(line)
+        for run in unbroken_parts(line)
         if len(run) > 1
     ]
     return frame.project(np.array([line for line, _ in found], object)), [kind for _, kind in found]
@@ -85,21 +85,23 @@ def _openings(elements: Sequence[Element], frame: Frame, walls: np.ndarray, ways
     gates = frame.project(np.array([shape(element, None, area=False).geometry for element in found], object))
     shut = np.array([access.gate_access(element.tags, "foot") >= Access.LOCKED for element in found], bool)
     in_wall = np.unique(shapely.STRtree(walls).query(gates[~shut], "dwithin", ON_WALL_M)[0])
-    openings = np.append(gates[~shut][in_wall], _meetings(walls, ways))
+    openings = np.append(gates[~shut][in_wall], _crossing_points(walls, ways))
     return np.delete(openings, shapely.STRtree(gates[shut]).query(openings, "dwithin", ON_WALL_M)[0])
 
 
 def _water(elements: Sequence[Element], frame: Frame, decks: np.ndarray) -> np.ndarray:
     """Return the open water, less its piers and the `decks` of the ways over it."""
-    wet = [element for element in elements if matches(element.tags, WATER) and not _is_underground(element.tags)]
-    water = shapely.get_parts(shapely.union_all(layers.water(wet, frame).to_numpy()))
+    water_elements = [
+        element for element in elements if matches(element.tags, WATER) and not _is_underground(element.tags)
+    ]
+    water = shapely.get_parts(shapely.union_all(layers.water(water_elements, frame).to_numpy()))
     piers = [shape(element, None, area=False).geometry for element in elements if matches(element.tags, PIERS)]
     decks = np.append(decks, frame.project(np.array(piers, object)))
     over = np.unique(shapely.STRtree(decks).query(water, "intersects")[1])
     return _without(water, shapely.buffer(decks[over], DECK_M, quad_segs=1))
 
 
-def _meetings(lines: np.ndarray, ways: np.ndarray) -> np.ndarray:
+def _crossing_points(lines: np.ndarray, ways: np.ndarray) -> np.ndarray:
     """Return the points at which ways cross lines or end on them."""
     line, way = shapely.STRtree(ways).query(lines, "intersects")
     shared = shapely.get_parts(shapely.intersection(lines[line], ways[way]))

@@ -1,4 +1,4 @@
-"""Water, walls, railways and motorways: what a courier cannot cross between a door and the street."""
+"""Water, walls, railways and motorways: what a rider cannot cross between a door and the street."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -35,7 +35,7 @@ class Barriers:
         met = self._tree.query(shapely.linestrings([start, end]), "intersects")
         return sorted({self.kinds[index] for index in met.tolist()})
 
-    def ashore(self, xy: np.ndarray) -> np.ndarray:
+    def nearest_land(self, xy: np.ndarray) -> np.ndarray:
         """Return a point itself, or if it lies in water the nearest point on land."""
         point = shapely.points(xy)
         if not len(water := self._tree.query(point, "within")) or not shapely.area(self.shapes[water]).any():

@@ -1,8 +1,9 @@
-"""Prepared cities on disk, one file each."""
+"""The file format of a prepared city, which is used both in the cache and in a run's folder."""
 
 import hashlib
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import orjson
@@ -10,7 +11,9 @@ from geopandas import GeoSeries
 from pyproj import CRS
 
 from gis_delivery._util.array_files import READ_ERRORS, pack_geometries, read_arrays, unpack_geometries, write_arrays
+from gis_delivery._util.errors import InputError
 from gis_delivery._util.jit import source_digest
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.city.barriers import Barriers
 from gis_delivery.city.city import City
 from gis_delivery.city.graph import Graph
@@ -19,15 +22,19 @@ from gis_delivery.city.network import StreetNetwork
 from gis_delivery.settings.area import AreaSettings
 from gis_delivery.settings.streets import ROAD_CLASSES, ROADS
 
+FORMAT_VERSION = 1
+"""Increase this whenever the arrays, the metadata or a table's columns change. Keep earlier versions readable."""
+
 
 def cache_folder(area: AreaSettings) -> Path:
+    """Return the folder for cached cities and geometry: GIS_DELIVERY_CACHE if set, or else data/cache/."""
     return Path(os.environ.get("GIS_DELIVERY_CACHE") or area.data_dir / "cache")
 
 
 def cache_path(area: AreaSettings, *key: object) -> Path:
-    """Return the file for the city that `key` describes. The rules that prepare a city are part of its key."""
-    rules = source_digest(Path(__file__).parent), sorted(ROADS), sorted(ROAD_CLASSES)
-    digest = hashlib.sha256(repr((rules, key)).encode()).hexdigest()[:24]
+    """Return the cache file of the city that `key` describes. A change to this package gives a different file."""
+    code_version = source_digest(Path(__file__).parent), sorted(ROADS), sorted(ROAD_CLASSES)
+    digest = hashlib.sha256(repr((code_version, key)).encode()).hexdigest()[:24]
     return cache_folder(area) / f"city-{digest}.npz"
 
 
@@ -38,43 +45,50 @@ def write_city(path: Path, city: City, *, compress: bool = False) -> None:
     arrays["node_ids"] = city.streets.node_ids
     for name, geometry in {**layers, "water": city.water, "barriers": city.streets.barriers.shapes}.items():
         arrays |= pack_geometries(name, geometry)
-    facts = {
+    metadata = {
+        "version": FORMAT_VERSION,
         "crs": city.crs.srs,
         "source": city.source,
         "source_date": city.source_date,
-        "warnings": city.warnings,
+        "warnings": [warning.as_dict() for warning in city.warnings],
         "barrier_kinds": city.streets.barriers.kinds,
         "street_names": city.streets.names,
         "buildings": city.buildings.drop(columns="geometry").to_numpy().tolist(),
         "places": city.places.drop(columns="geometry").to_numpy().tolist(),
     }
-    write_arrays(path, {"facts": np.frombuffer(orjson.dumps(facts), dtype=np.uint8), **arrays}, compress=compress)
+    write_arrays(path, {"metadata": np.frombuffer(orjson.dumps(metadata), dtype=np.uint8), **arrays}, compress=compress)
 
 
 def read_city(path: Path, name: str) -> City | None:
-    """Return a saved city, or None if it is absent or damaged."""
+    """Return a saved city, or None if it is absent or damaged. Raise InputError if its format version is unknown."""
     try:
-        return _city(name, read_arrays(path))
+        arrays = read_arrays(path)
+        metadata = orjson.loads(arrays["metadata"].tobytes())
+        if metadata["version"] != FORMAT_VERSION:
+            raise InputError(
+                f"{path}: its format version is {metadata['version']!r}, and this release reads {FORMAT_VERSION}. "
+                "Upgrade gis-delivery, or build the run again."
+            )
+        return _city(name, metadata, arrays)
     except READ_ERRORS:
         return None
 
 
-def _city(name: str, arrays: dict[str, np.ndarray]) -> City:
-    facts = orjson.loads(arrays["facts"].tobytes())
-    crs = CRS(facts["crs"])
+def _city(name: str, metadata: dict[str, Any], arrays: dict[str, np.ndarray]) -> City:
+    crs = CRS(metadata["crs"])
     graph = Graph(*(arrays[field] for field in Graph._fields))
-    barriers = Barriers(unpack_geometries("barriers", arrays), facts["barrier_kinds"])
+    barriers = Barriers(unpack_geometries("barriers", arrays), metadata["barrier_kinds"])
     return City(
         name=name,
         crs=crs,
         boundary=unpack_geometries("boundary", arrays)[0],
-        buildings=building_table(facts["buildings"], unpack_geometries("buildings", arrays), crs),
-        places=place_table(facts["places"], unpack_geometries("places", arrays), crs),
+        buildings=building_table(metadata["buildings"], unpack_geometries("buildings", arrays), crs),
+        places=place_table(metadata["places"], unpack_geometries("places", arrays), crs),
         water=GeoSeries(unpack_geometries("water", arrays), crs=crs),
         streets=StreetNetwork(
-            crs, graph, arrays["ways"], facts["street_names"], arrays["gates"], barriers, arrays["node_ids"]
+            crs, graph, arrays["ways"], metadata["street_names"], arrays["gates"], barriers, arrays["node_ids"]
         ),
-        source=facts["source"],
-        source_date=facts["source_date"],
-        warnings=tuple(facts["warnings"]),
+        source=metadata["source"],
+        source_date=metadata["source_date"],
+        warnings=tuple(PlanWarning(**warning) for warning in metadata["warnings"]),
     )

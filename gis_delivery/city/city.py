@@ -1,4 +1,4 @@
-"""What the rest of the pipeline knows of a city."""
+"""The prepared map that the rest of the pipeline works on."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,6 +7,7 @@ from geopandas import GeoDataFrame, GeoSeries
 from pyproj import CRS
 from shapely import MultiPolygon, Polygon
 
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.city.network import StreetNetwork
 
 OSM_CREDIT = "© OpenStreetMap contributors, ODbL"
@@ -28,7 +29,7 @@ class City:
     streets: StreetNetwork
     source: str
     source_date: str | None
-    warnings: tuple[str, ...]
+    warnings: tuple[PlanWarning, ...]
 
     @cached_property
     def footprints(self) -> GeoDataFrame:

@@ -1,4 +1,4 @@
-"""Finding an address at which a server accepts connections, and holding a request to that address."""
+"""Find an IP address at which a server accepts connections, and pin requests to that address."""
 
 import socket
 import threading

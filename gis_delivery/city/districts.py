@@ -10,6 +10,7 @@ import numpy as np
 from shapely import Geometry
 
 from gis_delivery._util.errors import InputError, bullet_list
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.city.access import Tags
 from gis_delivery.city.shapes import Element, rings
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from gis_delivery.city.extract import Extract
 
 _NAME_KEY = re.compile(r"((alt|int|loc|official|short)_)?name(:[a-z]{2,3}([-_].+)?)?")
-_RANK = re.compile(r"^cityof|(?<=.)((sub|new)?district|city|county|borough|新?[区區]|街道|[市县縣镇鎮])$")
+_ADMIN_TITLE = re.compile(r"^cityof|(?<=.)((sub|new)?district|city|county|borough|新?[区區]|街道|[市县縣镇鎮])$")
 _REMEDY = "Set another district, or give the area with --bbox W,S,E,N or a boundary file."
 
 
@@ -26,19 +27,19 @@ def districts_called(name: str, known: Mapping[str, Tags]) -> list[str]:
     return [name] if name in known else [key for key, tags in known.items() if is_called(name, tags)]
 
 
-def choose_district(name: str, known: Mapping[str, Tags], source: str) -> tuple[str, list[str]]:
+def choose_district(name: str, known: Mapping[str, Tags], source: str) -> tuple[str, list[PlanWarning]]:
     """Return the id of the boundary called `name`, and a warning if smaller ones are called so too."""
     found = districts_called(name, known)
     if not found:
         named = [key for key in known if _names(known[key])]
-        named.sort(key=lambda key: (-_likeness(name, known[key]), _level(known[key]), key))
+        named.sort(key=lambda key: (-_similarity(name, known[key]), _level(known[key]), key))
         listed = bullet_list([_label(key, known[key]) for key in named])
         raise InputError(
             f"{source} has no district called {name!r}. {_REMEDY} "
             + (f"It has:\n{listed}" if named else "It has no administrative boundaries.")
         )
     # "Futian Sub-district" means that one, whereas "Futian" also fits the district, which is the likelier.
-    if _RANK.search(_plain(name)):
+    if _ADMIN_TITLE.search(_plain(name)):
         found = [key for key in found if _plain(name) in _names(known[key])] or found
     # The ways of a relation often repeat its tags.
     found = [key for key in found if key[0] == "r"] or found
@@ -48,24 +49,25 @@ def choose_district(name: str, known: Mapping[str, Tags], source: str) -> tuple[
         return found[0], []
     if _level(known[found[0]]) == _level(known[found[1]]):
         raise InputError(f"{source} has several districts called {name!r}. Set one's id:\n{bullet_list(labels)}")
-    return found[0], [f"{name!r} was taken as {labels[0]}, not {' or '.join(labels[1:])}. Set an id to choose another."]
+    text = f"{name!r} was taken as {labels[0]}, not {' or '.join(labels[1:])}. Set an id to choose another."
+    return found[0], [PlanWarning("district-ambiguous", text)]
 
 
 def district_outline(elements: Iterable[Element], name: str, source: str) -> Geometry:
-    """Return the polygon of a boundary, which must be whole. `elements` holds it, if the source has it."""
+    """Return the polygon of the boundary among `elements`. Raise InputError if it is missing or incomplete."""
     for element in elements:
-        if (area := _whole(element)) is not None:
+        if (area := _complete_polygon(element)) is not None:
             return area
     raise InputError(f"{source} has only part of the boundary of {name!r}. Use a larger extract. {_REMEDY}")
 
 
-def whole_districts(extract: "Extract") -> dict[str, Geometry]:
+def complete_districts(extract: "Extract") -> dict[str, Geometry]:
     """Return the polygon of each named boundary that the extract has all of, by its names and id."""
     found = extract.read(["boundary"], lambda _, tags: tags["boundary"] == "administrative" and bool(_names(tags)))
-    return {_label(item.id, item.tags): area for item in found if (area := _whole(item)) is not None}
+    return {_label(item.id, item.tags): area for item in found if (area := _complete_polygon(item)) is not None}
 
 
-def _whole(element: Element) -> Geometry | None:
+def _complete_polygon(element: Element) -> Geometry | None:
     if any(np.isnan(line).any() for line in element.lines):
         return None
     area, loose = rings(element)
@@ -74,7 +76,7 @@ def _whole(element: Element) -> Geometry | None:
 
 def is_called(name: str, tags: Tags) -> bool:
     """Whether a name tag says `name`, apart from case, accents, punctuation and words such as District or 区."""
-    return _RANK.sub("", _plain(name)) in {_RANK.sub("", known) for known in _names(tags)}
+    return _ADMIN_TITLE.sub("", _plain(name)) in {_ADMIN_TITLE.sub("", known) for known in _names(tags)}
 
 
 def _names(tags: Tags) -> set[str]:
@@ -85,9 +87,9 @@ def _plain(name: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
 
 
-def _likeness(name: str, tags: Tags) -> float:
-    """Near misses come first in a list; the rest keep their order."""
-    best = max(SequenceMatcher(None, _plain(name), _RANK.sub("", known)).ratio() for known in _names(tags))
+def _similarity(name: str, tags: Tags) -> float:
+    """Score how closely a name matches, for sorting suggestions. Anything but a near miss scores 0."""
+    best = max(SequenceMatcher(None, _plain(name), _ADMIN_TITLE.sub("", known)).ratio() for known in _names(tags))
     return best if best > 0.7 else 0.0
 
 

@@ -31,11 +31,11 @@ RAY_DEGREES = 1.0
 RESUMABLE_DAYS = 7
 """Older replies of an unfinished download are asked for again, since the map will have changed."""
 _ASKED_BY_VALUE = ("building", "highway", "natural", "railway", "waterway")
-"""osmnx matches whole values, so `school` misses `school;kindergarten`. All keys but these bulky ones come whole."""
+"""Only these common keys are filtered by value, since in osmnx `school` misses `school;kindergarten`."""
 _OVERLAP_DEGREES = 1e-5
 
 
-class _Part(NamedTuple):
+class _QueryResult(NamedTuple):
     """What one query returned."""
 
     elements: list[Element]
@@ -49,17 +49,17 @@ class Download:
     def __init__(self, servers: Servers) -> None:
         self.servers = servers
         self._folder = cache_folder(servers.area) / "replies"
-        self._parts: dict[Path, _Part] = {}
+        self._results: dict[Path, _QueryResult] = {}
 
     @property
     def source(self) -> str:
         """The servers that have answered."""
-        return f"Overpass ({', '.join(dict.fromkeys(part.host for part in self._parts.values()))})"
+        return f"Overpass ({', '.join(dict.fromkeys(part.host for part in self._results.values()))})"
 
     @property
     def date(self) -> str | None:
         """The date of the oldest data."""
-        return min((part.date for part in self._parts.values() if part.date), default=None)
+        return min((part.date for part in self._results.values() if part.date), default=None)
 
     def districts(self) -> dict[str, dict[str, str]]:
         """Return the tags of the administrative boundaries in the search box, by id.
@@ -106,7 +106,7 @@ class Download:
 
     def finish(self) -> None:
         """Delete the kept replies: this download's, and any that are too old to resume from."""
-        for path in {*self._parts, *(path for path in self._folder.glob("*") if not _is_recent(path))}:
+        for path in {*self._results, *(path for path in self._folder.glob("*") if not _is_recent(path))}:
             path.unlink(missing_ok=True)
         if self._folder.is_dir() and not any(self._folder.iterdir()):
             shutil.rmtree(self._folder, ignore_errors=True)
@@ -124,7 +124,7 @@ class Download:
             useful_tags_way=list(access.WAY_KEYS),
             useful_tags_node=list(access.NODE_KEYS),
         )
-        return self._part(
+        return self._fetch(
             (tile, classes, access.WAY_KEYS, access.NODE_KEYS),
             ask,
             lambda answer: reply_elements(answer.reply) if answer.result is None else graph_elements(answer.result),
@@ -138,42 +138,42 @@ class Download:
             for key, values in selection.items()
         }
         ask = partial(self.servers.through_osmnx, lambda: osmnx.features_from_bbox(tile, query))
-        found = self._part((tile, query), ask, _assembled)
+        found = self._fetch((tile, query), ask, _assembled)
         return [element for element in found if tags.matches(element.tags, selection)]
 
     def _query(self, statements: str) -> list[Element]:
         ask = partial(self.servers.overpass, statements)
-        return self._part(statements, ask, lambda answer: reply_elements(answer.reply))
+        return self._fetch(statements, ask, lambda answer: reply_elements(answer.reply))
 
-    def _part(
+    def _fetch(
         self, request: object, ask: Callable[[], Answer[Any]], read: Callable[[Answer[Any]], Iterable[Element]]
     ) -> list[Element]:
         path = self._folder / f"{hashlib.sha256(repr(request).encode()).hexdigest()[:24]}.json.gz"
-        if (part := self._kept(path)) is None:
+        if (part := self._load_result(path)) is None:
             answer = ask()
             try:
                 date = str(answer.reply.get("osm3s", {}).get("timestamp_osm_base", ""))[:10]
-                part = _Part(list(read(answer)), answer.host, date)
+                part = _QueryResult(list(read(answer)), answer.host, date)
             except (LookupError, TypeError, ValueError, AttributeError) as error:
                 raise InputError(
                     f"The reply of {answer.host} cannot be read as map data ({error!r}). {self.servers.remedy}"
                 ) from error
-            self._keep(path, part)
-        self._parts[path] = part
+            self._save_result(path, part)
+        self._results[path] = part
         return part.elements
 
-    def _keep(self, path: Path, part: _Part) -> None:
+    def _save_result(self, path: Path, part: _QueryResult) -> None:
         try:
             write_json(path, part._asdict() | {"elements": [_as_row(item) for item in part.elements]}, indent=False)
         except InputError as error:
             self.servers.progress.say(f"A reply was not kept, so a failed download will start again. {error}")
 
-    def _kept(self, path: Path) -> _Part | None:
+    def _load_result(self, path: Path) -> _QueryResult | None:
         if not _is_recent(path):
             return None
         try:
             saved = read_json(path)
-            part = _Part([_from_row(*row) for row in saved["elements"]], saved["host"], saved["date"])
+            part = _QueryResult([_from_row(*row) for row in saved["elements"]], saved["host"], saved["date"])
         except (InputError, LookupError, TypeError, ValueError):
             return None
         # A regional server has nothing outside its region, which says nothing of what another has.
@@ -184,7 +184,7 @@ def _assembled(answer: Answer[Any]) -> Iterator[Element]:
     """Yield osmnx's features, and from the reply itself the relations and any way that osmnx dropped or split.
 
     osmnx leaves out a relation of type `site` and any ring that is broken, and opens holes in an outline that crosses
-    itself. Each would be open sky.
+    itself. Each would leave an obstacle out of the map.
     """
     features = {} if answer.result is None else {item.id: item for item in feature_elements(answer.result)}
     for mapped in reply_elements(answer.reply):

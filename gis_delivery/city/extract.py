@@ -140,10 +140,10 @@ class Extract:
             return np.array([self._position(node) for node in way.nodes] or _MISSING)
 
     def _position(self, node: Any) -> tuple[float, float]:
-        return _degrees(node.location) if node.ref >= 0 else self._drawn_nodes.get(node.ref, (math.nan, math.nan))
+        return _degrees(node.location) if node.ref >= 0 else self._negative_id_nodes.get(node.ref, (math.nan, math.nan))
 
     @cached_property
-    def _drawn_nodes(self) -> dict[int, tuple[float, float]]:
+    def _negative_id_nodes(self) -> dict[int, tuple[float, float]]:
         """Nodes added in an editor have negative ids, which osmium's index does not hold."""
         return {node.id: _degrees(node.location) for node in self._stream(NODE) if node.id < 0}
 

@@ -1,4 +1,4 @@
-"""An area from a place name."""
+"""Geocode a place name to a study area with Nominatim."""
 
 import re
 from typing import Any
@@ -9,15 +9,16 @@ from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
 from gis_delivery._util.errors import InputError, bullet_list
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.city.districts import is_called
 from gis_delivery.city.servers import Servers
 from gis_delivery.city.shapes import polygons
 
 
-def geocode(place: str, servers: Servers) -> tuple[Geometry, list[str]]:
+def geocode(place: str, servers: Servers) -> tuple[Geometry, list[PlanWarning]]:
     """Return the outline of a town or district of this name, and a warning that says which one it is.
 
-    A geocoder always offers something: for a town that has no outline, perhaps a shop or a park named after it.
+    Results are filtered by name and type, since a geocoder may return a shop or a park that is named after the town.
     """
     results = [result for result in servers.nominatim(place) if isinstance(result, dict)]
     name = re.split("[,，]", place)[0]
@@ -31,7 +32,8 @@ def geocode(place: str, servers: Servers) -> tuple[Geometry, list[str]]:
         )
     result, outline = areas[0]
     others = f" Others of that name: {'; '.join(_label(other) for other, _ in areas[1:4])}." if areas[1:] else ""
-    return outline, [f"{place!r} was taken as {_label(result)}. Check the area on the map.{others}"]
+    text = f"{place!r} was taken as {_label(result)}. Check the area on the map.{others}"
+    return outline, [PlanWarning("place-geocoded", text, "info")]
 
 
 def _is_named(result: dict[str, Any], name: str) -> bool:

@@ -1,4 +1,4 @@
-"""Streets as straight segments, and the ways to cut them."""
+"""The street graph as arrays of straight segments, with operations to split, clip and filter it."""
 
 from typing import NamedTuple, Self
 
@@ -60,8 +60,8 @@ class Graph(NamedTuple):
         squared = np.maximum((step**2).sum(axis=1), 1e-12)
         share = ((xy - tail) * step).sum(axis=1) / squared
         # Rounding must not put a point on a junction just inside a one-way street, a whole block from the others.
-        slack = 1e-6 / np.sqrt(squared)
-        return np.where(share < slack, 0.0, np.where(share > 1 - slack, 1.0, share))
+        tolerance = 1e-6 / np.sqrt(squared)
+        return np.where(share < tolerance, 0.0, np.where(share > 1 - tolerance, 1.0, share))
 
     def split(self, segment: np.ndarray, share: np.ndarray) -> tuple["Graph", np.ndarray]:
         """Return the graph with a node at each of these places, and those nodes."""

@@ -10,10 +10,11 @@ import shapely
 from geopandas import GeoDataFrame, GeoSeries
 from pyproj import CRS
 
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.city.frame import BUILDING_MARGIN_M, MARGIN_M, Frame
 from gis_delivery.city.heights.tags import building_height
-from gis_delivery.city.shapes import Element, outlines, rings, runs, shape
-from gis_delivery.city.structures import POINT_RADIUS_M, Structure, hung_from_supports, structure
+from gis_delivery.city.shapes import Element, outlines, rings, shape, unbroken_parts
+from gis_delivery.city.structures import POINT_RADIUS_M, Structure, structure, with_support_heights
 from gis_delivery.city.tags import (
     BUILDINGS,
     MERCHANTS,
@@ -50,35 +51,38 @@ def place_table(rows: Sequence[Sequence[object]], geometry: np.ndarray, crs: CRS
     return _table(_PLACE_COLUMNS, rows, geometry, crs)
 
 
-def buildings(elements: Sequence[Element], frame: Frame, edge: Bounds | None) -> tuple[GeoDataFrame, list[str]]:
+def buildings(
+    elements: Sequence[Element], frame: Frame, extract_bounds: Bounds | None
+) -> tuple[GeoDataFrame, list[PlanWarning]]:
     """Return the buildings, parts, tall structures and overhead lines in and near the area, and warnings."""
-    structures = hung_from_supports([(item, own) for item in elements if (own := structure(item.tags))])
+    structures = with_support_heights([(item, obstacle) for item in elements if (obstacle := structure(item.tags))])
     found = [(row, element) for element in elements if (row := _building_row(element, structures.get(element.id)))]
-    lonlat, broken = _footprints([element for _, element in found], structures, frame, edge)
+    lonlat, broken = _footprints([element for _, element in found], structures, frame, extract_bounds)
     geometry = _projected(lonlat, frame)
     thin = shapely.area(geometry) == 0
     for index, (_, element) in enumerate(found):
-        own = structures.get(element.id)
-        if thin[index] or (own and own.turns):
-            geometry[index] = geometry[index].buffer(own.radius_m if own else POINT_RADIUS_M, quad_segs=4)
+        obstacle = structures.get(element.id)
+        if thin[index] or (obstacle and obstacle.rotates):
+            geometry[index] = geometry[index].buffer(obstacle.radius_m if obstacle else POINT_RADIUS_M, quad_segs=4)
     surroundings = frame.boundary.buffer(BUILDING_MARGIN_M)
     shapely.prepare(surroundings)
     near = np.flatnonzero(shapely.intersects(surroundings, geometry))
     clipped = broken[near].sum()
-    warnings = [f"{clipped} building outlines are incomplete in the map data; each is taken as the hull of the rest."]
-    return building_table([found[index][0] for index in near], geometry[near], frame.crs), warnings if clipped else []
+    text = f"{clipped} building outlines are incomplete in the map data; each is taken as the hull of the rest."
+    warnings = [PlanWarning("incomplete-building-outlines", text, "safety")] if clipped else []
+    return building_table([found[index][0] for index in near], geometry[near], frame.crs), warnings
 
 
 def places(
-    elements: Sequence[Element], selection: Selection, frame: Frame, edge: Bounds | None
-) -> tuple[GeoDataFrame, list[str]]:
+    elements: Sequence[Element], selection: Selection, frame: Frame, extract_bounds: Bounds | None
+) -> tuple[GeoDataFrame, list[PlanWarning]]:
     """Return the places in and around the area, and warnings."""
     window = shapely.box(*frame.window(MARGIN_M))
     rows, geometry, clipped = [], [], []
     for element in elements:
         if not matches(element.tags, selection):
             continue
-        outline = shape(element, edge, area=is_always_an_area(element.tags))
+        outline = shape(element, extract_bounds, area=is_always_an_area(element.tags))
         inside = outline.geometry if window.covers(outline.geometry) else outline.geometry.intersection(window)
         if inside.is_empty:
             continue
@@ -88,20 +92,19 @@ def places(
         if outline.clipped and not matches(element.tags, MERCHANTS):
             clipped.append(f"{name} ({element.id})" if name else element.id)
     names = ", ".join(clipped[:5]) + (f" and {len(clipped) - 5} more" if len(clipped) > 5 else "")
-    warnings = [
+    text = (
         f"The map data has only part of the outline of {names}. Each is taken as the hull of that part and may "
         "really be larger; a larger extract would settle it."
-    ]
-    return place_table(
-        rows, _projected(np.array(geometry, dtype=object), frame), frame.crs
-    ), warnings if clipped else []
+    )
+    warnings = [PlanWarning("incomplete-place-outlines", text, "safety")] if clipped else []
+    return place_table(rows, _projected(np.array(geometry, dtype=object), frame), frame.crs), warnings
 
 
 def water(elements: Sequence[Element], frame: Frame) -> GeoSeries:
     """Return lakes, rivers and the sea. An incomplete outline is left out, as its hull would flood the land."""
-    wet = [element for element in elements if element.id[0] != "n" and matches(element.tags, WATER)]
-    coast = [element for element in wet if element.tags.get("natural") == "coastline"]
-    inland = [rings(element)[0] for element in wet if element.tags.get("natural") != "coastline"]
+    water_elements = [element for element in elements if element.id[0] != "n" and matches(element.tags, WATER)]
+    coast = [element for element in water_elements if element.tags.get("natural") == "coastline"]
+    inland = [rings(element)[0] for element in water_elements if element.tags.get("natural") != "coastline"]
     window = shapely.box(*frame.window(BUILDING_MARGIN_M))
     # The coast of an extract often ends just beyond the area, and then divides only a tighter box.
     sea = _sea(coast, window) or _sea(coast, frame.lonlat.envelope)
@@ -111,7 +114,7 @@ def water(elements: Sequence[Element], frame: Frame) -> GeoSeries:
 
 def _sea(coast: Sequence[Element], box: shapely.Polygon) -> list[shapely.Polygon]:
     """OSM draws coastlines with the water on their right, so the sea is each face that lies on no left side."""
-    lines = [run for element in coast for line in element.lines for run in runs(line) if len(run) > 1]
+    lines = [run for element in coast for line in element.lines for run in unbroken_parts(line) if len(run) > 1]
     if not lines:
         return []
     faces = shapely.polygonize(shapely.get_parts(shapely.union_all([box.exterior, *map(shapely.linestrings, lines)])))
@@ -124,10 +127,10 @@ def _sea(coast: Sequence[Element], box: shapely.Polygon) -> list[shapely.Polygon
     ]
 
 
-def _building_row(element: Element, own: Structure | None) -> tuple[object, ...] | None:
+def _building_row(element: Element, obstacle: Structure | None) -> tuple[object, ...] | None:
     tags, is_node = element.tags, element.id[0] == "n"
     key = first_match(tags, BUILDINGS)
-    if own is None:
+    if obstacle is None:
         if key is None:
             return None
         height = building_height(tags)
@@ -135,26 +138,26 @@ def _building_row(element: Element, own: Structure | None) -> tuple[object, ...]
         if is_node and math.isnan(height.metres):
             return None
         return (element.id, display_name(tags), tags[key], key == "building:part", *height, "building", math.nan)
-    kind, form = (tags[key], "building") if key and not is_node else (own.kind, own.form)
-    return (element.id, display_name(tags), kind, key == "building:part", *own.height, form, own.assumed_m)
+    kind, form = (tags[key], "building") if key and not is_node else (obstacle.kind, obstacle.form)
+    return (element.id, display_name(tags), kind, key == "building:part", *obstacle.height, form, obstacle.assumed_m)
 
 
 def _footprints(
-    elements: Sequence[Element], structures: Mapping[str, Structure], frame: Frame, edge: Bounds | None
+    elements: Sequence[Element], structures: Mapping[str, Structure], frame: Frame, extract_bounds: Bounds | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the geometry of each element, and whether it is a guess. Only a building must be an area."""
     is_building = np.array([matches(element.tags, BUILDINGS) for element in elements], dtype=bool)
     geometry, broken = np.full(len(elements), None), np.zeros(len(elements), dtype=bool)
-    geometry[is_building], broken[is_building] = outlines(list(compress(elements, is_building)), edge)
+    geometry[is_building], broken[is_building] = outlines(list(compress(elements, is_building)), extract_bounds)
     window = shapely.box(*frame.window(MARGIN_M))
     for index in np.flatnonzero(~is_building).tolist():
         element = elements[index]
         if structures[element.id].form == "overhead_line" and element.id[0] == "w":
             # Wires run straight from one known support to the next, and a loop of them encloses nothing.
-            known = np.vstack(runs(element.lines[0]))
+            known = np.vstack(unbroken_parts(element.lines[0]))
             geometry[index] = shapely.linestrings(np.vstack([known, known[-1]])).intersection(window)
         else:
-            geometry[index], broken[index] = shape(element, edge, area=False)
+            geometry[index], broken[index] = shape(element, extract_bounds, area=False)
     return geometry, broken
 
 

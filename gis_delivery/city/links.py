@@ -1,4 +1,7 @@
-"""Door links: the shortest way from each door to a street that crosses no barrier."""
+"""Links from doors to the street network: the shortest connection that crosses no barrier.
+
+A link is straight where it can be. Otherwise it is found by A* search on the visibility graph of the barriers' corners.
+"""
 
 import heapq
 from functools import cached_property
@@ -11,11 +14,11 @@ from scipy.spatial import KDTree
 from gis_delivery.city.barriers import Barriers, Kind
 from gis_delivery.city.graph import Graph
 
-AFLOAT_M = 25.0
+MAX_OFFSHORE_M = 25.0
 """A door in water this close to the bank is taken to be a moored boat, or a building that overhangs the water."""
 FIRST_DETOUR_M = 20.0
-"""Most ways round are short, so the search starts with this much to spare and widens only if it finds none."""
-_WORDS: dict[Kind, str] = {
+"""Most ways round are short, so the search starts with this much allowance and widens only if it finds none."""
+_BARRIER_PHRASES: dict[Kind, str] = {
     "water": "water",
     "wall": "a wall or fence",
     "railway": "a railway",
@@ -68,31 +71,34 @@ class Linker:
                 segment[index], metres[index], links.bends[index] = detour
                 share[index] = self._graph.share_along(segment[[index]], detour.points[-1:])[0]
             else:
-                metres[index], links.unreachable[index] = np.inf, self._why(door, nearest[index], max_link_m)
+                metres[index], links.unreachable[index] = (
+                    np.inf,
+                    self._unreachable_reason(door, nearest[index], max_link_m),
+                )
         return links
 
-    def _why(self, door: np.ndarray, nearest: np.ndarray, max_link_m: float) -> str:
-        kinds = [_WORDS[kind] for kind in self._barriers.kinds_between(door, nearest)]
+    def _unreachable_reason(self, door: np.ndarray, nearest: np.ndarray, max_link_m: float) -> str:
+        kinds = [_BARRIER_PHRASES[kind] for kind in self._barriers.kinds_between(door, nearest)]
         return (
             f"{' and '.join(kinds)} {'lie' if len(kinds) > 1 else 'lies'} between it and the nearest street, "
             f"and the map shows no way to a street within {max_link_m:g} m"
         )
 
     def _detour(self, door: np.ndarray, straight_m: float, max_link_m: float) -> _Detour | None:
-        start = self._barriers.ashore(door)
-        afloat_m = float(np.hypot(*(start - door)))
-        spare_m, limit_m = FIRST_DETOUR_M, 0.0
-        while limit_m < max_link_m and afloat_m <= AFLOAT_M:
-            limit_m, spare_m = min(straight_m + spare_m, max_link_m), 3 * spare_m
-            if found := self._search(start, limit_m - afloat_m):
-                return found._replace(metres=found.metres + afloat_m)
+        start = self._barriers.nearest_land(door)
+        offshore_m = float(np.hypot(*(start - door)))
+        allowance_m, limit_m = FIRST_DETOUR_M, 0.0
+        while limit_m < max_link_m and offshore_m <= MAX_OFFSHORE_M:
+            limit_m, allowance_m = min(straight_m + allowance_m, max_link_m), 3 * allowance_m
+            if found := self._search(start, limit_m - offshore_m):
+                return found._replace(metres=found.metres + offshore_m)
         return None
 
     def _search(self, start: np.ndarray, limit_m: float) -> _Detour | None:
         """Return the shortest way to a street, if one is within `limit_m`, by A* search over the barriers' corners."""
         corners = np.array(self._corners.query_ball_point(start, limit_m, return_sorted=True), dtype=int)
         xy = np.vstack([start, self._barriers.corners[corners]])
-        ahead = np.append(0.0, self._to_street_m(corners))
+        heuristic_m = np.append(0.0, self._to_street_m(corners))
         reached, before = np.append(0.0, np.full(len(corners), np.inf)), np.full(len(xy), -1)
         queue, best = [(0.0, 0.0, 0)], None
         while queue and queue[0][0] < limit_m:
@@ -102,11 +108,11 @@ class Linker:
             if street := self._nearest_in_sight(xy[here], limit_m - so_far):
                 best, limit_m = (street[0], here), so_far + street[1]
             onward = so_far + np.hypot(*(xy - xy[here]).T)
-            better = np.flatnonzero((onward < reached) & (onward + ahead < limit_m))
+            better = np.flatnonzero((onward < reached) & (onward + heuristic_m < limit_m))
             better = better[~self._barriers.cross(xy[here], xy[better])]
             reached[better], before[better] = onward[better], here
             for corner in better.tolist():
-                heapq.heappush(queue, (onward[corner] + ahead[corner], onward[corner], corner))
+                heapq.heappush(queue, (onward[corner] + heuristic_m[corner], onward[corner], corner))
         if best is None:
             return None
         walk = [best[1]]

@@ -1,4 +1,4 @@
-"""The way in: a city from the cache, an extract or a download."""
+"""Load a city from the cache, an OSM extract or a download."""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -33,9 +33,9 @@ def load_city(
 
     `boundary` is the content of `area.boundary` in WGS84, and `place_keys` are further OSM keys whose objects are
     wanted as places. `name` finds an extract in data/osm/, and is geocoded if nothing else says where the city is.
-    A city that is made with the user's `own` osmnx data is not cached.
+    A city that is made with the user's osmnx data (`own`) is not cached.
     """
-    outline = _given_outline(area, boundary) or own.outline()
+    outline = _requested_outline(area, boundary) or own.outline()
     path = find_extract(name, area)
     source = fingerprint(path) if path else "download"
     where = outline.wkb if outline else (area.district, area.search_bbox, area.place or (None if path else name))
@@ -67,7 +67,7 @@ def read_buildings(path: Path, bbox: Bounds | None = None) -> GeoDataFrame:
     return extract_buildings(path, bbox)
 
 
-def _given_outline(area: AreaSettings, boundary: Geometry | None) -> Geometry | None:
+def _requested_outline(area: AreaSettings, boundary: Geometry | None) -> Geometry | None:
     if area.bbox is not None:
         outline, what = shapely.box(*area.bbox), "The bounding box"
     elif boundary is not None:

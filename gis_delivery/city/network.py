@@ -1,4 +1,4 @@
-"""Every street of a city, with who may use it."""
+"""The street network of a city, with the access rules of each way and gate."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ WAY_TYPE = np.dtype(
         ("highway", "U16"),
         ("ebike", "u1"),
         ("foot", "u1"),
-        ("ground", "?"),
+        ("ground_level", "?"),
         ("ebike_through", "?"),
         ("foot_through", "?"),
     ]
@@ -44,10 +44,10 @@ class StreetNetwork:
     crs: CRS
     graph: Graph
     ways: np.ndarray
-    """Records of WAY_TYPE, with a `Direction` for each kind of courier and whether it may pass through."""
+    """Records of WAY_TYPE, with a `Direction` for each kind of rider and whether it may pass through."""
     names: Sequence[str | None]
     gates: np.ndarray
-    """Records of GATE_TYPE: the nodes that stop some courier, with an `Access` for each kind."""
+    """Records of GATE_TYPE: the nodes that stop some rider, with an `Access` for each kind."""
     barriers: Barriers
     node_ids: np.ndarray
     """The OSM id of each node of the graph."""
@@ -63,13 +63,13 @@ class StreetNetwork:
         return GeoDataFrame({"highway": self.ways["highway"][way], "name": names}, geometry=lines, crs=self.crs)
 
     def serves(self, network: Network) -> bool:
-        """Whether any street is open to this kind of courier."""
+        """Whether any street is open to this kind of rider."""
         return bool(self.ways[network][self.graph.way].any())
 
     def router(self, streets: StreetSettings, speed_kmh: float, closed: shapely.Geometry | None = None) -> Router:
         """Return a router over the streets that `streets.network` may use outside `closed`."""
         usable = open_streets(self.graph, self.ways, self.gates, streets.network, closed)
-        if not usable.at_ground.any():
+        if not usable.ground_level_segments.any():
             remedy = "Close fewer streets" if closed is not None else "Choose a larger area or another network"
             raise InputError(f"No connected street at ground level is open to the {streets.network} network. {remedy}.")
         return Router(usable, self.ways, self.barriers, streets, speed_kmh)

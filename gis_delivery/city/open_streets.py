@@ -1,4 +1,4 @@
-"""The streets that one kind of courier can use: the public network, and the private roads that lead off it."""
+"""The streets that one kind of rider can use: the public network, and the private roads that lead off it."""
 
 from typing import NamedTuple, Self
 
@@ -18,15 +18,15 @@ class OpenStreets(NamedTuple):
     """For each way, the `Direction` in which it may be used."""
     through: np.ndarray
     """For each way, whether it is open to through traffic."""
-    ground: np.ndarray
+    ground_level: np.ndarray
     """For each way, whether a door can be joined to it."""
     public: np.ndarray
     """For each node, whether it is in the public network: the largest that through streets connect both ways."""
 
     @property
-    def at_ground(self) -> np.ndarray:
+    def ground_level_segments(self) -> np.ndarray:
         """Mark the segments that a door can be joined to."""
-        return self.ground[self.graph.way] & (self.graph.lengths() > 0)
+        return self.ground_level[self.graph.way] & (self.graph.lengths() > 0)
 
     def public_segments(self) -> np.ndarray:
         """Mark the segments of the public network."""
@@ -45,7 +45,7 @@ def open_streets(
 ) -> OpenStreets:
     """Return what `network` can use of a `StreetNetwork`'s graph, ways and gates outside `closed`."""
     directions = np.append(ways[network], np.uint8(Direction.BOTH))
-    through, ground = np.append(ways[f"{network}_through"], False), np.append(ways["ground"], False)
+    through, ground_level = np.append(ways[f"{network}_through"], False), np.append(ways["ground_level"], False)
     graph = graph.only(directions[graph.way] > 0)
     if closed is not None:
         graph = graph.outside(closed)
@@ -61,4 +61,4 @@ def open_streets(
         only_way_in = gate[locked & ~graph.strong_component(directions, public)[side]]
         graph = graph.joined(passages[np.isin(gate, only_way_in)], -1)
     reached = graph.strong_component(directions, public)
-    return OpenStreets(graph.only(reached[graph.ends].all(axis=1)), directions, through, ground, public)
+    return OpenStreets(graph.only(reached[graph.ends].all(axis=1)), directions, through, ground_level, public)

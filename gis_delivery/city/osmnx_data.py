@@ -30,7 +30,7 @@ _HULL_RATIO = 0.3
 _HULL_PADDING_DEGREES = 0.0003
 _FIRST_FEATURE = 10**9
 """Features with no OSM id are numbered from here, clear of the ways that are made from a graph's edges."""
-_TURNED_ROUND = ("-1", "reverse", "T")
+_REVERSED_ONEWAY = ("-1", "reverse", "T")
 """osmnx reverses a way with one of these `oneway` values, even when it leaves the tag as it is."""
 _ONE_WAY_KEYS = ("oneway", "junction", "cycleway")
 
@@ -57,7 +57,7 @@ class OsmnxData:
         """Whether a city can be planned on this alone, with nothing downloaded."""
         return self.streets is not None and self.features is not None
 
-    def laid_over(self, mapped: list[Element]) -> list[Element]:
+    def overlay(self, mapped: list[Element]) -> list[Element]:
         """Return the `mapped` elements with the user's streets in place of theirs, and the user's features added."""
         if self.streets is not None:
             # Nobody rides on a motorway, but it still stands between a door and a street.
@@ -146,7 +146,7 @@ def _mapped_ways(graph: "MultiDiGraph", positions: Mapping[int, list[float]]) ->
     segments: dict[int, list[tuple[int, int]]] = defaultdict(list)
     attributes = {}
     for tail, head, edge in graph.edges(data=True):
-        segments[edge["osmid"]].append((head, tail) if edge.get("oneway") in _TURNED_ROUND else (tail, head))
+        segments[edge["osmid"]].append((head, tail) if edge.get("oneway") in _REVERSED_ONEWAY else (tail, head))
         attributes[edge["osmid"]] = edge
     for number, pairs in segments.items():
         yield way_from_segments(f"w{number}", _tags(attributes[number], WAY_KEYS), pairs, positions)

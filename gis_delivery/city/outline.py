@@ -1,11 +1,12 @@
-"""The study area, where it has to come from an extract or fit within one."""
+"""Derive a study area from an extract, or clip one to the extract's bounds."""
 
 import numpy as np
 import shapely
 from shapely import Geometry
 
 from gis_delivery._util.errors import InputError
-from gis_delivery.city.districts import whole_districts
+from gis_delivery._util.warning import PlanWarning
+from gis_delivery.city.districts import complete_districts
 from gis_delivery.city.extract import Extract
 from gis_delivery.city.frame import check_size
 from gis_delivery.city.shapes import polygons
@@ -17,7 +18,7 @@ _DISTRICT_SHARE_OF_BOX = 0.75
 """A district that fills more of the box leaves out too little to be worth the surprise."""
 
 
-def whole_extract(extract: Extract) -> tuple[Geometry, list[str]]:
+def area_of_extract(extract: Extract) -> tuple[Geometry, list[PlanWarning]]:
     """Return the area that an extract was cut to, which is a box or a district, and a warning that names a district."""
     if extract.bounds is not None:
         check_size(shapely.box(*extract.bounds), str(extract.path))
@@ -28,7 +29,7 @@ def whole_extract(extract: Extract) -> tuple[Geometry, list[str]]:
     check_size(box, str(extract.path))
     fitting = [
         (inside, label)
-        for label, outline in whole_districts(extract).items()
+        for label, outline in complete_districts(extract).items()
         if (inside := outline if box.covers(outline) else polygons(outline.intersection(box))).area
         < _DISTRICT_SHARE_OF_BOX * box.area
         and shapely.contains_xy(inside, streets).mean() >= _DISTRICT_SHARE_OF_STREETS
@@ -36,7 +37,8 @@ def whole_extract(extract: Extract) -> tuple[Geometry, list[str]]:
     if not fitting:
         return box, []
     outline, label = min(fitting, key=lambda district: district[0].area)
-    return outline, [f"The area is {label}, which holds most of the extract's streets. Use --bbox for another."]
+    text = f"The area is {label}, which holds most of the extract's streets. Use --bbox for another."
+    return outline, [PlanWarning("area-inferred", text, "info")]
 
 
 def _mapped_box(extract: Extract, points: np.ndarray) -> Geometry:
@@ -57,15 +59,16 @@ def box_around(points: np.ndarray) -> Geometry:
     return shapely.box(*(points.min(axis=0) - _PADDING_DEGREES), *(points.max(axis=0) + _PADDING_DEGREES))
 
 
-def within_extract(outline: Geometry, extract: Extract) -> tuple[Geometry, list[str]]:
-    """Cut an area to the extract's declared bounds, beyond which the sky would only seem empty."""
+def within_extract(outline: Geometry, extract: Extract) -> tuple[Geometry, list[PlanWarning]]:
+    """Clip an area to the extract's declared bounds, since obstacles beyond them are unknown."""
     if extract.bounds is None or shapely.box(*extract.bounds).covers(outline):
         return outline, []
     inside = polygons(outline.intersection(shapely.box(*extract.bounds)))
     if inside.is_empty:
         raise outside_error(outline, extract)
-    lost = 1 - inside.area / outline.area
-    return inside, [f"{lost:.1%} of the area lies outside {extract.path.name} and is left out."] if lost > 5e-4 else []
+    outside_share = 1 - inside.area / outline.area
+    text = f"{outside_share:.1%} of the area lies outside {extract.path.name} and is left out."
+    return inside, [PlanWarning("area-clipped-to-extract", text)] if outside_share > 5e-4 else []
 
 
 def outside_error(outline: Geometry, extract: Extract) -> InputError:

@@ -1,4 +1,4 @@
-"""Best paths between stops on the streets, searched on a graph of junctions alone."""
+"""Shortest or fastest street paths, by Dijkstra's algorithm on a graph that is contracted to its junctions."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -15,7 +15,7 @@ CHUNK_CELLS = 500_000
 
 
 class Traffic(NamedTuple):
-    """What turns metres into minutes."""
+    """The speeds and signal delay that convert distances to travel times."""
 
     way_min_per_m: np.ndarray
     signal_min: float

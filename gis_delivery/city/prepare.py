@@ -12,6 +12,7 @@ from shapely import Geometry
 
 from gis_delivery._util.errors import InputError
 from gis_delivery._util.progress import Progress
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.city import layers, tags
 from gis_delivery.city.city import City
 from gis_delivery.city.districts import choose_district, district_outline, districts_called
@@ -21,7 +22,7 @@ from gis_delivery.city.frame import BUILDING_MARGIN_M, MARGIN_M, Frame, check_si
 from gis_delivery.city.geocode import geocode
 from gis_delivery.city.network import street_network
 from gis_delivery.city.osmnx_data import OsmnxData
-from gis_delivery.city.outline import box_around, outside_error, whole_extract, within_extract
+from gis_delivery.city.outline import area_of_extract, box_around, outside_error, within_extract
 from gis_delivery.city.servers import Servers
 from gis_delivery.city.shapes import Element, merged
 from gis_delivery.city.sources import how_to_get_an_extract, no_room_error
@@ -37,10 +38,10 @@ def prepare_city(
     path: Path | None,
     outline: Geometry | None,
     place_keys: Collection[str],
-    own: OsmnxData,
+    user_data: OsmnxData,
     progress: Progress,
 ) -> City:
-    """Return the city in the extract at `path`, or with none download what the user's `own` data leaves out.
+    """Return the city in the extract at `path`, or with none download what `user_data` leaves out.
 
     `outline` is the area, if it was given.
     """
@@ -58,24 +59,24 @@ def prepare_city(
             frame, warnings = Frame(outline), warnings + cut
             progress.advance(0.6, "reading the map")
             found = _read(extract, tags.merge(_OBSTACLES, around, tags.STREETS), frame.window(MARGIN_M))
-            source, date, edge = extract.path.name, extract.date, extract.bounds
-        elif own.is_complete:
-            frame, found, source, date, edge = Frame(outline), [], "", None, None
-            warnings += _unchecked_places(own)
+            source, date, extract_bounds = extract.path.name, extract.date, extract.bounds
+        elif user_data.is_complete:
+            frame, found, source, date, extract_bounds = Frame(outline), [], "", None, None
+            warnings += _missing_places_warnings(user_data)
         else:
             frame = Frame(outline)
-            found = download.city(frame, _OBSTACLES, around, places, streets=own.streets is None)
-            source, date, edge = download.source, download.date, None
-        elements = merged(canonical_streets(own.laid_over(found), frame.window(MARGIN_M)))
+            found = download.city(frame, _OBSTACLES, around, places, streets=user_data.streets is None)
+            source, date, extract_bounds = download.source, download.date, None
+        elements = merged(canonical_streets(user_data.overlay(found), frame.window(MARGIN_M)))
         streets = street_network(elements, frame, shapely.box(*frame.window(MARGIN_M)))
         download.finish()
         if not streets.edges.intersects(frame.boundary).any():
-            holder = "The graph" if own.streets is not None else "OpenStreetMap"
+            holder = "The graph" if user_data.streets is not None else "OpenStreetMap"
             empty = InputError(f"{holder} has no streets in this area. Check that it is {name}, longitude first.")
-            raise outside_error(outline, extract) if extract and own.streets is None else empty
+            raise outside_error(outline, extract) if extract and user_data.streets is None else empty
     progress.advance(0.8, "preparing buildings and places")
-    buildings, broken_buildings = layers.buildings(elements, frame, edge)
-    mapped_places, broken_places = layers.places(elements, places, frame, edge)
+    buildings, broken_buildings = layers.buildings(elements, frame, extract_bounds)
+    mapped_places, broken_places = layers.places(elements, places, frame, extract_bounds)
     return City(
         name=name,
         crs=frame.crs,
@@ -84,9 +85,9 @@ def prepare_city(
         places=mapped_places,
         water=layers.water(elements, frame),
         streets=streets,
-        source=" and ".join(filter(None, ["your own osmnx data" if own else "", source])),
+        source=" and ".join(filter(None, ["your own osmnx data" if user_data else "", source])),
         source_date=date,
-        warnings=(*warnings, *broken_buildings, *broken_places, *_unmapped(buildings, frame)),
+        warnings=(*warnings, *broken_buildings, *broken_places, *_unmapped_area_warnings(buildings, frame)),
     )
 
 
@@ -113,7 +114,7 @@ def _scratch() -> Iterator[Path]:
 
 
 def _is_of_another_district(extract: Extract, area: AreaSettings) -> bool:
-    """An extract that was only found in data/osm/ must not stand in the way of the city's other districts."""
+    """Whether an extract found in data/osm/ lacks the requested district, which is then downloaded instead."""
     if area.osm or area.packaged or area.district is None or area.search_bbox is None:
         return False
     return not districts_called(area.district, extract.tagged("boundary", "administrative"))
@@ -125,7 +126,7 @@ def _read(extract: Extract, selection: tags.Selection, window: Bounds) -> list[E
 
 def _find_outline(
     name: str, area: AreaSettings, extract: Extract | None, download: Download
-) -> tuple[Geometry, list[str]]:
+) -> tuple[Geometry, list[PlanWarning]]:
     if area.district is not None:
         source = str(extract.path) if extract else "OpenStreetMap, within area.search_bbox,"
         known = extract.tagged("boundary", "administrative") if extract else download.districts()
@@ -136,25 +137,28 @@ def _find_outline(
         what = area.place or name
         outline, warnings = geocode(what, download.servers)
     else:
-        return whole_extract(extract)
+        return area_of_extract(extract)
     check_size(outline, what)
     return outline, warnings
 
 
-def _unmapped(buildings: GeoDataFrame, frame: Frame) -> list[str]:
-    """Warn where an area reaches well beyond the mapped buildings, as the sky there only seems to be open."""
+def _unmapped_area_warnings(buildings: GeoDataFrame, frame: Frame) -> list[PlanWarning]:
+    """Warn if the area reaches well beyond the mapped buildings, since obstacles there are unknown."""
     buildings = buildings[buildings["form"] == "building"]
     mapped = shapely.box(*buildings.total_bounds).buffer(BUILDING_MARGIN_M) if len(buildings) else shapely.Polygon()
     share = frame.boundary.difference(mapped).area / frame.boundary.area
-    warning = f"The map has no buildings in at least {share:.0%} of the area. Any that stand there are not avoided."
-    return [warning] if share > 0.25 else []
+    text = f"The map has no buildings in at least {share:.0%} of the area. Any that stand there are not avoided."
+    return [PlanWarning("buildings-unmapped", text, "safety")] if share > 0.25 else []
 
 
-def _unchecked_places(own: OsmnxData) -> list[str]:
+def _missing_places_warnings(user_data: OsmnxData) -> list[PlanWarning]:
     """Warn if the user fetched buildings alone, since an airport or a barracks is then missing from the map."""
-    if any(tags.matches(item.tags, tags.RESTRICTED) and "building" not in item.tags for item in own.features or ()):
+    if any(
+        tags.matches(item.tags, tags.RESTRICTED) and "building" not in item.tags for item in user_data.features or ()
+    ):
         return []
-    return [
+    text = (
         "The map is your graph and buildings alone, so airports, military land, masts and water are not on it. Add "
         "them to the features, or give an extract with osm=FILE."
-    ]
+    )
+    return [PlanWarning("restricted-places-missing", text, "safety")]

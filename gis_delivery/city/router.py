@@ -1,4 +1,4 @@
-"""From doors to the streets that a courier can use."""
+"""Snap doors to the street network, and find the routes between them."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -23,7 +23,7 @@ class Snaps(NamedTuple):
 
 
 class Router:
-    """Routes over the largest set of open streets that can all be reached from each other."""
+    """Routes riders over the largest strongly connected component of the streets that they may use."""
 
     def __init__(
         self, streets: OpenStreets, ways: np.ndarray, barriers: Barriers, settings: StreetSettings, speed_kmh: float
@@ -31,7 +31,7 @@ class Router:
         self.streets, self._graph = streets, streets.graph
         self._max_link_m = settings.max_link_m
         self._traffic = _traffic(ways["highway"], settings, speed_kmh) if settings.has_traffic else None
-        self._linker = Linker(streets.graph, np.flatnonzero(streets.at_ground), barriers)
+        self._linker = Linker(streets.graph, np.flatnonzero(streets.ground_level_segments), barriers)
 
     def snap(self, xy: ArrayLike, max_link_m: float | None = None) -> Snaps:
         """Return the nearest point to each of `xy` on a street at ground level that no barrier keeps it from.
@@ -44,13 +44,13 @@ class Router:
 
     def roadside(self, spacing_m: float) -> tuple[np.ndarray, np.ndarray]:
         """Return points every `spacing_m` along the public streets at ground level, and unit normals to their left."""
-        public = self.streets.at_ground & self.streets.public_segments()
-        ground = np.flatnonzero(public if public.any() else self.streets.at_ground)
-        lengths = self._graph.lengths()[ground]
+        public = self.streets.ground_level_segments & self.streets.public_segments()
+        ground_level = np.flatnonzero(public if public.any() else self.streets.ground_level_segments)
+        lengths = self._graph.lengths()[ground_level]
         reached = np.cumsum(lengths)
         marks = np.arange(min(spacing_m, reached[-1]) / 2, reached[-1], spacing_m)
         index = np.searchsorted(reached, marks)
-        segment = ground[index]
+        segment = ground_level[index]
         tail, head = self._graph.xy[self._graph.ends[segment].T]
         normals = (head - tail)[:, ::-1] * (-1, 1) / lengths[index, None]
         return self._graph.at(segment, 1 - (reached[index] - marks) / lengths[index]), normals

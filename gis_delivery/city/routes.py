@@ -42,11 +42,13 @@ class Routes:
         lines = {
             (source, target): self._line(source, target, street)
             for source, ends in targets.items()
-            for target, street in zip(ends, self._paths.shapes(source, ends, self._reach(source, ends)), strict=True)
+            for target, street in zip(
+                ends, self._paths.shapes(source, ends, self._cost_limit(source, ends)), strict=True
+            )
         }
         return [lines[source, target] for source, target in pairs]
 
-    def _reach(self, source: int, targets: list[int]) -> float:
+    def _cost_limit(self, source: int, targets: list[int]) -> float:
         """Return a cost that no path to the targets exceeds, with 1 to spare for rounding, so searches stop early."""
         costs = self.km[source, targets] * 1000 if self.minutes is None else self.minutes[source, targets]
         return float(costs.max()) + 1

@@ -58,12 +58,12 @@ class Servers:
         def request(url: str, options: dict[str, Any]) -> T:
             return download()
 
-        return self._ask(self.area.overpass_urls, request, _check_overpass, settings)
+        return self._request_with_retries(self.area.overpass_urls, request, _check_overpass, settings)
 
     def overpass(self, statements: str) -> Answer[Any]:
         """Send an Overpass query for which osmnx has no function."""
         form = {"data": f"{self._query_settings};{statements}"}
-        return self._ask(
+        return self._request_with_retries(
             self.area.overpass_urls,
             lambda url, options: requests.post(f"{url}/interpreter", form, **options),
             _check_overpass,
@@ -73,13 +73,13 @@ class Servers:
         """Return all of the geocoder's candidates with all their names. osmnx would return one candidate and name."""
         query = {"format": "json", "polygon_geojson": "1", "namedetails": "1", "limit": "10", "q": place}
         time.sleep(NOMINATIM_PAUSE_S)
-        return self._ask(
+        return self._request_with_retries(
             [self.area.nominatim_url],
             lambda url, options: requests.get(f"{url}/search", query, **options),
             _check_nominatim,
         ).reply
 
-    def _ask(
+    def _request_with_retries(
         self,
         urls: Sequence[str],
         request: Callable[[str, dict[str, Any]], T],
@@ -169,7 +169,7 @@ def _parse(response: requests.Response, deadline_s: float) -> Any:
 
 
 def _check_overpass(reply: Any) -> None:
-    # A query that dies half-way still has status 200. Used as it is, a missing tower would be open sky.
+    # A query that dies half-way still has status 200. Used as it is, it could leave a tower out of the map.
     if isinstance(reply, dict) and "remark" in reply:
         raise _BadReply(f'the reply is incomplete: "{reply["remark"]}"')
     if not isinstance(reply, dict) or not isinstance(reply.get("elements"), list):

@@ -1,4 +1,4 @@
-"""OSM objects as they are read, and their geometry, however broken or clipped they are."""
+"""OSM elements, and their conversion to valid geometry even where they are incomplete or clipped."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -27,7 +27,7 @@ class Element(NamedTuple):
     """The node ids of a way that is a street or lacks some of its points."""
 
     @property
-    def is_whole_ring(self) -> bool:
+    def is_complete_ring(self) -> bool:
         """Whether this is a closed way with all its points."""
         points = self.lines[0]
         closed = self.id[0] == "w" and len(points) > 3 and points[0].tolist() == points[-1].tolist()
@@ -66,13 +66,13 @@ def overlaps(points: np.ndarray, window: Bounds) -> bool:
     return west <= window[2] and east >= window[0] and south <= window[3] and north >= window[1]
 
 
-def shape(element: Element, edge: Bounds | None, *, area: bool) -> Shape:
+def shape(element: Element, extract_bounds: Bounds | None, *, area: bool) -> Shape:
     """Return a point, a line or valid polygons. With `area`, an open way is a broken outline and not a line."""
     first = element.lines[0]
     if element.id[0] == "n":
         return Shape(shapely.points(first[0]))
     if element.id[0] == "w":
-        if element.is_whole_ring:
+        if element.is_complete_ring:
             return Shape(_valid(shapely.polygons(first)))
         if not (area or element.is_ring):
             known = first[~np.isnan(first[:, 0])]
@@ -80,20 +80,25 @@ def shape(element: Element, edge: Bounds | None, *, area: bool) -> Shape:
     closed, loose = rings(element)
     if not len(loose):
         return Shape(closed)
-    return Shape(shapely.union(closed, _cover(loose, edge)) if not closed.is_empty else _cover(loose, edge), True)
+    return Shape(
+        shapely.union(closed, _hull_of_incomplete(loose, extract_bounds))
+        if not closed.is_empty
+        else _hull_of_incomplete(loose, extract_bounds),
+        True,
+    )
 
 
-def outlines(elements: Sequence[Element], edge: Bounds | None) -> tuple[np.ndarray, np.ndarray]:
+def outlines(elements: Sequence[Element], extract_bounds: Bounds | None) -> tuple[np.ndarray, np.ndarray]:
     """Return the geometry and `clipped` of many areas. Most are simple rings, which are made all at once."""
     geometry, clipped = np.full(len(elements), None), np.zeros(len(elements), dtype=bool)
-    simple = {index: element.lines[0] for index, element in enumerate(elements) if element.is_whole_ring}
+    simple = {index: element.lines[0] for index, element in enumerate(elements) if element.is_complete_ring}
     if simple:
         owner = np.repeat(np.arange(len(simple)), [len(points) for points in simple.values()])
         geometry[list(simple)] = shapely.polygons(
             shapely.linearrings(np.concatenate([*simple.values()]), indices=owner)
         )
     for index in np.flatnonzero(~shapely.is_valid(geometry)).tolist():
-        geometry[index], clipped[index] = shape(elements[index], edge, area=True)
+        geometry[index], clipped[index] = shape(elements[index], extract_bounds, area=True)
     return geometry, clipped
 
 
@@ -118,14 +123,14 @@ def polygons(geometry: Geometry) -> Geometry:
 
 
 def repaired(shapes: np.ndarray) -> np.ndarray:
-    """Make shapes valid without losing any of the ground they enclose; a buffer drops one half of a bow tie."""
+    """Make shapes valid without losing any area. `buffer(0)` would drop one half of a self-crossing ring."""
     shapes = np.array(shapes, object)
     broken = ~shapely.is_valid(shapes)
     shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
     return shapes
 
 
-def runs(line: np.ndarray) -> list[np.ndarray]:
+def unbroken_parts(line: np.ndarray) -> list[np.ndarray]:
     """Return the stretches of a line between its missing points."""
     pieces = np.split(line, np.flatnonzero(np.isnan(line[:, 0])))
     return [known for piece in pieces if len(known := piece[~np.isnan(piece[:, 0])])]
@@ -135,12 +140,12 @@ def _valid(polygon: Polygon) -> Geometry:
     if polygon.is_valid:
         return polygon
     # Unlike the default method, this fills what a ring winds round twice.
-    mended = shapely.make_valid(polygon, method="structure", keep_collapsed=False)
-    return polygon.convex_hull if mended.is_empty else mended
+    valid = shapely.make_valid(polygon, method="structure", keep_collapsed=False)
+    return polygon.convex_hull if valid.is_empty else valid
 
 
 def _faces(lines: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    pieces = [run for line in lines for run in runs(line)]
+    pieces = [run for line in lines for run in unbroken_parts(line)]
     noded = shapely.union_all([shapely.linestrings(piece) for piece in pieces if len(piece) > 1])
     faces, *rest = shapely.polygonize_full(shapely.get_parts(noded))
     loose = shapely.get_parts(rest)
@@ -149,11 +154,11 @@ def _faces(lines: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     return shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(faces))), loose
 
 
-def _cover(loose: np.ndarray, edge: Bounds | None) -> Geometry:
+def _hull_of_incomplete(loose: np.ndarray, extract_bounds: Bounds | None) -> Geometry:
     """Return the hull of a broken outline, carried on to the extract's edge and round a corner that it cuts off."""
     points = shapely.get_coordinates(loose)
-    if edge is not None:
-        frame = shapely.box(*edge).exterior
+    if extract_bounds is not None:
+        frame = shapely.box(*extract_bounds).exterior
         ends = shapely.get_parts(shapely.boundary(shapely.union_all(loose[shapely.length(loose) > 0]) or frame))
         cut = ends[shapely.dwithin(ends, frame, NEAR_EDGE_DEGREES)]
         points = np.vstack([points, shapely.get_coordinates(shapely.shortest_line(cut, frame))])

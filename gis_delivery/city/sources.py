@@ -1,4 +1,4 @@
-"""Finding the extract to read, and telling what it is."""
+"""Locate the OSM extract to read, detect its format, and fingerprint it for the cache."""
 
 import bz2
 import gzip

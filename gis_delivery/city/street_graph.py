@@ -46,6 +46,6 @@ def _attributes(network: StreetNetwork, streets: OpenStreets, way: int) -> dict[
         "name": None if is_passage else network.names[way],
         "oneway": bool(streets.directions[way] != Direction.BOTH),
         "access": None if streets.through[way] else "destination",
-        "at_ground": bool(streets.ground[way]),
+        "at_ground": bool(streets.ground_level[way]),
     }
     return {key: value for key, value in attributes.items() if value is not None}

@@ -13,7 +13,7 @@ from gis_delivery.city.shapes import Element
 
 POINT_RADIUS_M = 3.0
 """The assumed half-width of a mast or building that is mapped with no outline."""
-STANDING = ("", "disused:", "abandoned:", "construction:")
+STANDING_PREFIXES = ("", "disused:", "abandoned:", "construction:")
 """The lifecycle prefixes of a structure that is there."""
 
 
@@ -26,7 +26,7 @@ class Structure(NamedTuple):
     radius_m: float = POINT_RADIUS_M
     """The half-width of one that is mapped as a point or a line."""
     form: Literal["structure", "overhead_line"] = "structure"
-    turns: bool = False
+    rotates: bool = False
     """Whether a rotor or a jib reaches `radius_m` beyond its outline too."""
     height: Height = Height(math.nan, math.nan, "unknown")
 
@@ -35,7 +35,7 @@ def _types(**heights: float) -> dict[str, Structure]:
     return {kind: Structure(kind, float(metres)) for kind, metres in heights.items()}
 
 
-_TURBINE = Structure("wind_turbine", 250.0, 80.0, turns=True)
+_TURBINE = Structure("wind_turbine", 250.0, 80.0, rotates=True)
 _POWER_LINE = Structure("power_line", 70.0, 10.0, "overhead_line")
 _MINOR_LINE = Structure("minor_power_line", 20.0, 1.0, "overhead_line")
 _CABLEWAY = Structure("cableway", 150.0, 8.0, "overhead_line")
@@ -47,7 +47,7 @@ STRUCTURE_TYPES: Mapping[str, Mapping[str, Structure]] = {
         "communications_tower": Structure("communications_tower", 400.0, 20.0),
         "cooling_tower": Structure("cooling_tower", 200.0, 50.0),
         "gasometer": Structure("gasometer", 100.0, 30.0),
-        "crane": Structure("crane", 120.0, 50.0, turns=True),
+        "crane": Structure("crane", 120.0, 50.0, rotates=True),
         "wind_turbine": _TURBINE,
     },
     "power": {
@@ -82,7 +82,7 @@ def structure(tags: Tags) -> Structure | None:
         for name, values in tags.items()
         if (key := _KEYS.get(name))
         for value in map(str.strip, values.split(";"))
-        if value in STRUCTURE_TYPES[key] and _stands_in_the_air(name, value, tags)
+        if value in STRUCTURE_TYPES[key] and _is_above_ground_obstacle(name, value, tags)
     ]
     if not types:
         return _measured(tags)
@@ -94,27 +94,27 @@ def structure(tags: Tags) -> Structure | None:
     return found
 
 
-def hung_from_supports(found: Sequence[tuple[Element, Structure]]) -> dict[str, Structure]:
+def with_support_heights(found: Sequence[tuple[Element, Structure]]) -> dict[str, Structure]:
     """Return the structures by id, with each line at least as high as the tallest measured support along it."""
     supports = {
-        tuple(element.lines[0][0]): own.height.metres
-        for element, own in found
-        if element.id[0] == "n" and own.height.metres > 0
+        tuple(element.lines[0][0]): obstacle.height.metres
+        for element, obstacle in found
+        if element.id[0] == "n" and obstacle.height.metres > 0
     }
     structures = {}
-    for element, own in found:
-        if own.form == "overhead_line":
+    for element, obstacle in found:
+        if obstacle.form == "overhead_line":
             tallest = max(supports.get(tuple(point), 0.0) for point in element.lines[0].tolist())
-            height = own.height._replace(metres=float(np.maximum(own.height.metres, tallest)))
-            own = own._replace(height=height, assumed_m=max(own.assumed_m, tallest))
-        structures[element.id] = own
+            height = obstacle.height._replace(metres=float(np.maximum(obstacle.height.metres, tallest)))
+            obstacle = obstacle._replace(height=height, assumed_m=max(obstacle.assumed_m, tallest))
+        structures[element.id] = obstacle
     return structures
 
 
-_KEYS = {"building": "man_made"} | {f"{stage}{key}": key for key in STRUCTURE_TYPES for stage in STANDING}
+_KEYS = {"building": "man_made"} | {f"{stage}{key}": key for key in STRUCTURE_TYPES for stage in STANDING_PREFIXES}
 
 
-def _stands_in_the_air(key: str, value: str, tags: Tags) -> bool:
+def _is_above_ground_obstacle(key: str, value: str, tags: Tags) -> bool:
     """A generator may be a solar panel, a cable is buried unless it says otherwise, and a tower block is a building."""
     if value == "generator":
         wind = any(re.search(r"\bwind", tags.get(name, "")) for name in _WIND_KEYS)

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 
 from gis_delivery.city.access import STREET_CLASSES, Tags
-from gis_delivery.city.structures import STANDING, STRUCTURE_TYPES
+from gis_delivery.city.structures import STANDING_PREFIXES, STRUCTURE_TYPES
 
 Selection = Mapping[str, frozenset[str] | None]
 """Keys, each with the values that count, or None for any but "no"."""
@@ -18,7 +18,7 @@ STRUCTURES: Selection = {
     **{
         f"{stage}{key}": frozenset(types)
         for key, types in STRUCTURE_TYPES.items()
-        for stage in (STANDING if key in ("man_made", "power") else ("",))
+        for stage in (STANDING_PREFIXES if key in ("man_made", "power") else ("",))
     },
     "height": None,
 }
@@ -48,7 +48,7 @@ RAILWAYS: Selection = {"railway": _values("rail light_rail narrow_gauge subway f
 WATERWAYS: Selection = {"waterway": _values("river canal stream tidal_channel")}
 PIERS: Selection = {"man_made": _values("pier breakwater quay")}
 BARRIERS: Selection = {"barrier": None, "entrance": None, **RAILWAYS, **WATERWAYS, **PIERS}
-"""What stops a courier or lets one through, apart from the streets and the water themselves."""
+"""What stops a rider or lets one through, apart from the streets and the water themselves."""
 
 
 def matches(tags: Tags, selection: Selection) -> bool:

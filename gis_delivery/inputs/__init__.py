@@ -1,4 +1,9 @@
-"""Readers of users' files. All return WGS84, use no network, and raise InputError on what they cannot read."""
+"""Readers of users' files: orders, sites, no-fly zones, buildings and areas.
+
+Start at `read_orders`, `read_sites`, `read_zones`, `read_buildings` or `read_area`. All return WGS84, use no network,
+and raise InputError for what they cannot read. `table_files` opens tables and `formats` opens vector files. Both record
+faults and warnings in a `report.Report`. `benchmark_formats` reads published vehicle routing instances.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

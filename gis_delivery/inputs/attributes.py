@@ -7,13 +7,13 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from gis_delivery.inputs.cells import is_blank, text_of
-from gis_delivery.inputs.columns import METRES, plain
+from gis_delivery.inputs.columns import METRES, normalised_name
 from gis_delivery.inputs.report import quoted
 
 LENGTH_UNIT = "|".join(sorted(METRES, key=len, reverse=True))
 """A regular expression for the length units that can be converted to metres."""
 
-_normalised = lru_cache(maxsize=4096)(plain)
+_normalised = lru_cache(maxsize=4096)(normalised_name)
 
 
 class Attribute(NamedTuple):
@@ -64,7 +64,7 @@ class AttributeSchema:
 
     def _match_name(self, key: str) -> tuple[str, str, str] | None:
         for role, pattern in self._patterns.items():
-            if match := pattern.fullmatch(plain(key)):
+            if match := pattern.fullmatch(normalised_name(key)):
                 groups = match.groupdict("")
                 return role, groups.get("unit", ""), groups.get("reference", "")
         return None
@@ -88,8 +88,8 @@ def label(properties: Mapping[str, Any], names: str) -> str:
 
     Of ED-318's translations, that is the English one, or else the first.
     """
-    given = [(_normalised(key), value) for key, value in properties.items()]
-    values = (value for name in names.split() for key, value in given if key == _normalised(name))
+    named_values = [(_normalised(key), value) for key, value in properties.items()]
+    values = (value for name in names.split() for key, value in named_values if key == _normalised(name))
     value = next((value for value in values if not is_blank(value)), None)
     if not isinstance(value, list):
         return text_of(value)

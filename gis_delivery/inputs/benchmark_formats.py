@@ -1,4 +1,4 @@
-"""Published routing benchmarks, read as special cases of the model."""
+"""Read Solomon's vehicle routing and Prodhon's location-routing instances as special cases of the model."""
 
 import re
 from dataclasses import dataclass
@@ -110,14 +110,14 @@ def _prodhon_problem(text: str, path: Path) -> Problem:
             f"{path}: a Prodhon instance with {customers} customers and {depots} depots has {sum(sizes) + 1} numbers, "
             f"and this has {len(values)}. Check the first two lines, and that the file is whole."
         )
-    _, points, capacity, rooms, demands, costs, route, flag = np.split(np.array(values), np.cumsum(sizes))
+    _, points, capacity, depot_capacities, demands, costs, route, flag = np.split(np.array(values), np.cumsum(sizes))
     distance = _distances(points.reshape(-1, 2))
     # A last number of 1 marks the instances whose costs are real distances.
     edges = distance if flag.any() else np.ceil(100 * distance - 1e-9)
     window = (0, 0, _NO_DEADLINE, _NO_DEADLINE)
     stations = [
-        Site(id=f"D{n}", kind="station", cost=cost, capacity_kg=room)
-        for n, (cost, room) in enumerate(zip(costs.tolist(), rooms.tolist(), strict=True), 1)
+        Site(id=f"D{n}", kind="station", cost=cost, capacity_kg=depot_capacity)
+        for n, (cost, depot_capacity) in enumerate(zip(costs.tolist(), depot_capacities.tolist(), strict=True), 1)
     ]
     return Problem(
         sites=[Site(id="supply", kind="hub", cost=0), *stations],

@@ -5,10 +5,11 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.city.heights.tags import LOWEST_STOREY_M, STOREY_M, TALLEST_M, parse_height, parse_levels
 from gis_delivery.inputs import qualifiers
 from gis_delivery.inputs.attributes import LENGTH_UNIT, Attribute, Attributes, AttributeSchema
-from gis_delivery.inputs.cells import folded, text_of
+from gis_delivery.inputs.cells import normalised_text, text_of
 from gis_delivery.inputs.columns import METRES
 from gis_delivery.inputs.report import Fault, quoted
 
@@ -29,31 +30,49 @@ _TERRAIN_NAME = re.compile(r"ground|terrain|gelande|elev|地面|\bsol\b")
 _ADDED_NAME = re.compile(r"base|podium|antenna|spire|mast")
 
 
-def height_and_levels(properties: Mapping[str, Any]) -> tuple[float, float, list[str]]:
+def height_and_levels(properties: Mapping[str, Any]) -> tuple[float, float, list[PlanWarning]]:
     """Return a building's height in metres and its levels, each NaN if not given, and warnings about doubts."""
     attributes = _SCHEMA.classify(properties)
-    warnings: list[str] = []
-    height = _greatest([_height_m(given, attributes, warnings) for given in attributes["height"]])
-    levels = _greatest([_checked(parse_levels(text_of(given.value)), given) for given in attributes["levels"]])
+    warnings: list[PlanWarning] = []
+    height = _greatest([_height_m(attribute, attributes, warnings) for attribute in attributes["height"]])
+    levels = _greatest(
+        [_checked(parse_levels(text_of(attribute.value)), attribute) for attribute in attributes["levels"]]
+    )
     if height < levels * LOWEST_STOREY_M:
         height = levels * STOREY_M
-        warnings.append("its height is too low for its levels, so the height is taken from the levels")
+        warnings.append(
+            PlanWarning(
+                "height-taken-from-levels",
+                "its height is too low for its levels, so the height is taken from the levels",
+            )
+        )
     stated = levels * STOREY_M if math.isnan(height) else height
-    for given in attributes.unread:
-        if not attributes["height"] and _HEIGHT_WITH_REMARK.match(folded(given.key)):
-            raise Fault(f"the unit in {quoted(given.key)} is not known; call it height_m or height_ft")
-        if math.isnan(other := _unread_height_m(given, stated)):
+    for attribute in attributes.unread:
+        if not attributes["height"] and _HEIGHT_WITH_REMARK.match(normalised_text(attribute.key)):
+            raise Fault(f"the unit in {quoted(attribute.key)} is not known; call it height_m or height_ft")
+        if math.isnan(other := _unread_height_m(attribute, stated)):
             continue
         if math.isnan(stated):
-            warnings.append(f"{quoted(given.key)} is not read as its height; call it height_m or height_ft")
+            warnings.append(
+                PlanWarning(
+                    "height-attribute-ignored",
+                    f"{quoted(attribute.key)} is not read as its height; call it height_m or height_ft",
+                    "safety",
+                )
+            )
         elif stated < other <= TALLEST_M:
             height = _greatest([height, other])
-            warnings.append(f"{quoted(given.key)} may make it taller than its stated height, so the taller is used")
+            warnings.append(
+                PlanWarning(
+                    "taller-height-used",
+                    f"{quoted(attribute.key)} may make it taller than its stated height, so the taller is used",
+                )
+            )
     return height, levels, warnings
 
 
-def _height_m(height: Attribute, attributes: Attributes, warnings: list[str]) -> float:
-    text = folded(height.value)
+def _height_m(height: Attribute, attributes: Attributes, warnings: list[PlanWarning]) -> float:
+    text = normalised_text(height.value)
     if math.isnan(metres := _checked(parse_height(text), height)):
         return metres
     words = re.findall(r"[^\W\d_]+|'", re.sub("(sea|ground) level", r"\1", text))
@@ -61,20 +80,27 @@ def _height_m(height: Attribute, attributes: Attributes, warnings: list[str]) ->
         raise Fault(f"the unit or reference in {height} is not known; give metres or feet above ground")
     _check_reference(height, attributes, warnings)
 
-    units_m = {_stated_unit_m(given) for given in attributes["unit"]}
+    units_m = {_stated_unit_m(attribute) for attribute in attributes["unit"]}
     units_m |= {METRES[height.unit]} if height.unit else set()
     if any(map(_UNIT_WORD.fullmatch, words)):
         number = parse_height(re.sub(r"[^\d.,;-]+", " ", text))
         readings = [metres, *(number * unit_m for unit_m in units_m)]
     else:
         readings = [metres * unit_m for unit_m in units_m or {1}]
-        for given in attributes.unread:
-            unit_m = _unread_unit_m(given, required=not units_m)
+        for attribute in attributes.unread:
+            unit_m = _unread_unit_m(attribute, required=not units_m)
             if unit_m and unit_m not in (units_m or {1}):
                 readings.append(metres * unit_m)
-                warnings.append(f"{given} may be the unit of {quoted(height.key)}")
+                warnings.append(
+                    PlanWarning("height-unit-inferred", f"{attribute} may be the unit of {quoted(height.key)}")
+                )
     if max(readings) > min(readings) * 1.01:
-        warnings.append(f"{quoted(height.key)} can be read in several units, so the tallest reading is used")
+        warnings.append(
+            PlanWarning(
+                "height-unit-ambiguous",
+                f"{quoted(height.key)} can be read in several units, so the tallest reading is used",
+            )
+        )
     if max(readings) > TALLEST_M:
         raise Fault(f"{height.key} {quoted(text)} is taller than any building; correct it or its unit")
     return max(readings)
@@ -82,7 +108,7 @@ def _height_m(height: Attribute, attributes: Attributes, warnings: list[str]) ->
 
 def _unread_unit_m(attribute: Attribute, required: bool) -> float | None:
     """Return the unit that an unread attribute may give to a height. `required` says that the height has no other."""
-    text = folded(attribute.value)
+    text = normalised_text(attribute.value)
     if re.fullmatch(qualifiers.STOREY_UNIT, text) and required and not qualifiers.is_descriptive(attribute):
         return STOREY_M
     # A count of dwelling units, or a unit's letter, is not a unit of measure.
@@ -93,7 +119,7 @@ def _unread_unit_m(attribute: Attribute, required: bool) -> float | None:
 
 
 def _stated_unit_m(unit: Attribute) -> float:
-    text = folded(unit.value)
+    text = normalised_text(unit.value)
     if re.fullmatch(qualifiers.STOREY_UNIT, text):
         return STOREY_M
     if text not in METRES:
@@ -101,21 +127,29 @@ def _stated_unit_m(unit: Attribute) -> float:
     return METRES[text]
 
 
-def _check_reference(height: Attribute, attributes: Attributes, warnings: list[str]) -> None:
+def _check_reference(height: Attribute, attributes: Attributes, warnings: list[PlanWarning]) -> None:
     """Warn of a height above sea level, and refuse one above anything else but the ground, such as a podium."""
-    for given in attributes["reference"]:
-        if not re.fullmatch(qualifiers.GROUND_REFERENCE, folded(given.value)) and not _gives_other_datum(given):
-            raise Fault(f"the reference {given} is not known; give heights above ground, and AGL as their reference")
-    for given in filter(_gives_other_datum, (height, *attributes["reference"], *attributes.unread)):
+    for attribute in attributes["reference"]:
+        is_ground = re.fullmatch(qualifiers.GROUND_REFERENCE, normalised_text(attribute.value))
+        if not is_ground and not _gives_other_datum(attribute):
+            raise Fault(
+                f"the reference {attribute} is not known; give heights above ground, and AGL as their reference"
+            )
+    for attribute in filter(_gives_other_datum, (height, *attributes["reference"], *attributes.unread)):
         warnings.append(
-            f"{quoted(given.key)} suggests a height above sea level; it is read as above ground, which is too tall "
-            "unless the ground lies below sea level"
+            PlanWarning(
+                "height-above-sea-level",
+                f"{quoted(attribute.key)} suggests a height above sea level; it is read as above ground, "
+                "which is too tall unless the ground lies below sea level",
+            )
         )
 
 
 def _gives_other_datum(attribute: Attribute) -> bool:
     # A number under a name such as ground_amsl is another measurement, and says nothing about the height.
-    is_text = isinstance(attribute.value, str | bool) and not re.fullmatch("[-0-9.,]+", folded(attribute.value))
+    is_text = isinstance(attribute.value, str | bool) and not re.fullmatch(
+        "[-0-9.,]+", normalised_text(attribute.value)
+    )
     return is_text and qualifiers.mentions_other_datum(attribute)
 
 
@@ -124,12 +158,12 @@ def _unread_height_m(attribute: Attribute, stated_m: float) -> float:
     words = qualifiers.name_words(attribute.key)
     if not qualifiers.is_named_as_height(attribute) or _TERRAIN_NAME.search(words):
         return math.nan
-    if not folded(attribute.value)[:1].isdigit():
+    if not normalised_text(attribute.value)[:1].isdigit():
         return math.nan
     # A roof's altitude above sea level does not contradict a height above ground.
     if qualifiers.mentions_other_datum(attribute) and not math.isnan(stated_m):
         return math.nan
-    metres = parse_height(folded(attribute.value))
+    metres = parse_height(normalised_text(attribute.value))
     if not qualifiers.mentions_length(attribute):
         unit = words.split()[-1]
         metres *= STOREY_M if re.fullmatch(qualifiers.STOREY_UNIT, unit) else METRES.get(unit, 1)
@@ -138,11 +172,11 @@ def _unread_height_m(attribute: Attribute, stated_m: float) -> float:
     return metres + stated_m if is_added and not math.isnan(stated_m) else metres
 
 
-def _checked(number: float, given: Attribute) -> float:
+def _checked(number: float, attribute: Attribute) -> float:
     """Return the number. Surveys write an unknown value as zero or less; text with no digit is an error."""
-    text = folded(given.value)
+    text = normalised_text(attribute.value)
     if math.isnan(number) and text not in _UNKNOWN and not any(map(str.isdigit, text)):
-        raise Fault(f"{given.key} {quoted(text)} is not a number; correct it, or leave it blank")
+        raise Fault(f"{attribute.key} {quoted(text)} is not a number; correct it, or leave it blank")
     return number
 
 

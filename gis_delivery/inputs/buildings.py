@@ -38,7 +38,9 @@ def read_buildings(path: Path, settings: InputSettings | None = None) -> gpd.Geo
     buildings["id"] = unique_ids(list(buildings["id"]))
     if unknown := int(buildings[["height_m", "levels"]].isna().all(axis=1).sum()):
         report.warn(
-            f"{unknown} of its {len(rows)} buildings have no height_m and no levels, so their height is unknown."
+            "building-heights-missing",
+            f"{unknown} of its {len(rows)} buildings have no height_m and no levels, so their height is unknown.",
+            "safety",
         )
     buildings.attrs["warnings"] = report.warnings
     return buildings

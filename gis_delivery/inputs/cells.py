@@ -1,4 +1,4 @@
-"""One cell as text, as a number or as a coordinate."""
+"""Parse one table cell as text, a number or a coordinate."""
 
 import math
 import re
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import orjson
 
-from gis_delivery.inputs.report import Fault, quoted
+from gis_delivery.inputs.report import AmbiguousNumber, Fault, quoted
 from gis_delivery.inputs.units import Units
 
 _INVISIBLE = "\0 \t\r\n\xa0\u3000\u200b\u200e\u200f\u202f\ufeff"
@@ -41,7 +41,7 @@ def text_of(cell: object) -> str:
     return text[2:-1] if re.fullmatch(r'="[^"]*"', text) else text
 
 
-def folded(cell: object) -> str:
+def normalised_text(cell: object) -> str:
     """Return a cell's text in lower case, with full-width digits and typeset signs made plain."""
     text = unicodedata.normalize("NFKC", text_of(cell)).casefold().replace("−", "-").replace("’", "'")
     return " ".join(text.lstrip("'").split())
@@ -49,25 +49,25 @@ def folded(cell: object) -> str:
 
 def is_blank(cell: object) -> bool:
     """Whether a number or time is left out, in any of the ways that programs write it."""
-    return folded(cell) in _NO_VALUE
+    return normalised_text(cell) in _NO_VALUE
 
 
 def read_pair(cell: object) -> tuple[float, float]:
     """Return the two coordinates in a cell as they are written. A WKT point may have a height, which is left out."""
-    if not (match := _PAIR.fullmatch(folded(cell))):
+    if not (match := _PAIR.fullmatch(normalised_text(cell))):
         raise Fault(f"{quoted(text_of(cell))} is not a point; write lon,lat or POINT (lon lat)")
     return float(match[2]), float(match[3])
 
 
 @dataclass(frozen=True)
-class Numbers:
+class NumberParser:
     """Reads the numbers of one file. The decimal mark matters only for the likes of 1,250."""
 
     declared: str | None = None
     seen: frozenset[str] = frozenset()
 
     @classmethod
-    def of(cls, cells: Iterable[object], declared: str | None) -> "Numbers":
+    def of(cls, cells: Iterable[object], declared: str | None) -> "NumberParser":
         """Learn the decimal mark from the cells that can be read only one way."""
         texts = (cell.strip() for cell in cells if isinstance(cell, str))
         clear = (re.fullmatch(r"-?[0-9]+([.,])[0-9]+", t) for t in texts if not _THOUSANDS_OR_DECIMAL.fullmatch(t))
@@ -75,11 +75,11 @@ class Numbers:
 
     def measure(self, cell: object) -> tuple[float, str]:
         """Return a cell's number and the text that follows it."""
-        text = folded(cell).strip("¥$€£元 ")
+        text = normalised_text(cell).strip("¥$€£元 ")
         if len(text) > _LONGEST or not (match := _NUMBER.fullmatch(text)):
             raise Fault(f"{quoted(text_of(cell))} is not a number")
         try:
-            value = float(self._plain(match[1].strip()) if isinstance(cell, str) else match[1])
+            value = float(self._standard_digits(match[1].strip()) if isinstance(cell, str) else match[1])
         except Fault:
             raise
         except ValueError:
@@ -90,14 +90,14 @@ class Numbers:
 
     def read(self, cell: object, units: Units | None = None, unit: str = "") -> float:
         """Return a cell's number in the base of `units`. `unit` is the header's, for cells that name none."""
-        value, own = self.measure(cell)
-        if own and own not in (units or ()):
+        value, cell_unit = self.measure(cell)
+        if cell_unit and cell_unit not in (units or ()):
             raise Fault(f"{quoted(text_of(cell))} is not a number")
-        return value * (units or {}).get(own or unit, 1)
+        return value * (units or {}).get(cell_unit or unit, 1)
 
     def coordinate(self, cell: object, hemispheres: str) -> float:
         """Return a coordinate, which may be in degrees, minutes and seconds. `hemispheres` is "ew" or "ns"."""
-        text = folded(cell)
+        text = normalised_text(cell)
         if len(text) > _LONGEST or not (match := _ANGLE.fullmatch(re.sub(r"(?<![0-9]) | (?![0-9])", "", text))):
             return self.read(cell)
         degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in match.group(2, 3, 4))
@@ -106,15 +106,17 @@ class Numbers:
             raise Fault(f"{quoted(text_of(cell))} is not a {'longitude' if hemispheres == 'ew' else 'latitude'}")
         return (degrees + minutes / 60 + seconds / 3600) * (-1 if side in ("-", "w", "s") else 1)
 
-    def _plain(self, digits: str) -> str:
+    def _standard_digits(self, digits: str) -> str:
         marks = re.findall("[.,]", digits)
         if _THOUSANDS_OR_DECIMAL.fullmatch(digits):
             if not self.declared and marks[0] not in (self.seen or "."):
-                raise Fault(f'{quoted(digits)} may be a fraction or thousands; set inputs.decimal to "." or ","')
+                raise AmbiguousNumber(
+                    f'{quoted(digits)} may be a fraction or thousands; set inputs.decimal to "." or ","'
+                )
             decimal = self.declared or marks[0]
         else:
             decimal = marks[-1] if marks and marks.count(marks[-1]) == 1 else "none"
-        whole, _, fraction = digits.partition(decimal)
-        if re.fullmatch(r"[+-]?[0-9]{1,3}([.,' ])[0-9]{3}(\1[0-9]{3})*", whole):
-            whole = re.sub("[.,' ]", "", whole)
-        return f"{whole}.{fraction}" if decimal in digits else whole
+        integer_part, _, fraction = digits.partition(decimal)
+        if re.fullmatch(r"[+-]?[0-9]{1,3}([.,' ])[0-9]{3}(\1[0-9]{3})*", integer_part):
+            integer_part = re.sub("[.,' ]", "", integer_part)
+        return f"{integer_part}.{fraction}" if decimal in digits else integer_part

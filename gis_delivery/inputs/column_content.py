@@ -1,10 +1,10 @@
-"""Whether a column's values bear out what the words of its header suggest."""
+"""Test whether a column's values fit the meaning that its header suggests."""
 
 from collections.abc import Sequence
 from datetime import datetime
 
-from gis_delivery.inputs.cells import Numbers, folded, read_pair
-from gis_delivery.inputs.header_words import TIMES
+from gis_delivery.inputs.cells import NumberParser, normalised_text, read_pair
+from gis_delivery.inputs.header_words import TIME_COLUMNS
 from gis_delivery.inputs.report import Fault
 from gis_delivery.inputs.time_numbers import is_unix_time, serial_timestamp
 from gis_delivery.inputs.times import (
@@ -19,15 +19,15 @@ from gis_delivery.inputs.times import (
 )
 from gis_delivery.inputs.units import KILOGRAMS
 
-_NUMBERS = Numbers(declared=".")
+_NUMBERS = NumberParser(declared=".")
 
 
-def could_be(column: str, cells: Sequence[object], *, doubtful: bool = False) -> bool:
+def values_fit_column(column: str, cells: Sequence[object], *, doubtful: bool = False) -> bool:
     """Whether most of the cells are values of `column`: a pickup_location may as well hold addresses.
 
     Under a `doubtful` header, small numbers may be ids or durations, and a row of midnights is dates.
     """
-    if doubtful and column in TIMES:
+    if doubtful and column in TIME_COLUMNS:
         return holds_clock_times(cells) and not all(map(_is_midnight, cells))
     return 2 * sum(_is_value(column, cell) for cell in cells) > len(cells)
 
@@ -68,4 +68,4 @@ def _is_value(column: str, cell: object) -> bool:
 
 
 def _time(cell: object) -> Time:
-    return read_time(cell, _NUMBERS, evident_date_order(folded(cell)) or "dmy")
+    return read_time(cell, _NUMBERS, evident_date_order(normalised_text(cell)) or "dmy")

@@ -1,4 +1,4 @@
-"""The headers that each column goes by."""
+"""The columns of order and site tables, and the matching of headers to them."""
 
 import re
 import unicodedata
@@ -7,17 +7,17 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from gis_delivery.inputs.header_words import Guess, axes, order_column, site_column, words
+from gis_delivery.inputs.header_words import ColumnGuess, axes, order_column, site_column, words
 from gis_delivery.inputs.units import KILOGRAMS, MINUTES, Units, unit_table
 
 METRES = unit_table(
     {"m metre metres meter meters 米": 1, "ft feet foot ' 英尺": 0.3048, "km 公里 千米": 1000, "nm nmi": 1852}
 )
-BY_WORDS, DOUBTFUL = 1000, 1001
-"""The ranks of a header that is not listed but told by its words, and of one whose words leave doubt."""
+INFERRED_RANK, DOUBTFUL_RANK = 1000, 1001
+"""The ranks of a header that is not listed but inferred from its words, and of one whose words leave doubt."""
 
 
-def plain(header: str) -> str:
+def normalised_name(header: str) -> str:
     """Return a name without what people vary: case, width, spaces and punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header).casefold())
 
@@ -37,13 +37,13 @@ class Match(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Vocabulary:
-    """For each column, its other headers from the most to the least telling, and its units if it has any."""
+class ColumnSchema:
+    """For each column, its other headers in order of preference, and its units if it has any."""
 
     names: dict[str, str]
     units: dict[str, Units] = field(default_factory=dict)
-    by_words: Callable[[str], Guess | None] | None = None
-    """Tells the column of a header that is not listed."""
+    infer: Callable[[str], ColumnGuess | None] | None = None
+    """Infers the column of a header that is not listed."""
 
     @cached_property
     def _headers(self) -> dict[str, tuple[str, int, str]]:
@@ -51,30 +51,33 @@ class Vocabulary:
         for name, others in self.names.items():
             for rank, header in enumerate([name, *others.split()]):
                 for unit in ["", *self.units.get(name, ())]:
-                    known.setdefault(plain(header) + unit, (name, rank, unit))
+                    known.setdefault(normalised_name(header) + unit, (name, rank, unit))
                     if unit and header.endswith(f"_{unit}"):
-                        known[plain(header)] = (name, rank, unit)
+                        known[normalised_name(header)] = (name, rank, unit)
         return known
 
-    def match(self, headers: Sequence[str], own: Mapping[str, str] | None = None) -> dict[str, list[Match]]:
-        """Return the headers that fit each column, best first. `own` maps columns to the user's headers."""
-        chosen = {plain(header): name for name, header in (own or {}).items() if name in self.names}
+    def match(self, headers: Sequence[str], user_headers: Mapping[str, str] | None = None) -> dict[str, list[Match]]:
+        """Return the headers that fit each column, best first. `user_headers` maps columns to the user's headers."""
+        chosen = {normalised_name(header): name for name, header in (user_headers or {}).items() if name in self.names}
         found: dict[str, list[Match]] = {}
         for position, header in enumerate(headers):
             bare, *notes = re.split(r"[(\[/]", unicodedata.normalize("NFKC", header), maxsplit=1)
-            note = plain("".join(notes))
-            guess = self.by_words(header) if self.by_words else None
-            shortened = self._headers.get(plain(bare))
+            note = normalised_name("".join(notes))
+            guess = self.infer(header) if self.infer else None
+            shortened = self._headers.get(normalised_name(bare))
             # In "Latitude (venue)" and "lat/lon", what follows the name is no unit.
             if shortened and guess and axes(header) and guess.column != shortened[0]:
                 shortened = None
-            if plain(header) and plain(header) in chosen:
-                found.setdefault(chosen[plain(header)], []).append(Match(-1, position, note))
-            elif entry := self._headers.get(plain(header)) or shortened:
+            if normalised_name(header) and normalised_name(header) in chosen:
+                found.setdefault(chosen[normalised_name(header)], []).append(Match(-1, position, note))
+            elif entry := self._headers.get(normalised_name(header)) or shortened:
                 name, rank, unit = entry
                 found.setdefault(name, []).append(Match(rank, position, note or unit))
             elif guess:
-                rank, unit = DOUBTFUL if guess.doubtful else BY_WORDS, unit_in(header, self.units.get(guess.column, {}))
+                rank, unit = (
+                    DOUBTFUL_RANK if guess.doubtful else INFERRED_RANK,
+                    unit_in(header, self.units.get(guess.column, {})),
+                )
                 found.setdefault(guess.column, []).append(Match(rank, position, unit))
         return {name: sorted(matches) for name, matches in found.items()}
 
@@ -93,7 +96,7 @@ _POINT = {
 }
 
 # service_mi and capacity_k are what a Shapefile leaves of the names, which it cuts to ten characters.
-ORDER_COLUMNS = Vocabulary(
+ORDER_COLUMNS = ColumnSchema(
     {
         "id": "order_id order_no order_number order 订单号 订单编号 订单id 单号 运单号 编号 feature_id",
         **_POINT,
@@ -115,7 +118,7 @@ ORDER_COLUMNS = Vocabulary(
     {"weight_kg": KILOGRAMS, "service_min": MINUTES},
     order_column,
 )
-SITE_COLUMNS = Vocabulary(
+SITE_COLUMNS = ColumnSchema(
     {
         "id": "site_id hub_id station_id depot_id code 编号 站点编号 集散点编号 hub station feature_id",
         "name": "site_name hub_name station_name 名称 站点名称 集散点名称",

@@ -1,4 +1,4 @@
-"""A file's bytes and text, within the size limit however it is packed."""
+"""Read, decompress and decode a file, within the size limit."""
 
 import gzip
 import io
@@ -11,7 +11,7 @@ from gis_delivery._util import limits
 from gis_delivery._util.files import marked_encoding
 from gis_delivery.inputs.report import Report
 
-_MOST_MEMBERS = 10_000
+_MAX_MEMBERS = 10_000
 
 
 def load(report: Report, path: Path | None = None) -> bytes:
@@ -44,7 +44,7 @@ def unzip(content: bytes, report: Report) -> dict[str, bytes]:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = [info for info in archive.infolist() if not PurePosixPath(info.filename).name.startswith("._")]
             _check_size(sum(info.file_size for info in members), report)
-            if len(members) > _MOST_MEMBERS or len({info.filename for info in members}) < len(members):
+            if len(members) > _MAX_MEMBERS or len({info.filename for info in members}) < len(members):
                 raise report.error("the archive holds too many files, or two of one name. Pack only what is needed.")
             # Only deflate stops unpacking at the size asked for, and a bomb may understate its size.
             if any(info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for info in members):
@@ -104,9 +104,13 @@ def _legacy_encoding(content: bytes, report: Report) -> str:
         # Cyrillic reads as Chinese too, but as the rare characters that GB 2312 lists last.
         everyday = sum(lead < 0xD8 for lead in foreign.encode("gb2312", "ignore")[::2])
         if common - inside_words >= 0.8 * len(foreign) and everyday >= len(foreign) / 2:
-            report.warn("not UTF-8, so read as GBK. If names look wrong, set inputs.encoding.")
+            report.warn(
+                "encoding-assumed", "not UTF-8, so read as GBK. If names look wrong, set inputs.encoding.", "info"
+            )
             return "gb18030"
     if _decodes(content, "cp1252") and not re.search(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]", content):
-        report.warn("not UTF-8, so read as Windows-1252. If names look wrong, set inputs.encoding.")
+        report.warn(
+            "encoding-assumed", "not UTF-8, so read as Windows-1252. If names look wrong, set inputs.encoding.", "info"
+        )
         return "cp1252"
     return "utf-8"

@@ -24,7 +24,7 @@ def to_wgs84(x: ArrayLike, y: ArrayLike, crs: str | None) -> Pair:
     if crs in (None, "wgs84"):
         return x, y
     if crs in OFFSET_SYSTEMS:
-        return _undo(OFFSET_SYSTEMS[crs], x, y)
+        return _invert_offset(OFFSET_SYSTEMS[crs], x, y)
     lon, lat = _transformer(crs).transform(x, y)
     return np.asarray(lon), np.asarray(lat)
 
@@ -64,17 +64,17 @@ def _transformer(crs: str) -> pyproj.Transformer:
     return pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
 
 
-def _waves(value: Floats, *terms: tuple[float, float]) -> Floats:
+def _sine_series(value: Floats, *terms: tuple[float, float]) -> Floats:
     return 2 / 3 * np.sum([size * np.sin(np.pi * rate * value) for size, rate in terms], axis=0)
 
 
 def _gcj02(lon: Floats, lat: Floats) -> Pair:
     x, y = lon - 105, lat - 35
-    ripple, root = _waves(x, (20, 6), (20, 2)), np.sqrt(np.abs(x))
+    ripple, root = _sine_series(x, (20, 6), (20, 2)), np.sqrt(np.abs(x))
     east_m = 300 + x + 2 * y + 0.1 * (x * x + x * y + root) + ripple
-    east_m += _waves(x, (20, 1), (40, 1 / 3), (150, 1 / 12), (300, 1 / 30))
+    east_m += _sine_series(x, (20, 1), (40, 1 / 3), (150, 1 / 12), (300, 1 / 30))
     north_m = -100 + 2 * x + 3 * y + 0.2 * (y * y + root) + 0.1 * x * y + ripple
-    north_m += _waves(y, (20, 1), (40, 1 / 3), (160, 1 / 12), (320, 1 / 30))
+    north_m += _sine_series(y, (20, 1), (40, 1 / 3), (160, 1 / 12), (320, 1 / 30))
     flattening = 1 - _KRASOVSKY_E2 * np.sin(np.radians(lat)) ** 2
     parallel_m = _KRASOVSKY_AXIS_M * np.cos(np.radians(lat)) / np.sqrt(flattening)
     meridian_m = _KRASOVSKY_AXIS_M * (1 - _KRASOVSKY_E2) / flattening**1.5
@@ -88,7 +88,7 @@ def _bd09(lon: Floats, lat: Floats) -> Pair:
     return radius * np.cos(angle) + 0.0065, radius * np.sin(angle) + 0.006
 
 
-def _undo(shift: Callable[[Floats, Floats], Pair], x: Floats, y: Floats) -> Pair:
+def _invert_offset(shift: Callable[[Floats, Floats], Pair], x: Floats, y: Floats) -> Pair:
     inside = around_china(x, y)
     lon, lat = x[inside], y[inside]
     # The shift changes slowly with position, so each round gains well over a digit.

@@ -1,18 +1,18 @@
-"""Finding the dates of orders, in whichever column holds them."""
+"""Find and parse the column that holds the dates of the orders."""
 
 import re
 from contextlib import suppress
 from datetime import date, datetime, time
 
-from gis_delivery.inputs.cells import Numbers, folded, is_blank, text_of
+from gis_delivery.inputs.cells import NumberParser, is_blank, normalised_text, text_of
 from gis_delivery.inputs.header_words import UNKNOWN, concepts, words
-from gis_delivery.inputs.report import Fault, quoted
-from gis_delivery.inputs.table import SAMPLE, Table
+from gis_delivery.inputs.report import AmbiguousDate, Fault, quoted
+from gis_delivery.inputs.table import SAMPLE_SIZE, Table
 from gis_delivery.inputs.time_numbers import serial_timestamp
 from gis_delivery.inputs.times import Number, evident_date_order, read_date, read_time
 
 IGNORE_DATES = 'set inputs.columns = { date = "" }'
-_PLAINLY_A_DATE = re.compile(
+_UNMISTAKABLE_DATE = re.compile(
     r".*\b20[0-9]{2}(?![0-9]).*|(\w+,? )?[0-9]{1,2}([/.]|-(?=[a-z]))\w{1,3}[/.-][0-9]{2}( .*)?"
 )
 _WHEN_DELIVERED = {"delivery", "due", "ready", "pickup", "service"}
@@ -27,12 +27,20 @@ def find_date_column(table: Table) -> int | None:
     taken = {matches[0].position for name, matches in table.columns.items() if name != "ordered"}
     ranked = []
     for position, header in enumerate(table.headers):
-        said = concepts(header)
-        if position in taken or "record" in said:
+        header_concepts = concepts(header)
+        if position in taken or "record" in header_concepts:
             continue
         if _holds_dates(table, position):
-            ranked.append((0, "past" in said, not said & _WHEN_DELIVERED, "date" not in said, position))
-        elif {"date", "day", "weekday", "日期"} & set(words(header)) and not said & {UNKNOWN, "time"}:
+            ranked.append(
+                (
+                    0,
+                    "past" in header_concepts,
+                    not header_concepts & _WHEN_DELIVERED,
+                    "date" not in header_concepts,
+                    position,
+                )
+            )
+        elif {"date", "day", "weekday", "日期"} & set(words(header)) and not header_concepts & {UNKNOWN, "time"}:
             ranked.append((1, False, False, False, position))
     return min(ranked)[-1] if ranked else None
 
@@ -52,7 +60,7 @@ def date_order(table: Table) -> str | None:
     if table.settings.date_order:
         return table.settings.date_order
     dated = [position for position in range(len(table.headers)) if _holds_dates(table, position)]
-    cells = {folded(row[position]) for position in dated for row in table.rows}
+    cells = {normalised_text(row[position]) for position in dated for row in table.rows}
     orders = set(map(evident_date_order, cells)) - {None}
     return orders.pop() if len(orders) == 1 else None
 
@@ -69,7 +77,7 @@ def read_dates(table: Table, position: int, order: str | None) -> list[date | No
                 known[text] = fault
     faults = [fault for fault in known.values() if isinstance(fault, Fault)]
     if len(faults) == 1 and not any(isinstance(value, date) for value in known.values()):
-        table.report.warn(f"the one date in {header} is not used, since {faults[0]}.")
+        table.report.warn("date-ignored", f"the one date in {header} is not used, since {faults[0]}.")
         return [None] * len(cells)
     if len(faults) > 1 and 2 * len(faults) > len(known):
         raise table.report.error(
@@ -84,14 +92,14 @@ def read_dates(table: Table, position: int, order: str | None) -> list[date | No
 
 def _holds_dates(table: Table, position: int) -> bool:
     """Numbers and the likes of 1-2-3 are dates only under a header that speaks of dates or times."""
-    said, cells, dates = concepts(table.headers[position]), table.sample(position), 0
-    if "date" not in said and 2 * len(cells) <= min(len(table.rows), SAMPLE):
+    header_concepts, cells, dates = concepts(table.headers[position]), table.sample(position), 0
+    if "date" not in header_concepts and 2 * len(cells) <= min(len(table.rows), SAMPLE_SIZE):
         return False
     for cell in cells:
-        text = folded(cell)
+        text = normalised_text(cell)
         is_number = bool(re.fullmatch("[0-9.,]+", text)) and text.count(".") < 2
-        announced = "date" in said or ("time" in said and not (is_number and len(text) < 10))
-        if announced or (not is_number and _PLAINLY_A_DATE.fullmatch(text[:64])):
+        announced = "date" in header_concepts or ("time" in header_concepts and not (is_number and len(text) < 10))
+        if announced or (not is_number and _UNMISTAKABLE_DATE.fullmatch(text[:64])):
             with suppress(Fault):
                 dates += bool(_date(cell, evident_date_order(text) or "dmy"))
     return 2 * dates > len(cells)
@@ -100,16 +108,16 @@ def _holds_dates(table: Table, position: int) -> bool:
 def _date(cell: object, order: str | None) -> date:
     """Return a date, or a timestamp if the cell has a time of day other than midnight."""
     try:
-        return read_date(folded(cell)[:64], order)
+        return read_date(normalised_text(cell)[:64], order)
     except Fault:
         raise
     except (ValueError, OverflowError):
         pass
     try:
-        value: object = read_time(cell, Numbers(), order)
-    except Fault as fault:
-        if "inputs.date_order" in str(fault):
-            raise
+        value: object = read_time(cell, NumberParser(), order)
+    except AmbiguousDate:
+        raise
+    except Fault:
         value = None
     if isinstance(value, Number):
         value = serial_timestamp(value.value)

@@ -1,4 +1,4 @@
-"""Rows of CSV and its relatives."""
+"""Read the rows of CSV and other delimited text."""
 
 import csv
 import io
@@ -15,7 +15,7 @@ _DELIMITERS = ",;\t|，"
 
 
 def delimited_rows(text: str, find_header: HeaderFinder, report: Report) -> Iterator[list[str]]:
-    """Yield the rows as a spreadsheet shows them, split by the delimiter that brings a header to light."""
+    """Yield the rows as a spreadsheet shows them, split by the delimiter under which a header is found."""
     # Excel obeys a first line such as sep=; and does not count it as a row.
     text = re.sub(r'\A"?sep=."?(\r\n|\r|\n)', "", text, flags=re.IGNORECASE)
     top = text[:200_000]

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, field
 
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.inputs.report import Report, quoted
 
-_MOST_NAMED = 10
+_MAX_NAMED = 10
 
 
 @dataclass
@@ -12,9 +13,9 @@ class FeatureWarnings:
     """The features that each warning applies to. `noun` says what they are, such as "zone"."""
 
     noun: str
-    features: dict[str, dict[str, None]] = field(default_factory=dict)
+    features: dict[PlanWarning, dict[str, None]] = field(default_factory=dict)
 
-    def add(self, name: str, warnings: list[str]) -> None:
+    def add(self, name: str, warnings: list[PlanWarning]) -> None:
         """Record warnings about the feature with this name."""
         for warning in warnings:
             self.features.setdefault(warning, {})[quoted(name)] = None
@@ -22,6 +23,7 @@ class FeatureWarnings:
     def write_to(self, report: Report) -> None:
         """Add one line to the report for each different warning."""
         for warning, names in self.features.items():
-            more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+            more = f" and {len(names) - _MAX_NAMED} more" if len(names) > _MAX_NAMED else ""
             noun = f"{self.noun}s" if len(names) > 1 else self.noun
-            report.warn(f"{noun} {', '.join(list(names)[:_MOST_NAMED])}{more}: {warning}.")
+            text = f"{noun} {', '.join(list(names)[:_MAX_NAMED])}{more}: {warning}."
+            report.warn(warning.code, text, warning.severity)

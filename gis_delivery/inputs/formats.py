@@ -1,4 +1,4 @@
-"""Telling a file's format from its content, since names are often wrong."""
+"""Detect a vector file's format from its content, since file names are often wrong."""
 
 import re
 from pathlib import PurePosixPath

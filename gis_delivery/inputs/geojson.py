@@ -12,7 +12,7 @@ from gis_delivery.inputs.geozones import ZonePart, split_volumes, without
 from gis_delivery.inputs.report import Fault, Report, quoted
 
 _FEATURE_LISTS = ("features", "UASZoneList", "uasZoneList", "UASZones")
-_DEEPEST_NESTING = 20
+_MAX_NESTING = 20
 
 
 def read_geojson(name: str, text: str, report: Report) -> Layer:
@@ -83,7 +83,7 @@ def _feature(number: int, part: ZonePart, file_metadata: dict[str, Any]) -> Feat
 
 def _geometry(geometry: Any, depth: int) -> shapely.Geometry:
     kind = str(geometry["type"]).lower()
-    if kind == "geometrycollection" and depth < _DEEPEST_NESTING:
+    if kind == "geometrycollection" and depth < _MAX_NESTING:
         return shapely.GeometryCollection([_geometry(part, depth + 1) for part in geometry["geometries"]])
     build = _BUILDERS[kind.removeprefix("multi")]
     if kind.startswith("multi"):

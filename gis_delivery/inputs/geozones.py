@@ -6,7 +6,7 @@ from gis_delivery.inputs.features import AirspaceVolume
 from gis_delivery.inputs.report import Fault, quoted
 
 _GEOMETRY_MEMBERS = ("type", "coordinates", "geometries", "bbox", "crs", "layer", "extent", "center", "radius")
-_DEEPEST_NESTING = 20
+_MAX_NESTING = 20
 
 
 class ZonePart(NamedTuple):
@@ -67,7 +67,7 @@ def _ed318_parts(part: ZonePart, depth: int = 0) -> list[ZonePart]:
         size["radius_m"] = [part.properties.get("radius_m"), extent.get("radius")]
         part = part._replace(properties=part.properties | size)
     members = geometry.get("geometries")
-    if isinstance(members, list) and depth < _DEEPEST_NESTING:
+    if isinstance(members, list) and depth < _MAX_NESTING:
         split = [own for member in members for own in _ed318_parts(part._replace(geometry=member), depth + 1)]
         if any(own._replace(geometry=geometry) != part for own in split):
             return split

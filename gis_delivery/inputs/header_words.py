@@ -1,4 +1,4 @@
-"""What a header says, judged by its words: `USER_LONG`, `dropoffLatitude`, `Gewicht (kg)` or `商家经度`."""
+"""Infer a column from the words of its header, such as `USER_LONG`, `Gewicht (kg)` or `商家经度`."""
 
 import re
 import unicodedata
@@ -52,7 +52,7 @@ _CONCEPTS = (
 UNKNOWN = "unknown"
 """The concept of every other word."""
 
-TIMES = ("ordered", "ready", "earliest", "due", "latest")
+TIME_COLUMNS = ("ordered", "ready", "earliest", "due", "latest")
 _LONGEST_HEADER = 80
 _DOOR, _MERCHANT = {"customer", "delivery", "end"}, {"merchant", "pickup", "start"}
 _RULES = (
@@ -69,7 +69,7 @@ _RULES = (
 )
 
 
-class Guess(NamedTuple):
+class ColumnGuess(NamedTuple):
     """The column that a header's words point to. It is `doubtful` if they may as well mean something else."""
 
     column: str
@@ -95,35 +95,41 @@ def axes(header: str) -> list[str]:
     return [axis for axis in dict.fromkeys(named) if axis in ("lon", "lat")]
 
 
-def order_column(header: str) -> Guess | None:
+def order_column(header: str) -> ColumnGuess | None:
     """Return the column of a table of orders that a header describes."""
-    said = concepts(header)
+    header_concepts = concepts(header)
     if place := _coordinates(header):
-        if "fleet" in said:
+        if "fleet" in header_concepts:
             return None
-        return place._replace(column=f"pickup_{place.column}") if said & _MERCHANT else place
+        return place._replace(column=f"pickup_{place.column}") if header_concepts & _MERCHANT else place
     for column, needed, allowed in _RULES:
-        if said & set(needed.split()) and said <= {*needed.split(), *allowed.split(), "date"}:
+        if header_concepts & set(needed.split()) and header_concepts <= {*needed.split(), *allowed.split(), "date"}:
             # "to" may be anything, and "delivery time" is as often how long a delivery took.
-            is_vague = needed == "delivery" or not said & {"time", "window"} or said <= {"time", "date"}
-            return Guess(column, doubtful=is_vague and column in TIMES)
+            is_vague = (
+                needed == "delivery" or not header_concepts & {"time", "window"} or header_concepts <= {"time", "date"}
+            )
+            return ColumnGuess(column, doubtful=is_vague and column in TIME_COLUMNS)
     return None
 
 
-def site_column(header: str) -> Guess | None:
+def site_column(header: str) -> ColumnGuess | None:
     """Return the column of a table of hubs or stations that a header describes."""
     return _coordinates(header)
 
 
-def _coordinates(header: str) -> Guess | None:
-    said, named = concepts(header), axes(header)
-    doubtful = not said <= {"lon", "lat", "x", "y", "place", "order", "fleet", *_DOOR, *_MERCHANT}
+def _coordinates(header: str) -> ColumnGuess | None:
+    header_concepts, named = concepts(header), axes(header)
+    doubtful = not header_concepts <= {"lon", "lat", "x", "y", "place", "order", "fleet", *_DOOR, *_MERCHANT}
     # A header with a delimiter in it is a row that was split at the wrong one.
-    if re.search(r"[;|\t]", header) or (doubtful and not said & {"lon", "lat"}):
+    if re.search(r"[;|\t]", header) or (doubtful and not header_concepts & {"lon", "lat"}):
         return None
     if len(named) == 1:
-        return Guess(named[0], doubtful)
-    return Guess("point", doubtful) if named or said & {"place", "customer", "delivery", "merchant"} else None
+        return ColumnGuess(named[0], doubtful)
+    return (
+        ColumnGuess("point", doubtful)
+        if named or header_concepts & {"place", "customer", "delivery", "merchant"}
+        else None
+    )
 
 
 @lru_cache(maxsize=4096)

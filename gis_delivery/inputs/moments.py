@@ -1,10 +1,10 @@
-"""One order's clock times and timestamps as moments in local time."""
+"""Convert one order's times of day and timestamps to local datetimes."""
 
 from collections.abc import Callable
 from datetime import date, datetime, time, timedelta
 
-from gis_delivery.inputs.stated_times import NAMES, OrderRow
-from gis_delivery.inputs.time_numbers import ENDS
+from gis_delivery.inputs.stated_times import MODEL_TIME_COLUMNS, OrderRow
+from gis_delivery.inputs.time_numbers import DEADLINE_COLUMNS
 from gis_delivery.inputs.times import DAY, HOUR, clock_near, midnight
 
 ToLocal = Callable[[datetime], datetime]
@@ -18,15 +18,15 @@ def first_clock(row: OrderRow) -> timedelta | None:
     return next((value for value in row.times.values() if isinstance(value, timedelta)), None)
 
 
-def opens_with_the_day(row: OrderRow) -> bool:
+def starts_at_midnight(row: OrderRow) -> bool:
     """Whether a row begins at 00:00 because any hour will do, and not because its shift runs over midnight."""
     clocks = [value for value in row.times.values() if isinstance(value, timedelta)]
     return bool(clocks) and not clocks[0] and (max(clocks) >= _LONG_WINDOW or "due" in row.open_ends)
 
 
-def own_anchor(row: OrderRow, to_local: ToLocal) -> datetime | None:
+def row_anchor(row: OrderRow, to_local: ToLocal) -> datetime | None:
     """Return a moment near the row's times, from its own timestamps or date; None if it has neither."""
-    for name in NAMES:
+    for name in MODEL_TIME_COLUMNS:
         if isinstance(stamp := row.times.get(name), datetime):
             return to_local(stamp)
     dated = to_local(row.dated) if isinstance(row.dated, datetime) else row.dated
@@ -39,13 +39,13 @@ def own_anchor(row: OrderRow, to_local: ToLocal) -> datetime | None:
 
 
 def moments(row: OrderRow, anchor: datetime, to_local: ToLocal) -> dict[str, datetime]:
-    """Put a row's times on the day of `anchor`, or across the midnight next to it. Ordering stands in for ready."""
+    """Date a row's times by `anchor`, allowing for midnight. Ready defaults to the order time."""
     found: dict[str, datetime] = {}
     for name, value in row.times.items():
         if isinstance(value, datetime):
             found[name] = to_local(value)
         elif isinstance(value, timedelta):
-            found[name] = _on_the_clock(row, name, value, anchor)
+            found[name] = _date_clock_time(row, name, value, anchor)
     if ordered := found.pop("ordered", None):
         window = next(iter(found.values()), ordered)
         if "ready" not in found and window - ordered <= PREORDER and ordered <= found.get("due", ordered):
@@ -53,16 +53,16 @@ def moments(row: OrderRow, anchor: datetime, to_local: ToLocal) -> dict[str, dat
     return found
 
 
-def _on_the_clock(row: OrderRow, name: str, clock: timedelta, anchor: datetime) -> datetime:
-    moment = clock_near(clock % DAY, anchor, look_back=name not in ENDS)
+def _date_clock_time(row: OrderRow, name: str, clock: timedelta, anchor: datetime) -> datetime:
+    moment = clock_near(clock % DAY, anchor, look_back=name not in DEADLINE_COLUMNS)
     first = first_clock(row)
-    if name in ENDS:
+    if name in DEADLINE_COLUMNS:
         ends_the_day = clock >= DAY or (not clock and anchor != midnight(anchor))
         started_before = first is None or first < DAY or (first == clock and moment < anchor)
         return moment + DAY if ends_the_day and started_before and moment <= anchor else moment
     if name != "ordered" and clock < DAY and moment >= midnight(anchor) + DAY:
         # A window that opened this morning is not tomorrow's if it is still open now.
-        ends = [value for end in ENDS if isinstance(value := row.times.get(end), timedelta)]
+        ends = [value for end in DEADLINE_COLUMNS if isinstance(value := row.times.get(end), timedelta)]
         if (ends and ends[0] >= anchor - midnight(anchor)) or (not ends and moment - anchor > PREORDER):
             return moment - DAY
     return moment

@@ -1,4 +1,4 @@
-"""The four times of every order of one day, as minutes from one start."""
+"""Convert the ready times and time windows of one day of orders to minutes from a common start."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from gis_delivery.inputs.crs import Floats
-from gis_delivery.inputs.moments import ToLocal, first_clock, moments, opens_with_the_day, own_anchor
+from gis_delivery.inputs.moments import ToLocal, first_clock, moments, row_anchor, starts_at_midnight
 from gis_delivery.inputs.report import quoted
-from gis_delivery.inputs.stated_times import NAMES, OrderRow, StatedTimes
+from gis_delivery.inputs.stated_times import MODEL_TIME_COLUMNS, OrderRow, StatedTimes
 from gis_delivery.inputs.table import Table
 from gis_delivery.inputs.times import DAY, MINUTE, clock_near, midnight
 
@@ -43,7 +43,7 @@ def order_times(table: Table, rows: list[OrderRow], day: date | None, start: dat
         _check_span(table, rows, timed)
         origin = pinned or min(row["ready"] for row in timed if row)
         values = [{name: (moment - origin) / MINUTE for name, moment in row.items()} for row in timed]
-    minutes = {name: np.array([row.get(name, np.nan) for row in values], dtype=float) for name in NAMES}
+    minutes = {name: np.array([row.get(name, np.nan) for row in values], dtype=float) for name in MODEL_TIME_COLUMNS}
     _check_windows(table, rows, minutes)
     # Food that was ready before the plan began is ready at its first minute.
     minutes["ready"] = np.maximum(minutes["ready"], 0)
@@ -79,7 +79,9 @@ def _local_time(table: Table, rows: list[OrderRow]) -> ToLocal:
     if zone is None and len(aware) < len(values):
         raise table.report.error("only some of its times have a time zone. Set inputs.timezone to the city's.")
     if zone is None and not first.utcoffset():
-        table.report.warn("its times are in UTC, and so are the plan's. Set inputs.timezone for local times.")
+        table.report.warn(
+            "times-in-utc", "its times are in UTC, and so are the plan's. Set inputs.timezone for local times."
+        )
     # One offset for all keeps durations true across a change to or from summer time.
     local = first.astimezone(zone or first.tzinfo).replace(tzinfo=None)
     return lambda stamp: local + (stamp - first) if stamp.tzinfo else stamp
@@ -88,32 +90,39 @@ def _local_time(table: Table, rows: list[OrderRow]) -> ToLocal:
 def _moments(table: Table, rows: list[OrderRow], day: date | None, start: datetime | None) -> list[dict[str, datetime]]:
     """Give every clock time a day: that of the row's own timestamp or date, or else of the start."""
     to_local = _local_time(table, rows)
-    anchors = [own_anchor(row, to_local) if row.times else None for row in rows]
+    anchors = [row_anchor(row, to_local) if row.times else None for row in rows]
     known = start or min(filter(None, anchors), default=None)
-    clocks = [clock for row in rows if (clock := first_clock(row)) is not None and not opens_with_the_day(row)]
-    opening = timedelta(0) if known else _opening(table, clocks)
+    clocks = [clock for row in rows if (clock := first_clock(row)) is not None and not starts_at_midnight(row)]
+    opening = timedelta(0) if known else _shift_start(table, clocks)
     base = midnight(known) if known else datetime.combine(day, time()) if day else _UNDATED
     timed = []
     for row, anchor in zip(rows, anchors, strict=True):
         if anchor is None and (clock := first_clock(row)) is not None:
             anchor = clock_near(clock, known) if known else base + clock + DAY * (clock < opening)
-            anchor = base if opens_with_the_day(row) else anchor
+            anchor = base if starts_at_midnight(row) else anchor
         timed.append(moments(row, anchor, to_local) if anchor else {})
     return timed
 
 
-def _opening(table: Table, clocks: list[timedelta]) -> timedelta:
+def _shift_start(table: Table, clocks: list[timedelta]) -> timedelta:
     """Return the clock time at which a shift over midnight begins: after its longest pause, if over half a day."""
     pause, opening = max(((b - a, b) for a, b in pairwise(sorted(clocks))), default=(DAY * 0, DAY * 0))
     if pause <= DAY / 2 or max(clocks) >= DAY:
         return timedelta(0)
-    table.report.warn(f"its times are read as running over midnight from {_UNDATED + opening:%H:%M}. Add dates if not.")
+    table.report.warn(
+        "overnight-shift-assumed",
+        f"its times are read as running over midnight from {_UNDATED + opening:%H:%M}. Add dates if not.",
+    )
     return opening
 
 
 def _note_ready_when_ordered(table: Table, rows: list[OrderRow], found: Sequence[Collection[str]]) -> None:
     if count := sum("ready" in names and "ready" not in row.times for row, names in zip(rows, found, strict=True)):
-        table.report.warn(f"{count:,} of its orders have no ready time, and are assumed ready when they are ordered.")
+        table.report.warn(
+            "ready-at-order-time",
+            f"{count:,} of its orders have no ready time, and are assumed ready when they are ordered.",
+            "info",
+        )
 
 
 def _check_span(table: Table, rows: list[OrderRow], timed: list[dict[str, datetime]]) -> None:
@@ -122,13 +131,14 @@ def _check_span(table: Table, rows: list[OrderRow], timed: list[dict[str, dateti
         if "due" in found and (wait := found["due"] - found["ready"]) > _LONGEST_WAIT:
             table.fault(index, f"{row.shown('due')} is {wait.days:,} days after the order is ready; correct its date")
     starts = sorted(
-        found["ready"] for row, found in zip(rows, timed, strict=True) if found and not opens_with_the_day(row)
+        found["ready"] for row, found in zip(rows, timed, strict=True) if found and not starts_at_midnight(row)
     )
     for before, after in pairwise(starts):
         if after - before > DAY * 2 / 3:
             table.report.warn(
+                "gap-in-orders",
                 f"it has no order from {before:%H:%M} to {after:%H:%M}, and both sides are planned as one shift. "
-                "If the shift runs over midnight, give the orders after midnight the next day's date."
+                "If the shift runs over midnight, give the orders after midnight the next day's date.",
             )
 
 
@@ -140,14 +150,16 @@ def _assume_ready(table: Table, timed: list[dict[str, datetime]]) -> None:
         row["ready"] = min(end - lead * MINUTE, *row.values())
     if blank:
         table.report.warn(
+            "ready-time-assumed",
             f"{len(blank)} of its orders have no ready time, and are assumed ready {lead:g} minutes before they are "
-            "due (inputs.ready_before_due_min), or when their window opens if that is sooner."
+            "due (inputs.ready_before_due_min), or when their window opens if that is sooner.",
+            "info",
         )
 
 
 def _check_windows(table: Table, rows: list[OrderRow], minutes: dict[str, Floats]) -> None:
     noted: set[int] = set()
-    for before, after in combinations(NAMES, 2):
+    for before, after in combinations(MODEL_TIME_COLUMNS, 2):
         # A window may open before the food is ready.
         wrong = np.flatnonzero(minutes[after] < minutes[before]).tolist() if after != "earliest" else []
         for index in sorted(set(wrong) - noted):
@@ -157,8 +169,9 @@ def _check_windows(table: Table, rows: list[OrderRow], minutes: dict[str, Floats
             noted.add(index)
     if len(empty := np.flatnonzero(minutes["due"] == np.fmax(minutes["ready"], minutes["earliest"]))):
         table.report.warn(
+            "zero-length-window",
             f"{len(empty):,} of its orders have a window of no length, such as {table.place(empty[0])}. "
-            "Check their times, since a rider can hardly be on time."
+            "Check their times, since a rider can hardly be on time.",
         )
 
 
@@ -170,4 +183,8 @@ def _close_open_ends(table: Table, rows: list[OrderRow], minutes: dict[str, Floa
     for name in ("latest", "due"):
         is_open = [name in row.open_ends for row in rows]
         minutes[name] = np.where(is_open, np.fmin(minutes["latest"], horizon), minutes[name])
-    table.report.warn(f"{count:,} of its orders have no deadline, which is planned as a day after its last time.")
+    table.report.warn(
+        "no-deadline",
+        f"{count:,} of its orders have no deadline, which is planned as a day after its last time.",
+        "info",
+    )

@@ -1,4 +1,4 @@
-"""The user's orders."""
+"""Read the user's orders."""
 
 import difflib
 from collections.abc import Collection
@@ -10,6 +10,7 @@ import geopandas as gpd
 import pandas as pd
 
 from gis_delivery._util import limits
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.inputs.cells import is_blank, text_of
 from gis_delivery.inputs.columns import ORDER_COLUMNS
 from gis_delivery.inputs.order_times import describe_reading, order_times
@@ -22,7 +23,7 @@ from gis_delivery.inputs.table_files import read_table
 from gis_delivery.settings.inputs import InputSettings
 
 MAX_ROWS = 10 * limits.MAX_ORDERS
-"""Of a file of several days. One day has at most MAX_ORDERS."""
+"""The limit for a file of several days. One day has at most MAX_ORDERS."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class OrderTable:
     """The day of these orders. With none given and no start pinned, the date of `start` means nothing."""
     time_reading: str
     """How the times were read, in one line."""
-    warnings: list[str]
+    warnings: list[PlanWarning]
 
     @property
     def dated(self) -> bool:
@@ -77,7 +78,7 @@ def read_orders(
     stated = read_stated_times(table)
     found, chosen, days = choose_day(table, stated, day)
     if day and not found:
-        table.report.warn(f"it has no dates, so all of its orders are planned on {day}.")
+        table.report.warn("date-assumed", f"it has no dates, so all of its orders are planned on {day}.", "info")
     day = found or day
     if len(chosen) > limits.MAX_ORDERS:
         raise table.report.error(f"more than the limit of {limits.MAX_ORDERS:,} orders. Split it by area or by time.")

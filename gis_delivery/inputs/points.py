@@ -1,4 +1,4 @@
-"""The coordinates of a table's rows, in WGS84 and checked."""
+"""Read and validate the coordinates of a table's rows, and convert them to WGS84."""
 
 from functools import partial
 
@@ -7,8 +7,8 @@ import pyproj
 import shapely
 from numpy.typing import NDArray
 
-from gis_delivery.inputs.cells import folded, is_blank, read_pair
-from gis_delivery.inputs.columns import BY_WORDS, DOUBTFUL
+from gis_delivery.inputs.cells import is_blank, normalised_text, read_pair
+from gis_delivery.inputs.columns import DOUBTFUL_RANK, INFERRED_RANK
 from gis_delivery.inputs.crs import OFFSET_SYSTEMS, Floats, Pair, are_degrees, around_china, is_projected, to_wgs84
 from gis_delivery.inputs.features import Layer
 from gis_delivery.inputs.header_words import axes
@@ -52,7 +52,7 @@ def pickups(table: Table, near: Bounds | None) -> Pair:
 def _has_two_columns(table: Table, prefix: str) -> bool:
     if not all(prefix + axis in table.columns for axis in ("lon", "lat")):
         return False
-    return f"{prefix}point" not in table.columns or table.columns[f"{prefix}lon"][0].rank < DOUBTFUL
+    return f"{prefix}point" not in table.columns or table.columns[f"{prefix}lon"][0].rank < DOUBTFUL_RANK
 
 
 def _from_columns(table: Table, first: str, second: str, *, required: bool) -> Pair:
@@ -72,9 +72,11 @@ def _from_one_column(table: Table, name: str, near: Bounds | None, *, required: 
             table.fault(index, "no coordinates; give them, or delete the row")
     first, second = np.array([pair or (np.nan, np.nan) for pair in table.parsed(name, read_pair)]).reshape(-1, 2).T
     # WKT has the longitude first by definition.
-    is_open = np.isfinite(first) & np.array(["point" not in folded(cell) for cell in cells])
-    turned = is_open & (is_open.any() and _is_latitude_first(table, name, first[is_open], second[is_open], near))
-    return np.where(turned, second, first), np.where(turned, first, second)
+    order_unknown = np.isfinite(first) & np.array(["point" not in normalised_text(cell) for cell in cells])
+    lat_first = order_unknown & (
+        order_unknown.any() and _is_latitude_first(table, name, first[order_unknown], second[order_unknown], near)
+    )
+    return np.where(lat_first, second, first), np.where(lat_first, first, second)
 
 
 def _is_latitude_first(table: Table, name: str, first: Floats, second: Floats, near: Bounds | None) -> bool:
@@ -82,20 +84,22 @@ def _is_latitude_first(table: Table, name: str, first: Floats, second: Floats, n
     header, crs = table.header(name), table.settings.crs
     named = axes(header)[:1]
     readings = to_wgs84(first, second, crs), to_wgs84(second, first, crs)
-    straight, turned = (near is not None and bool(is_near(*pair, near).any()) for pair in readings)
-    if straight == turned:
-        if named or table.columns[name][0].rank < BY_WORDS:
+    lon_first, lat_first = (near is not None and bool(is_near(*pair, near).any()) for pair in readings)
+    if lon_first == lat_first:
+        if named or table.columns[name][0].rank < INFERRED_RANK:
             return named == ["lat"]
-        straight, turned = (bool(are_degrees(*pair).all()) for pair in readings)
-    if straight and turned:
+        lon_first, lat_first = (bool(are_degrees(*pair).all()) for pair in readings)
+    if lon_first and lat_first:
         raise table.report.error(
             f"{quoted(header)} may have the latitude or the longitude first, and the study area does not tell. "
             "Check the area, or put the order in the header: lat_lon or lon_lat."
         )
-    if named != ["lat" if turned else "lon"] and (turned or named):
-        order = "latitude, longitude" if turned else "longitude, latitude"
-        table.report.warn(f"{quoted(header)} is read as {order}, since the other order does not fit the area.")
-    return turned
+    if named != ["lat" if lat_first else "lon"] and (lat_first or named):
+        order = "latitude, longitude" if lat_first else "longitude, latitude"
+        table.report.warn(
+            "axis-order-inferred", f"{quoted(header)} is read as {order}, since the other order does not fit the area."
+        )
+    return lat_first
 
 
 def _from_geometry(table: Table, layer: Layer) -> Pair:
@@ -113,27 +117,35 @@ def _from_geometry(table: Table, layer: Layer) -> Pair:
 def _source_crs(table: Table, x: Floats, y: Floats, what: str) -> str | None:
     asked, declared = table.settings.crs, table.layer.crs if table.layer else None
     if declared and asked and (asked in OFFSET_SYSTEMS or (asked != "wgs84" and pyproj.CRS(declared) != asked)):
-        table.report.warn(f"it declares its own coordinate system, {quoted(declared)}, so {asked} is not applied.")
+        table.report.warn(
+            "crs-setting-ignored",
+            f"it declares its own coordinate system, {quoted(declared)}, so {asked} is not applied.",
+        )
     crs = declared or asked
     if is_projected(crs) and (np.abs([x, y]) <= 180).all():
-        table.report.warn(f"its {what} are degrees, so they are read as WGS84 and not as {quoted(crs)}.")
+        table.report.warn(
+            "coordinates-read-as-degrees",
+            f"its {what} are degrees, so they are read as WGS84 and not as {quoted(crs)}.",
+        )
         return None
     if crs in OFFSET_SYSTEMS and not around_china(x, y).any():
-        table.report.warn(f"its {what} are outside China, where {crs} is the same as WGS84.")
+        table.report.warn(
+            "crs-outside-china", f"its {what} are outside China, where {crs} is the same as WGS84.", "info"
+        )
     return crs
 
 
 def _converted(table: Table, x: Floats, y: Floats, near: Bounds | None, what: str) -> Pair:
-    given = np.isfinite(x) & np.isfinite(y)
-    if not given.any():
+    has_point = np.isfinite(x) & np.isfinite(y)
+    if not has_point.any():
         return x, y
-    crs = _source_crs(table, x[given], y[given], what)
-    straight, swapped = to_wgs84(x, y, crs), to_wgs84(y, x, crs)
-    possible = are_degrees(*straight)
+    crs = _source_crs(table, x[has_point], y[has_point], what)
+    as_written, swapped = to_wgs84(x, y, crs), to_wgs84(y, x, crs)
+    possible = are_degrees(*as_written)
     is_swapped = ~possible & are_degrees(*swapped)
     if near is not None:
-        is_swapped |= ~is_near(*straight, near) & is_near(*swapped, near)
-    for index in np.flatnonzero(given & (is_swapped | ~possible)).tolist():
+        is_swapped |= ~is_near(*as_written, near) & is_near(*swapped, near)
+    for index in np.flatnonzero(has_point & (is_swapped | ~possible)).tolist():
         pair = f"the {what} {x[index]:.10g}, {y[index]:.10g}"
         if is_swapped[index]:
             table.fault(index, f"{pair} have latitude and longitude swapped; exchange them")
@@ -142,4 +154,4 @@ def _converted(table: Table, x: Floats, y: Floats, near: Bounds | None, what: st
         else:
             table.fault(index, f"{pair} are not degrees; correct them, or name their system with --input-crs EPSG:n")
     # To a tenth of a millimetre, so that the noise of a conversion cannot change a plan.
-    return straight[0].round(9), straight[1].round(9)
+    return as_written[0].round(9), as_written[1].round(9)

@@ -18,7 +18,7 @@ from gis_delivery.settings.inputs import InputSettings
 _EARTH = pyproj.Geod(ellps="WGS84")
 _LONGEST_EDGE_M = 1000
 _DEGREE_M = 111_000
-_MOST_ADDED_VERTICES = 5000
+_MAX_ADDED_VERTICES = 5000
 _CIRCLE_EXCESS_M = 0.25
 _ROUNDING_SHARE = 1e-7
 
@@ -48,7 +48,7 @@ def layer_crs(layer: Layer, settings: InputSettings, report: Report) -> str | No
     if layer.wgs84_by_default:
         return None
     crs = None if is_projected(settings.crs) else settings.crs
-    report.warn(f"it declares no coordinate system, so it is read as {crs or 'wgs84'}.")
+    report.warn("crs-assumed", f"it declares no coordinate system, so it is read as {crs or 'wgs84'}.", "safety")
     return crs
 
 
@@ -144,7 +144,7 @@ def _repaired(area: Geometry) -> Geometry:
 def _densified(area: Geometry, step: float) -> Geometry:
     if area.length <= step or not area.is_valid:
         return area
-    return shapely.segmentize(area, max(step, area.length / _MOST_ADDED_VERTICES))
+    return shapely.segmentize(area, max(step, area.length / _MAX_ADDED_VERTICES))
 
 
 def _in_wgs84(shape: Geometry, crs: str | None) -> Geometry:

@@ -10,7 +10,7 @@ import unicodedata
 from functools import lru_cache
 
 from gis_delivery.inputs.attributes import LENGTH_UNIT, Attribute
-from gis_delivery.inputs.cells import folded, text_of
+from gis_delivery.inputs.cells import normalised_text, text_of
 from gis_delivery.inputs.columns import METRES
 
 SHAPEFILE_NAME_BYTES = 10
@@ -155,7 +155,7 @@ def _split(text: str) -> str:
 
 
 def _text(attribute: Attribute) -> str:
-    return _unaccented(folded(attribute.value))
+    return _unaccented(normalised_text(attribute.value))
 
 
 def _unaccented(text: str) -> str:

@@ -1,4 +1,4 @@
-"""Faults and warnings, gathered so that a user can mend a file in one go."""
+"""Collect the faults and warnings of one file, so that the user can correct all of them at once."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,34 +6,43 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gis_delivery._util.errors import InputError, bullet_list
+from gis_delivery._util.warning import PlanWarning, Severity
 
-_MOST_LISTED = 100
+_MAX_LISTED = 100
 
 
 class Fault(ValueError):
-    """What is wrong with one cell or feature. Whoever catches it knows the file and the place."""
+    """An invalid cell or feature. The code that catches it adds the file and the row or feature."""
+
+
+class AmbiguousNumber(Fault):
+    """A number such as 1,250, whose meaning depends on the decimal mark."""
+
+
+class AmbiguousDate(Fault):
+    """A date such as 01/02/26, whose meaning depends on the order of day and month."""
 
 
 @dataclass
 class Report:
-    """What reading one file has turned up."""
+    """The faults and warnings found while reading one file."""
 
     path: Path
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[PlanWarning] = field(default_factory=list)
     _faults: list[tuple[int, str]] = field(default_factory=list)
 
-    def warn(self, text: str) -> None:
-        """Note something that was assumed, once."""
-        if (line := f"{self.path.name}: {text}") not in self.warnings[-_MOST_LISTED:]:
-            self.warnings.append(line)
+    def warn(self, code: str, text: str, severity: Severity = "warning") -> None:
+        """Record a `PlanWarning` that starts with the file's name, unless it repeats a recent one."""
+        if (line := f"{self.path.name}: {text}") not in self.warnings[-_MAX_LISTED:]:
+            self.warnings.append(PlanWarning(code, line, severity))
 
     def fault(self, place: str, text: str, rank: int = 0) -> None:
-        """Note a fault. They are listed by `rank`, then as they came."""
+        """Record a fault. Faults are listed by `rank`, and then in the order in which they were recorded."""
         self._faults.append((rank, f"{place}: {text}"))
 
     @contextmanager
     def at(self, place: str) -> Iterator[None]:
-        """Note a Fault that the block raises, and carry on after it."""
+        """Record a Fault that the block raises, and continue after the block."""
         try:
             yield
         except Fault as fault:
@@ -47,7 +56,7 @@ class Report:
         """Raise every fault noted so far as one error."""
         if lines := [line for _, line in sorted(self._faults, key=lambda fault: fault[0])]:
             count = "1 fault" if len(lines) == 1 else f"{len(lines)} faults"
-            raise self.error(f"{count} to mend:\n{bullet_list(lines, _MOST_LISTED)}")
+            raise self.error(f"{count} to mend:\n{bullet_list(lines, _MAX_LISTED)}")
 
 
 def quoted(value: object) -> str:

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from gis_delivery._util.errors import bullet_list
 from gis_delivery.inputs.date_columns import IGNORE_DATES
-from gis_delivery.inputs.moments import moments, own_anchor
+from gis_delivery.inputs.moments import moments, row_anchor
 from gis_delivery.inputs.report import quoted
 from gis_delivery.inputs.stated_times import OrderRow, StatedTimes
 from gis_delivery.inputs.table import Table
@@ -17,7 +17,7 @@ from gis_delivery.inputs.times import DAY, HOUR, midnight
 SHORTEST_BREAK, CERTAIN_BREAK = 2 * HOUR, 6 * HOUR
 """A pause in the orders that may end a night's shift, and one that does."""
 NIGHT_ENDS = time(9)
-_MOST_LISTED = 100
+_MAX_LISTED = 100
 
 
 def days_of_rows(table: Table, stated: StatedTimes) -> list[date | None]:
@@ -63,7 +63,7 @@ def choose_day(table: Table, stated: StatedTimes, asked: date | None) -> tuple[d
     table.report.raise_faults()
     lines = [f"{day} ({count:,} order{'s' * (count > 1)})" for day, count in sorted(counts.items())]
     problem = f"it has no orders on {asked}" if asked else f"it holds orders of {len(counts)} days"
-    message = f"{problem}. Choose a day with --date, such as --date {min(counts)}:\n{bullet_list(lines, _MOST_LISTED)}"
+    message = f"{problem}. Choose a day with --date, such as --date {min(counts)}:\n{bullet_list(lines, _MAX_LISTED)}"
     if len(counts) > 1:
         message += "\n`compare` and `sweep` plan every day."
     if stated.date_header:
@@ -77,7 +77,7 @@ def _time_of(row: OrderRow, zone: ZoneInfo | None) -> datetime | None:
     def to_local(stamp: datetime) -> datetime:
         return (stamp.astimezone(zone) if stamp.tzinfo and zone else stamp).replace(tzinfo=None)
 
-    if (anchor := own_anchor(row, to_local)) is None:
+    if (anchor := row_anchor(row, to_local)) is None:
         return None
     times = list(moments(row, anchor, to_local).values()) or [anchor]
     first, last = times[0], times[0] + DAY if "due" in row.open_ends else max(times)

@@ -1,4 +1,4 @@
-"""The user's hubs and stations."""
+"""Read the user's hubs and stations."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +8,7 @@ import geopandas as gpd
 import pandas as pd
 
 from gis_delivery._util import limits
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.inputs.cells import text_of
 from gis_delivery.inputs.columns import SITE_COLUMNS
 from gis_delivery.inputs.points import Bounds, locations
@@ -23,7 +24,7 @@ class SiteTable:
     """Points with id, name ("" if none), and cost, capacity_kg and closes_min (NaN if not given)."""
     extra: pd.DataFrame
     """The other columns, as text, with the same index."""
-    warnings: list[str]
+    warnings: list[PlanWarning]
 
 
 def read_sites(

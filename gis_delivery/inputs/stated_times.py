@@ -1,4 +1,4 @@
-"""The times and the date that a file states for each order."""
+"""Parse the times and the date that a file states for each order."""
 
 import re
 from collections import Counter
@@ -10,16 +10,16 @@ from functools import partial
 from gis_delivery.inputs import date_columns, time_numbers
 from gis_delivery.inputs.cells import is_blank, text_of
 from gis_delivery.inputs.column_content import holds_clock_times
-from gis_delivery.inputs.columns import BY_WORDS, unit_in
-from gis_delivery.inputs.header_words import TIMES, UNKNOWN, concepts, words
+from gis_delivery.inputs.columns import INFERRED_RANK, unit_in
+from gis_delivery.inputs.header_words import TIME_COLUMNS, UNKNOWN, concepts, words
 from gis_delivery.inputs.report import Fault, quoted
 from gis_delivery.inputs.table import Table
-from gis_delivery.inputs.time_numbers import ENDS, Entry
+from gis_delivery.inputs.time_numbers import DEADLINE_COLUMNS, NumericTime
 from gis_delivery.inputs.times import DAY, Number, is_any_time, is_no_deadline, read_time, split_window
 from gis_delivery.inputs.units import MINUTES
 
-NAMES = TIMES[1:]
-"""The times of the model, for which the time of ordering can only stand in."""
+MODEL_TIME_COLUMNS = TIME_COLUMNS[1:]
+"""The times that the model uses. The order time is only a fallback for a missing ready time."""
 
 
 @dataclass
@@ -27,7 +27,7 @@ class OrderRow:
     """What one row says about time."""
 
     times: dict[str, float | timedelta | datetime] = field(default_factory=dict)
-    """Minutes, times of day or timestamps, under "ordered" and NAMES and in that order."""
+    """Minutes, times of day or timestamps, under "ordered" and MODEL_TIME_COLUMNS, in that order."""
     written: dict[str, tuple[str, str]] = field(default_factory=dict)
     """The header and the text of each time."""
     open_ends: set[str] = field(default_factory=set)
@@ -59,30 +59,31 @@ def read_stated_times(table: Table) -> StatedTimes:
         for entry in _read_column(table, stated, name, header, cells, order)
     ]
     _read_numbers(table, stated, numbers)
-    _drop_minority(table, stated.rows)
+    _reject_mixed_time_kinds(table, stated.rows)
     _add_dates(table, stated, order)
     for row in stated.rows:
-        row.times = {name: row.times[name] for name in TIMES if name in row.times}
-        _open_whole_day(row)
+        row.times = {name: row.times[name] for name in TIME_COLUMNS if name in row.times}
+        _expand_all_day_window(row)
     if not any(row.written for row in stated.rows):
-        _point_out_unread_times(table)
+        _warn_of_unread_times(table)
     return stated
 
 
 def _time_columns(table: Table) -> dict[str, tuple[str, list[object]]]:
     """Return the header and the cells of each time. A window in one cell gives two."""
-    names = NAMES if "ready" in table.columns else TIMES
+    names = MODEL_TIME_COLUMNS if "ready" in table.columns else TIME_COLUMNS
     best = {name: table.columns[name][0] for name in names if name in table.columns}
-    on_the_clock = {name for name, match in best.items() if holds_clock_times(table.sample(match.position))}
+    clock_columns = {name for name, match in best.items() if holds_clock_times(table.sample(match.position))}
     found = {}
     for name, match in best.items():
         # Beside clock times, a number under "estimated delivery" is a duration from some moment that is not named.
-        if name in on_the_clock or match.rank < BY_WORDS or not on_the_clock:
+        if name in clock_columns or match.rank < INFERRED_RANK or not clock_columns:
             found[name] = table.header(name), table.cells(name)
         else:
             table.report.warn(
+                "time-column-ignored",
                 f"the column {quoted(table.header(name))} holds numbers that may not be times, so it is only carried "
-                f"along. To use it as {name}, give it the same form as the other times and call it {name}."
+                f"along. To use it as {name}, give it the same form as the other times and call it {name}.",
             )
     if "window" in table.columns and not found.keys() & {"earliest", "due"}:
         windows = [ends or (None, None) for ends in table.parsed("window", split_window)]
@@ -93,7 +94,7 @@ def _time_columns(table: Table) -> dict[str, tuple[str, list[object]]]:
 
 def _read_column(
     table: Table, stated: StatedTimes, name: str, header: str, cells: list[object], order: str | None
-) -> list[Entry]:
+) -> list[NumericTime]:
     """Put a column's clock times and timestamps in the rows, and return its numbers."""
     numbers, kinds = [], stated.kinds.setdefault(name, Counter())
     # The h of h:mm is a format and not a unit.
@@ -103,10 +104,10 @@ def _read_column(
     position = date_columns.find_own_date_column(table, name) if name in table.columns else None
     dates = [None] * len(cells) if position is None else date_columns.read_dates(table, position, order)
     for index, (row, cell, day) in enumerate(zip(stated.rows, cells, dates, strict=True)):
-        if is_blank(cell) or (name not in ENDS and is_any_time(cell)):
+        if is_blank(cell) or (name not in DEADLINE_COLUMNS and is_any_time(cell)):
             continue
         row.written[name] = header, text_of(cell)
-        if name in ENDS and is_no_deadline(cell):
+        if name in DEADLINE_COLUMNS and is_no_deadline(cell):
             row.open_ends.add(name)
             continue
         try:
@@ -115,14 +116,19 @@ def _read_column(
             table.fault(index, f"{header} {fault}")
             continue
         if isinstance(value, Number):
-            numbers.append(Entry(index, name, value.value, value.unit_min or unit, text_of(cell), has_unknown_unit))
+            numbers.append(
+                NumericTime(index, name, value.value, value.unit_min or unit, text_of(cell), has_unknown_unit)
+            )
             continue
         if isinstance(value, timedelta) and day:
             value = _on_day(value, day, row)
         if in_utc and isinstance(value, datetime):
             value = value.replace(tzinfo=value.tzinfo or UTC)
         elif in_utc:
-            table.report.warn(f"{quoted(header)} has no dates, so it is read as local time. Give timestamps for UTC.")
+            table.report.warn(
+                "utc-read-as-local",
+                f"{quoted(header)} has no dates, so it is read as local time. Give timestamps for UTC.",
+            )
         row.times[name] = value
         kinds["timestamps" if isinstance(value, datetime) else "times of day"] += 1
     return numbers
@@ -135,14 +141,18 @@ def _on_day(clock: timedelta, day: date, row: OrderRow) -> timedelta | datetime:
     return datetime.combine(day, time()) + clock
 
 
-def _read_numbers(table: Table, stated: StatedTimes, entries: list[Entry]) -> None:
-    limits = [entry for entry in entries if not time_numbers.stands_for_no_deadline(entry)]
+def _read_numbers(table: Table, stated: StatedTimes, entries: list[NumericTime]) -> None:
+    limits = [entry for entry in entries if not time_numbers.is_no_deadline_sentinel(entry)]
     headers = {row.written[name][0] for row in stated.rows for name in row.written}
     meaning: str | None = table.settings.time_numbers
     meaning = meaning or ("clock" if any("hhmm" in header.casefold() for header in headers) else None)
     try:
         if not meaning and (meaning := time_numbers.infer_meaning(limits)) == "excel":
-            table.report.warn("its times are all small fractions, so they are read as Excel's: 0.5 is 12:00.")
+            table.report.warn(
+                "excel-times-assumed",
+                "its times are all small fractions, so they are read as Excel's: 0.5 is 12:00.",
+                "info",
+            )
     except Fault as fault:
         first = max(limits, key=lambda e: (e.unit_min is None, e.has_unknown_unit, -e.row, e.value))
         table.fault(first.row, f"{stated.rows[first.row].shown(first.column)}, {fault}")
@@ -158,7 +168,7 @@ def _read_numbers(table: Table, stated: StatedTimes, entries: list[Entry]) -> No
         except Fault as fault:
             table.fault(entry.row, f"{row.shown(entry.column)} {fault}")
     in_minutes = all(isinstance(value, float) for row in stated.rows for value in row.times.values())
-    for entry in filter(time_numbers.stands_for_no_deadline, entries):
+    for entry in filter(time_numbers.is_no_deadline_sentinel, entries):
         if in_minutes and entry.value < 10_000 and meaning in (None, "minutes") and entry.unit_min in (None, 1):
             stated.rows[entry.row].times[entry.column] = entry.value
             stated.kinds[entry.column]["minutes from the start"] += 1
@@ -166,7 +176,7 @@ def _read_numbers(table: Table, stated: StatedTimes, entries: list[Entry]) -> No
             stated.rows[entry.row].open_ends.add(entry.column)
 
 
-def _drop_minority(table: Table, rows: list[OrderRow]) -> None:
+def _reject_mixed_time_kinds(table: Table, rows: list[OrderRow]) -> None:
     """Minutes beside clock times might count from the start or from the order, so the rarer kind is a fault."""
     kinds = [isinstance(value, float) for row in rows for name, value in row.times.items() if name != "ordered"]
     in_minutes = 2 * sum(kinds) > len(kinds)
@@ -180,7 +190,7 @@ def _drop_minority(table: Table, rows: list[OrderRow]) -> None:
 
 def _add_dates(table: Table, stated: StatedTimes, order: str | None) -> None:
     """Read the date column, unless every row has a timestamp that says when it is delivered."""
-    if all(any(isinstance(row.times.get(name), datetime) for name in NAMES) for row in stated.rows):
+    if all(any(isinstance(row.times.get(name), datetime) for name in MODEL_TIME_COLUMNS) for row in stated.rows):
         return
     if (position := date_columns.find_date_column(table)) is None:
         return
@@ -201,16 +211,17 @@ def _add_dates(table: Table, stated: StatedTimes, order: str | None) -> None:
     stated.date_header = header if any(dates) and not (header and is_a_time) else None
 
 
-def _point_out_unread_times(table: Table) -> None:
+def _warn_of_unread_times(table: Table) -> None:
     for position, header in enumerate(table.headers):
         if holds_clock_times([cell for cell in table.sample(position) if ":" in text_of(cell)]):
             table.report.warn(
+                "time-column-ignored",
                 f"the column {quoted(header)} holds times, but it is only carried along. "
-                "Rename it if it is ready, earliest or due."
+                "Rename it if it is ready, earliest or due.",
             )
 
 
-def _open_whole_day(row: OrderRow) -> None:
+def _expand_all_day_window(row: OrderRow) -> None:
     """A window from midnight to the same midnight is the whole day."""
     opens = row.times.get("earliest")
     at_midnight = opens == timedelta(0) or (isinstance(opens, datetime) and opens.time() == time())

@@ -11,9 +11,9 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from gis_delivery.inputs.cells import Numbers, is_blank, text_of
-from gis_delivery.inputs.column_content import could_be
-from gis_delivery.inputs.columns import BY_WORDS, DOUBTFUL, Match, Vocabulary, plain, unit_in
+from gis_delivery.inputs.cells import NumberParser, is_blank, text_of
+from gis_delivery.inputs.column_content import values_fit_column
+from gis_delivery.inputs.columns import DOUBTFUL_RANK, INFERRED_RANK, ColumnSchema, Match, normalised_name, unit_in
 from gis_delivery.inputs.crs import Floats
 from gis_delivery.inputs.features import Layer
 from gis_delivery.inputs.report import Fault, Report, quoted
@@ -21,7 +21,7 @@ from gis_delivery.inputs.times import read_duration
 from gis_delivery.settings.inputs import InputSettings
 
 T = TypeVar("T")
-SAMPLE = 50
+SAMPLE_SIZE = 50
 """How many cells show what a column holds."""
 _AXES = ("lon", "lat", "pickup_lon", "pickup_lat")
 _LONGEST_SERVICE_MIN = 120
@@ -34,7 +34,7 @@ class Table:
     headers: list[str]
     rows: list[Sequence[object]]
     row_numbers: list[int]
-    vocabulary: Vocabulary
+    schema: ColumnSchema
     settings: InputSettings
     report: Report
     layer: Layer | None = None
@@ -42,34 +42,34 @@ class Table:
 
     @cached_property
     def columns(self) -> dict[str, list[Match]]:
-        """The headers that fit each known column, best first. One that is told by its words must hold such values."""
+        """The headers that fit each known column, best first. An inferred one must also have fitting values."""
         found = {}
-        for name, matches in self.vocabulary.match(self.headers, self.settings.columns).items():
-            listed = [match for match in matches if match.rank < BY_WORDS]
-            told = [
+        for name, matches in self.schema.match(self.headers, self.settings.columns).items():
+            listed = [match for match in matches if match.rank < INFERRED_RANK]
+            inferred = [
                 m
                 for m in matches[len(listed) :]
-                if could_be(name, self.sample(m.position), doubtful=m.rank == DOUBTFUL)
+                if values_fit_column(name, self.sample(m.position), doubtful=m.rank == DOUBTFUL_RANK)
             ]
             # A second pair of coordinates is worth a warning even beside a listed one.
-            rivals = [match for match in told if name in _AXES and match.rank < DOUBTFUL]
-            if (kept := listed + rivals or told) and self.settings.columns.get(name) != "":
+            competing = [match for match in inferred if name in _AXES and match.rank < DOUBTFUL_RANK]
+            if (kept := listed + competing or inferred) and self.settings.columns.get(name) != "":
                 found[name] = kept
         for name, other in (("pickup_lon", "pickup_lat"), ("pickup_lat", "pickup_lon")):
-            if name in found and other not in found and found[name][0].rank >= BY_WORDS:
+            if name in found and other not in found and found[name][0].rank >= INFERRED_RANK:
                 del found[name]
         return found
 
     @cached_property
-    def numbers(self) -> Numbers:
+    def numbers(self) -> NumberParser:
         """The reader of this file's numbers."""
         numeric = self.columns.keys() - {"id", "name", "hub", "date"}
         cells = (row[self.columns[name][0].position] for name in numeric for row in self.rows)
-        return Numbers.of(cells, self.settings.decimal)
+        return NumberParser.of(cells, self.settings.decimal)
 
     def sample(self, position: int) -> list[object]:
         """Return the first cells of a column that are not blank."""
-        return list(islice((row[position] for row in self.rows if not is_blank(row[position])), SAMPLE))
+        return list(islice((row[position] for row in self.rows if not is_blank(row[position])), SAMPLE_SIZE))
 
     def keep(self, indices: Sequence[int]) -> None:
         """Leave out all other rows."""
@@ -96,12 +96,17 @@ class Table:
         best, *others = self.columns[name]
         if others and best.rank >= 0:
             both = f"{quoted(self.header(name))} and {quoted(self.headers[others[0].position])} could both be {name}"
-            if others[0].rank == best.rank and (best.rank < BY_WORDS or name in _AXES):
+            if others[0].rank == best.rank and (best.rank < INFERRED_RANK or name in _AXES):
                 raise self.report.error(f"the columns {both}. Rename one.")
             if self.headers[others[0].position] != "feature_id":
-                self.report.warn(f"the columns {both}; the first is used. Set inputs.columns to choose.")
-        if best.rank == DOUBTFUL and name != "ordered":
-            self.report.warn(f"the column {quoted(self.header(name))} is taken as {name}. Set inputs.columns if not.")
+                self.report.warn(
+                    "ambiguous-columns", f"the columns {both}; the first is used. Set inputs.columns to choose."
+                )
+        if best.rank == DOUBTFUL_RANK and name != "ordered":
+            self.report.warn(
+                "column-inferred",
+                f"the column {quoted(self.header(name))} is taken as {name}. Set inputs.columns if not.",
+            )
         self._used.add(best.position)
         return [row[best.position] for row in self.rows]
 
@@ -118,13 +123,13 @@ class Table:
 
     def amounts(self, name: str) -> Floats:
         """Return a column of numbers that cannot be negative, in our unit, with NaN for blanks."""
-        units = self.vocabulary.units.get(name)
+        units = self.schema.units.get(name)
         unit = self.columns[name][0].unit if name in self.columns else ""
         header = self.header(name) if name in self.columns else ""
         is_duration = name == "service_min"
         if units and unit and unit not in units:
             unit = unit_in(header, units)
-            if not unit and not (is_duration and "mm" in plain(header)):
+            if not unit and not (is_duration and "mm" in normalised_name(header)):
                 raise self.report.error(f"the unit in {quoted(header)} is not known. Name the column {name}.")
 
         def parse(cell: object) -> float:
@@ -160,16 +165,17 @@ class Table:
     def extra(self) -> pd.DataFrame:
         """Return the columns that have not been read, as text."""
         columns: dict[str, list[str]] = {}
-        listed = (name for name, others in self.vocabulary.names.items() if others)
-        absent = {plain(name): name for name in listed if name not in self.columns and len(name) > 4}
+        listed = (name for name, others in self.schema.names.items() if others)
+        absent = {normalised_name(name): name for name in listed if name not in self.columns and len(name) > 4}
         absent |= {name.removesuffix("kg"): full for name, full in absent.items()}
         for position, header in enumerate(self.headers):
             texts = [] if position in self._used else [text_of(row[position]) for row in self.rows]
             if position in self._used or not (header or any(texts)):
                 continue
-            if close := difflib.get_close_matches(plain(header), absent, 1, 0.8):
+            if close := difflib.get_close_matches(normalised_name(header), absent, 1, 0.8):
                 self.report.warn(
-                    f"the column {quoted(header)} is only carried along. Rename it if it is {absent[close[0]]}."
+                    "column-ignored",
+                    f"the column {quoted(header)} is only carried along. Rename it if it is {absent[close[0]]}.",
                 )
             name = header or f"column {position + 1}"
             columns[f"{name} ({position + 1})" if name in columns else name] = texts

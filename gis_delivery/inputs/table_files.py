@@ -9,8 +9,8 @@ from pathlib import Path
 import shapely
 
 from gis_delivery.inputs.cells import text_of
-from gis_delivery.inputs.column_content import could_be
-from gis_delivery.inputs.columns import BY_WORDS, Match, Vocabulary, plain
+from gis_delivery.inputs.column_content import values_fit_column
+from gis_delivery.inputs.columns import INFERRED_RANK, ColumnSchema, Match, normalised_name
 from gis_delivery.inputs.content import is_zip, load, unzip
 from gis_delivery.inputs.delimited import HEADER_WITHIN_ROWS, delimited_rows
 from gis_delivery.inputs.features import Layer
@@ -19,26 +19,28 @@ from gis_delivery.inputs.report import Report, quoted
 from gis_delivery.inputs.table import Table
 from gis_delivery.settings.inputs import InputSettings
 
-_MOST_COLUMNS = 1000
+_MAX_COLUMNS = 1000
 _SHEET_NAMES = {"orders": ("order", "订单"), "hubs": ("hub", "集散点"), "stations": ("station", "站点")}
 
 
-def read_table(path: Path, settings: InputSettings, what: str, vocabulary: Vocabulary, limit: int) -> Table:
+def read_table(path: Path, settings: InputSettings, what: str, schema: ColumnSchema, limit: int) -> Table:
     """Return the table of `what` (orders, hubs or stations), which has from one to `limit` rows."""
     report = Report(Path(path))
-    table = _Finder(settings, what, vocabulary, limit, report).read()
+    table = _TableFinder(settings, what, schema, limit, report).read()
     if not table.rows:
         raise report.error(f"it lists no {what}. Add at least one.")
     for name, header in settings.columns.items():
-        if header and name in vocabulary.names and plain(header) not in map(plain, table.headers):
-            report.warn(f"there is no column {quoted(header)}, which inputs.columns gives for {name}.")
+        if header and name in schema.names and normalised_name(header) not in map(normalised_name, table.headers):
+            report.warn(
+                "column-not-found", f"there is no column {quoted(header)}, which inputs.columns gives for {name}."
+            )
     return table
 
 
 def _ends_in_total(table: Table) -> bool:
     """The label is not enough, since a site at a filling station may well be called Total."""
     first = next((text for cell in table.rows[-1] if (text := text_of(cell))), "")
-    if plain(first) not in ("total", "totals", "sum", "合计", "总计"):
+    if normalised_name(first) not in ("total", "totals", "sum", "合计", "总计"):
         return False
     positions = [table.columns[name][0].position for name in ("lon", "lat", "point") if name in table.columns]
     columns = [[text_of(row[position]) for row in table.rows] for position in positions]
@@ -54,10 +56,10 @@ def _ends_in_sum(column: Sequence[str]) -> bool:
 
 
 @dataclass(frozen=True)
-class _Finder:
+class _TableFinder:
     settings: InputSettings
     what: str
-    vocabulary: Vocabulary
+    schema: ColumnSchema
     limit: int
     report: Report
 
@@ -75,22 +77,22 @@ class _Finder:
         return self._from_layer(layers[self._choose(layers)] if layers else Layer("", []))
 
     def _find_header(self, top: Sequence[Sequence[object]]) -> int | None:
-        """A title may have words such as "location" too, so headers that are told by their words need values below."""
+        """A title may have words such as "location" too, so inferred headers need values below."""
 
         def has_values(name: str, match: Match, index: int) -> bool:
             below = (row[match.position] for row in top[index + 1 :] if len(row) > match.position)
             cells = [cell for cell in below if text_of(cell)]
-            return could_be(name, cells) if cells else name != "point"
+            return values_fit_column(name, cells) if cells else name != "point"
 
-        told = []
+        inferred = []
         for index, row in enumerate(top):
-            found = self.vocabulary.match([text_of(cell) for cell in row[:_MOST_COLUMNS]], self.settings.columns)
+            found = self.schema.match([text_of(cell) for cell in row[:_MAX_COLUMNS]], self.settings.columns)
             for names in (("lon", "lat"), ("point",)):
-                if len(row) > 1 and all(name in found and found[name][0].rank < BY_WORDS for name in names):
+                if len(row) > 1 and all(name in found and found[name][0].rank < INFERRED_RANK for name in names):
                     return index
                 if all(any(has_values(name, match, index) for match in found.get(name, ())) for name in names):
-                    told.append(index)
-        return max(told, key=lambda index: len([cell for cell in top[index] if text_of(cell)]), default=None)
+                    inferred.append(index)
+        return max(inferred, key=lambda index: len([cell for cell in top[index] if text_of(cell)]), default=None)
 
     def _from_sheets(self, sheets: Mapping[str, Callable[[], Iterable[Sequence[object]]]]) -> Table:
         tops = {name: list(islice(rows(), HEADER_WITHIN_ROWS)) for name, rows in sheets.items()}
@@ -99,7 +101,7 @@ class _Finder:
 
     def _choose(self, names: Collection[str]) -> str:
         asked = [name for name in names if name.casefold() == (self.settings.sheet or "\0").casefold()]
-        named = [name for name in names if plain(name).removesuffix("s") in _SHEET_NAMES[self.what]]
+        named = [name for name in names if normalised_name(name).removesuffix("s") in _SHEET_NAMES[self.what]]
         # One setting serves all three files, and it is the orders that come in a sheet a day.
         chosen = (asked or named) if self.what == "orders" else (named or asked)
         missed = self.settings.sheet is not None and not asked and self.what == "orders"
@@ -110,7 +112,9 @@ class _Finder:
             )
         name = next(iter(chosen or names))
         if missed and name:
-            self.report.warn(f"no sheet or layer {quoted(self.settings.sheet)} holds points; read {quoted(name)}.")
+            self.report.warn(
+                "sheet-not-found", f"no sheet or layer {quoted(self.settings.sheet)} holds points; read {quoted(name)}."
+            )
         return name
 
     def _from_rows(self, rows: Iterable[Sequence[object]]) -> Table:
@@ -127,9 +131,9 @@ class _Finder:
         )
 
     def _under_header(self, headers: list[str], numbered: Iterable[tuple[int, Sequence[object]]]) -> Table:
-        headers = headers[: max(_MOST_COLUMNS, *(position + 1 for position, name in enumerate(headers) if name))]
+        headers = headers[: max(_MAX_COLUMNS, *(position + 1 for position, name in enumerate(headers) if name))]
         self._check_size(0, len(headers))
-        table = Table(headers, [], [], self.vocabulary, self.settings, self.report)
+        table = Table(headers, [], [], self.schema, self.settings, self.report)
         for number, row in numbered:
             if not any(map(text_of, row)) or [text_of(cell) for cell in row] == headers:
                 continue
@@ -140,7 +144,9 @@ class _Finder:
                 table.fault(-1, "it has more cells than the header; name every column, and quote text with commas")
         if table.rows and _ends_in_total(table):
             table.rows.pop()
-            self.report.warn(f"row {table.row_numbers.pop()} is a total, so it is left out.")
+            self.report.warn(
+                "total-row-skipped", f"row {table.row_numbers.pop()} is a total, so it is left out.", "info"
+            )
         return table
 
     def _from_layer(self, layer: Layer) -> Table:
@@ -148,10 +154,10 @@ class _Finder:
         self._check_size(len(layer.features), len(keys))
         rows: list[Sequence[object]] = [[feature.properties.get(key) for key in keys] for feature in layer.features]
         numbers = [feature.number for feature in layer.features]
-        return Table([text_of(key) for key in keys], rows, numbers, self.vocabulary, self.settings, self.report, layer)
+        return Table([text_of(key) for key in keys], rows, numbers, self.schema, self.settings, self.report, layer)
 
     def _check_size(self, rows: int, columns: int) -> None:
         if rows > self.limit:
             raise self.report.error(f"more than the limit of {self.limit:,} {self.what}. Split it by area or by time.")
-        if columns > _MOST_COLUMNS:
-            raise self.report.error(f"more than the limit of {_MOST_COLUMNS:,} columns. Delete the ones not needed.")
+        if columns > _MAX_COLUMNS:
+            raise self.report.error(f"more than the limit of {_MAX_COLUMNS:,} columns. Delete the ones not needed.")

@@ -1,4 +1,4 @@
-"""What the numbers in a file's time columns mean, and whether that reading is plausible."""
+"""Infer whether numeric times are minutes, seconds, hours, clock times, Excel dates or Unix times."""
 
 import re
 from collections.abc import Sequence
@@ -15,10 +15,10 @@ _MORNING_MIN = 300
 """Hours or seconds that all lie beyond this count from midnight, since no plan waits so long for its first order."""
 _UNITS = {"minutes": 1.0, "seconds": 1 / 60, "hours": 60.0}
 _DOTTED = re.compile(r"([01]?[0-9]|2[0-3])[.,][0-5][0-9]")
-ENDS = ("due", "latest")
+DEADLINE_COLUMNS = ("due", "latest")
 
 
-class Entry(NamedTuple):
+class NumericTime(NamedTuple):
     """A number in a time column. `unit_min` is the length of the unit that its cell or header names."""
 
     row: int
@@ -37,9 +37,9 @@ class Reading(NamedTuple):
     kind: str
 
 
-def stands_for_no_deadline(entry: Entry) -> bool:
+def is_no_deadline_sentinel(entry: NumericTime) -> bool:
     """Whether a deadline is one of the large numbers that programs write for none, such as 99999 or 2^31 - 1."""
-    if entry.column not in ENDS:
+    if entry.column not in DEADLINE_COLUMNS:
         return False
     return bool(re.fullmatch(r"9{4,}|10{5,}|2147483647|4294967295", f"{entry.value:.0f}"))
 
@@ -51,7 +51,7 @@ def serial_timestamp(value: float) -> datetime | None:
     return datetime.fromtimestamp(value if value < 4e9 else value / 1000, UTC) if is_unix_time(value) else None
 
 
-def infer_meaning(entries: Sequence[Entry]) -> str | None:
+def infer_meaning(entries: Sequence[NumericTime]) -> str | None:
     """Return what numbers with no unit mean, as inputs.time_numbers would say it. None is minutes or timestamps.
 
     Raises Fault if the usual reading is implausible, or another is as likely.
@@ -66,7 +66,7 @@ def infer_meaning(entries: Sequence[Entry]) -> str | None:
     if max(values) >= _FIRST_EXCEL_DAY:
         return _meaning_of_large(values, lengths)
     if all(0 <= value < 1.5 for value in values) and any(value % 1 for value in values):
-        if any(entry.column in ENDS for entry in bare):
+        if any(entry.column in DEADLINE_COLUMNS for entry in bare):
             return "excel"
         raise _unclear("may be minutes or a time of day", "minutes", "excel", "hours")
     if any(entry.has_unknown_unit for entry in bare):
@@ -80,16 +80,16 @@ def infer_meaning(entries: Sequence[Entry]) -> str | None:
     return None
 
 
-def count_from_midnight(entries: Sequence[Entry], meaning: str | None) -> bool:
+def count_from_midnight(entries: Sequence[NumericTime], meaning: str | None) -> bool:
     """Whether the hours or seconds of a file are times of day, and not times since the start."""
     counted = [e for e in entries if not is_unix_time(e.value) and (e.value or e.column != "earliest")]
     units = [entry.unit_min or _UNITS.get(meaning or "", 1) for entry in counted]
-    if 1 in units or (60 in units and all(entry.column in ENDS for entry in counted)):
+    if 1 in units or (60 in units and all(entry.column in DEADLINE_COLUMNS for entry in counted)):
         return False
     return all(_MORNING_MIN <= entry.value * unit < 2 * _DAY_MIN for entry, unit in zip(counted, units, strict=True))
 
 
-def read_number(entry: Entry, meaning: str | None, from_midnight: bool) -> Reading:
+def read_number(entry: NumericTime, meaning: str | None, from_midnight: bool) -> Reading:
     """Return what one number stands for, given the meaning of the file's numbers."""
     value, unit = entry.value, entry.unit_min or _UNITS.get(meaning or "")
     if is_unix_time(value) or unit is None:
@@ -116,13 +116,15 @@ def is_unix_time(value: float) -> bool:
     return 1e9 <= value < 4e9 or 1e12 <= value < 4e12
 
 
-def _openings_and_lengths(entries: Sequence[Entry]) -> tuple[list[float], list[float]]:
+def _openings_and_lengths(entries: Sequence[NumericTime]) -> tuple[list[float], list[float]]:
     """Return each row's first number, and the distance from it to the row's deadline."""
-    rows: dict[int, list[Entry]] = {}
+    rows: dict[int, list[NumericTime]] = {}
     for entry in entries:
         rows.setdefault(entry.row, []).append(entry)
-    closed = [row for row in rows.values() if row[0].column not in ENDS and row[-1].column in ENDS]
-    lengths = [next(entry.value for entry in row if entry.column in ENDS) - row[0].value for row in closed]
+    closed = [
+        row for row in rows.values() if row[0].column not in DEADLINE_COLUMNS and row[-1].column in DEADLINE_COLUMNS
+    ]
+    lengths = [next(entry.value for entry in row if entry.column in DEADLINE_COLUMNS) - row[0].value for row in closed]
     return [row[0].value for row in rows.values()], [length for length in lengths if length >= 0]
 
 
@@ -137,7 +139,7 @@ def _meaning_of_large(values: Sequence[float], lengths: Sequence[float]) -> str 
     raise _unclear("makes no plausible shift as minutes, seconds or Excel dates", "minutes", "seconds", "excel")
 
 
-def _look_like_clock_times(entries: Sequence[Entry], openings: Sequence[float]) -> bool:
+def _look_like_clock_times(entries: Sequence[NumericTime], openings: Sequence[float]) -> bool:
     """12.30, 0930, and the 930 that a spreadsheet makes of it."""
     texts = [entry.text for entry in entries]
     if all(_DOTTED.fullmatch(text) for text in texts):

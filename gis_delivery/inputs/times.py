@@ -1,4 +1,4 @@
-"""One time, as people write it."""
+"""Parse a single time, date, duration or time window."""
 
 import re
 from contextlib import suppress
@@ -6,8 +6,8 @@ from datetime import UTC, date, datetime, time, timedelta, timezone
 from typing import NamedTuple
 
 from gis_delivery._util.errors import InputError
-from gis_delivery.inputs.cells import Numbers, folded, text_of
-from gis_delivery.inputs.report import Fault, quoted
+from gis_delivery.inputs.cells import NumberParser, normalised_text, text_of
+from gis_delivery.inputs.report import AmbiguousDate, AmbiguousNumber, Fault, quoted
 from gis_delivery.inputs.units import MINUTES
 
 
@@ -58,7 +58,7 @@ _AMOUNT = r"([0-9]{1,6}(?:\.[0-9]+)?) ?([^\W\d]+) ?"
 def parse_time(text: str, start: datetime | None) -> float:
     """Return the minutes since `start` that a number of minutes, a clock time or a timestamp stands for."""
     try:
-        value = read_time(text, Numbers(), None)
+        value = read_time(text, NumberParser(), None)
     except Fault as fault:
         raise InputError(f"{fault}.") from None
     if isinstance(value, Number):
@@ -93,14 +93,14 @@ def clock_near(clock: timedelta, anchor: datetime, *, look_back: bool = True) ->
     return moment - DAY if just_before else moment
 
 
-def read_time(cell: object, numbers: Numbers, date_order: str | None) -> Time:
+def read_time(cell: object, numbers: NumberParser, date_order: str | None) -> Time:
     """Return what a cell holds. A spreadsheet's own times arrive as Python's."""
     if isinstance(cell, datetime) and cell.year <= 1900:
         # Excel shows a time past 24:00 as one of the first days of 1900.
         cell = cell - datetime(1899, 12, 31)
     if isinstance(cell, timedelta) and timedelta(0) <= cell < 2 * DAY:
         return cell
-    text = folded(cell)
+    text = normalised_text(cell)
     if compact := _COMPACT.fullmatch(text):
         text = "{} {}:{}:{}{}".format(*compact.groups("00"))
     try:
@@ -111,27 +111,27 @@ def read_time(cell: object, numbers: Numbers, date_order: str | None) -> Time:
             return _clock_or_timestamp(match, date_order)
         value, unit = numbers.measure(cell)
         return Number(value, MINUTES[unit] if unit else None)
-    except (ValueError, KeyError, OverflowError) as error:
-        if isinstance(error, Fault) and "inputs." in str(error):
-            raise
+    except (AmbiguousDate, AmbiguousNumber):
+        raise
+    except (ValueError, KeyError, OverflowError):
         raise Fault(f"{quoted(text_of(cell))} is not a time; write minutes, 12:30 or 2026-05-01 12:30") from None
 
 
 def is_any_time(cell: object) -> bool:
     """Whether a cell says in words that any time will do."""
-    return bool(_ANY_TIME.fullmatch(folded(cell)))
+    return bool(_ANY_TIME.fullmatch(normalised_text(cell)))
 
 
 def is_no_deadline(cell: object) -> bool:
     """Whether the end of a window is left open: in words, as -1 or infinity, or by a date such as 9999-12-31."""
-    return is_any_time(cell) or bool(_NO_DEADLINE.fullmatch(folded(cell)[:64]))
+    return is_any_time(cell) or bool(_NO_DEADLINE.fullmatch(normalised_text(cell)[:64]))
 
 
 def split_window(cell: object) -> tuple[str, str]:
     """Return the two ends of a window that is written in one cell, such as 12:00-12:30."""
     if is_any_time(cell):
         return "00:00", "24:00"
-    text = folded(cell)[:128].strip("[]()")
+    text = normalised_text(cell)[:128].strip("[]()")
     ends = re.split(r" - | to | bis | ?[–—~至] ?", text)
     if len(ends := ends if len(ends) == 2 else re.split(r" ?[-,/] ?", text)) != 2:
         raise Fault(f"{quoted(text_of(cell))} is not a window; write 12:00-12:30")
@@ -142,11 +142,11 @@ def split_window(cell: object) -> tuple[str, str]:
     return ends[0], ends[1]
 
 
-def read_duration(cell: object, numbers: Numbers, header: str, unit: str) -> float:
+def read_duration(cell: object, numbers: NumberParser, header: str, unit: str) -> float:
     """Return the minutes in 5, 90 s, 00:05:00, 1 min 30 s or PT5M. `unit` is the one that the header names."""
     if isinstance(cell, timedelta):
         return cell / MINUTE
-    text = folded(cell)
+    text = normalised_text(cell)
     if match := _ELAPSED.fullmatch(text):
         first, second, third = (float(part or 0) for part in match.groups())
         if match[3] is None and (re.search(r"(?<!h:)mm:ss", header.casefold()) or MINUTES.get(unit) == 1 <= first):
@@ -187,7 +187,9 @@ def read_date(text: str, order: str | None) -> date:
         first, second, third = (int(part) for part in match.group(1, 3, 4))
         order = "ymd" if len(match[1]) == 4 else order if order != "ymd" or len(match[4]) < 4 else None
         if not (order := order or evident_date_order(text)) and first != second:
-            raise Fault(f'{quoted(text)} may have the day or the month first; set inputs.date_order to "dmy" or "mdy"')
+            raise AmbiguousDate(
+                f'{quoted(text)} may have the day or the month first; set inputs.date_order to "dmy" or "mdy"'
+            )
         year, month, day = {"ymd": (first, second, third), "mdy": (third, first, second)}.get(
             order or "dmy", (third, second, first)
         )

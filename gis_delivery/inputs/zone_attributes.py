@@ -1,10 +1,10 @@
-"""The attribute names that a zone's limits, radius and times go by."""
+"""Recognise the attributes that give a zone's limits, radius and times."""
 
 from dataclasses import dataclass
 from typing import Any
 
 from gis_delivery.inputs.attributes import LENGTH_UNIT, Attribute, Attributes, AttributeSchema, flatten
-from gis_delivery.inputs.columns import plain
+from gis_delivery.inputs.columns import normalised_name
 from gis_delivery.inputs.features import Feature, Layer
 
 _HEIGHT = "(?:alt|altitude|height)"
@@ -52,7 +52,9 @@ class ZoneAttributes(Attributes):
 
 def zone_attributes(feature: Feature, layer: Layer) -> ZoneAttributes:
     """Sort a zone's attributes by their roles."""
-    timed = {key: value for key, value in feature.properties.items() if plain(key) in _APPLICABILITY and value}
+    timed = {
+        key: value for key, value in feature.properties.items() if normalised_name(key) in _APPLICABILITY and value
+    }
     others = {key: value for key, value in feature.properties.items() if key not in timed}
     volume = feature.volume.members if feature.volume else {}
     found = _SCHEMA.classify(others, volume)

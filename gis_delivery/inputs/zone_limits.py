@@ -4,15 +4,16 @@ import math
 import re
 from typing import NamedTuple
 
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.inputs import qualifiers
 from gis_delivery.inputs.attributes import LENGTH_UNIT, Attribute
-from gis_delivery.inputs.cells import Numbers, folded
-from gis_delivery.inputs.columns import METRES, plain
+from gis_delivery.inputs.cells import NumberParser, normalised_text
+from gis_delivery.inputs.columns import METRES, normalised_name
 from gis_delivery.inputs.report import Fault, quoted
 from gis_delivery.inputs.zone_attributes import ZoneAttributes
 
 # With no decimal mark counted as seen, both 1,500 and 1.500 are refused as ambiguous.
-UNAMBIGUOUS_NUMBERS = Numbers(seen=frozenset({"neither"}))
+UNAMBIGUOUS_NUMBERS = NumberParser(seen=frozenset({"neither"}))
 
 _UNLIMITED = "unl|unltd|unlim|unlimited|inf|infinity|无限|不限"
 _UNIT_ABOVE_GROUND = re.compile(rf"({LENGTH_UNIT})?[ .,]*\(?({qualifiers.GROUND_REFERENCE})?\)?")
@@ -22,7 +23,7 @@ _CLEAR_ALONE = {
     "top": re.compile(f"(?:top|upper)(?:val|value)?(?:{LENGTH_UNIT})?(?:agl)?"),
 }
 _CLOSED = "so it is closed at all heights"
-_MOST_NAMED = 5
+_MAX_NAMED = 5
 
 
 class VerticalLimits(NamedTuple):
@@ -30,7 +31,7 @@ class VerticalLimits(NamedTuple):
 
     floor_m: float
     top_m: float
-    warnings: list[str]
+    warnings: list[PlanWarning]
 
 
 class _Limit(NamedTuple):
@@ -46,13 +47,13 @@ class _NotUnderstood(Exception):
 def vertical_limits(zone: ZoneAttributes) -> VerticalLimits:
     """Return a zone's floor and top. A floor in doubt becomes the ground, and a top in doubt becomes infinite."""
     limits: dict[str, _Limit] = {}
-    warnings: list[str] = []
+    warnings: list[PlanWarning] = []
     for side, outcome in (("top", "with no top"), ("floor", "from the ground")):
         try:
             if limit := _read_limit(zone, side, other_in_doubt=bool(warnings)):
                 limits[side] = limit
         except _NotUnderstood as doubt:
-            warnings.append(f"{doubt}, so it is closed {outcome}")
+            warnings.append(PlanWarning("zone-limit-not-understood", f"{doubt}, so it is closed {outcome}"))
     floor = limits["floor"].metres if "floor" in limits else 0
     top = limits["top"].metres if "top" in limits else math.inf
     reasons = [_lone_limit(zone, side) for side in limits]
@@ -61,19 +62,22 @@ def vertical_limits(zone: ZoneAttributes) -> VerticalLimits:
     if limits:
         reasons.append(_unread_qualifiers(zone, list(limits.values()), from_ground=floor == 0))
     elif (warnings or not (zone["floor"] or zone["top"])) and (
-        unread := [given for given in zone.unread if qualifiers.is_named_as_limit(given)]
+        unread := [attribute for attribute in zone.unread if qualifiers.is_named_as_limit(attribute)]
     ):
         reasons.append(f"{_named(unread)} not read as a limit, {_CLOSED}; use floor_m and top_m")
     if any(reasons):
-        return VerticalLimits(0, math.inf, [*warnings, *filter(None, reasons)])
+        warnings += [PlanWarning("zone-closed-at-all-heights", reason) for reason in reasons if reason]
+        return VerticalLimits(0, math.inf, warnings)
     return VerticalLimits(floor, top, warnings)
 
 
 def _lone_limit(zone: ZoneAttributes, side: str) -> str | None:
-    """Return a warning if this is the zone's only limit, and its name may mean the height at which to fly."""
+    """Return a reason to close all heights if this is the only limit, and it may be the height allowed."""
     other = "top" if side == "floor" else "floor"
-    unclear = [given for given in zone[side] if not _CLEAR_ALONE[side].fullmatch(plain(given.key))]
-    values = [folded(given.value) for given in zone[other]]
+    unclear = [
+        attribute for attribute in zone[side] if not _CLEAR_ALONE[side].fullmatch(normalised_name(attribute.key))
+    ]
+    values = [normalised_text(attribute.value) for attribute in zone[other]]
     has_other = any(re.search(rf"\d|^(?:{qualifiers.GROUND_REFERENCE}|{_UNLIMITED})$", value) for value in values)
     if not unclear or has_other or zone.standard:
         return None
@@ -84,15 +88,15 @@ def _lone_limit(zone: ZoneAttributes, side: str) -> str | None:
 
 
 def _unread_qualifiers(zone: ZoneAttributes, limits: list[_Limit], from_ground: bool) -> str | None:
-    """Return a warning that names the unread attributes that may qualify the limits, if there are any.
+    """Return the reason to close all heights if unread attributes may qualify the limits.
 
     Limits that state their own reference give way only to an attribute that points to another limit, unit or
     reference. Limits that are merely taken to be above ground give way to any that is not known to be descriptive.
     """
-    unknown = [given for given in zone.unread if not qualifiers.is_descriptive(given)]
-    suspects = [given for given in (*zone.unread, *zone.metadata) if _contradicts(given, limits)]
+    unknown = [attribute for attribute in zone.unread if not qualifiers.is_descriptive(attribute)]
+    suspects = [attribute for attribute in (*zone.unread, *zone.metadata) if _contradicts(attribute, limits)]
     if zone.standard:
-        suspects += [given for given in zone.unread_in_volume if given in unknown]
+        suspects += [attribute for attribute in zone.unread_in_volume if attribute in unknown]
     else:
         suspects += filter(qualifiers.mentions_length, unknown)
         suspects += filter(qualifiers.mentions_allowed_height, zone.unread if from_ground else ())
@@ -115,20 +119,20 @@ def _contradicts(attribute: Attribute, limits: list[_Limit]) -> bool:
 
 def _named(attributes: list[Attribute]) -> str:
     keys = list(dict.fromkeys(quoted(attribute.key) for attribute in attributes))
-    more = f" and {len(keys) - _MOST_NAMED} more" if len(keys) > _MOST_NAMED else ""
-    return f"{', '.join(keys[:_MOST_NAMED])}{more} {'is' if len(keys) == 1 else 'are'}"
+    more = f" and {len(keys) - _MAX_NAMED} more" if len(keys) > _MAX_NAMED else ""
+    return f"{', '.join(keys[:_MAX_NAMED])}{more} {'is' if len(keys) == 1 else 'are'}"
 
 
 def _read_limit(zone: ZoneAttributes, side: str, other_in_doubt: bool) -> _Limit | None:
     """Return the floor or the top, or None if it opens no air. Attributes that give it twice must agree."""
-    readings = [_read_attribute(given, zone, side, other_in_doubt) for given in zone[side]]
+    readings = [_read_attribute(attribute, zone, side, other_in_doubt) for attribute in zone[side]]
     if len({reading and round(reading.metres, 1) for reading in readings}) > 1:
         raise _NotUnderstood(f"{_named(zone[side])} given with different values for the {side}")
     return readings[0] if readings else None
 
 
 def _read_attribute(limit: Attribute, zone: ZoneAttributes, side: str, other_in_doubt: bool) -> _Limit | None:
-    if re.fullmatch(qualifiers.GROUND_REFERENCE if side == "floor" else _UNLIMITED, folded(limit.value)):
+    if re.fullmatch(qualifiers.GROUND_REFERENCE if side == "floor" else _UNLIMITED, normalised_text(limit.value)):
         return None
     try:
         number, suffix = UNAMBIGUOUS_NUMBERS.measure(limit.value)
@@ -137,9 +141,11 @@ def _read_attribute(limit: Attribute, zone: ZoneAttributes, side: str, other_in_
     if side == "floor" and number <= 0:
         return None
 
-    beside = [given for role in (f"{side}_unit", f"{side}_reference", "unit", "reference") for given in zone[role]]
+    beside = [
+        attribute for role in (f"{side}_unit", f"{side}_reference", "unit", "reference") for attribute in zone[role]
+    ]
     statements = [(limit.key, text) for text in (suffix, limit.unit, limit.reference)]
-    statements += [(given.key, folded(given.value)) for given in beside]
+    statements += [(attribute.key, normalised_text(attribute.value)) for attribute in beside]
     units: dict[float, str] = {}
     states_reference = False
     for key, text in statements:

@@ -4,9 +4,10 @@ import re
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
 
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.inputs import qualifiers
 from gis_delivery.inputs.attributes import flatten
-from gis_delivery.inputs.cells import folded, text_of
+from gis_delivery.inputs.cells import normalised_text, text_of
 from gis_delivery.inputs.report import quoted
 from gis_delivery.inputs.zone_attributes import ZoneAttributes
 
@@ -19,31 +20,37 @@ _PERIOD_MEMBER = re.compile(r"permanent|(start|end)DateTime|(schedule|dailyPerio
 _FIRST_YEAR, _LAST_YEAR = 1990, 2200
 
 
-def is_in_force(zone: ZoneAttributes, when: Period | None) -> tuple[bool, list[str]]:
+def is_in_force(zone: ZoneAttributes, when: Period | None) -> tuple[bool, list[PlanWarning]]:
     """Return whether a zone must be treated as in force at some time during `when`, and warnings that say why."""
     if not (periods := _periods(zone)):
         return True, []
     if when is None:
-        return True, ["it applies only at times, and the plan has no date and time zone, so it is closed throughout"]
+        text = "it applies only at times, and the plan has no date and time zone, so it is closed throughout"
+        return True, [PlanWarning("timed-zone-undated-plan", text)]
     answers = [_period_applies(period, when) for period in periods]
     if any(answers):
         return True, []
     if None in answers:
-        return True, ["its times cannot be resolved, so it is closed throughout"]
+        return True, [
+            PlanWarning("zone-times-not-understood", "its times cannot be resolved, so it is closed throughout")
+        ]
     if keys := _unread_qualifiers(zone):
-        return True, [f"{quoted(keys[0])} is not read and may qualify its times, so it is closed throughout"]
-    return False, ["not in force at any time during the plan, so it is left out"]
+        text = f"{quoted(keys[0])} is not read and may qualify its times, so it is closed throughout"
+        return True, [PlanWarning("zone-times-not-understood", text)]
+    return False, [
+        PlanWarning("zone-not-in-force", "not in force at any time during the plan, so it is left out", "info")
+    ]
 
 
 def _periods(zone: ZoneAttributes) -> list[Any]:
     """Return the zone's periods in the form of ED-269 and ED-318, or none if it is permanent."""
     periods = list(zone.applicability)
     flags = [period.get("permanent") for period in periods if isinstance(period, dict)]
-    flags += [given.value for given in zone["permanent"]]
-    if any(folded(flag) not in ("", "no", "n", "false", "0") for flag in flags):
+    flags += [attribute.value for attribute in zone["permanent"]]
+    if any(normalised_text(flag) not in ("", "no", "n", "false", "0") for flag in flags):
         return []
     if zone["begin"] or zone["end"]:
-        begins, ends = ([given.value for given in zone[role]] or [None] for role in ("begin", "end"))
+        begins, ends = ([attribute.value for attribute in zone[role]] or [None] for role in ("begin", "end"))
         periods += [{"startDateTime": begin, "endDateTime": end} for begin in begins for end in ends]
     return periods
 
@@ -52,10 +59,10 @@ def _unread_qualifiers(zone: ZoneAttributes) -> list[str]:
     """Return the names of the unread attributes that may put the zone in force at other times."""
     members = [member.key for period in zone.applicability for member in flatten(period)]
     return [key for key in members if not _PERIOD_MEMBER.fullmatch(key)] + [
-        given.key
-        for given in zone.unread
-        if qualifiers.mentions_schedule(given)
-        or not (zone.standard or qualifiers.is_descriptive(given) or qualifiers.is_named_as_limit(given))
+        attribute.key
+        for attribute in zone.unread
+        if qualifiers.mentions_schedule(attribute)
+        or not (zone.standard or qualifiers.is_descriptive(attribute) or qualifiers.is_named_as_limit(attribute))
     ]
 
 

@@ -6,8 +6,9 @@ from pathlib import Path
 import geopandas as gpd
 import shapely
 
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.inputs.attributes import label, unique_ids
-from gis_delivery.inputs.columns import plain
+from gis_delivery.inputs.columns import normalised_name
 from gis_delivery.inputs.feature_warnings import FeatureWarnings
 from gis_delivery.inputs.features import Feature
 from gis_delivery.inputs.formats import read_layers
@@ -23,6 +24,7 @@ from gis_delivery.settings.inputs import InputSettings
 _ID_NAMES = "id identifier zone_id ident 编号 feature_id"
 _NAME_NAMES = "name zone_name title 名称"
 _REASON_NAMES = "reason 原因 类型 category restriction type"
+_UNRESTRICTED = PlanWarning("zone-unrestricted", "published as NO_RESTRICTION, so it is left out", "info")
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class ZoneTable:
 
     zones: gpd.GeoDataFrame
     """Valid polygons with id, name, reason, floor_m and top_m (above ground; inf if none): a row for each volume."""
-    warnings: list[str]
+    warnings: list[PlanWarning]
 
 
 def read_zones(
@@ -57,7 +59,7 @@ def read_zones(
                 radius_m, radius_warnings = circle_radius(attributes) if _has_point(feature) else (None, [])
                 area = area_of(feature, crs, radius_m)
                 if _is_unrestricted(feature):
-                    warnings.add(name or zone_id, ["published as NO_RESTRICTION, so it is left out"])
+                    warnings.add(name or zone_id, [_UNRESTRICTED])
                     continue
                 in_force, time_warnings = is_in_force(attributes, when)
                 warnings.add(name or zone_id, time_warnings)
@@ -70,7 +72,7 @@ def read_zones(
     zones = gpd.GeoDataFrame(rows, columns=["id", "name", "reason", "floor_m", "top_m", "geometry"], crs="EPSG:4326")
     zones = zones.assign(id=unique_ids(list(zones["id"]))).astype({"id": str, "floor_m": float, "top_m": float})
     if not rows and not warnings.features:
-        report.warn("it holds no zone.")
+        report.warn("no-zones-in-file", "it holds no zone.", "safety")
     elif rows and near:
         _check_overlaps_area(zones, near, report)
     return ZoneTable(zones, report.warnings)
@@ -87,7 +89,9 @@ def _reason(feature: Feature) -> str:
 
 def _is_unrestricted(feature: Feature) -> bool:
     # ED-269 calls it the restriction, and ED-318 the type.
-    return plain(str(feature.properties.get("restriction") or feature.properties.get("type"))) == "norestriction"
+    return (
+        normalised_name(str(feature.properties.get("restriction") or feature.properties.get("type"))) == "norestriction"
+    )
 
 
 def _check_overlaps_area(zones: gpd.GeoDataFrame, near: Bounds, report: Report) -> None:
@@ -96,4 +100,8 @@ def _check_overlaps_area(zones: gpd.GeoDataFrame, near: Bounds, report: Report) 
         return
     if zones.intersects(shapely.box(south, west, north, east)).any():
         raise report.error("its zones reach the area only with latitude and longitude swapped. Exchange them.")
-    report.warn("none of its zones reaches the area. Check that it is the right file, in the right coordinates.")
+    report.warn(
+        "zone-file-outside-area",
+        "none of its zones reaches the area. Check that it is the right file, in the right coordinates.",
+        "safety",
+    )

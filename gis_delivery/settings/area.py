@@ -11,14 +11,14 @@ from gis_delivery.settings.base import Section
 Bounds = tuple[float, float, float, float]
 
 
-def _on_the_globe(bounds: Bounds) -> Bounds:
+def _valid_bounds(bounds: Bounds) -> Bounds:
     west, south, east, north = bounds
     if not (-180 <= west < east <= 180 and -90 <= south < north <= 90):
         raise ValueError("give west, south, east, north in degrees: longitude first, and each pair from low to high")
     return bounds
 
 
-def _web_address(url: str) -> str:
+def _valid_url(url: str) -> str:
     parts = urlsplit(url)
     if parts.scheme not in ("http", "https") or not parts.hostname:
         raise ValueError(f"{url!r} is not a web address; start it with https:// or http://")
@@ -26,8 +26,8 @@ def _web_address(url: str) -> str:
     return url.rstrip("/").removesuffix("/interpreter")
 
 
-Box = Annotated[Bounds, AfterValidator(_on_the_globe)]
-Url = Annotated[str, AfterValidator(_web_address)]
+Box = Annotated[Bounds, AfterValidator(_valid_bounds)]
+Url = Annotated[str, AfterValidator(_valid_url)]
 
 
 class AreaSettings(Section):

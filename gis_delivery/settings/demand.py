@@ -10,29 +10,29 @@ from gis_delivery._util.limits import MAX_ORDERS
 from gis_delivery.settings.base import Section, count_or_file
 
 
-def _rising(span: tuple[float, float]) -> tuple[float, float]:
-    if span[0] > span[1]:
+def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] > bounds[1]:
         raise ValueError("give the lower end first")
-    return span
+    return bounds
 
 
 Day = date
 """The type, under a name that the setting `date` does not hide."""
-Span = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], AfterValidator(_rising)]
+Range = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], AfterValidator(_ordered)]
 
 
 class DemandSettings(Section):
-    """The orders: your own, or generated at real buildings. The spans also fill in what your file leaves out."""
+    """The orders: your own, or generated at real buildings. The ranges also fill in what your file leaves out."""
 
     orders: Annotated[int | Path, BeforeValidator(count_or_file(1, MAX_ORDERS))] = 200
     """How many orders to generate, or a file of your own."""
     seed: NonNegativeInt | None = None
     """Seed of the generated orders; the solver's if unset."""
-    ready_min: Span = (0, 60)
+    ready_min: Range = (0, 60)
     """When orders become ready. One of yours with no times is ready at 0."""
-    weight_kg: Span = (0.5, 1)
+    weight_kg: Range = (0.5, 1)
     """What an order weighs. One of yours with no weight takes the middle."""
-    promise_min: Span = (30, 45)
+    promise_min: Range = (30, 45)
     """Time from ready to due. One of yours with no due time takes the longest."""
     grace_min: NonNegativeFloat = 15
     """How long after it is due an order is still delivered."""

@@ -6,7 +6,7 @@ from gis_delivery.settings.base import Section
 
 
 class RiderSettings(Section):
-    """The couriers. Their costs and times are assumed: put in your own."""
+    """The riders. Their costs and times are assumed: put in your own."""
 
     speed_kmh: PositiveFloat = 15
     """Mean speed on the street."""

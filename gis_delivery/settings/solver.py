@@ -14,7 +14,7 @@ class SolverSettings(Section):
     """Which solver runs, for how long, and what it must respect."""
 
     name: SolverName = "lldbo"
-    """lldbo, the paper's lldbo-paper, its rivals dbo, gwo, woa and ga, or exact for small problems."""
+    """lldbo, the paper's lldbo-paper, its baselines dbo, gwo, woa and ga, or exact for small problems."""
     mode: Mode = "joint"
     """joint flies an order only where that lowers the cost, via-stations flies every order, and rider-only none."""
     seed: NonNegativeInt = 0

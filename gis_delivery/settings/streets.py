@@ -15,16 +15,16 @@ ROADS = frozenset(
     {*_MAIN_ROADS, *(f"{road}_link" for road in _MAIN_ROADS)}
     | {"unclassified", "residential", "living_street", "service", "road", "track", "path"}
 )
-"""Values of OSM's highway key that are open to every courier unless a tag says otherwise."""
+"""Values of OSM's highway key that are open to every rider unless a tag says otherwise."""
 ROAD_CLASSES = ROADS | {"cycleway", "footway", "pedestrian", "steps", "corridor", "bridleway", "busway"}
-"""Those that some courier may use."""
+"""Those that some rider may use."""
 
 
 class StreetSettings(Section):
-    """Which streets couriers use, and how traffic slows them."""
+    """Which streets riders use, and how traffic slows them."""
 
     network: Network = "ebike"
-    """ebike, or foot for couriers who walk."""
+    """ebike, or foot for riders who walk."""
     max_link_m: PositiveFloat = 500.0
     """The farthest that a door may be from a usable street."""
     speeds_kmh: dict[str, PositiveFloat] = Field(default_factory=dict)
@@ -46,5 +46,5 @@ class StreetSettings(Section):
     def _known_classes(cls, speeds: dict[str, float]) -> dict[str, float]:
         for name in sorted(speeds.keys() - ROAD_CLASSES):
             known = get_close_matches(name, ROAD_CLASSES, 1) or sorted(ROAD_CLASSES)
-            raise ValueError(f"{name!r} is not a road class that couriers use; try {', '.join(known)}")
+            raise ValueError(f"{name!r} is not a road class that riders use; try {', '.join(known)}")
         return speeds

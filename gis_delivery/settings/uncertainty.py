@@ -26,4 +26,4 @@ class UncertaintySettings(Section):
     ride_spread: Spread = 0.15
     """The same for each single ride, on top of that."""
     wind_m_per_s: float = Field(default=3, ge=0, le=50)
-    """Mean wind at cruise level. Each replay draws one speed and one direction."""
+    """Mean wind at cruise level. Each Monte Carlo sample draws one speed and one direction."""

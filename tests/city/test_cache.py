@@ -8,6 +8,7 @@ import pytest
 
 from gis_delivery._util.errors import InputError
 from gis_delivery._util.progress import Progress
+from gis_delivery.city.cache import FORMAT_VERSION, read_city, write_city
 from tests.support.osm import assert_same_city, town
 from tests.support.overpass import OverpassServer
 
@@ -21,6 +22,21 @@ load_city("other", AreaSettings(osm=sys.argv[1], data_dir=sys.argv[2]), StreetSe
 assert not {"osmium", "osmnx"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script, xml, tmp_path / "data"], check=True)
+
+
+def test_cached_warnings_keep_their_codes(load, xml):
+    bbox = town(blocks=6).bbox(0, 0, 9000, 1000)
+    fresh, cached = ([warning.as_dict() for warning in load(xml, bbox=bbox).warnings] for _ in range(2))
+    assert fresh and cached == fresh
+
+
+def test_a_city_of_a_later_format_is_refused(load, xml, tmp_path, monkeypatch):
+    city, path = load(xml), tmp_path / "city.npz"
+    with monkeypatch.context() as patch:
+        patch.setattr("gis_delivery.city.cache.FORMAT_VERSION", FORMAT_VERSION + 1)
+        write_city(path, city)
+    with pytest.raises(InputError, match=r"city\.npz.*format version.*Upgrade"):
+        read_city(path, "town")
 
 
 def test_a_changed_extract_is_read_again(load, xml):

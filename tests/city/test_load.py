@@ -120,7 +120,8 @@ def test_an_area_is_cut_to_the_extract_and_one_outside_it_is_refused(load):
 def test_an_area_with_no_mapped_buildings_is_not_passed_off_as_open_sky(load):
     osm = town(blocks=6)
     osm.bounds = None
-    assert "no buildings in at least" in load(osm, bbox=osm.bbox(0, 0, 9000, 1000)).warnings[0]
+    warnings = load(osm, bbox=osm.bbox(0, 0, 9000, 1000)).warnings
+    assert ("buildings-unmapped", "safety") in [(warning.code, warning.severity) for warning in warnings]
 
 
 def test_areas_and_files_beyond_the_limits_are_refused(load, xml, monkeypatch):

@@ -163,6 +163,7 @@ def test_a_timed_zone_is_left_out_only_when_provably_inactive(tmp_path, period, 
 def test_a_zone_published_as_unrestricted_is_left_out_with_a_warning(tmp_path):
     table = read_zones(geojson(tmp_path, ({"type": "NO_RESTRICTION"}, SQUARE)))
     assert table.zones.empty and "NO_RESTRICTION" in table.warnings[0]
+    assert (table.warnings[0].code, table.warnings[0].severity) == ("zone-unrestricted", "info")
 
 
 def test_all_layers_of_a_geopackage_count_each_in_its_own_crs(tmp_path):
@@ -203,7 +204,7 @@ def test_a_zone_over_the_antimeridian_does_not_circle_the_globe(tmp_path):
 def test_zones_that_miss_the_area_are_pointed_out(tmp_path):
     swapped = geojson(tmp_path, ({"radius_m": 100}, {"type": "Point", "coordinates": [60.17, 24.94]}))
     assert "swapped" in refusal(read_zones, swapped, near=HELSINKI)
-    assert "none of its zones" in read_zones(swapped, near=(114, 22, 115, 23)).warnings[0]
+    assert read_zones(swapped, near=(114, 22, 115, 23)).warnings[0].code == "zone-file-outside-area"
 
 
 def test_a_shapefile_with_no_crs_takes_the_one_in_the_settings(tmp_path):

@@ -1,4 +1,7 @@
-"""A cautious height for buildings that have none, from the most similar buildings that have one."""
+"""Estimate missing building heights by k-nearest-neighbour quantile regression.
+
+Neighbours are the buildings of known height that are most similar in location, footprint area, elongation and type.
+"""
 
 import numpy as np
 import shapely
@@ -7,15 +10,15 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 NEIGHBOURS = 30
-# Each of these makes two buildings differ by one unit.
-APART_M = 2000.0
+# Each of these differences is one unit of distance in feature space.
+DISTANCE_SCALE_M = 2000.0
 AREA_RATIO = 1.5
 ELONGATION_RATIO = 1.18
 """Of perimeter squared over area, for the convex hull: towers are compact and slabs are long."""
-OTHER_FAMILY = 1.5
-"""The units between buildings of different families."""
-UNLIKE = 6.0
-"""A building that differs by more units than this says nothing, and the assumed height stands in for it."""
+FAMILY_DISTANCE = 1.5
+"""The distance in feature space between buildings of different families."""
+MAX_FEATURE_DISTANCE = 6.0
+"""A neighbour further away than this is ignored, and the assumed height is used in its place."""
 
 # The assumed height of a tall example, in metres, and the types in each family. Other types form one more family.
 FAMILIES = (
@@ -37,12 +40,12 @@ SLENDERNESS = 5.0
 
 
 def estimate_heights(known: GeoDataFrame, unknown: GeoDataFrame, quantile: float) -> NDArray[np.float64]:
-    """The height that `quantile` of each unknown building's matches in place, size, shape and type stay under."""
+    """Return the `quantile` of the heights of each unknown building's nearest neighbours in feature space."""
     family = _family(unknown)
     assumed = np.array([*(height for height, _ in FAMILIES), OTHER_M])[family]
     assumed = np.minimum(assumed, SLENDERNESS * np.sqrt(_area(unknown)))
     tree = KDTree(_features(known, _family(known)), leafsize=32, balanced_tree=False)
-    _, match = tree.query(_features(unknown, family), NEIGHBOURS, distance_upper_bound=UNLIKE, workers=-1)
+    _, match = tree.query(_features(unknown, family), NEIGHBOURS, distance_upper_bound=MAX_FEATURE_DISTANCE, workers=-1)
     heights = np.append(known["height_m"].to_numpy(float), np.nan)[match]
     estimate = np.quantile(np.where(np.isnan(heights), assumed[:, None], heights), quantile, axis=1)
     return np.ceil(np.where(np.isin(family, LOW_FAMILIES), np.minimum(estimate, assumed), estimate))
@@ -50,11 +53,11 @@ def estimate_heights(known: GeoDataFrame, unknown: GeoDataFrame, quantile: float
 
 def _features(buildings: GeoDataFrame, family: NDArray[np.int64]) -> NDArray[np.float64]:
     bounds = shapely.bounds(buildings.geometry.to_numpy())
-    place = (bounds[:, :2] + bounds[:, 2:]) / 2 / APART_M
+    place = (bounds[:, :2] + bounds[:, 2:]) / 2 / DISTANCE_SCALE_M
     size = np.log(_area(buildings)) / np.log(AREA_RATIO)
     hulls = shapely.convex_hull(buildings.geometry.to_numpy())
     elongation = np.maximum(shapely.length(hulls), 1.0) ** 2 / np.maximum(shapely.area(hulls), 1.0)
-    kind = np.eye(len(FAMILIES) + 1)[family] * OTHER_FAMILY / np.sqrt(2)
+    kind = np.eye(len(FAMILIES) + 1)[family] * FAMILY_DISTANCE / np.sqrt(2)
     return np.column_stack([place, size, np.log(elongation) / np.log(ELONGATION_RATIO), kind])
 
 

@@ -1,4 +1,4 @@
-"""One height for each building: the user's over the map's, and a policy for those that nobody knows."""
+"""Give each building one height: supplied heights override mapped ones, and a policy covers unknown ones."""
 
 import numpy as np
 import pandas as pd
@@ -16,22 +16,22 @@ from gis_delivery.settings.airspace import AirspaceSettings
 UNSURE = ("estimated", "unknown")
 """The height sources of buildings that nobody has measured."""
 COLUMNS = ["id", "name", "kind", "is_part", "height_m", "levels", "height_source", "form", "assumed_m", "geometry"]
-PLAIN = {"form": "building", "assumed_m": np.nan}
-"""What a table of nothing but buildings may leave out."""
-REPLACED = 0.7
-"""A mapped building gives way to supplied ones that cover this share of its footprint."""
-SAME_SIZE = 2.0
+BUILDING_DEFAULTS = {"form": "building", "assumed_m": np.nan}
+"""Defaults for the columns that a table with no structures may omit."""
+REPLACED_SHARE = 0.7
+"""A mapped building is replaced by supplied ones that cover this share of its footprint."""
+MAX_AREA_RATIO = 2.0
 """A supplied footprint up to this many times the area of a structure is a survey of that structure."""
 SLIVER_M = 6.0
-"""What they leave uncovered still stands if it is wider than this. Less is two surveys that do not quite agree."""
+"""The uncovered part of a replaced building is kept if it is wider than this. A narrower one is a sliver."""
 
 
 def settle_heights(
     mapped: GeoDataFrame, supplied: GeoDataFrame | None, settings: AirspaceSettings, cache: ArrayCache = NO_CACHE
 ) -> tuple[GeoDataFrame, list[PlanWarning]]:
-    """The buildings after the overlay and the policy for unknown heights, and what the user should know of them."""
+    """Return the buildings after the overlay and the policy for unknown heights, and the warnings about them."""
     buildings = GeoDataFrame(columns=COLUMNS) if mapped.empty else mapped.reset_index(drop=True)
-    buildings = buildings.assign(**{name: value for name, value in PLAIN.items() if name not in buildings})
+    buildings = buildings.assign(**{name: value for name, value in BUILDING_DEFAULTS.items() if name not in buildings})
     buildings = buildings.astype({"height_m": float, "height_source": object, "is_part": bool, "assumed_m": float})
     warnings: list[PlanWarning] = []
     if supplied is not None and not supplied.empty:
@@ -83,21 +83,21 @@ def _reach_cruise(height_m: NDArray, settings: AirspaceSettings) -> NDArray[np.b
 def _as_buildings(supplied: GeoDataFrame) -> GeoDataFrame:
     height = supplied["height_m"].astype(float).fillna(supplied["levels"].astype(float) * STOREY_M)
     origin = np.where(height.isna(), "unknown", "supplied")
-    plain = supplied.assign(kind="yes", is_part=False, **PLAIN)
+    plain = supplied.assign(kind="yes", is_part=False, **BUILDING_DEFAULTS)
     return plain.assign(height_m=height, height_source=origin)[COLUMNS]
 
 
 def _overlay(
-    mapped: GeoDataFrame, own: GeoDataFrame, settings: AirspaceSettings
+    mapped: GeoDataFrame, supplied: GeoDataFrame, settings: AirspaceSettings
 ) -> tuple[GeoDataFrame, list[PlanWarning]]:
-    """A supplied footprint with no height replaces nothing, since the map may know more."""
+    """Lay supplied footprints over mapped ones. One with no height replaces nothing, since the map may have one."""
     if mapped.empty:
-        return own.reset_index(drop=True), []
-    measured = own[own["height_m"].notna()]
+        return supplied.reset_index(drop=True), []
+    measured = supplied[supplied["height_m"].notna()]
     shapes, covers = repaired(mapped.geometry.to_numpy()), repaired(measured.geometry.to_numpy())
     share = _covered_share(shapes, covers)
     # A mast or a wire stands above the roof that it overlaps, so a footprint with that roof's height leaves it.
-    replaced = (share >= REPLACED) & _gives_way(mapped, shapes, covers)
+    replaced = (share >= REPLACED_SHARE) & _is_replaceable(mapped, shapes, covers)
     still_tall = _covered_share(shapes, covers[_reach_cruise(measured["height_m"].to_numpy(), settings)]) > 0
     lowered = mapped["id"][replaced & ~still_tall & _reach_cruise(mapped["height_m"].to_numpy(), settings)]
     warnings = []
@@ -110,13 +110,13 @@ def _overlay(
     partly = replaced & (share < 0.999)
     rest = mapped[partly].assign(geometry=_uncovered(shapes[partly], covers)).set_crs(mapped.crs)
     rest = rest[~rest.buffer(-SLIVER_M / 2).is_empty]
-    return pd.concat([mapped[~replaced], rest, own], ignore_index=True), warnings
+    return pd.concat([mapped[~replaced], rest, supplied], ignore_index=True), warnings
 
 
-def _gives_way(mapped: GeoDataFrame, shapes: NDArray, covers: NDArray) -> NDArray[np.bool_]:
+def _is_replaceable(mapped: GeoDataFrame, shapes: NDArray, covers: NDArray) -> NDArray[np.bool_]:
     """A building can be replaced by any footprints, a structure only by one of about its own size, a line by none."""
     shape, cover = shapely.STRtree(covers).query(shapes, "intersects")
-    alike = shape[shapely.area(covers[cover]) <= SAME_SIZE * shapely.area(shapes[shape])]
+    alike = shape[shapely.area(covers[cover]) <= MAX_AREA_RATIO * shapely.area(shapes[shape])]
     form = mapped["form"].to_numpy()
     return (form == "building") | ((form == "structure") & np.isin(np.arange(len(shapes)), alike))
 

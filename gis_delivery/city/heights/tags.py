@@ -1,4 +1,4 @@
-"""Heights and levels as mappers really write them. Of several values, the greatest counts."""
+"""Parse OSM height and level tags in the forms that mappers use. Of several values, the greatest counts."""
 
 import math
 import re
@@ -28,7 +28,7 @@ _LOOK_ALIKES = str.maketrans("′’‘´”“−–—、", "''''\"\"---;")
 
 
 class Height(NamedTuple):
-    """NaN stands for unknown."""
+    """A height in metres and a number of levels, each NaN if unknown, and the source of the height."""
 
     metres: float
     levels: float
