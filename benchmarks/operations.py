@@ -29,7 +29,7 @@ from gis_delivery.operations.replanning.events import Events
 from gis_delivery.operations.replanning.replan import replan
 from gis_delivery.operations.simulation.monte_carlo import simulate
 from gis_delivery.operations.simulation.replay import replay
-from gis_delivery.operations.simulation.samples import draw
+from gis_delivery.operations.simulation.samples import draw_samples
 from gis_delivery.runs.saved_run import SavedRun
 from gis_delivery.settings.loading import load_settings
 from gis_delivery.settings.uncertainty import UncertaintySettings
@@ -56,13 +56,13 @@ class Benchmark:
         started = time.process_time()
         simulate(problem, plan, settings, replays=REPLAYS)
         ours, timeline = time.process_time() - started, unfold(problem, plan)
-        draws = draw(np.random.default_rng(0), problem, timeline, settings, REPLAYS)
+        samples = draw_samples(np.random.default_rng(0), problem, timeline, settings, REPLAYS)
         started = time.process_time()
-        plain = [plain_replay(problem, plan, draws, column) for column in range(REPLAYS)]
+        plain = [plain_replay(problem, plan, samples, column) for column in range(REPLAYS)]
         peer = time.process_time() - started
         minutes = np.array([[times[order.id] for times in plain] for order in problem.orders])
-        gap = np.abs(replay(problem, timeline, draws).deliver_min - minutes).max()
-        print(f"{REPLAYS:,} replays of futian-200: {ours:.3f} CPU s with the check, draws and costs (target 5 s).")
+        gap = np.abs(replay(problem, timeline, samples).deliver_min - minutes).max()
+        print(f"{REPLAYS:,} replays of futian-200: {ours:.3f} CPU s with the check, samples and costs (target 5 s).")
         print(
             f"A plain loop takes {peer:.3f} s for the times alone ({peer / ours:.1f} x); they agree to {gap:.0e} min."
         )
@@ -71,7 +71,7 @@ class Benchmark:
         _head("slack, min", "planned cost", "riders", "on time: mean", "5%", "missed", "mean cost", "less unserved")
         for minutes in (0, 3, 6, 10):
             solution = self.knowing_all(minutes)
-            # The search draws no delays, so every seed is fresh to it.
+            # The search samples no delays, so every seed is fresh to it.
             found = simulate(self.problem, solution.plan, UncertaintySettings(), replays=10 * REPLAYS, seed=1).summary()
             shares = (f"{found['on_time_share'][name]:.1%}" for name in ("mean", "p5"))
             costs = (f"{found[name]['mean']:,.0f}" for name in ("cost", "cost_less_unserved"))

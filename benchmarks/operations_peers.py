@@ -11,9 +11,9 @@ from gis_delivery.operations.simulation.samples import Samples
 from gis_delivery.solvers.tables import air_tables, service_minutes, street_minutes
 
 
-def plain_replay(problem: Problem, plan: Plan, draws: Samples, column: int) -> dict[str, float]:
+def plain_replay(problem: Problem, plan: Plan, samples: Samples, column: int) -> dict[str, float]:
     """Carry out one replay on the clock, one event at a time, and return when each order is delivered."""
-    kitchen, service, ride, cruise = (iter(table[:, column].tolist()) for table in draws)
+    kitchen, service, ride, cruise = (iter(table[:, column].tolist()) for table in samples)
     orders = {order.id: order for order in problem.orders}
     there = {name: order.ready_min + next(kitchen) for name, order in orders.items()}
     drone, rider, row = problem.drone, problem.rider, problem.site_index

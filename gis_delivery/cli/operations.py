@@ -58,7 +58,7 @@ def simulate(
             None,
         )
         out = out or plan.with_name(f"{plan.stem}-simulation")
-    risk_files.check_place(out)
+    risk_files.check_risk_folder(out)
     with (progress := Bars()).stage("replay"):
         found = simulation.simulate(
             problem, planned, settings.uncertainty, replays=replays, seed=seed, progress=progress

@@ -1,4 +1,4 @@
-"""A shift that has begun: what has left by a given minute, and planning the rest."""
+"""Planning the rest of a shift that has begun. Flights and trips that have departed are fixed."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -12,28 +12,28 @@ from gis_delivery.settings.root import Settings
 from gis_delivery.solvers import Solution, solve
 from gis_delivery.solvers.run import Stranded, Underway
 
-NOTHING = Plan(drones=(), riders=(), unserved=())
-GRACE_MIN = 24 * 60
-"""How long after its hard window an order in a locker may still be delivered, if it must."""
+EMPTY_PLAN = Plan(drones=(), riders=(), unserved=())
+MAX_EXTENSION_MIN = 24 * 60
+"""The most by which the hard time window of an order that is already in a locker may be extended."""
 
 
 def left_before(plan: Plan, minute: float) -> Plan:
-    """Return the flights and trips that have left before `minute`, whole."""
+    """Return the flights and trips that depart before `minute`, each with all of its stops."""
     drones = [s.replace(flights=[f for f in s.flights if f.depart_min < minute]) for s in plan.drones]
     riders = [s.replace(trips=[t for t in s.trips if t.depart_min < minute]) for s in plan.riders]
     return Plan(drones=[s for s in drones if s.flights], riders=[s for s in riders if s.trips], unserved=())
 
 
-def with_orders(problem: Problem, orders: Sequence[Order], doors: Sequence[int]) -> Problem:
-    """Return the problem with other orders, each at the door of the order whose number `doors` gives."""
+def with_orders(problem: Problem, orders: Sequence[Order], addresses: Sequence[int]) -> Problem:
+    """Return the problem with other orders, each at the address of the order whose index `addresses` gives."""
     sites = len(problem.sites)
-    rows = np.array([*range(sites), *(sites + door for door in doors)])
+    rows = np.array([*range(sites), *(sites + address for address in addresses)])
     matrices = {name: m[np.ix_(rows, rows)] for name in STREET_MATRICES if (m := getattr(problem, name)) is not None}
     return problem.replace(orders=orders, **matrices)
 
 
 def written_off(plan: Plan, names: Collection[str]) -> Plan:
-    """Leave orders in their lockers for good.
+    """Return the plan with the named orders left in their lockers, never to be delivered.
 
     The model has no order that is flown and not delivered. So the flight keeps its stops and times, and the order
     moves from the stop's `orders` to its `written_off`, which the model does not read.
@@ -53,10 +53,10 @@ def written_off(plan: Plan, names: Collection[str]) -> Plan:
     return plan.replace(drones=drones)
 
 
-def carry_on(
+def plan_remainder(
     problem: Problem, settings: Settings, plan: Plan | None, underway: Underway, progress: Progress, *, may_extend: bool
 ) -> tuple[Problem, Solution]:
-    """Plan the rest of a shift, starting from `plan`. Returns the problem that the solution belongs to, too.
+    """Plan the rest of a shift, starting from `plan`. Return the problem as it was solved, and its solution.
 
     An order in a locker that no rider can deliver has its hard window extended if `may_extend`, by no more than it
     needs. If that does not help, it is written off and unserved.
@@ -79,17 +79,17 @@ def carry_on(
                 order = orders[number := problem.order_index[name]]
                 if extended:
                     window = windows[name] = order.window_min
-                    orders[number] = order.replace(window_min=(*window[:3], window[3] + GRACE_MIN))
+                    orders[number] = order.replace(window_min=(*window[:3], window[3] + MAX_EXTENSION_MIN))
                 else:
-                    why = f"it was flown to {stranded.lockers[name]}, where no rider could take it on"
-                    orders[number] = order.replace(unservable=why)
+                    reason = f"it was flown to {stranded.lockers[name]}, where no rider could take it on"
+                    orders[number] = order.replace(unservable=reason)
                     underway = replace(underway, done=written_off(underway.done, {name}))
             problem = problem.replace(orders=orders)
         else:
-            return _no_wider_than_needed(problem, solution.plan, windows), solution
+            return _with_tightest_extensions(problem, solution.plan, windows), solution
 
 
-def _no_wider_than_needed(problem: Problem, plan: Plan, windows: dict[str, tuple[float, ...]]) -> Problem:
+def _with_tightest_extensions(problem: Problem, plan: Plan, windows: dict[str, tuple[float, ...]]) -> Problem:
     delivered = {stop.order: stop.deliver_min for shift in plan.riders for trip in shift.trips for stop in trip.stops}
     orders = list(problem.orders)
     for name, (*opening, hard_to) in windows.items():

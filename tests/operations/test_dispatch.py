@@ -33,16 +33,16 @@ def another_future(problem, known_until, rng):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_no_decision_depends_on_an_order_that_is_not_yet_revealed(seed):
-    rng, rhythm = (
+    rng, policy = (
         np.random.default_rng(seed),
         DispatchPolicy(notice_min=(4, 0)[seed % 4 == 3], every_min=3, rush_min=20),
     )
     problem = random_problem(seed, orders=30, stations=5, hubs=2, options=seed % 2 == 1)
-    shift, departures = dispatch(problem, SETTINGS, rhythm), 0
+    shift, departures = dispatch(problem, SETTINGS, policy), 0
     for now in (6, 12):
-        other = dispatch(another_future(problem, now + rhythm.notice_min, rng), SETTINGS, rhythm)
+        other = dispatch(another_future(problem, now + policy.notice_min, rng), SETTINGS, policy)
         # All that leaves before the next replan was decided by `now`.
-        mine, theirs = (left_before(s.plan, now + rhythm.every_min) for s in (shift, other))
+        mine, theirs = (left_before(s.plan, now + policy.every_min) for s in (shift, other))
         assert (shift.stations, mine) == (other.stations, theirs)
         departures += len(mine.drones) + len(mine.riders)
     assert departures
@@ -51,18 +51,18 @@ def test_no_decision_depends_on_an_order_that_is_not_yet_revealed(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_plan_as_carried_out_keeps_every_rule_and_moves_no_order_before_it_is_known(seed, score, tmp_path):
     problem = random_problem(seed, orders=14, stations=3, hubs=2, options=True)
-    rhythm = DispatchPolicy(*((10, 5), (0, 7), (2, 30), (100, 1))[seed % 4], rush_min=30)
-    shift = dispatch(problem, SETTINGS, rhythm)
+    policy = DispatchPolicy(*((10, 5), (0, 7), (2, 30), (100, 1))[seed % 4], rush_min=30)
+    shift = dispatch(problem, SETTINGS, policy)
     problem.save(tmp_path / "problem.json")
     shift.plan.save(tmp_path / "plan.json")
     assert score(tmp_path / "problem.json", tmp_path / "plan.json")["total"] == round(shift.figures.total, 2)
     for journey in unfold(problem, shift.plan).journeys.values():
-        known = rhythm.every_min * np.ceil((journey.order.ready_min - rhythm.notice_min) / rhythm.every_min)
+        known = policy.every_min * np.ceil((journey.order.ready_min - policy.notice_min) / policy.every_min)
         assert journey.reason if journey.rider is None else (journey.fly_min or journey.collect_min) >= known
         assert journey.site in (None, "H1", "H2", *shift.stations)
 
 
-def test_stand_ins_never_take_the_place_of_real_orders_in_a_full_site():
+def test_forecast_orders_never_take_the_place_of_real_orders_in_a_full_site():
     problem = random_problem(1, orders=12, stations=0)
     orders = [order.replace(window_min=(0, 0, 300, 300)) for order in problem.orders]
     full = [problem.sites[0].replace(capacity_kg=sum(order.weight_kg for order in orders))]

@@ -8,7 +8,7 @@ from gis_delivery._util.files import read_json
 from gis_delivery.model.timeline import unfold
 from gis_delivery.operations.simulation.monte_carlo import simulate
 from gis_delivery.operations.simulation.replay import replay
-from gis_delivery.operations.simulation.samples import draw
+from gis_delivery.operations.simulation.samples import draw_samples
 from gis_delivery.settings.uncertainty import UncertaintySettings
 from tests.support.problems import random_problem
 
@@ -38,10 +38,10 @@ def test_with_no_randomness_every_replay_is_exactly_the_plan(seed):
 def test_delays_pass_on_as_in_a_plain_replay_on_the_clock(seed):
     problem, solution = planned(seed)
     timeline = unfold(problem, solution.plan)
-    draws = draw(np.random.default_rng(seed), problem, timeline, UncertaintySettings(wind_m_per_s=7), 10)
-    for column, minutes in enumerate(replay(problem, timeline, draws).deliver_min.T):
+    samples = draw_samples(np.random.default_rng(seed), problem, timeline, UncertaintySettings(wind_m_per_s=7), 10)
+    for column, minutes in enumerate(replay(problem, timeline, samples).deliver_min.T):
         found = {order.id: minute for order, minute in zip(problem.orders, minutes, strict=True) if minute < np.inf}
-        assert found == pytest.approx(plain_replay(problem, solution.plan, draws, column), abs=1e-3)
+        assert found == pytest.approx(plain_replay(problem, solution.plan, samples, column), abs=1e-3)
 
 
 def lone_flight():
@@ -71,12 +71,14 @@ def test_a_kitchen_delay_reaches_the_door_with_the_chance_that_theory_gives():
 def test_draws_have_the_means_and_spreads_that_were_asked_for_and_wind_slows_a_round_trip():
     problem, plan = lone_flight()
     settings = UncertaintySettings(rider_spread=0, wind_m_per_s=2)
-    draws = draw(np.random.default_rng(0), problem, unfold(problem, plan), settings, 40_000)
-    assert (draws.service.mean(), draws.service.std(), draws.ride.std()) == pytest.approx((1, 0.35, 0.15), rel=0.02)
-    out, back = 60 / draws.cruise
+    samples = draw_samples(np.random.default_rng(0), problem, unfold(problem, plan), settings, 40_000)
+    assert (samples.service.mean(), samples.service.std(), samples.ride.std()) == pytest.approx(
+        (1, 0.35, 0.15), rel=0.02
+    )
+    out, back = 60 / samples.cruise
     # Half the difference of the two ground speeds is the wind along the line, whose mean size is 2 / pi of the wind's.
     assert np.abs(out - back).mean() / 2 == pytest.approx(3.6 * 2 * 2 / np.pi, rel=0.02)
-    assert (draws.cruise.sum(axis=0) >= 2).all()
+    assert (samples.cruise.sum(axis=0) >= 2).all()
     assert simulate(problem, plan, UncertaintySettings(wind_m_per_s=8)).over_battery.any()
 
 

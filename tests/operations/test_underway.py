@@ -8,7 +8,7 @@ from gis_delivery._util.progress import Progress
 from gis_delivery.model.check import check_plan
 from gis_delivery.model.timeline import unfold
 from gis_delivery.operations.replanning.events import with_dropped
-from gis_delivery.operations.underway import carry_on, left_before
+from gis_delivery.operations.underway import left_before, plan_remainder
 from gis_delivery.runs.saved_run import ShiftState
 from gis_delivery.settings.loading import load_settings
 from gis_delivery.solvers.run import Underway
@@ -33,7 +33,7 @@ def test_the_past_stands_and_the_rest_respects_what_happened(seed):
     settings = load_settings(changes={"solver.iterations": 3, "solver.workers": 1, "solver.closed_stations": closed})
     held = {order.id: now + 5 for order in problem.orders[:3]}
     underway = Underway(now, with_dropped(done, standing), retired, change_cost=2, held_until=held)
-    revised, solution = carry_on(problem, settings, plan, underway, Progress(), may_extend=seed % 2 == 0)
+    revised, solution = plan_remainder(problem, settings, plan, underway, Progress(), may_extend=seed % 2 == 0)
 
     check_plan(revised if seed % 2 == 0 else problem, solution.plan).require()
     assert events_of(left_before(solution.plan, now - 1e-9)) == events_of(done)
@@ -60,7 +60,7 @@ def test_an_order_in_a_locker_is_delivered_past_its_hard_window_or_else_written_
     done = left_before(plan, plan.drones[0].flights[0].depart_min + 0.01)
     name, settings = plan.drones[0].flights[0].orders[0], load_settings(changes={"solver.iterations": 2})
 
-    revised, solution = carry_on(problem, settings, plan, Underway(200, done), Progress(), may_extend=True)
+    revised, solution = plan_remainder(problem, settings, plan, Underway(200, done), Progress(), may_extend=True)
     journey = unfold(revised, solution.plan).journeys[name]
     assert journey.order.window_min[3] == journey.deliver_min > 200
     assert left_before(solution.plan, 200) == done
@@ -68,7 +68,7 @@ def test_an_order_in_a_locker_is_delivered_past_its_hard_window_or_else_written_
 
     no_riders = problem.replace(rider=problem.rider.replace(fleet=len(done.riders)))
     underway = Underway(200, done, retired=frozenset(shift.id for shift in done.riders))
-    revised, solution = carry_on(no_riders, settings, plan, underway, Progress(), may_extend=True)
+    revised, solution = plan_remainder(no_riders, settings, plan, underway, Progress(), may_extend=True)
     assert name in solution.plan.drones[0].flights[0].stops[0].written_off
     assert revised.orders[revised.order_index[name]].window_min == problem.orders[problem.order_index[name]].window_min
     check_plan(no_riders, solution.plan).require()

@@ -1,50 +1,55 @@
-"""Made-up orders that keep riders and drones ready for those that are still to come."""
+"""Forecast orders: samples of the demand to come, which make the search keep riders and drones ready for it."""
 
 from collections.abc import Sequence
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from gis_delivery.model.problem import Order
 
-PREFIX = "\0stand-in "
-"""No real id begins like this."""
 RECENT_MIN = 20
-"""The rate of orders is measured over so many minutes."""
+"""The arrival rate of orders is measured over this many minutes."""
 AHEAD_MIN = 30
-"""How far past the known orders stand-ins reach."""
+"""How far past the known orders the forecast reaches."""
 
 
 class ForecastOrder(NamedTuple):
+    """An order that nobody has placed. Only this type marks it as a forecast; its id is any that is unused."""
+
     order: Order
-    door: int
-    """The number of the real order at whose door it is."""
+    address: int
+    """The index of the real order whose address it shares."""
 
 
 class OrderForecast:
-    """Draws stand-ins from the orders seen so far: their doors, weights and promises, at later ready times."""
+    """Resamples the orders seen so far: their addresses, weights and time windows, at later ready times."""
 
     def __init__(self, seed: int, rush_min: float) -> None:
-        self.rng, self.rush_min, self.drawn = np.random.default_rng(seed), rush_min, 0
+        self.rng, self.rush_min = np.random.default_rng(seed), rush_min
         self.current: list[ForecastOrder] = []
+        self._ids = (f"forecast {number}" for number in count(1))
 
     def renew(self, seen: Sequence[Order], known_until: float, next_replan: float) -> None:
-        """Go on at the recent rate until the rush ends. Those still ahead stay, since the last plan has placed them.
+        """Extend the forecast at the recent arrival rate, until the rush ends.
 
-        None is ready before the next replan, so nothing that carries one ever leaves.
+        Forecast orders that still lie ahead are kept, since the last plan has placed them. None is ready before the
+        next replan, so no flight or trip that carries one ever departs.
         """
         start, span = max(known_until, next_replan), min(RECENT_MIN, known_until)
         # Orders that were waiting when the shift began say nothing of the rate.
         rate = sum(order.ready_min > known_until - span for order in seen) / max(1.0, span)
-        self.current = [stand_in for stand_in in self.current if stand_in.order.ready_min > start]
-        covered = max((stand_in.order.ready_min for stand_in in self.current), default=start)
+        real_ids = {order.id for order in seen}
+        unused_ids = (name for name in self._ids if name not in real_ids)
+        self.current = [f for f in self.current if f.order.ready_min > start and f.order.id not in real_ids]
+        covered = max((forecast.order.ready_min for forecast in self.current), default=start)
         end = max(covered, min(start + AHEAD_MIN, self.rush_min))
-        doors = np.resize(self.rng.permutation(len(seen)), round(rate * (end - covered))).tolist()
-        for door, ready in zip(doors, np.linspace(covered, end, len(doors) + 1)[1:].tolist(), strict=True):
-            model, self.drawn = seen[door], self.drawn + 1
-            window = tuple(minute + ready - model.ready_min for minute in model.window_min)
-            order = model.replace(id=f"{PREFIX}{self.drawn}", ready_min=ready, window_min=window)
-            self.current.append(ForecastOrder(order, door))
+        addresses = np.resize(self.rng.permutation(len(seen)), round(rate * (end - covered))).tolist()
+        for address, ready in zip(addresses, np.linspace(covered, end, len(addresses) + 1)[1:].tolist(), strict=True):
+            template = seen[address]
+            window = tuple(minute + ready - template.ready_min for minute in template.window_min)
+            order = template.replace(id=next(unused_ids), ready_min=ready, window_min=window)
+            self.current.append(ForecastOrder(order, address))
 
     def clear(self) -> None:
         self.current = []

@@ -1,4 +1,4 @@
-"""A whole shift, planned again every few minutes as its orders become known."""
+"""Rolling-horizon dispatch: a shift is optimised again every few minutes, as its orders become known."""
 
 import math
 from dataclasses import dataclass
@@ -9,17 +9,17 @@ from gis_delivery.model.check import check_plan
 from gis_delivery.model.figures import Figures
 from gis_delivery.model.plan import Plan, Unserved
 from gis_delivery.model.problem import Order, Problem
-from gis_delivery.operations.dispatch.forecast_orders import PREFIX, OrderForecast
-from gis_delivery.operations.dispatch.stations import stations_beforehand
-from gis_delivery.operations.underway import NOTHING, carry_on, left_before, with_orders
+from gis_delivery.operations.dispatch.forecast_orders import OrderForecast
+from gis_delivery.operations.dispatch.stations import choose_stations
+from gis_delivery.operations.underway import EMPTY_PLAN, left_before, plan_remainder, with_orders
 from gis_delivery.settings.loading import changed
 from gis_delivery.settings.root import Settings
 from gis_delivery.solvers.run import Underway
 
 DEFAULT_ITERATIONS = 10
-SHORTEST_MIN = 0.1
+MIN_INTERVAL_MIN = 0.1
 LATENESS_FACTOR = 2.0
-"""A search sees only part of the shift, so it undervalues one more rider. To make up, it overvalues a late order."""
+"""A search sees only part of the shift, so it undervalues one more rider. Late orders cost more to offset that."""
 HOURLY_SHARE = 0.3
 """Time that a rider saves now is there for later orders, so an hour of riding costs this share of a rider too."""
 
@@ -36,8 +36,10 @@ class DispatchPolicy:
     """Until this minute, orders are expected to go on coming at the rate seen so far."""
 
     def __post_init__(self) -> None:
-        if not all(0 <= minutes < 1e7 for minutes in vars(self).values()) or self.every_min < SHORTEST_MIN:
-            raise InputError(f"Give --notice and --rush as 0 or more minutes, and --every as {SHORTEST_MIN} or more.")
+        if not all(0 <= minutes < 1e7 for minutes in vars(self).values()) or self.every_min < MIN_INTERVAL_MIN:
+            raise InputError(
+                f"Give --notice and --rush as 0 or more minutes, and --every as {MIN_INTERVAL_MIN} or more."
+            )
 
     def first_replan(self, order: Order) -> int:
         """Return the number of the first replan that knows an order."""
@@ -45,8 +47,20 @@ class DispatchPolicy:
 
 
 @dataclass(frozen=True)
-class Shift:
-    """The checked plan as it was carried out, the stations that stood ready, and the number of replans."""
+class DispatchResult:
+    """A shift as `dispatch` carried it out.
+
+    Attributes
+    ----------
+    plan : Plan
+        The checked plan of all flights and trips.
+    figures : Figures
+        Its cost and punctuality.
+    stations : list of str
+        The ids of the stations that were available.
+    replans : int
+        How many times the shift was optimised.
+    """
 
     plan: Plan
     figures: Figures
@@ -54,68 +68,77 @@ class Shift:
     replans: int
 
 
-def dispatch(problem: Problem, settings: Settings, rhythm: DispatchPolicy, progress: Progress | None = None) -> Shift:
-    """Carry out a shift. The dispatcher is handed only what is revealed: no other order, nor its distances."""
+def dispatch(
+    problem: Problem, settings: Settings, policy: DispatchPolicy, progress: Progress | None = None
+) -> DispatchResult:
+    """Simulate a shift. The dispatcher sees only the orders revealed so far, and only their distances."""
     progress = progress or Progress()
-    desk = _Dispatcher(with_orders(problem, [], []), settings, rhythm, _Quiet(progress))
-    ticks = list(map(rhythm.first_replan, problem.orders))
+    dispatcher = _Dispatcher(with_orders(problem, [], []), settings, policy, _NoticesOnly(progress))
+    ticks = list(map(policy.first_replan, problem.orders))
     known: list[int] = []
-    # After one replan that brings no news, the plan stands until there is some.
+    # After one replan that reveals no order, the plan is kept until the next order is revealed.
     for tick in sorted({*ticks, *(tick + 1 for tick in ticks)}):
         known += [number for number, revealed in enumerate(ticks) if revealed == tick]
-        progress.advance(len(known) / len(ticks), f"minute {tick * rhythm.every_min:g}")
-        desk.replan(with_orders(problem, [problem.orders[number] for number in known], known), tick * rhythm.every_min)
-    plan = desk.plan.replace(cost=None, unserved=[desk.unserved[o.id] for o in problem.orders if o.id in desk.unserved])
+        progress.advance(len(known) / len(ticks), f"minute {tick * policy.every_min:g}")
+        dispatcher.replan(
+            with_orders(problem, [problem.orders[number] for number in known], known), tick * policy.every_min
+        )
+    plan = dispatcher.plan.replace(
+        cost=None, unserved=[dispatcher.unserved[o.id] for o in problem.orders if o.id in dispatcher.unserved]
+    )
     figures = check_plan(problem, plan).require()
-    return Shift(plan.replace(cost=figures.cost), figures, desk.stations, desk.replans)
+    return DispatchResult(plan.replace(cost=figures.cost), figures, dispatcher.stations, dispatcher.replans)
 
 
 class _Dispatcher:
     """What leaves before the next replan is final. The rest of the plan is only where that replan starts from."""
 
-    def __init__(self, sites: Problem, settings: Settings, rhythm: DispatchPolicy, progress: Progress) -> None:
+    def __init__(self, sites: Problem, settings: Settings, policy: DispatchPolicy, progress: Progress) -> None:
         solver = settings.solver
-        self.rhythm, self.progress, self.stations = rhythm, progress, stations_beforehand(sites, solver)
+        self.policy, self.progress, self.stations = policy, progress, choose_stations(sites, solver)
         others = [site.id for site in sites.sites if site.kind == "station" and site.id not in self.stations]
         budget = {} if solver.time_limit_s else {"solver.iterations": solver.iterations or DEFAULT_ITERATIONS}
         self.settings = changed(settings, {"solver.open_stations": (), "solver.closed_stations": others, **budget})
-        self.stand_ins, self.plan, self.replans = OrderForecast(solver.seed, rhythm.rush_min), NOTHING, 0
+        self.forecast, self.plan, self.replans = OrderForecast(solver.seed, policy.rush_min), EMPTY_PLAN, 0
         self.orders: list[Order] = []
         self.revealed_at: dict[str, float] = {}
         self.unserved: dict[str, Unserved] = {}
 
     def replan(self, known: Problem, now: float) -> None:
         """Plan the `known` orders, which are listed as they were revealed."""
-        new, refused = known.orders[len(self.orders) :], self.unserved
+        new, rejected = known.orders[len(self.orders) :], self.unserved
         self.orders += new
         self.revealed_at |= {order.id: now for order in new}
         if new:
-            self.stand_ins.renew(self.orders, now + self.rhythm.notice_min, now + self.rhythm.every_min)
+            self.forecast.renew(self.orders, now + self.policy.notice_min, now + self.policy.every_min)
         else:
-            self.stand_ins.clear()
-        self._search(_with_foresight(known) if new else known, now, self.settings, refused)
+            self.forecast.clear()
+        self._search(_with_anticipatory_costs(known) if new else known, now, self.settings, rejected)
         self.replans += 1
-        if self.stand_ins.current and self.unserved.keys() - refused.keys():
-            # Where a fleet or a capacity is limited, a stand-in may have taken a real order's place.
-            self.stand_ins.clear()
-            self._search(_with_foresight(known), now, changed(self.settings, {"solver.iterations": 1}), refused)
+        if self.forecast.current and self.unserved.keys() - rejected.keys():
+            # Where a fleet or a capacity is limited, a forecast order may have taken a real order's place.
+            self.forecast.clear()
+            self._search(
+                _with_anticipatory_costs(known), now, changed(self.settings, {"solver.iterations": 1}), rejected
+            )
 
-    def _search(self, known: Problem, now: float, settings: Settings, refused: dict[str, Unserved]) -> None:
-        real, stand_ins = len(self.orders), self.stand_ins.current
-        orders = [*self.orders, *(stand_in.order for stand_in in stand_ins)]
-        problem = with_orders(known, orders, [*range(real), *(stand_in.door for stand_in in stand_ins)])
+    def _search(self, known: Problem, now: float, settings: Settings, rejected: dict[str, Unserved]) -> None:
+        real, forecasts = len(self.orders), self.forecast.current
+        orders = [*self.orders, *(forecast.order for forecast in forecasts)]
+        problem = with_orders(known, orders, [*range(real), *(forecast.address for forecast in forecasts)])
         done, start = left_before(self.plan, now), self.plan if self.plan.riders else None
         underway = Underway(now, done, paid_sites=frozenset(self.stations), held_until=self.revealed_at)
-        problem, solution = carry_on(problem, settings, start, underway, self.progress, may_extend=False)
+        problem, solution = plan_remainder(problem, settings, start, underway, self.progress, may_extend=False)
         if solution.interrupted:
             raise KeyboardInterrupt
         self.plan, self.orders = solution.plan, list(problem.orders[:real])
-        # An order keeps the reason for which it was first refused: later it is always that its time has passed.
-        entries = (entry for entry in self.plan.unserved if not entry.order.startswith(PREFIX))
-        self.unserved = {entry.order: refused.get(entry.order, entry) for entry in entries}
+        # An order keeps the reason for which it was first rejected: later it is always that its time has passed.
+        forecast_ids = {forecast.order.id for forecast in forecasts}
+        entries = (entry for entry in self.plan.unserved if entry.order not in forecast_ids)
+        self.unserved = {entry.order: rejected.get(entry.order, entry) for entry in entries}
 
 
-def _with_foresight(problem: Problem) -> Problem:
+def _with_anticipatory_costs(problem: Problem) -> Problem:
     """Return the problem at the prices that a search uses while orders are still coming in."""
     rider, penalty = problem.rider, problem.penalty
     return problem.replace(
@@ -124,7 +147,7 @@ def _with_foresight(problem: Problem) -> Problem:
     )
 
 
-class _Quiet(Progress):
+class _NoticesOnly(Progress):
     """Passes on notices but not each search's share, since the bar is that of the shift."""
 
     def __init__(self, shown: Progress) -> None:

@@ -1,4 +1,4 @@
-"""Choosing a shift's stations beforehand, from the sites alone."""
+"""Choosing a shift's stations before any order is known, by a p-median heuristic: greedy addition with swaps."""
 
 import numpy as np
 
@@ -11,10 +11,10 @@ MEAN_RIDE_MIN = 5
 """Stations are added until the mean ride from the nearest open site to a site is this short."""
 
 
-def stations_beforehand(problem: Problem, settings: SolverSettings) -> list[str]:
-    """Return the stations that are given, or else choose some. No order is looked at, nor how many there are.
+def choose_stations(problem: Problem, settings: SolverSettings) -> list[str]:
+    """Return the stations that the settings open, or else choose some. The choice does not depend on the orders.
 
-    Every candidate stands for an equal share of the demand, and a greedy p-median with swaps picks among them.
+    Every site is assumed to represent an equal share of the demand.
     """
     known = [site.id for site in problem.sites if site.kind == "station"]
     for name in sorted({*settings.open_stations, *settings.closed_stations} - {*known}):
@@ -23,14 +23,14 @@ def stations_beforehand(problem: Problem, settings: SolverSettings) -> list[str]
         return list(dict.fromkeys(settings.open_stations))
     sites, drone, air = problem.sites, problem.drone, air_tables(problem)
     hubs = [number for number, site in enumerate(sites) if site.kind == "hub"]
-    there_and_back = (air.wh_per_kg[hubs] + air.wh_per_kg[:, hubs].T).min(axis=0)
+    round_trip_wh_per_kg = (air.wh_per_kg[hubs] + air.wh_per_kg[:, hubs].T).min(axis=0)
     candidates = [
         number
         for number, site in enumerate(sites)
         if site.kind == "station"
         and site.id not in settings.closed_stations
-        and np.isfinite(there_and_back[number])
-        and drone.empty_kg * there_and_back[number] <= limit(drone.usable_wh)
+        and np.isfinite(round_trip_wh_per_kg[number])
+        and drone.empty_kg * round_trip_wh_per_kg[number] <= limit(drone.usable_wh)
     ]
     minutes = street_minutes(problem)[: len(sites), : len(sites)].copy()
     np.fill_diagonal(minutes, 0)

@@ -16,7 +16,7 @@ from gis_delivery.runs.saved_run import SavedRun, ShiftState
 
 @dataclass(frozen=True)
 class Events:
-    """All that is new at one minute. `add` is a file of orders, and `drop` names drones and riders."""
+    """The events at one minute of a shift. `add` is a file of orders, and `drop` names drones and riders."""
 
     at_min: float
     add: Path | None = None
@@ -46,8 +46,8 @@ def _require(names: Sequence[str], known: Collection[str], noun: str, run: Saved
 
 
 @dataclass(frozen=True)
-class Past:
-    """The work that stands, what later replans must respect, and the orders that are really cancelled."""
+class FixedWork:
+    """The work that is fixed, what later replans must respect, and the orders that are really cancelled."""
 
     done: Plan
     state: ShiftState
@@ -55,8 +55,8 @@ class Past:
     warnings: list[PlanWarning]
 
 
-def apply_events(run: SavedRun, events: Events) -> Past:
-    """Fix the flights and trips that have left, but for what the events take out of them."""
+def apply_events(run: SavedRun, events: Events) -> FixedWork:
+    """Fix the flights and trips that have left, except for the orders that the events remove from them."""
     done, warnings = left_before(run.plan, events.at_min), []
     state = run.state.model_copy(update={"at_min": events.at_min}, deep=True)
     state.dropped_drones |= {s.id: s.hub for s in run.plan.drones if s.id in events.drop}
@@ -93,7 +93,7 @@ def apply_events(run: SavedRun, events: Events) -> Past:
                     f"{name} is cancelled but already flown. It stays in the locker at {lockers[name]}.",
                 )
             )
-    return Past(written_off(done.replace(riders=riders), cancelled), state, cancelled, warnings)
+    return FixedWork(written_off(done.replace(riders=riders), cancelled), state, cancelled, warnings)
 
 
 def _turned_back(problem: Problem, shift: RiderShift, at_min: float) -> tuple[RiderShift, list[str]]:

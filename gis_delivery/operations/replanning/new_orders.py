@@ -9,6 +9,7 @@ import numpy as np
 from gis_delivery import inputs
 from gis_delivery._util.errors import InputError
 from gis_delivery._util.limits import MAX_ORDERS
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.runs.saved_run import SavedRun
 from gis_delivery.settings.inputs import InputSettings
 
@@ -28,14 +29,16 @@ def read_new_orders(path: Path, run: SavedRun, at_min: float, settings: InputSet
     if len(orders) + len(taken) > MAX_ORDERS:
         raise InputError(f"{path}: with these the shift has over {MAX_ORDERS:,} orders, the limit. Give fewer.")
     if table.start and not clock.has_time:
-        warnings.append(f"{path} has clock times, and the shift is assumed to start at {clock.start:%H:%M}.")
+        text = f"{path} has clock times, and the shift is assumed to start at {clock.start:%H:%M}."
+        warnings.append(PlanWarning("shift-start-assumed", text, "info"))
     if repeats := [name for name in orders["id"] if name in taken]:
         if list(orders["id"]) != [f"O{number}" for number in range(1, len(orders) + 1)]:
             raise InputError(f"{path}: {run.folder} already has an order {repeats[0]!r}. Give the new one another id.")
         # These are the ids that the reader gives to a file with none.
         highest = max(int(name[1:]) for name in taken if name[:1] == "O" and name[1:].isdecimal())
         orders["id"] = [f"O{highest + number}" for number in range(1, len(orders) + 1)]
-        warnings.append(f"{path}: its orders have no ids of their own, and are numbered from {orders['id'][0]}.")
+        text = f"{path}: its orders have no ids of their own, and are numbered from {orders['id'][0]}."
+        warnings.append(PlanWarning("order-ids-assigned", text, "info"))
     orders["ready"] = orders["ready"].fillna(np.fmin(at_min, orders[["due", "latest"]].min(axis=1)))
     return replace(table, orders=orders, warnings=warnings)
 

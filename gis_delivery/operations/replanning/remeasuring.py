@@ -1,4 +1,4 @@
-"""The scenario of a replan: the saved run's sites and map, with the orders and the zones that there now are."""
+"""The scenario of a replan: the saved run's sites and map, with the orders and the zones as they are now."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -61,7 +61,7 @@ def _settings(run: SavedRun, events: Events, changes: Mapping[str, Any], *, need
     area = run.settings.area
     map_files = [path for path in (area.osm, None if area.bbox else area.boundary) if path and needs_map]
     old = with_inputs_found(run.settings, [*map_files, *study_area_files(run.settings)], run.folder)
-    ours = {
+    for_replan = {
         "area.refresh": False,
         "area.data_dir": area.data_dir if area.data_dir.is_dir() else None,
         "airspace.zones": [*dict.fromkeys([*old.airspace.zones, *(path.absolute() for path in events.zones)])],
@@ -72,4 +72,6 @@ def _settings(run: SavedRun, events: Events, changes: Mapping[str, Any], *, need
         "solver.open_stations": [name for name in old.solver.open_stations if name not in events.close],
         "solver.closed_stations": [*dict.fromkeys([*old.solver.closed_stations, *events.close])],
     }
-    return changed(changed(old, ours), {key: value for key, value in changes.items() if not key.startswith("inputs.")})
+    return changed(
+        changed(old, for_replan), {key: value for key, value in changes.items() if not key.startswith("inputs.")}
+    )

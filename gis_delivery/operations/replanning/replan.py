@@ -40,20 +40,20 @@ def replan(
     old = check_plan(run.problem, run.plan)
     old.require()
     events.check(run)
-    progress, at_min, past = progress or Progress(), events.at_min, apply_events(run, events)
-    scenario = remeasured_scenario(run, events, past.cancelled, changes or {}, progress)
-    asked, state = scenario.problem, past.state
+    progress, at_min, fixed = progress or Progress(), events.at_min, apply_events(run, events)
+    scenario = remeasured_scenario(run, events, fixed.cancelled, changes or {}, progress)
+    requested, state = scenario.problem, fixed.state
     with progress.stage("solve"):
-        ride_lines = keep_rides(run, asked, past.done)
-        state.held_until |= {name: at_min for name in asked.order_index if name not in run.problem.order_index}
+        ride_lines = keep_rides(run, requested, fixed.done)
+        state.held_until |= {name: at_min for name in requested.order_index if name not in run.problem.order_index}
         underway = Underway(
             at_min,
-            with_dropped(rerouted(run.problem, asked, past.done, at_min), state),
+            with_dropped(rerouted(run.problem, requested, fixed.done, at_min), state),
             retired=frozenset({*state.dropped_drones, *state.dropped_riders}),
             change_cost=change_cost,
             held_until=state.held_until,
         )
-        problem, solution = revise(asked, scenario.settings, run.plan, old.timeline, underway, progress)
+        problem, solution = revise(requested, scenario.settings, run.plan, old.timeline, underway, progress)
     with progress.stage("check"):
         scenario, new = replace(scenario, problem=problem), check_plan(problem, solution.plan)
         layers = with_history(draw_layers(scenario, solution.plan, new.timeline, ride_lines), run, at_min)
@@ -76,8 +76,8 @@ def replan(
     warnings = (
         *scenario.warnings,
         *solution.warnings,
-        *past.warnings,
-        *_broken_promises(asked, problem),
+        *fixed.warnings,
+        *_order_warnings(requested, problem),
         *_crossing_warnings(in_the_air, landed),
     )
     return Run(
@@ -100,8 +100,8 @@ def _crossing_warnings(in_the_air: list[str], landed: list[str]) -> Iterator[Pla
         yield PlanWarning("flown-through-new-zone", text, "info")
 
 
-def _broken_promises(asked: Problem, planned: Problem) -> Iterator[PlanWarning]:
-    for old, new in zip(asked.orders, planned.orders, strict=True):
+def _order_warnings(requested: Problem, planned: Problem) -> Iterator[PlanWarning]:
+    for old, new in zip(requested.orders, planned.orders, strict=True):
         if new.unservable != old.unservable:
             yield PlanWarning("order-written-off", f"{new.id} is written off: {new.unservable}.")
         elif new.window_min != old.window_min:

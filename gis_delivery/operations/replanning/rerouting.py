@@ -28,8 +28,8 @@ def rerouted(old: Problem, new: Problem, done: Plan, at_min: float) -> Plan:
     for _, group in groupby(unfold(old, done).air, lambda leg: (leg.drone, leg.flight)):
         flight = [(leg, air_route(new, leg.source, leg.target)) for leg in group]
         routes = [now if leg.depart_min >= at_min and np.isfinite(now.length_km) else leg.route for leg, now in flight]
-        energy = sum(leg_energy_wh(new, route, leg.load_kg) for (leg, _), route in zip(flight, routes, strict=True))
-        if energy > limit(new.drone.usable_wh) + TOLERANCE:
+        energy_wh = sum(leg_energy_wh(new, route, leg.load_kg) for (leg, _), route in zip(flight, routes, strict=True))
+        if energy_wh > limit(new.drone.usable_wh) + TOLERANCE:
             routes = [leg.route for leg, _ in flight]
         for (leg, now), route in zip(flight, routes, strict=True):
             legs.append(replace(leg, route=route, superseded=not route.matches(now)))

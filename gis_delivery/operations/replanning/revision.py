@@ -1,4 +1,4 @@
-"""The search of a replan: it mends the old plan, and changes more only where that pays."""
+"""The search of a replan: it repairs the old plan, and changes more only where that lowers the cost."""
 
 from dataclasses import replace
 
@@ -8,7 +8,7 @@ from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import Problem
 from gis_delivery.model.timeline import Timeline, unfold
 from gis_delivery.operations.replanning.changes import changed_orders
-from gis_delivery.operations.underway import carry_on
+from gis_delivery.operations.underway import plan_remainder
 from gis_delivery.settings.loading import changed
 from gis_delivery.settings.root import Settings
 from gis_delivery.solvers import Solution
@@ -16,20 +16,23 @@ from gis_delivery.solvers.run import Underway
 from gis_delivery.solvers.time_buffer import with_time_buffer
 
 CHANGE_COST = 2.0
-"""What giving an order to another rider, drone or site must save."""
-NO_TIME_S = 1e-9
+"""The least saving for which an order is reassigned to another rider, drone or site."""
+REPAIR_ONLY_S = 1e-9
 """With this limit the solver only puts back the orders that have lost their place."""
+UNMET_REQUESTS = frozenset({"on-time-target-missed", "forced-station-unused"})
+"""The codes of the solver's warnings that rank a plan below any plan without them."""
 
 
 def revise(
     problem: Problem, settings: Settings, plan: Plan, before: Timeline, underway: Underway, progress: Progress
 ) -> tuple[Problem, Solution]:
-    """Return the old plan mended, the searched plan, or its riders on the old flights: the best with changes priced.
+    """Return the best of three plans, with each reassigned order charged at the change cost.
 
+    They are the old plan repaired, the plan of a full search, and that plan's trips with the old flights.
     The search prices only a change of rider, so by itself it would shuffle the drones for any small gain.
     """
 
-    def merit(candidate: tuple[Problem, Solution]) -> tuple[int, int, int, float]:
+    def rank(candidate: tuple[Problem, Solution]) -> tuple[int, int, int, float]:
         revised, solution = candidate
         changes = changed_orders(before, unfold(revised, solution.plan))
         moved = sum(change["change"] == "reassigned" for change in changes)
@@ -37,21 +40,21 @@ def revise(
         return (
             sum(old.unservable != new.unservable for old, new in pairs),
             sum(old.window_min != new.window_min for old, new in pairs),
-            len(solution.warnings) - solution.interrupted,
+            len(UNMET_REQUESTS & {warning.code for warning in solution.warnings}),
             _searched_cost(revised, solution, settings) + underway.change_cost * moved,
         )
 
-    at_once = changed(settings, {"solver.time_limit_s": NO_TIME_S})
-    mended = carry_on(problem, at_once, plan, underway, progress, may_extend=True)
-    searched = carry_on(problem, settings, plan, underway, progress, may_extend=True)
+    repair_only = changed(settings, {"solver.time_limit_s": REPAIR_ONLY_S})
+    repaired = plan_remainder(problem, repair_only, plan, underway, progress, may_extend=True)
+    searched = plan_remainder(problem, settings, plan, underway, progress, may_extend=True)
     old_flights = searched[1].plan.replace(drones=plan.drones)
-    blended = carry_on(problem, at_once, old_flights, underway, progress, may_extend=True)
-    revised, solution = min(mended, blended, searched, key=merit)
+    combined = plan_remainder(problem, repair_only, old_flights, underway, progress, may_extend=True)
+    revised, solution = min(repaired, combined, searched, key=rank)
     return revised, replace(searched[1], plan=solution.plan, figures=solution.figures, warnings=solution.warnings)
 
 
 def _searched_cost(problem: Problem, solution: Solution, settings: Settings) -> float:
-    """With slack, plans are compared as the search sees them, or the one that leaves less would win."""
+    """Return the cost as the search sees it, with its time buffer. Otherwise the plan with less buffer would win."""
     if not (slack_min := settings.uncertainty.slack_min):
         return solution.figures.total
     return check_plan(with_time_buffer(problem, slack_min), solution.plan.replace(cost=None)).figures.total

@@ -1,4 +1,4 @@
-"""The picture of a stress test: how the replays spread, and which orders are at risk."""
+"""The chart of a simulation: histograms of punctuality and cost, and a map of each order's risk of being late."""
 
 from pathlib import Path
 
@@ -40,7 +40,7 @@ def draw_risk(
         if len(orders) and orders[["lon", "lat"]].notna().all(axis=None):
             _map(axes["orders"], problem, orders, streets)
         else:
-            _against_slack(axes["orders"], orders)
+            _against_spare_time(axes["orders"], orders)
 
 
 def _shares(axes: Axes, shares: Floats, planned: Figures) -> None:
@@ -64,7 +64,7 @@ def _costs(axes: Axes, simulation: Simulation) -> None:
     axes.set_title("Cost" + f", with {simulation.unserved_cost:,g} for each missed order" * bool(is_missed))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.6g}"))
     if beyond := int((costs > edges[-1]).sum()):
-        axes.set_xlabel(f"Not shown: {beyond:,} dearer replays, up to {costs.max():,.0f}", color=GREY, loc="right")
+        axes.set_xlabel(f"Not shown: {beyond:,} costlier replays, up to {costs.max():,.0f}", color=GREY, loc="right")
 
 
 def _histogram(axes: Axes, values: Floats, edges: Floats, planned: float, form: str) -> None:
@@ -83,7 +83,7 @@ def _map(axes: Axes, problem: Problem, orders: pd.DataFrame, streets: GeoDataFra
         axes.add_collection(LineCollection(lines, colors=FAINT, linewidths=0.9, zorder=1))
         credit = "Riders' routes on streets © OpenStreetMap contributors"
         axes.text(1, 0.01, credit, transform=axes.transAxes, ha="right", va="bottom", size=7, color=GREY)
-    _dots(axes, orders, "lon", "lat")
+    _scatter_by_risk(axes, orders, "lon", "lat")
     used = {*orders["site"]}
     for kind, marker, area in (("hub", "*", 130), ("station", "^", 36)):
         sites = [(site.lon, site.lat) for site in problem.sites if site.kind == kind and site.id in used]
@@ -95,15 +95,15 @@ def _map(axes: Axes, problem: Problem, orders: pd.DataFrame, streets: GeoDataFra
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=6, handletextpad=0.1, columnspacing=0.8)
 
 
-def _against_slack(axes: Axes, orders: pd.DataFrame) -> None:
-    """For a problem with no coordinates."""
-    _dots(axes, orders, "slack_min", "late_chance")
+def _against_spare_time(axes: Axes, orders: pd.DataFrame) -> None:
+    """Plot the risk against the time to spare, for a problem that has no coordinates to map."""
+    _scatter_by_risk(axes, orders, "slack_min", "late_chance")
     axes.set(xlabel="Minutes from the planned delivery to the due time", ylim=(-0.03, 1.03))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.legend()
 
 
-def _dots(axes: Axes, orders: pd.DataFrame, x: str, y: str) -> None:
+def _scatter_by_risk(axes: Axes, orders: pd.DataFrame, x: str, y: str) -> None:
     kinds = np.searchsorted([end for end, *_ in CLASSES], orders["late_chance"], side="right")
     for kind, (_, label, colour, area) in enumerate(CLASSES):
         chosen = orders[kinds == kind]

@@ -1,4 +1,4 @@
-"""What `simulate` writes: its figures, each order's risk as a layer and a table, and a chart."""
+"""The files of a simulation: its summary, each order's risk as a layer and a table, and a chart."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -19,14 +19,14 @@ from gis_delivery.runs.geojson import write_geojson
 LAYER, TABLE, CHART = "late_risk.geojson", "late_risk.csv", "simulation.png"
 
 
-def check_place(folder: Path) -> None:
+def check_risk_folder(folder: Path) -> None:
     """Refuse, before the replays, a folder that the files could not be written to."""
     check_free(folder, (LAYER, TABLE, CHART, SUMMARY), SIMULATION_FORMAT)
 
 
 def write_risk(folder: Path, problem: Problem, simulation: Simulation, streets: GeoDataFrame | None = None) -> None:
     """Write all files or none. `streets` are the riders' routes, for the chart's map."""
-    table = _risk_table(simulation)
+    table = risk_table(simulation)
     placed = table.dropna(subset=["lon", "lat"])
     with publishing(folder) as staging:
         write_csv(staging / TABLE, table.sort_values("late_chance", ascending=False, kind="stable"))
@@ -40,7 +40,8 @@ def write_risk(folder: Path, problem: Problem, simulation: Simulation, streets: 
         )
 
 
-def _risk_table(simulation: Simulation) -> pd.DataFrame:
+def risk_table(simulation: Simulation) -> pd.DataFrame:
+    """Return a row for each order, with its probability of being late or missed and its planned delivery."""
     journeys = simulation.timeline.journeys.values()
     due = np.array([journey.order.window_min[2] for journey in journeys])
     planned = np.array([journey.deliver_min for journey in journeys], float)

@@ -1,4 +1,4 @@
-"""The stress test: many replays of a plan, and what they add up to."""
+"""Monte Carlo simulation: a plan is replayed under many samples of delays and wind, and the results are pooled."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,14 +14,14 @@ from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import TOLERANCE, Problem
 from gis_delivery.model.timeline import Timeline
 from gis_delivery.operations.simulation.replay import replay
-from gis_delivery.operations.simulation.samples import draw
+from gis_delivery.operations.simulation.samples import draw_samples
 from gis_delivery.settings.uncertainty import UncertaintySettings
 from gis_delivery.solvers.tables import Floats
 
 DEFAULT_REPLAYS, DEFAULT_SEED = 1000, 0
-MOST_REPLAYS = 1_000_000
+MAX_REPLAYS = 1_000_000
 BATCH_CELLS = 500_000
-"""Orders times replays that are worked on at once, which bounds the memory."""
+"""The number of orders times the number of replays in one batch. It bounds the memory that is used."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,22 +42,23 @@ class Simulation:
     missed: NDArray[np.int64]
     over_battery: NDArray[np.int64]
     late_chance: Floats
-    """Of not being delivered by the due time. Missed and unserved orders count."""
+    """The probability of not being delivered by the due time. Missed and unserved orders count."""
     missed_chance: Floats
     mean_delay_min: Floats
-    """Against the planned delivery; NaN for an order that the plan leaves unserved."""
+    """The mean delay against the planned delivery. It is NaN for an order that the plan leaves unserved."""
 
     def summary(self) -> dict[str, Any]:
+        """Return the planned value, mean and percentiles of each result, as summary.json holds them."""
         return {
             "replays": len(self.cost),
             "seed": self.seed,
-            "on_time_share": _spread(self.on_time_share, self.planned.on_time_share),
-            "cost": _spread(self.cost, self.planned.total),
-            "cost_less_unserved": _spread(
+            "on_time_share": _statistics(self.on_time_share, self.planned.on_time_share),
+            "cost": _statistics(self.cost, self.planned.total),
+            "cost_less_unserved": _statistics(
                 self.cost - self.unserved_cost * self.missed,
                 self.planned.total - self.unserved_cost * self.planned.unserved,
             ),
-            "unserved": _spread(self.missed, self.planned.unserved),
+            "unserved": _statistics(self.missed, self.planned.unserved),
             "over_battery_chance": float(np.mean(self.over_battery > 0)),
             "uncertainty": self.settings.model_dump(exclude={"slack_min"}),
         }
@@ -73,18 +74,18 @@ def simulate(
     progress: Progress | None = None,
 ) -> Simulation:
     """Replay a plan, which must pass its check. The same seed gives the same results."""
-    if not 1 <= replays <= MOST_REPLAYS or seed < 0:
-        raise InputError(f"Give --replays from 1 to {MOST_REPLAYS:,}, and --seed as 0 or more.")
-    audit, rng, progress = check_plan(problem, plan), np.random.default_rng(seed), progress or Progress()
-    figures, timeline = audit.require(), audit.timeline
+    if not 1 <= replays <= MAX_REPLAYS or seed < 0:
+        raise InputError(f"Give --replays from 1 to {MAX_REPLAYS:,}, and --seed as 0 or more.")
+    checked, rng, progress = check_plan(problem, plan), np.random.default_rng(seed), progress or Progress()
+    figures, timeline = checked.require(), checked.timeline
     times = [np.inf if journey.deliver_min is None else journey.deliver_min for journey in timeline.journeys.values()]
     planned = np.array(times).reshape(-1, 1)
-    planned_penalty = _judge(problem, planned)[0]
+    planned_penalty = _penalties(problem, planned)[0]
     batch, by_replay, by_order = max(1, BATCH_CELLS // max(1, len(planned))), [], np.zeros((3, len(planned)))
     for done in range(0, replays, batch):
         progress.advance(done / replays)
-        outcome = replay(problem, timeline, draw(rng, problem, timeline, settings, min(batch, replays - done)))
-        penalty, early, late, missed = _judge(problem, outcome.deliver_min)
+        outcome = replay(problem, timeline, draw_samples(rng, problem, timeline, settings, min(batch, replays - done)))
+        penalty, early, late, missed = _penalties(problem, outcome.deliver_min)
         cost = figures.total + problem.penalty.weight * (penalty - planned_penalty).sum(axis=0)
         on_time = (~early & ~late).sum(axis=0) / max(1, len(planned))
         by_replay.append((cost, on_time, missed.sum(axis=0), outcome.over_battery))
@@ -95,7 +96,9 @@ def simulate(
     return Simulation(figures, timeline, settings, seed, unserved_cost, *results, *(by_order / replays))
 
 
-def _judge(problem: Problem, minutes: Floats) -> tuple[Floats, NDArray[np.bool_], NDArray[np.bool_], NDArray[np.bool_]]:
+def _penalties(
+    problem: Problem, minutes: Floats
+) -> tuple[Floats, NDArray[np.bool_], NDArray[np.bool_], NDArray[np.bool_]]:
     """Return the penalty of each delivery, and whether it is early, past its due time, and missed."""
     prices = problem.penalty
     _, soft_from, soft_to, hard_to = np.reshape([order.window_min for order in problem.orders], (-1, 4)).T[:, :, None]
@@ -105,7 +108,7 @@ def _judge(problem: Problem, minutes: Floats) -> tuple[Floats, NDArray[np.bool_]
     return np.where(missed, prices.unserved, penalty), early, late, missed
 
 
-def _spread(values: Floats | NDArray[np.int64], planned: float) -> dict[str, float]:
+def _statistics(values: Floats | NDArray[np.int64], planned: float) -> dict[str, float]:
     low, median, high = np.percentile(values, [5, 50, 95]).tolist()
     # Summed as differences, so that replays which all equal the plan have exactly its figure as their mean.
     return {

@@ -1,7 +1,7 @@
-"""A plan carried out under delays, which pass from kitchen to drone to locker to rider.
+"""Delay propagation through a plan, from kitchen to drone to locker to rider.
 
-Everyone keeps to the planned routes, leaves no earlier than planned, and waits for all orders of a flight or trip.
-The code follows each one's delay against the plan, not the clock, so with no delay it gives the plan's times exactly.
+Every vehicle keeps to the planned routes, leaves no earlier than planned, and waits for all orders of a flight or trip.
+The code tracks delays against the plan, not clock times, so with no delay it gives the plan's times exactly.
 """
 
 from itertools import groupby
@@ -23,38 +23,42 @@ class Outcome(NamedTuple):
     """How many flights of each replay use more than their usable energy."""
 
 
-def replay(problem: Problem, timeline: Timeline, draws: Samples) -> Outcome:
-    at_site, over_battery = _fly(problem, timeline, draws)
-    return Outcome(_ride(problem, timeline, draws, at_site), over_battery)
+def replay(problem: Problem, timeline: Timeline, samples: Samples) -> Outcome:
+    at_site, over_battery = _fly(problem, timeline, samples)
+    return Outcome(_ride(problem, timeline, samples, at_site), over_battery)
 
 
-def _passed_on(delay: Floats, slack_min: float) -> Floats:
-    return np.maximum(0.0, delay - max(0.0, slack_min))
+def _remaining_delay(delay: Floats, idle_min: float) -> Floats:
+    """Return what is left of a delay after a planned idle time has absorbed some of it."""
+    return np.maximum(0.0, delay - max(0.0, idle_min))
 
 
-def _fly(problem: Problem, timeline: Timeline, draws: Samples) -> tuple[Floats, NDArray[np.int64]]:
+def _fly(problem: Problem, timeline: Timeline, samples: Samples) -> tuple[Floats, NDArray[np.int64]]:
     """Return each order's delay at the site where its rider collects it, and the flights over their battery."""
-    drone, index, replays = problem.drone, problem.order_index, draws.kitchen_min.shape[1]
-    at_site, over_battery = draws.kitchen_min.copy(), np.zeros(replays, np.int64)
+    drone, index, replays = problem.drone, problem.order_index, samples.kitchen_min.shape[1]
+    at_site, over_battery = samples.kitchen_min.copy(), np.zeros(replays, np.int64)
     last: dict[str, tuple[float, Floats]] = {}
     for (name, _), flight in groupby(enumerate(timeline.air), lambda item: (item[1].drone, item[1].flight)):
         legs = list(flight)
-        depart, energy = legs[0][1].depart_min, np.zeros(replays)
+        depart, energy_wh = legs[0][1].depart_min, np.zeros(replays)
         free, delay = last.get(name, (depart, np.zeros(replays)))
-        delay = _passed_on(delay, depart - free)
+        delay = _remaining_delay(delay, depart - free)
         for order in (index[order] for _, leg in legs for order in leg.orders):
-            delay = np.maximum(delay, _passed_on(draws.kitchen_min[order], depart - problem.orders[order].ready_min))
+            delay = np.maximum(
+                delay, _remaining_delay(samples.kitchen_min[order], depart - problem.orders[order].ready_min)
+            )
         for number, leg in legs:
-            longer = draws.cruise[number] - 1
+            longer = samples.cruise[number] - 1
             delay = delay + longer * (leg.arrive_min - leg.depart_min - leg.route.overhead_min)
-            energy += leg.energy_wh + longer * (drone.empty_kg + leg.load_kg) * drone.wh_per_kg_km * leg.length_km
+            energy_wh += leg.energy_wh + longer * (drone.empty_kg + leg.load_kg) * drone.wh_per_kg_km * leg.length_km
             at_site[[index[order] for order in leg.orders]] = delay
-        over_battery += energy > limit(drone.usable_wh) + TOLERANCE
+        over_battery += energy_wh > limit(drone.usable_wh) + TOLERANCE
         last[name] = legs[-1][1].arrive_min + drone.turnaround_min, delay
     return at_site, over_battery
 
 
-def _ride(problem: Problem, timeline: Timeline, draws: Samples, at_site: Floats) -> Floats:
+def _ride(problem: Problem, timeline: Timeline, samples: Samples, at_site: Floats) -> Floats:
+    """Return the minute of each delivery, from the delay with which each order reaches its site."""
     rider, index, replays = problem.rider, problem.order_index, at_site.shape[1]
     delivered = np.full(at_site.shape, np.inf)
     last: dict[str, tuple[float, Floats]] = {}
@@ -62,20 +66,22 @@ def _ride(problem: Problem, timeline: Timeline, draws: Samples, at_site: Floats)
         legs = list(trip)
         collect = legs[0][1].depart_min - rider.pickup_min
         back, delay = last.get(name, (collect, np.zeros(replays)))
-        delay = _passed_on(delay, collect - back)
+        delay = _remaining_delay(delay, collect - back)
         for order in (leg.order for _, leg in legs if leg.order):
             there = timeline.journeys[order].at_site_min or 0.0
-            delay = np.maximum(delay, _passed_on(at_site[index[order]], collect - there))
+            delay = np.maximum(delay, _remaining_delay(at_site[index[order]], collect - there))
         for number, leg in legs:
-            delay = delay + (draws.ride[number] - 1) * (leg.arrive_min - leg.depart_min)
+            delay = delay + (samples.ride[number] - 1) * (leg.arrive_min - leg.depart_min)
             if leg.order:
                 journey, row = timeline.journeys[leg.order], index[leg.order]
                 planned = journey.deliver_min or 0.0
                 opens = journey.order.window_min[1 if rider.may_wait else 0]
                 # A wait that the plan has at the door absorbs delay. A rider who is ahead waits for the window.
                 wait = planned - leg.arrive_min
-                delay = _passed_on(delay, wait) if wait > TOLERANCE else np.maximum(delay, min(0.0, opens - planned))
+                delay = (
+                    _remaining_delay(delay, wait) if wait > TOLERANCE else np.maximum(delay, min(0.0, opens - planned))
+                )
                 delivered[row] = planned + delay
-                delay = delay + (draws.service[row] - 1) * service_min(problem, journey.order)
+                delay = delay + (samples.service[row] - 1) * service_min(problem, journey.order)
         last[name] = legs[-1][1].arrive_min, delay
     return delivered

@@ -1,4 +1,4 @@
-"""The random luck of many replays at once. Every array has one column for each replay."""
+"""Monte Carlo samples of delays and wind. Every array has one column for each replay."""
 
 from typing import NamedTuple
 
@@ -9,8 +9,8 @@ from gis_delivery.model.timeline import AirLeg, Timeline
 from gis_delivery.settings.uncertainty import UncertaintySettings
 from gis_delivery.solvers.tables import Floats
 
-SLOWEST = 0.2
-"""In a gale a drone is taken to keep this share of its speed, so that a replay still ends."""
+MIN_GROUND_SPEED_SHARE = 0.2
+"""In any wind a drone is assumed to keep this share of its airspeed over the ground, so that every flight ends."""
 
 
 class Samples(NamedTuple):
@@ -24,7 +24,7 @@ class Samples(NamedTuple):
     """Factor on the cruise time, and so on the cruise energy, of each of its air legs."""
 
 
-def draw(
+def draw_samples(
     rng: np.random.Generator, problem: Problem, timeline: Timeline, settings: UncertaintySettings, replays: int
 ) -> Samples:
     """Draw each source from a stream of its own, so that two plans of one problem meet the same kitchen and wind."""
@@ -32,32 +32,35 @@ def draw(
     shape = (len(problem.orders), replays)
     is_late = kitchen.random(shape) < settings.kitchen_late_share
     riders, rider_of = np.unique([leg.rider for leg in timeline.street], return_inverse=True)
-    pace = _around_one(street, settings.rider_spread, (len(riders), replays))
+    pace = _lognormal_factors(street, settings.rider_spread, (len(riders), replays))
     return Samples(
         kitchen_min=is_late * kitchen.exponential(settings.kitchen_delay_min, shape),
-        service=_around_one(door, settings.service_spread, shape),
-        ride=pace[rider_of] * _around_one(street, settings.ride_spread, (len(timeline.street), replays)),
-        cruise=_in_wind(air, problem, timeline.air, settings.wind_m_per_s, replays),
+        service=_lognormal_factors(door, settings.service_spread, shape),
+        ride=pace[rider_of] * _lognormal_factors(street, settings.ride_spread, (len(timeline.street), replays)),
+        cruise=_wind_factors(air, problem, timeline.air, settings.wind_m_per_s, replays),
     )
 
 
-def _around_one(rng: np.random.Generator, spread: float, shape: tuple[int, int]) -> Floats:
-    """Lognormal factors with a mean of 1 and a standard deviation of `spread`."""
+def _lognormal_factors(rng: np.random.Generator, spread: float, shape: tuple[int, int]) -> Floats:
+    """Return lognormal factors with a mean of 1 and a standard deviation of `spread`."""
     variance = np.log1p(spread**2)
     return rng.lognormal(-variance / 2, np.sqrt(variance), shape)
 
 
-def _in_wind(rng: np.random.Generator, problem: Problem, legs: list[AirLeg], mean: float, replays: int) -> Floats:
-    """A Rayleigh wind from any direction. By the wind triangle, a drone holds its airspeed along the straight line."""
+def _wind_factors(rng: np.random.Generator, problem: Problem, legs: list[AirLeg], mean: float, replays: int) -> Floats:
+    """Return each leg's factor on cruise time, in a wind of Rayleigh-distributed speed and uniform direction.
+
+    The ground speed follows from the wind triangle, for a drone at constant airspeed on a straight track.
+    """
     share = 3.6 * rng.rayleigh(mean * np.sqrt(2 / np.pi), replays) / problem.drone.speed_kmh
     towards = rng.uniform(0, 2 * np.pi, replays)
     angle = towards - _headings(rng, problem, legs)[:, None]
-    ground = np.sqrt(np.maximum(0, 1 - (share * np.sin(angle)) ** 2)) + share * np.cos(angle)
-    return 1 / np.maximum(ground, SLOWEST)
+    ground_speed = np.sqrt(np.maximum(0, 1 - (share * np.sin(angle)) ** 2)) + share * np.cos(angle)
+    return 1 / np.maximum(ground_speed, MIN_GROUND_SPEED_SHARE)
 
 
 def _headings(rng: np.random.Generator, problem: Problem, legs: list[AirLeg]) -> Floats:
-    """Where a problem has no coordinates, its sites are scattered at random: out and back are still opposite."""
+    """Return each leg's direction. Sites with no coordinates are placed at random, so out and back are opposite."""
     lonlat = np.array([(site.lon, site.lat) for site in problem.sites], float)
     if np.isnan(lonlat).any():
         lonlat = rng.random(lonlat.shape)
