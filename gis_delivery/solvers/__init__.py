@@ -47,7 +47,7 @@ class Solution:
     bound: float | None
     optimal: bool
     interrupted: bool
-    warnings: tuple[str, ...]
+    warnings: tuple[PlanWarning, ...]
 
 
 def solve(
@@ -110,7 +110,7 @@ def _check_request(run: SolverRun) -> None:
         raise InputError(f"The solver {run.settings.name} cannot start from a plan. Use lldbo, or drop the plan.")
 
 
-def _unmet_requests(run: SolverRun, plan: Plan, figures: Figures) -> Iterator[str]:
+def _unmet_requests(run: SolverRun, plan: Plan, figures: Figures) -> Iterator[PlanWarning]:
     if run.problem.waypoint_sites:
         yield PlanWarning(
             "outdated-air-distances",
@@ -119,15 +119,17 @@ def _unmet_requests(run: SolverRun, plan: Plan, figures: Figures) -> Iterator[st
             "safety",
         )
     if run.interrupted:
-        yield "The search was interrupted; this is the best plan found until then."
+        yield PlanWarning("search-interrupted", "The search was interrupted; this is the best plan found until then.")
     if figures.early + figures.late + figures.unserved > run.allowed_misses:
         prefix = f"With {run.time_buffer_min:g} min of slack: " if run.time_buffer_min else ""
-        yield (
+        yield PlanWarning(
+            "on-time-target-missed",
             f"{prefix}No plan with {run.settings.min_on_time:.1%} of orders on time was found; "
-            f"the closest has {figures.on_time_share:.1%}."
+            f"the closest has {figures.on_time_share:.1%}.",
         )
     for name in sorted(set(run.settings.open_stations) - sites_in_use(plan)):
-        yield f"Station {name} was forced open, but no plan was found in which it serves an order."
+        text = f"Station {name} was forced open, but no plan was found in which it serves an order."
+        yield PlanWarning("forced-station-unused", text)
 
 
 @contextmanager

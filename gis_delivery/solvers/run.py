@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from gis_delivery._util.errors import GisDeliveryError
 from gis_delivery._util.progress import Progress
 from gis_delivery._util.threads import CORES
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import Problem
 from gis_delivery.settings.solver import SolverSettings
@@ -64,7 +65,7 @@ class SolverResult:
     evaluations: int = 0
     bound: float | None = None
     optimal: bool = False
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[PlanWarning, ...] = ()
 
 
 @dataclass

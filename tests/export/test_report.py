@@ -5,9 +5,9 @@ import pytest
 from matplotlib import font_manager
 from PIL import Image
 
-from gis_delivery.export.map_view import map_extent
 from gis_delivery.export.captions import percent
 from gis_delivery.export.charts import chart
+from gis_delivery.export.map_view import map_extent
 from tests.support.awkward import MARKUP
 
 

@@ -7,6 +7,7 @@ HiGHS solves it, where the paper uses CPLEX. Start at `solve`. `riders` and `dro
 import math
 
 from gis_delivery._util.errors import InputError
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.model.plan import Plan
 from gis_delivery.solvers.encoding import EncodedProblem
 from gis_delivery.solvers.milp.drones import DroneModel
@@ -52,6 +53,7 @@ def solve(run: SolverRun) -> SolverResult:
         cost = milp.cost(result.values) - milp.cost(result.values, rider_model.shortfalls)
     run.record(cost)
     bound = min(result.bound, cost)
-    warnings = () if result.optimal else (f"The optimum was not proved in time. No plan costs less than {bound:,.2f}.",)
+    text = f"The optimum was not proved in time. No plan costs less than {bound:,.2f}."
+    warnings = () if result.optimal else (PlanWarning("optimum-not-proved", text, "info"),)
     # A suboptimal solution may be charged for variables that its plan does not use, so its cost is left to the check.
     return SolverResult(plan, cost if result.optimal else None, result.nodes, bound, result.optimal, warnings)
