@@ -71,7 +71,7 @@ def visible_basemap(run: Run) -> VisibleBasemap:
 
 
 def outlines(shapes: Any) -> Outlines:
-    """Split shapes into lines or rings. Holes wind against their shells, so that the non-zero rule leaves them unfilled."""
+    """Split shapes into lines or rings. Holes wind against their shells, so that they are left unfilled."""
     parts, owners = shapely.get_parts(np.asarray(shapes, object), return_index=True)
     if (shapely.get_dimensions(parts) == 2).any():
         parts, of_part = shapely.get_rings(shapely.orient_polygons(parts), return_index=True)
