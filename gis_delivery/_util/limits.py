@@ -6,3 +6,5 @@ MAX_AREA_KM2 = 5_000
 MAX_INPUT_BYTES = 500 * 2**20
 """For tables and zone files, once unpacked."""
 MAX_EXTRACT_BYTES = 8 * 2**30
+MAX_PADS = 8
+"""At one site."""

@@ -15,13 +15,12 @@ from gis_delivery._util.errors import InputError
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.airspace.free_space import FreeSpace
 from gis_delivery.airspace.paths import AirPaths, plan_paths
+from gis_delivery.airspace.profiles import PadClimb, pad_climb
 from gis_delivery.airspace.zones import building_sources, place_sources, user_sources, zone_table
 from gis_delivery.city.heights.resolve import UNSURE, settle_heights
 from gis_delivery.city.shapes import repaired
-from gis_delivery.settings.airspace import AirspaceSettings
+from gis_delivery.settings.airspace import USUAL_CEILING_M, AirspaceSettings
 from gis_delivery.settings.drone import DroneSettings
-
-USUAL_CEILING_M = 120
 
 
 class Airspace:
@@ -39,8 +38,8 @@ class Airspace:
     ) -> None:
         self.boundary, self.zones, self.buildings = boundary, zones, buildings
         self.settings, self.warnings = settings, warnings
-        self._free_spaces = {level: FreeSpace(boundary, zones, sources, level, cache) for level in settings.cruise_m}
-        self._lowest = self._free_spaces[settings.cruise_m[0]]
+        self._free_spaces = {level: FreeSpace(boundary, zones, sources, level, cache) for level in settings.levels_m}
+        self._lowest = self._free_spaces[settings.levels_m[0]]
 
     def is_open(self, xy: ArrayLike) -> NDArray[np.bool_]:
         """Whether a pad at each point can climb to a cruise level. Any climb passes through the lowest."""
@@ -69,7 +68,7 @@ class Airspace:
     def paths(self, xy: ArrayLike, drone: DroneSettings, names: Sequence[str]) -> AirPaths:
         """Plan the flights between all sites. Those outside the largest group joined by air are named unreachable."""
         sites = _points(xy)
-        paths = plan_paths(list(self._free_spaces.values()), sites, self.settings.avoidance, drone)
+        paths = plan_paths(list(self._free_spaces.values()), sites, self.settings, drone)
         if not len(sites):
             return paths
         joined = np.isfinite(paths.km) & self.is_open(sites)
@@ -77,12 +76,21 @@ class Airspace:
         cut_off = np.flatnonzero(~joined[centre]).tolist()
         return replace(paths, unreachable={names[k]: self._why_cut_off(sites[k], names[centre]) for k in cut_off})
 
+    def climbs(self, pad: NDArray, site: NDArray, drone: DroneSettings) -> dict[float, PadClimb]:
+        """Return the way from a pad up to above its site, for each level at which that is clear."""
+        is_site, link = np.array_equal(pad, site), LineString([pad, site])
+        return {
+            level: pad_climb(pad, site, level, drone)
+            for level, free_space in self._free_spaces.items()
+            if free_space.can_climb(_points(pad))[0] and (is_site or shapely.covers(free_space.regions, link).any())
+        }
+
     def leg_clearance(self, line: LineString, altitude_m: float) -> tuple[float | None, NDArray[np.int64]]:
         """Return a leg's least distance to a zone's source at its level, and the unknown-height buildings beneath it.
 
         Beneath means within the clearance: such a building would be in the way if it turned out to be tall.
         """
-        _, distances = self._free_spaces[altitude_m].sources.query_nearest(line, return_distance=True)
+        _, distances = self._free_spaces.get(altitude_m, self._lowest).sources.query_nearest(line, return_distance=True)
         beneath = self._unknown_height_index.query(line, "dwithin", self.settings.clearance_m)
         return float(distances.min()) if len(distances) else None, np.sort(beneath)
 

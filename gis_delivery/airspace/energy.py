@@ -2,6 +2,7 @@
 
 import math
 
+from gis_delivery._util.errors import InputError
 from gis_delivery.model.problem import Drone
 from gis_delivery.settings.airspace import AirspaceSettings
 from gis_delivery.settings.drone import DroneSettings
@@ -19,7 +20,7 @@ PROFILES: dict[str, dict[str, float]] = {
 
 def drone_model(drone: DroneSettings, airspace: AirspaceSettings) -> Drone:
     """The drone as the solver sees it. With several cruise levels, a leg's figures are those of the highest."""
-    return drone_at(drone, airspace.cruise_m[-1])
+    return drone_at(drone, airspace.levels_m[-1])
 
 
 def drone_at(drone: DroneSettings, altitude_m: float) -> Drone:
@@ -38,9 +39,26 @@ def drone_at(drone: DroneSettings, altitude_m: float) -> Drone:
     }
     if drone.usable_wh is None:
         derived["usable_wh"] = values["battery_wh"] * drone.battery_health * (1 - drone.reserve)
+    if drone.design_wind_m_per_s:
+        derived["wind_factor"] = _wind_factor(drone.design_wind_m_per_s, values)
     return Drone.model_validate(
         {name: value for name, value in (derived | values).items() if name in Drone.model_fields}
     )
+
+
+def _wind_factor(wind_m_per_s: float, values: dict[str, float]) -> float:
+    """Return the most by which a steady wind multiplies the cruise energy of any round trip at constant airspeed.
+
+    By the wind triangle, a closed path in a wind of s times the airspeed takes at most 1 / (1 - s²) times as long.
+    The worst case is a full load carried straight into the wind, and an empty return.
+    """
+    share, payload_kg = 3.6 * wind_m_per_s / values["speed_kmh"], values["capacity_kg"]
+    if share >= 1:
+        raise InputError(
+            f"The drone's {values['speed_kmh']:g} km/h make no headway against drone.design_wind_m_per_s = "
+            f"{wind_m_per_s:g}. Give a lower design wind, or a faster drone."
+        )
+    return _round_up((1 + share * payload_kg / (2 * values["empty_kg"] + payload_kg)) / (1 - share**2))
 
 
 def _round_up(wh: float) -> float:

@@ -1,4 +1,8 @@
-"""The flights between all sites, each at its quickest cruise level."""
+"""The flights between all sites, and the level of each.
+
+A leg takes its quickest level. Under separation the two directions of a pair take different levels, the eastbound one
+the higher as in aviation's semicircular rule, unless that makes too long a detour.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -13,19 +17,23 @@ from gis_delivery.airspace.arc import RECOVERIES, arc_tracks
 from gis_delivery.airspace.energy import drone_at
 from gis_delivery.airspace.free_space import FreeSpace, Track, Tracks
 from gis_delivery.airspace.linear import linear_tracks
+from gis_delivery.airspace.profiles import Profile, cruise_profile
 from gis_delivery.airspace.shortest import shortest_tracks
-from gis_delivery.settings.airspace import Avoidance
+from gis_delivery.model.problem import Drone
+from gis_delivery.settings.airspace import AirspaceSettings, Avoidance
 from gis_delivery.settings.drone import DroneSettings
 
 Recoveries = dict[tuple[int, int], set[str]]
 """The recoveries that the arc method needed for each pair."""
 NO_BEND_M = 0.002
 """A waypoint this close to the line through its neighbours is left out."""
+LONGEST_DETOUR_MIN = 2.0
+"""Both directions share a level if two levels would add more than this to the round trip."""
 
 
 @dataclass(frozen=True)
 class AirPaths:
-    """Symmetric matrices over the sites, and the lines that they measure."""
+    """Matrices from site to site, and the lines that they measure."""
 
     km: NDArray[np.float64]
     """Infinite where there is no path."""
@@ -37,49 +45,82 @@ class AirPaths:
     leg_wh_per_kg: NDArray[np.float64] | None
     recoveries: dict[str, int]
     """For the arc method: how many `pairs` of sites were joined, and how many of them needed each recovery."""
+    cruise_min: NDArray[np.float64]
     tracks: Tracks = field(repr=False)
+    """By the sites that each leads from and to."""
     unreachable: dict[str, str] = field(default_factory=dict)
     """Why each site that is cut off is so, by name."""
 
     def line(self, i: int, j: int) -> LineString:
         """The line flown from site `i` to another site `j`."""
-        if (pair := (min(i, j), max(i, j))) not in self.tracks:
+        if (i, j) not in self.tracks:
             raise ValueError(f"there is no flight from site {i} to site {j}")
-        line = LineString(self.tracks[pair].xy).simplify(NO_BEND_M, preserve_topology=False)
-        return line if i < j else line.reverse()
+        return LineString(self.tracks[i, j].xy).simplify(NO_BEND_M, preserve_topology=False)
+
+    def profile(self, i: int, j: int) -> Profile:
+        """The cruise from site `i` to another site `j`."""
+        return cruise_profile(self.line(i, j), float(self.altitude_m[i, j]), float(self.cruise_min[i, j]))
 
 
-def plan_paths(free_spaces: Sequence[FreeSpace], xy: NDArray, avoidance: Avoidance, drone: DroneSettings) -> AirPaths:
-    """Join the sites at every level of `free_spaces`, lowest first, and keep the quickest flight of each pair."""
-    models = [drone_at(drone, free_space.level_m) for free_space in free_spaces]
+def plan_paths(
+    free_spaces: Sequence[FreeSpace], xy: NDArray, settings: AirspaceSettings, drone: DroneSettings
+) -> AirPaths:
+    """Join the sites at every level of `free_spaces`, lowest first, and choose the level of each leg."""
+    levels = np.array([free_space.level_m for free_space in free_spaces])
+    models = [drone_at(drone, level_m) for level_m in levels.tolist()]
+    found, recovered = zip(*(_at_level(free_space, xy, settings.avoidance) for free_space in free_spaces), strict=True)
     shape = (len(xy), len(xy))
-    km, minutes, arc_km = np.full(shape, np.inf), np.full(shape, np.inf), np.zeros(shape)
-    level = np.full(shape, len(free_spaces) - 1)
+    km, arc_km, cruise_min, level = (
+        np.full(shape, np.inf),
+        np.zeros(shape),
+        np.zeros(shape),
+        np.full(shape, len(levels) - 1),
+    )
     tracks: Tracks = {}
     needed: Recoveries = {}
-    for number, (free_space, model) in enumerate(zip(free_spaces, models, strict=True)):
-        found, recovered = _at_level(free_space, xy, avoidance)
-        for (i, j), track in found.items():
-            total, arc = track.length_m / 1000, track.arc_m / 1000
-            hours = (total - arc) / model.speed_kmh + arc / (model.arc_speed_kmh or model.speed_kmh)
-            if (taken := 60 * hours + model.leg_min) < minutes[i, j] - 1e-9:
-                both = ([i, j], [j, i])
-                minutes[both], km[both], arc_km[both], level[both] = taken, total, min(arc, total), number
-                tracks[i, j], needed[i, j] = track, recovered.get((i, j), set())
+    for i, j in sorted(set().union(*found)):
+        options = {number: at_level[i, j] for number, at_level in enumerate(found) if (i, j) in at_level}
+        flying = {number: _cruise_min(track, models[number]) for number, track in options.items()}
+        minutes = {number: flying[number] + models[number].leg_min for number in options}
+        lower, higher = _levels_of_pair(minutes, levels, settings)
+        is_eastbound = tuple(xy[j]) > tuple(xy[i])
+        for ends, number in (((i, j), higher if is_eastbound else lower), ((j, i), lower if is_eastbound else higher)):
+            track = options[number]
+            km[ends], arc_km[ends] = track.length_m / 1000, min(track.arc_m, track.length_m) / 1000
+            level[ends], cruise_min[ends] = number, flying[number]
+            tracks[ends] = track if ends == (i, j) else Track(track.xy[::-1], track.arc_m)
+            needed[i, j] = needed.get((i, j), set()) | recovered[number].get((i, j), set())
     np.fill_diagonal(km, 0)
     counts = Counter(name for names in needed.values() for name in names)
-    several = len(free_spaces) > 1
+    recoveries = {"pairs": len(needed)} | {name: counts[name] for name in RECOVERIES}
     return AirPaths(
         km=km,
         arc_km=arc_km,
-        altitude_m=np.where(
-            np.isfinite(km), np.array([free_space.level_m for free_space in free_spaces])[level], np.nan
-        ),
-        leg_min=np.array([model.leg_min for model in models])[level] if several else None,
-        leg_wh_per_kg=np.array([model.wh_per_kg_leg for model in models])[level] if several else None,
-        recoveries={"pairs": len(tracks)} | {name: counts[name] for name in RECOVERIES} if avoidance == "arc" else {},
+        altitude_m=np.where(np.isfinite(km), levels[level], np.nan),
+        leg_min=np.array([model.leg_min for model in models])[level] if len(levels) > 1 else None,
+        leg_wh_per_kg=np.array([model.wh_per_kg_leg for model in models])[level] if len(levels) > 1 else None,
+        recoveries=recoveries if settings.avoidance == "arc" else {},
+        cruise_min=cruise_min,
         tracks=tracks,
     )
+
+
+def _cruise_min(track: Track, drone: Drone) -> float:
+    km, arc_km = track.length_m / 1000, min(track.arc_m, track.length_m) / 1000
+    return 60 * ((km - arc_km) / drone.speed_kmh + arc_km / (drone.arc_speed_kmh or drone.speed_kmh))
+
+
+def _levels_of_pair(minutes: dict[int, float], levels: NDArray, settings: AirspaceSettings) -> tuple[int, int]:
+    """Return the lower and the higher level of a pair's two legs, given the minutes that a leg takes at each."""
+    quickest = min(minutes, key=lambda number: round(minutes[number], 9))
+    apart = [
+        (minutes[lower] + minutes[higher], lower, higher)
+        for lower, higher in combinations(minutes, 2)
+        if settings.separation_m and levels[higher] - levels[lower] > settings.vertical_separation_m
+    ]
+    if apart and min(apart)[0] <= 2 * minutes[quickest] + LONGEST_DETOUR_MIN:
+        return min(apart)[1:]
+    return quickest, quickest
 
 
 def _at_level(free_space: FreeSpace, xy: NDArray, avoidance: Avoidance) -> tuple[Tracks, Recoveries]:

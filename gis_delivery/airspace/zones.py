@@ -54,7 +54,7 @@ class ZoneSource(NamedTuple):
 def building_sources(buildings: GeoDataFrame, settings: AirspaceSettings) -> list[ZoneSource]:
     """What comes within the vertical margin of the lowest cruise level, and the lower lines, which stop a climb."""
     margin = settings.vertical_margin_m
-    tall = buildings["height_m"] + margin >= settings.cruise_m[0]
+    tall = buildings["height_m"] + margin >= settings.levels_m[0]
     if settings.unknown_heights == "block":
         tall |= buildings["height_m"].isna()
     sources = []

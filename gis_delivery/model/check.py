@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from math import inf, isfinite
 
 from gis_delivery._util.errors import CheckError
+from gis_delivery.model.air_routes import leg_energy_wh, stated_route
 from gis_delivery.model.figures import Figures, measure
 from gis_delivery.model.plan import Flight, Plan
 from gis_delivery.model.problem import TOLERANCE, Problem
 from gis_delivery.model.records import repeated
-from gis_delivery.model.timeline import AirLeg, StreetLeg, Timeline, stated_route, unfold, weight_of
+from gis_delivery.model.separation import conflicts
+from gis_delivery.model.timeline import AirLeg, StreetLeg, Timeline, flight_tracks, unfold, weight_of
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ def check_plan(problem: Problem, plan: Plan) -> Audit:
     figures = measure(problem, plan, timeline)
     broken = [
         *_drone_faults(problem, plan, timeline),
+        *_separation_faults(problem, timeline),
         *_rider_faults(problem, plan, timeline),
         *_order_faults(plan, timeline),
         *_site_faults(problem, timeline),
@@ -82,7 +85,8 @@ def _drone_faults(problem: Problem, plan: Plan, timeline: Timeline) -> Iterator[
             name, legs = f"{shift.id} flight {number}", legs_of[shift.id, number]
             yield from _leg_faults(problem, flight, legs, name)
             yield from _over(legs[0].load_kg, drone.capacity_kg, f"{name} is over its payload")
-            yield from _over(sum(leg.energy_wh for leg in legs), drone.usable_wh, f"{name} is over its battery")
+            energy = sum(leg_energy_wh(problem, leg.route, leg.load_kg, in_design_wind=True) for leg in legs)
+            yield from _over(energy, drone.usable_wh, f"{name} is over its battery")
             yield from _over(free, flight.depart_min, f"{name} leaves before the drone is turned round")
             for order in (timeline.journeys[aboard].order for aboard in flight.orders):
                 yield from _over(order.ready_min, flight.depart_min, f"{name} leaves before {order.id} is ready")
@@ -108,6 +112,19 @@ def _leg_faults(problem: Problem, flight: Flight, legs: list[AirLeg], name: str)
                 f"{label} states minutes {stated.depart_min:.3f} to {stated.arrive_min:.3f}, "
                 f"but is flown from {leg.depart_min:.3f} to {leg.arrive_min:.3f}"
             )
+
+
+def _separation_faults(problem: Problem, timeline: Timeline) -> Iterator[str]:
+    if problem.separation is None:
+        return
+    for leg in timeline.air:
+        if leg.route.track is None and isfinite(leg.arrive_min):
+            yield (
+                f"{leg.drone} flight {leg.flight} has no track from pad {leg.source_pad} of {leg.source} to pad "
+                f"{leg.target_pad} of {leg.target}"
+            )
+    tracks = {f"{drone} flight {number}": track for (drone, number), track in flight_tracks(timeline.air).items()}
+    yield from map(str, conflicts(tracks, problem.separation.horizontal_m, problem.separation.vertical_m))
 
 
 def _rider_faults(problem: Problem, plan: Plan, timeline: Timeline) -> Iterator[str]:

@@ -1,15 +1,38 @@
-"""Flight paths as well-known text (WKT), which needs no GIS library and takes one line of a file."""
+"""Flight paths and tracks as well-known text (WKT), which needs no GIS library and takes one line of a file."""
 
 from typing import Annotated
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 _NUMBER = r"-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?"
-_POINT = rf"{_NUMBER} {_NUMBER}"
-Line = Annotated[str, Field(pattern=rf"^LINESTRING \({_POINT}(, {_POINT})+\)$")]
+_XY, _XYZM = " ".join([_NUMBER] * 2), " ".join([_NUMBER] * 4)
+Line = Annotated[str, Field(pattern=rf"^LINESTRING \({_XY}(, {_XY})+\)$")]
 """A line in longitude and latitude, such as `LINESTRING (114.05 22.54, 114.06 22.55)`."""
+Track = Annotated[str, Field(pattern=rf"^LINESTRING ZM \({_XYZM}(, {_XYZM})+\)$")]
+"""Longitude, latitude, height in metres, and minutes from its start. Motion between points is straight and uniform.
+
+Heights are above sea level if the terrain is known, and otherwise above ground that is taken as flat.
+"""
 
 
-def reversed_line(line: str) -> str:
-    kind, _, points = line.removesuffix(")").partition("(")
-    return f"{kind}({', '.join(reversed(points.split(', ')))})"
+def points_of(text: str) -> NDArray[np.float64]:
+    """Return a row for each point of a line or a track."""
+    body = text[text.index("(") + 1 : -1]
+    return np.array(body.replace(",", "").split(), float).reshape(body.count(",") + 1, -1)
+
+
+def line_text(lonlat: NDArray[np.float64]) -> str:
+    """Return points as a `Line`, rounded to about a centimetre."""
+    return f"LINESTRING ({', '.join(f'{lon:.7f} {lat:.7f}' for lon, lat in lonlat[:, :2].tolist())})"
+
+
+def track_text(points: NDArray[np.float64]) -> str:
+    """Return rows of longitude, latitude, height and minutes as a `Track`."""
+    return f"LINESTRING ZM ({', '.join(f'{x:.7f} {y:.7f} {z:.2f} {m:.5f}' for x, y, z, m in points.tolist())})"
+
+
+def reversed_track(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the points of a track that is flown backwards at the same speeds."""
+    return np.column_stack([points[::-1, :3], points[-1, 3] - points[::-1, 3]])

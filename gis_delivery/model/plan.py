@@ -1,13 +1,16 @@
 """A plan: who flies and rides what, and when."""
 
 from pathlib import Path
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
-from pydantic import ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from gis_delivery._util.files import read_json, write_json
-from gis_delivery.model.lines import Line
+from gis_delivery.model.lines import Line, Track
 from gis_delivery.model.records import Amount, Id, Number, Positive, Record, header, parse_document
+
+PadNumber = Annotated[int, Field(ge=1)]
+"""A place in a site's `pads`, counted from 1."""
 
 
 class Drop(Record):
@@ -15,12 +18,15 @@ class Drop(Record):
 
     site: Id
     orders: tuple[Id, ...]
+    pad: PadNumber = 1
+    hold_min: Amount = 0.0
+    """How long the drone waits on the pad after unloading, for its way to be clear."""
     written_off: tuple[Id, ...] = ()
     """Orders that were flown here and will never be delivered. They count as neither load nor flown."""
 
 
 class Leg(Record):
-    """One take-off and landing, as it is flown. `altitude_m` and `path` are None if the problem has no geography."""
+    """One take-off and landing, as it is flown. The level, path and track are None if the problem has no geography."""
 
     source: Id
     target: Id
@@ -33,6 +39,9 @@ class Leg(Record):
     climb_wh_per_kg: Amount
     altitude_m: Positive | None = None
     path: Line | None = None
+    """From site to site, as it is costed and drawn."""
+    track: Track | None = None
+    """From take-off on one pad to touch-down on another, in minutes after `depart_min`."""
     superseded: bool = False
     """Whether the airspace has changed since it was planned. Its figures then count in place of the problem's."""
 
@@ -42,6 +51,10 @@ class Flight(Record):
 
     depart_min: Number
     stops: tuple[Drop, ...]
+    takeoff_pad: PadNumber = 1
+    landing_pad: PadNumber = 1
+    hold_min: Amount = 0.0
+    """How much earlier the flight could have left but for other drones. `depart_min` includes this."""
     legs: tuple[Leg, ...] = ()
 
     @field_validator("legs")

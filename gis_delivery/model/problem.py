@@ -5,14 +5,15 @@ Units are minutes, km, kg, Wh and one currency.
 
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from gis_delivery._util.files import read_json, write_json
-from gis_delivery.model.lines import Line, reversed_line
+from gis_delivery._util.limits import MAX_PADS
+from gis_delivery.model.lines import Track
 from gis_delivery.model.records import Amount, Count, Id, Number, Positive, Record, header, parse_document, repeated
 
 TOLERANCE = 1e-3
@@ -43,6 +44,29 @@ def _as_matrix(rows: Any) -> NDArray[np.float64]:
 Matrix = Annotated[np.ndarray, BeforeValidator(_as_matrix)]
 
 
+class Climb(Record):
+    """The track from a pad up to where its site's cruises at one level begin. A descent is the same track backwards."""
+
+    altitude_m: Positive
+    track: Track
+
+
+class Pad(Record):
+    """A place for one drone at a time. A site's first pad is at the site itself, and the air matrices assume it."""
+
+    lon: Number
+    lat: Number
+    height_m: Number = 0.0
+    """Of the ground, on the datum of the tracks."""
+    extra_min: Amount = 0.0
+    extra_wh_per_kg: Amount = 0.0
+    """What each take-off and each landing here takes more than on the first pad."""
+    climbs: tuple[Climb, ...] = ()
+
+    def climb_to(self, altitude_m: float) -> Climb | None:
+        return next((climb for climb in self.climbs if climb.altitude_m == altitude_m), None)
+
+
 class Site(Record):
     """A hub, where orders start, or a candidate station."""
 
@@ -53,6 +77,7 @@ class Site(Record):
     lat: Number | None = None
     capacity_kg: Amount | None = None
     closes_min: Number | None = None
+    pads: Annotated[tuple[Pad, ...], Field(max_length=MAX_PADS)] | None = None
     waypoint: bool | None = None
     """Set by the first release's replans, on a site that only stands for a second path between two others."""
 
@@ -95,6 +120,8 @@ class Drone(Record):
     max_trips: Count | None = None
     arc_cost_per_km: Amount | None = None
     arc_speed_kmh: Positive | None = None
+    wind_factor: Annotated[Number, Field(ge=1)] | None = None
+    """A flight must stay within `usable_wh` even if its cruises take this many times their energy in still air."""
 
 
 class Rider(Record):
@@ -123,16 +150,25 @@ class Penalty(Record):
 
 
 class AirPath(Record):
-    """The line and level of the flight between two sites. It serves both ways, unless the way back has its own."""
+    """The cruise from above one site to above another. `altitude_m` is its level above ground."""
 
     source: Id
     target: Id
     altitude_m: Positive
-    path: Line
+    track: Track
+
+
+class Separation(Record):
+    """Two drones are always at least one of these distances apart."""
+
+    horizontal_m: Positive
+    vertical_m: Positive
 
 
 class Problem(Record):
     """Sites, orders, vehicles and distances. Air matrices are over sites; street matrices over sites, then orders."""
+
+    latest_version: ClassVar[int] = 2
 
     sites: tuple[Site, ...]
     orders: tuple[Order, ...]
@@ -147,6 +183,7 @@ class Problem(Record):
     street_min: Matrix | None = None
     air_paths: tuple[AirPath, ...] | None = None
     """What the air matrices measure, if the problem was made from a map."""
+    separation: Separation | None = None
     air_since_min: Number | None = None
     """The minute of a replan. A flight that left earlier may have legs that were planned in another airspace."""
 
@@ -170,7 +207,21 @@ class Problem(Record):
         arcs = self.air_arc_km
         if arcs is not None and (np.isfinite(arcs) & (arcs > self.air_km + TOLERANCE)).any():
             raise ValueError("air_arc_km: a cell is larger than the same cell of air_km, of which it is a part")
+        self._check_paths()
         return self
+
+    def _check_paths(self) -> None:
+        for path in self.air_paths or ():
+            if unknown := {path.source, path.target} - self.site_index.keys():
+                raise ValueError(f"air_paths: {unknown.pop()!r} is not one of the sites")
+        for source, target in np.argwhere(np.isfinite(self.air_km)).tolist() if self.separation else ():
+            ends = self.sites[source], self.sites[target]
+            leg = self.air_path_index.get((ends[0].id, ends[1].id))
+            if source != target and not (leg and all(s.pads and s.pads[0].climb_to(leg.altitude_m) for s in ends)):
+                raise ValueError(
+                    f"separation: it needs an entry of air_paths from {ends[0].id} to {ends[1].id}, and at both sites "
+                    "a first pad with a climb to its level"
+                )
 
     @cached_property
     def site_index(self) -> dict[str, int]:
@@ -187,15 +238,13 @@ class Problem(Record):
         return {site.id for site in self.sites if site.waypoint}
 
     @cached_property
-    def _air_path_index(self) -> dict[tuple[str, str], AirPath]:
+    def air_path_index(self) -> dict[tuple[str, str], AirPath]:
         return {(path.source, path.target): path for path in self.air_paths or ()}
 
-    def air_path(self, source: str, target: str) -> AirPath | None:
-        """Return the path that is flown from one site to another, if the problem gives it."""
-        if path := self._air_path_index.get((source, target)):
-            return path
-        back = self._air_path_index.get((target, source))
-        return back and back.replace(source=source, target=target, path=reversed_line(back.path))
+    @cached_property
+    def route_cache(self) -> dict[tuple[str, str, int, int], Any]:
+        """The routes that `air_routes.air_route` has put together so far."""
+        return {}
 
     def replace(self, **changes: Any) -> Self:
         """Return a validated copy with some fields changed. Unchanged matrices are shared."""
@@ -218,8 +267,9 @@ class Problem(Record):
         return parse_document(cls, read_json(Path(path)), path)
 
     def save(self, path: str | Path) -> None:
-        """Write the problem as JSON, gzipped if the name ends in .gz."""
-        write_json(Path(path), {**header(Problem), **self._scalars(), **self._matrices()}, indent=False)
+        """Write the problem as JSON, gzipped if the name ends in .gz. Version 1 cannot hold a separation."""
+        version = 2 if self.separation else 1
+        write_json(Path(path), {**header(Problem, version), **self._scalars(), **self._matrices()}, indent=False)
 
     def _scalars(self) -> dict[str, Any]:
         scalars = self.model_dump(exclude={*AIR_MATRICES, *STREET_MATRICES}, exclude_none=True)

@@ -3,31 +3,18 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import chain, repeat
-from math import inf, isclose
-from typing import Literal, NamedTuple
+from itertools import chain, pairwise, repeat
+from typing import Literal
 
-from gis_delivery.model.plan import DroneShift, Leg, Plan, RiderShift
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gis_delivery.model.air_routes import AirRoute, air_route, leg_energy_wh, leg_minutes, stated_route
+from gis_delivery.model.lines import points_of
+from gis_delivery.model.plan import DroneShift, Drop, Leg, Plan, RiderShift
 from gis_delivery.model.problem import TOLERANCE, Order, Problem
 
 Status = Literal["on_time", "early", "late", "unserved"]
-
-
-class AirRoute(NamedTuple):
-    """One way through the air between two sites. The fields are those of `plan.Leg`."""
-
-    length_km: float
-    arc_km: float
-    overhead_min: float
-    climb_wh_per_kg: float
-    altitude_m: float | None
-    path: str | None
-
-    def matches(self, other: "AirRoute") -> bool:
-        """Whether the figures agree, and the level and path too where both give them."""
-        figures = (isclose(mine, theirs, abs_tol=TOLERANCE) for mine, theirs in zip(self[:4], other[:4], strict=True))
-        geometry = (mine == theirs or None in (mine, theirs) for mine, theirs in zip(self[4:], other[4:], strict=True))
-        return all(figures) and all(geometry)
 
 
 @dataclass(frozen=True)
@@ -38,6 +25,8 @@ class AirLeg:
     flight: int
     source: str
     target: str
+    source_pad: int
+    target_pad: int
     depart_min: float
     arrive_min: float
     route: AirRoute
@@ -116,44 +105,34 @@ def unfold(problem: Problem, plan: Plan) -> Timeline:
     return Timeline(air, street, journeys)
 
 
-def air_route(problem: Problem, source: str, target: str) -> AirRoute:
-    """Return the problem's route from one site to another. Its length is infinite if there is none."""
-    drone, pair = problem.drone, (problem.site_index[source], problem.site_index[target])
-    matrices = (problem.air_km, problem.air_arc_km, problem.air_leg_min, problem.air_leg_wh_per_kg)
-    defaults = (inf, 0.0, drone.leg_min, drone.wh_per_kg_leg)
-    km, arc_km, overhead_min, climb = (
-        default if matrix is None else float(matrix[pair]) for matrix, default in zip(matrices, defaults, strict=True)
-    )
-    path = problem.air_path(source, target)
-    return AirRoute(km, arc_km, overhead_min, climb, path.altitude_m if path else None, path.path if path else None)
-
-
-def stated_route(leg: Leg) -> AirRoute:
-    return AirRoute(*(getattr(leg, name) for name in AirRoute._fields))
-
-
-def leg_energy_wh(problem: Problem, route: AirRoute, load_kg: float) -> float:
-    drone = problem.drone
-    return (drone.empty_kg + load_kg) * (drone.wh_per_kg_km * route.length_km + route.climb_wh_per_kg)
-
-
 def air_legs(problem: Problem, shift: DroneShift) -> list[AirLeg]:
     """Time one drone's legs, the returns included. Each takes the problem's route, unless it is superseded."""
-    drone, legs = problem.drone, []
+    legs = []
     for number, flight in enumerate(shift.flights, 1):
-        clock, source, load = flight.depart_min, shift.hub, weight_of(problem, flight.orders)
-        stops = [*((stop.site, stop.orders) for stop in flight.stops), (shift.hub, ())]
-        for (target, dropped), stated in zip(stops, chain(flight.legs, repeat(None)), strict=False):
+        clock, load = flight.depart_min, weight_of(problem, flight.orders)
+        ends = (Drop(site=shift.hub, orders=(), pad=pad) for pad in (flight.takeoff_pad, flight.landing_pad))
+        visits = pairwise([next(ends), *flight.stops, next(ends)])
+        for (here, there), stated in zip(visits, chain(flight.legs, repeat(None)), strict=False):
             superseded = stated is not None and stated.superseded
-            route = stated_route(stated) if stated and superseded else air_route(problem, source, target)
-            straight_km, arc_kmh = route.length_km - route.arc_km, drone.arc_speed_kmh or drone.speed_kmh
-            arrive = clock + 60 * (straight_km / drone.speed_kmh + route.arc_km / arc_kmh) + route.overhead_min
+            sites, pads = (here.site, there.site), (here.pad, there.pad)
+            route = stated_route(stated) if stated and superseded else air_route(problem, *sites, *pads)
+            times = clock, clock + leg_minutes(problem, route)
             energy = leg_energy_wh(problem, route, load)
-            legs.append(
-                AirLeg(shift.id, number, source, target, clock, arrive, route, superseded, load, energy, dropped)
-            )
-            clock, source, load = arrive, target, max(0.0, load - weight_of(problem, dropped))
+            legs.append(AirLeg(shift.id, number, *sites, *pads, *times, route, superseded, load, energy, there.orders))
+            clock, load = times[1] + there.hold_min, max(0.0, load - weight_of(problem, there.orders))
     return legs
+
+
+def flight_tracks(legs: Iterable[AirLeg]) -> dict[tuple[str, int], NDArray[np.float64]]:
+    """Return each flight's track in minutes of the plan, from take-off until the drone is taken off the hub's pad."""
+    parts: dict[tuple[str, int], list[ArrayLike]] = defaultdict(list)
+    for leg in legs:
+        if leg.route.track:
+            points = points_of(leg.route.track) + np.array([0, 0, 0, leg.depart_min])
+            points[:, 3] = np.minimum(points[:, 3], leg.arrive_min)
+            parts[leg.drone, leg.flight] += [points, [[*points[-1, :3], leg.arrive_min]]]
+    tracks = {flight: np.vstack(points) for flight, points in parts.items()}
+    return {flight: track[np.diff(track[:, 3], prepend=-np.inf) > 0] for flight, track in tracks.items()}
 
 
 def with_legs(problem: Problem, plan: Plan) -> Plan:

@@ -11,14 +11,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 from geopandas import GeoDataFrame
 
 from gis_delivery._util.errors import InputError
+from gis_delivery.model.air_routes import AirRoute, air_route, leg_minutes
 from gis_delivery.model.check import check_plan
+from gis_delivery.model.lines import line_text, points_of, track_text
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import AIR_MATRICES, STREET_MATRICES, AirPath, Problem
-from gis_delivery.model.timeline import AirLeg, air_route, with_stated_legs
-from gis_delivery.scenario.air_paths import as_wkt
+from gis_delivery.model.timeline import AirLeg, with_stated_legs
 from gis_delivery.scenario.clock import Clock
 from gis_delivery.settings.loading import with_paths
 from gis_delivery.settings.root import Settings
@@ -48,6 +50,12 @@ def with_paths_from_layer(
         for shift in plan.drones
     ]
     return problem, with_stated_legs(plan.replace(drones=drones), legs)
+
+
+def settings_document(document: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings of a version 1 summary with what that release did where it had no setting."""
+    unstated = {"airspace": {"separation_m": 0}, "drone": {"design_wind_m_per_s": 0}}
+    return document | {name: values | dict(document.get(name, {})) for name, values in unstated.items()}
 
 
 def user_columns(layer: str, columns: list[str], clock: Clock) -> list[str]:
@@ -84,7 +92,12 @@ def _drawn(legs: Iterator[AirLeg], routes: GeoDataFrame) -> Iterator[AirLeg]:
     for leg in legs:
         row = found.pop(0) if (found := features[leg.drone, leg.flight, leg.source, leg.target]) else None
         if row and _is_flyable(row):
-            leg = replace(leg, route=leg.route._replace(altitude_m=row["altitude_m"], path=as_wkt(row["geometry"])))
+            leg = replace(
+                leg,
+                route=leg.route._replace(
+                    altitude_m=row["altitude_m"], path=line_text(shapely.get_coordinates(row["geometry"]))
+                ),
+            )
         yield leg
 
 
@@ -104,7 +117,14 @@ def _without_sites(problem: Problem, names: set[str]) -> Problem:
     return problem.replace(sites=[site for site in problem.sites if site.id not in names], **matrices)
 
 
-def _with_routes(problem: Problem, routes: dict[tuple[str, str], Any]) -> Problem:
+def _level_cruise(problem: Problem, route: AirRoute) -> str:
+    lonlat = points_of(route.path or "")
+    along = np.append(0, np.hypot(*(np.diff(lonlat, axis=0) * (np.cos(np.radians(lonlat[0, 1])), 1)).T).cumsum())
+    minutes = (leg_minutes(problem, route) - route.overhead_min) * along / max(along[-1], 1e-12)
+    return track_text(np.column_stack([lonlat, np.full(len(lonlat), route.altitude_m), minutes]))
+
+
+def _with_routes(problem: Problem, routes: dict[tuple[str, str], AirRoute]) -> Problem:
     changed = {pair: route for pair, route in routes.items() if not route.matches(air_route(problem, *pair))}
     # Only a problem with waypoints has a route that changes, and such a problem has all four matrices.
     matrices = {name: getattr(problem, name).copy() for name in AIR_MATRICES if changed}
@@ -112,7 +132,7 @@ def _with_routes(problem: Problem, routes: dict[tuple[str, str], Any]) -> Proble
         for matrix, value in zip(matrices.values(), route, strict=False):
             matrix[problem.site_index[source], problem.site_index[target]] = value
     paths = [
-        AirPath(source=source, target=target, altitude_m=route.altitude_m, path=route.path)
+        AirPath(source=source, target=target, altitude_m=route.altitude_m, track=_level_cruise(problem, route))
         for (source, target), route in routes.items()
         if route.path
     ]

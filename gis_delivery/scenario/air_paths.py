@@ -1,26 +1,49 @@
-"""Flight paths in the form that a problem and a plan hold them: as well-known text in WGS84."""
+"""Cruises, pads and climbs in the form that a problem holds them: as tracks in WGS84."""
 
 from collections.abc import Sequence
-from typing import Any
 
-import shapely
+import numpy as np
+from numpy.typing import NDArray
 from pyproj import CRS
 
-from gis_delivery.airspace import AirPaths
-from gis_delivery.city.frame import DECIMALS, in_degrees
-from gis_delivery.model.problem import AirPath
+from gis_delivery.airspace import AirPaths, Airspace
+from gis_delivery.airspace.profiles import Profile
+from gis_delivery.city.frame import DECIMALS, transform_points
+from gis_delivery.model.lines import track_text
+from gis_delivery.model.problem import AirPath, Climb, Pad
+from gis_delivery.settings.drone import DroneSettings
 
 
 def problem_paths(air: AirPaths, site_ids: Sequence[str], crs: CRS) -> list[AirPath]:
-    """Return the path and level between each two sites that a drone can fly between."""
+    """Return the cruise from each site to each other that a drone can fly to."""
     pairs = sorted(air.tracks)
-    lines = as_wkt(in_degrees([air.line(*pair) for pair in pairs], crs))
     return [
-        AirPath(source=site_ids[i], target=site_ids[j], altitude_m=float(air.altitude_m[i, j]), path=line)
-        for (i, j), line in zip(pairs, lines, strict=True)
+        AirPath(source=site_ids[i], target=site_ids[j], altitude_m=float(air.altitude_m[i, j]), track=track)
+        for (i, j), track in zip(pairs, _as_tracks([air.profile(*pair) for pair in pairs], crs), strict=True)
     ]
 
 
-def as_wkt(lines: Any) -> Any:
-    """Return a line in degrees, or an array of them, as text."""
-    return shapely.to_wkt(lines, rounding_precision=DECIMALS, output_dimension=2)
+def problem_pads(pads_xy: NDArray, airspace: Airspace, drone: DroneSettings, crs: CRS) -> list[Pad]:
+    """Return a site's pads, of which the first is at the site, each with a climb to every level that it can reach."""
+    pads = []
+    for xy, (lon, lat) in zip(pads_xy, transform_points(pads_xy, crs, 4326).round(DECIMALS).tolist(), strict=True):
+        climbs = airspace.climbs(xy, pads_xy[0], drone)
+        tracks = _as_tracks([climb.profile for climb in climbs.values()], crs)
+        pads.append(
+            Pad(
+                lon=lon,
+                lat=lat,
+                extra_min=max((climb.extra_min for climb in climbs.values()), default=0.0),
+                extra_wh_per_kg=max((climb.extra_wh_per_kg for climb in climbs.values()), default=0.0),
+                climbs=[Climb(altitude_m=level, track=track) for level, track in zip(climbs, tracks, strict=True)],
+            )
+        )
+    return pads
+
+
+def _as_tracks(profiles: Sequence[Profile], crs: CRS) -> list[str]:
+    if not profiles:
+        return []
+    points = np.vstack(profiles)
+    points[:, :2] = transform_points(points[:, :2], crs, 4326)
+    return list(map(track_text, np.split(points, np.cumsum([len(profile) for profile in profiles])[:-1])))

@@ -13,11 +13,13 @@ from gis_delivery._util.limits import MAX_SITES
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.airspace import AirPaths
 from gis_delivery.airspace.energy import drone_model
-from gis_delivery.model.problem import Order, Penalty, Problem, Rider, Site
+from gis_delivery.model.problem import Order, Penalty, Problem, Rider, Separation, Site
 from gis_delivery.model.records import repeated
-from gis_delivery.scenario.air_paths import problem_paths
+from gis_delivery.scenario.air_paths import problem_pads, problem_paths
 from gis_delivery.scenario.clock import Clock
+from gis_delivery.scenario.pad_layout import lay_out_pads
 from gis_delivery.scenario.study_area import StreetRoutes, StudyArea
+from gis_delivery.settings.airspace import AirspaceSettings
 from gis_delivery.settings.root import Settings
 
 DECIMALS = 5
@@ -48,8 +50,12 @@ def assemble(
     sites: pd.DataFrame,
     orders: pd.DataFrame,
     warnings: Sequence[PlanWarning] = (),
+    pads: Sequence[np.ndarray] | None = None,
 ) -> Scenario:
-    """Compute the flight paths between `sites` and the street routes between all points, and return the scenario."""
+    """Compute the flight paths between `sites` and the street routes between all points, and return the scenario.
+
+    `pads` are the positions of each site's pads, if they are laid out already.
+    """
     if duplicates := repeated(sites["id"]):
         raise InputError(f"A hub and a station are both called {duplicates[0]!r}. Give one of them another id.")
     if len(sites) > MAX_SITES:
@@ -62,7 +68,13 @@ def assemble(
         for xy, link, barrier in zip([*site_xy, *order_xy], routes.link_m, routes.unreachable, strict=True)
     ]
     problem = Problem(
-        sites=[Site(**_non_null_fields(row, Site.model_fields)) for row in sites.to_dict("records")],
+        sites=[
+            Site(
+                **_non_null_fields(row, Site.model_fields),
+                pads=problem_pads(xy, study_area.airspace, settings.drone, study_area.crs),
+            )
+            for row, xy in zip(sites.to_dict("records"), pads or lay_out_pads(sites, study_area, settings), strict=True)
+        ],
         orders=[
             _order(row, reason) for row, reason in zip(orders.to_dict("records"), off_street[len(sites) :], strict=True)
         ],
@@ -74,11 +86,18 @@ def assemble(
         air_leg_min=air.leg_min,
         air_leg_wh_per_kg=air.leg_wh_per_kg,
         air_paths=problem_paths(air, list(sites["id"]), study_area.crs),
+        separation=_separation(settings.airspace),
         street_km=routes.km.round(DECIMALS, out=routes.km),
         street_min=None if routes.minutes is None else routes.minutes.round(DECIMALS, out=routes.minutes),
     )
     all_warnings = (*study_area.warnings, *warnings, *_site_warnings(problem, air, off_street))
     return Scenario(study_area, settings, clock, sites, orders, air, routes, problem, all_warnings)
+
+
+def _separation(settings: AirspaceSettings) -> Separation | None:
+    if not settings.separation_m:
+        return None
+    return Separation(horizontal_m=settings.separation_m, vertical_m=settings.vertical_separation_m)
 
 
 def _non_null_fields(row: dict[Any, Any], fields: Any) -> dict[str, Any]:

@@ -91,6 +91,7 @@ def _build_study_area(city: City, router: Router, settings: Settings, period: Pe
     airspace = build_airspace(
         city.boundary, city.buildings, city.places, settings.airspace, zones=user_zones, supplied=supplied, cache=cache
     )
+    streets = city.streets
     return StudyArea(
         name=city.name,
         crs=city.crs,
@@ -99,6 +100,7 @@ def _build_study_area(city: City, router: Router, settings: Settings, period: Pe
         description=describe_city(city, settings),
         cartography=city_cartography(city),
         georeferenced=True,
+        occupied=[*airspace.buildings.geometry, *city.water, *streets.barriers.shapes, *streets.edges.geometry],
         city=city,
         warnings=(*warnings, *airspace.warnings),
     )

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
-from shapely import LineString
+from shapely import Geometry, LineString
 
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.airspace import Airspace
@@ -48,6 +48,8 @@ class StudyArea:
     cartography: Cartography
     georeferenced: bool
     """Whether its longitudes and latitudes are real, so that a vehicle could navigate by them."""
+    occupied: Sequence[Geometry] = ()
+    """What takes up the ground, so that no pad can stand there: buildings, water, barriers and streets."""
     city: City | None = None
     """The map data, if any, for saving with a run and for its street graph. Outputs use the fields above instead."""
     warnings: tuple[PlanWarning, ...] = ()

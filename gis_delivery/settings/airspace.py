@@ -12,6 +12,10 @@ RuleName = Literal["airport", "military", "prison", "power_plant", "government",
 Clearance = Annotated[float, Field(ge=0, le=50_000)]
 Tag = Annotated[str, Field(pattern=r"^[^=\s][^=]*(=.+)?$")]
 
+USUAL_CEILING_M = 120
+LEVEL_MARGIN_M = 2.0
+"""The levels of opposite directions lie this much further apart than the vertical separation."""
+
 
 class TagRule(Section):
     """Closes the air over every place that has one of some OpenStreetMap tags."""
@@ -50,6 +54,10 @@ class AirspaceSettings(Section):
     """Legal ceiling, which no cruise level may exceed; if unset, levels above 120 m give a warning."""
     vertical_margin_m: NonNegativeFloat = 20
     """A building is an obstacle if its roof comes this close to the cruise altitude."""
+    separation_m: float = Field(default=30, ge=0, le=500)
+    """Two drones are always this far apart sideways, or else in height. 0 switches off separation and pad limits."""
+    vertical_separation_m: float = Field(default=10, gt=0, le=100)
+    """The distance in height that separates two drones."""
     clearance_m: Clearance = 20
     """Horizontal distance to keep from obstacles and restricted places."""
     avoidance: Avoidance = "shortest"
@@ -66,6 +74,19 @@ class AirspaceSettings(Section):
     """Files of official or your own no-fly zones."""
     buildings: Path | None = None
     """File of your own footprints and heights, laid over OpenStreetMap's."""
+
+    @property
+    def levels_m(self) -> tuple[float, ...]:
+        """The cruise levels, lowest first. Under separation one is added if opposite directions would share a level.
+
+        It lies above the others, where there are fewer obstacles, unless the ceiling forces it below.
+        """
+        lowest, highest, gap = self.cruise_m[0], self.cruise_m[-1], self.vertical_separation_m + LEVEL_MARGIN_M
+        if not self.separation_m or highest - lowest >= gap:
+            return self.cruise_m
+        if lowest + gap <= (self.ceiling_m or USUAL_CEILING_M):
+            return (*self.cruise_m, lowest + gap)
+        return (highest - gap, *self.cruise_m) if highest - gap > self.vertical_margin_m else self.cruise_m
 
     @property
     def rule_keys(self) -> tuple[str, ...]:

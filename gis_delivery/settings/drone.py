@@ -22,6 +22,8 @@ class DroneSettings(Section):
     """Energy of a new, full battery."""
     reserve: float = Field(default=0.2, ge=0, lt=1)
     """Share of the battery that must be left on landing."""
+    design_wind_m_per_s: NonNegativeFloat = 6
+    """Every flight must return with its reserve intact in a steady wind of this speed, from any direction."""
     battery_health: float = Field(default=1, gt=0, le=1)
     """Share of its first capacity that the battery still holds."""
     lift_to_drag: PositiveFloat = 3

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat
 
-from gis_delivery._util.limits import MAX_SITES
+from gis_delivery._util.limits import MAX_PADS, MAX_SITES
 from gis_delivery.settings.base import Section, count_or_file
 
 
@@ -32,6 +32,10 @@ class SiteSettings(Section):
     """Cost of using a station, unless your file gives one."""
     station_capacity_kg: PositiveFloat | None = None
     """The most that a station hands to riders over the plan; no limit if unset."""
+    hub_pads: int = Field(default=4, ge=1, le=MAX_PADS)
+    """The most pads of a hub. Those after the first are put on open ground nearby, and used only when needed."""
+    station_pads: int = Field(default=2, ge=1, le=MAX_PADS)
+    """The same for a station."""
     max_move_m: PositiveFloat = 500
     """How far from the wanted spot a pad may be placed."""
     merchant_radius_m: PositiveFloat = 400

@@ -69,7 +69,8 @@ def solve(
         buffered, settings or SolverSettings(), warm_start, underway, progress or Progress(), time_buffer_min
     )
     module = _MODULES.get(run.settings.name, "random_key")
-    solution = run_solver(import_module(f"{__name__}.{module}").solve, run)
+    solver = import_module(f"{__name__}.{module}").solve
+    solution = run_solver(solver if module == "lldbo" or problem.separation is None else _separated(solver), run)
     return _costed_on(problem, solution) if time_buffer_min else solution
 
 
@@ -92,6 +93,13 @@ def run_solver(solver: Callable[[SolverRun], SolverResult], run: SolverRun) -> S
         run.interrupted,
         warnings,
     )
+
+
+def _separated(solver: Callable[[SolverRun], SolverResult]) -> Callable[[SolverRun], SolverResult]:
+    """Return a solver that knows nothing of separation, followed by the default solver's assignment of slots."""
+    from gis_delivery.solvers.lldbo import separate
+
+    return lambda run: separate(run, solver(run))
 
 
 def _costed_on(problem: Problem, solution: Solution) -> Solution:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from gis_delivery.model.figures import sites_in_use
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.timeline import unfold
+from gis_delivery.solvers.airways import encode_airways
 from gis_delivery.solvers.run import SolverRun, Underway
 from gis_delivery.solvers.search import arrays
 from gis_delivery.solvers.search.arrays import INFINITE, NO_PATH, NONE, ProblemData
@@ -40,6 +41,7 @@ class EncodedProblem:
             sites=sites,
             street=street,
             air=air,
+            airways=encode_airways(self.problem, self.past),
             allowed=self._allowed(orders),
             near_sites=np.ascontiguousarray(np.argsort(round_trip, axis=1, kind="stable"), np.int32),
             near_orders=_near_orders(street["minutes"], orders),
@@ -118,7 +120,8 @@ class EncodedProblem:
             "allowed_misses": self.run.allowed_misses - misses,
             "may_wait": rider.may_wait,
             "has_earliness": (orders["soft_from"] > opens).any(),
-            "flights_are_free": flights_cost_nothing and drone.fleet is None,
+            "is_separated": self.problem.separation is not None,
+            "flights_are_free": flights_cost_nothing and drone.fleet is None and self.problem.separation is None,
             "rider_kg": limit(rider.capacity_kg),
             "rider_cost": rider.fixed_cost,
             "pickup_min": rider.pickup_min,

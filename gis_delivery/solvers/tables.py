@@ -11,7 +11,7 @@ Floats = NDArray[np.float64]
 
 
 class AirTables(NamedTuple):
-    """Site-by-site matrices for one flight leg. All three are infinite where there is no path."""
+    """Site-by-site matrices for one leg. All are infinite where there is no path; energy is in the design wind."""
 
     minutes: Floats
     cost: Floats
@@ -33,7 +33,7 @@ def air_tables(problem: Problem) -> AirTables:
     with np.errstate(invalid="ignore"):
         minutes = 60 * ((km - arc) / drone.speed_kmh + arc / (drone.arc_speed_kmh or drone.speed_kmh)) + leg_min
         cost = (km - arc) * drone.cost_per_km + arc * arc_rate
-        wh_per_kg = km * drone.wh_per_kg_km + leg_wh
+        wh_per_kg = km * drone.wh_per_kg_km * (drone.wind_factor or 1) + leg_wh
     exists = np.isfinite(minutes + cost + wh_per_kg)
     return AirTables(*(np.where(exists, table, np.inf) for table in (minutes, cost, wh_per_kg)))
 

@@ -77,7 +77,7 @@ def _estimates(buildings: GeoDataFrame, quantile: float, cache: ArrayCache) -> N
 
 
 def _reach_cruise(height_m: NDArray, settings: AirspaceSettings) -> NDArray[np.bool_]:
-    return height_m + settings.vertical_margin_m >= settings.cruise_m[0]
+    return height_m + settings.vertical_margin_m >= settings.levels_m[0]
 
 
 def _as_buildings(supplied: GeoDataFrame) -> GeoDataFrame:

@@ -46,7 +46,7 @@ def rerouted_legs(before: Timeline, after: Timeline, at_min: float) -> list[dict
         if leg.depart_min >= at_min
         and not leg.superseded
         and (route := old.get((leg.source, leg.target)))
-        and not route.matches(leg.route)
+        and (route.path, route.altitude_m) != (leg.route.path, leg.route.altitude_m)
     ]
 
 

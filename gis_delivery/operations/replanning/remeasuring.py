@@ -49,7 +49,12 @@ def remeasured_scenario(
             new = user_orders(added, study_area, settings.demand, warnings)
             new = with_nearest_hubs(new, sites[sites["kind"] == "hub"], study_area, warnings)
             orders = pd.concat([orders, new[list(orders)]], ignore_index=True)
-        scenario = assemble(study_area, settings, run.clock, sites, orders, warnings)
+        pads = [
+            study_area.project(*zip(*((p.lon, p.lat) for p in site.pads), strict=True))
+            for site in old.sites
+            if site.pads
+        ]
+        scenario = assemble(study_area, settings, run.clock, sites, orders, warnings, pads)
     kept = [old.orders[old.order_index[o.id]] if o.id in old.order_index else o for o in scenario.problem.orders]
     unchanged = {"drone": old.drone, "rider": old.rider, "penalty": old.penalty}
     return replace(scenario, problem=scenario.problem.replace(orders=kept, air_since_min=events.at_min, **unchanged))

@@ -7,9 +7,10 @@ import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 
+from gis_delivery.model.air_routes import air_route, leg_energy_wh
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import STREET_MATRICES, TOLERANCE, Problem
-from gis_delivery.model.timeline import AirLeg, air_route, leg_energy_wh, unfold, with_legs, with_stated_legs
+from gis_delivery.model.timeline import AirLeg, unfold, with_legs, with_stated_legs
 from gis_delivery.runs.layers import LayersAndLegs, RideLines, with_length
 from gis_delivery.runs.saved_run import SavedRun
 from gis_delivery.solvers.tables import limit
@@ -26,13 +27,16 @@ def rerouted(old: Problem, new: Problem, done: Plan, at_min: float) -> Plan:
     """
     legs: list[AirLeg] = []
     for _, group in groupby(unfold(old, done).air, lambda leg: (leg.drone, leg.flight)):
-        flight = [(leg, air_route(new, leg.source, leg.target)) for leg in group]
-        routes = [now if leg.depart_min >= at_min and np.isfinite(now.length_km) else leg.route for leg, now in flight]
-        energy_wh = sum(leg_energy_wh(new, route, leg.load_kg) for (leg, _), route in zip(flight, routes, strict=True))
+        flight = [(leg, air_route(new, leg.source, leg.target, leg.source_pad, leg.target_pad)) for leg in group]
+        routes = [now if leg.depart_min >= at_min and now.track else leg.route for leg, now in flight]
+        energy_wh = sum(
+            leg_energy_wh(new, route, leg.load_kg, in_design_wind=True)
+            for (leg, _), route in zip(flight, routes, strict=True)
+        )
         if energy_wh > limit(new.drone.usable_wh) + TOLERANCE:
             routes = [leg.route for leg, _ in flight]
         for (leg, now), route in zip(flight, routes, strict=True):
-            legs.append(replace(leg, route=route, superseded=not route.matches(now)))
+            legs.append(replace(leg, route=route, superseded=not (now.track and route.matches(now))))
     return with_legs(new, with_stated_legs(done, legs))
 
 

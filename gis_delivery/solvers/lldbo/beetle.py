@@ -1,5 +1,6 @@
 """One member of the population, and the annealing runs that improve its plan. They may run in any thread."""
 
+import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +9,37 @@ from numpy.typing import NDArray
 from gis_delivery.solvers.lldbo.conversion import copy_state
 from gis_delivery.solvers.lldbo.site_selection import Mask, repaired_keys, sites_used, target_sites
 from gis_delivery.solvers.search.annealing import anneal
-from gis_delivery.solvers.search.arrays import PlanState, ProblemData, Workspace
+from gis_delivery.solvers.search.arrays import CONFLICT, RESERVATION, PlanState, ProblemData, Workspace
 from gis_delivery.solvers.tables import Floats
 
 StopFlag = NDArray[np.int64]
 PROTECTED_STAGES = 3
 """For this many stages of a trial, its change of sites or fleet size is favoured, so that the routes can adapt."""
+CACHED_CONFLICTS = 2**17
+RESERVATIONS_PER_ORDER = 9
+"""A flight for one order reserves nine pieces, and each further stop adds four."""
+_thread = threading.local()
+
+
+def run_annealing(
+    data: ProblemData,
+    current: PlanState,
+    scratch: PlanState,
+    best: PlanState,
+    workspace: Workspace,
+    targets: NDArray[np.int32],
+    stop_flag: StopFlag,
+) -> None:
+    """Call `anneal` with this thread's own cache of conflicts, which lasts for as long as the problem is the same."""
+    if getattr(_thread, "airways", None) is not data.airways:
+        is_separated = bool(data.constants["is_separated"])
+        room = RESERVATIONS_PER_ORDER * len(data.orders) + len(data.airways.fixed)
+        _thread.airways = data.airways
+        _thread.arrays = {
+            "reservations": np.zeros(room * is_separated, RESERVATION),
+            "conflict_cache": np.zeros(CACHED_CONFLICTS * is_separated, CONFLICT),
+        }
+    anneal(data, current, scratch, best, workspace._replace(**_thread.arrays), targets, stop_flag)
 
 
 def objective(plan: PlanState) -> float:
@@ -38,7 +64,7 @@ class Beetle:
         plan, best = copy_state(self.plan), copy_state(self.best)
         if chosen is not None:
             plan.site_states["open"] = chosen
-        anneal(data, plan, copy_state(plan), best, workspace, target_sites(plan), stop_flag)
+        run_annealing(data, plan, copy_state(plan), best, workspace, target_sites(plan), stop_flag)
         self.plan, self.best, self.keys = plan, best, repaired_keys(self.keys, sites_used(plan))
         # At a high temperature a single value is noisy, so it is smoothed exponentially.
         self.fitness = float(np.nanmean([self.fitness, plan.totals[0]["search_objective"]]))
@@ -66,7 +92,9 @@ class Beetle:
                 workspace.params["station_share"] = 0
             else:
                 plan.site_states["protected"] = 0
-            anneal(data, plan, scratch, found, workspace, target_sites(plan, None if stage else chosen), stop_flag)
+            run_annealing(
+                data, plan, scratch, found, workspace, target_sites(plan, None if stage else chosen), stop_flag
+            )
         found.site_states["protected"], self.keys_before = 0, self.keys
         if objective(found) <= objective(self.plan) + tolerance:
             self.plan, self.keys = found, repaired_keys(keys, sites_used(found))

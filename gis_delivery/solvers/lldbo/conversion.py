@@ -1,7 +1,7 @@
 """Converts between a Plan and the search's PlanState."""
 
 from collections.abc import Iterator
-from itertools import count, groupby
+from itertools import compress, count, groupby
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ from gis_delivery.model.plan import Delivery, DroneShift, Drop, Flight, Plan, Ri
 from gis_delivery.solvers.encoding import EncodedProblem
 from gis_delivery.solvers.run import Stranded
 from gis_delivery.solvers.search import arrays
-from gis_delivery.solvers.search.arrays import EPSILON, NONE, PlanState
+from gis_delivery.solvers.search.arrays import EPSILON, INFINITE, NONE, PlanState
+from gis_delivery.solvers.search.drones import PAD_BITS, PADS_PER_FLIGHT
 
 
 def copy_state(state: PlanState) -> PlanState:
@@ -92,7 +93,16 @@ class PlanConverter:
                 for flight in shift.flights
             ]
             is_flown = (state.visits["rider"] != NONE) & (state.visits["site"] != origin)
-            _load_drone(state, slot, [[order for order in flight if is_flown[order]] for flight in flights])
+            flown = [[order for order in flight if is_flown[order]] for flight in flights]
+            for number, flight in zip(_load_drone(state, slot, flown), compress(shift.flights, flown), strict=True):
+                self._load_slot(state.flights[number], flight)
+
+    def _load_slot(self, row: Any, flight: Flight) -> None:
+        """Let a flight of a warm start try its old departure and pads first, so that an unchanged plan stays so."""
+        if self.problem.separation:
+            pads = [flight.takeoff_pad, *(stop.pad for stop in flight.stops), flight.landing_pad][:PADS_PER_FLIGHT]
+            row["pads"] = sum((pad - 1) % 2**PAD_BITS << PAD_BITS * visit for visit, pad in enumerate(pads))
+            row["is_warm"], row["slot_time"] = True, flight.depart_min if flight.hold_min else -INFINITE
 
     def _slots(self, shifts: Any, names: list[tuple[str, str]], room: int) -> list[tuple[int, Any]]:
         """Pair each vehicle of a warm start with its existing slot, or with a new one while the fleet limit allows."""
@@ -176,15 +186,27 @@ class PlanConverter:
     def _flights(self, state: PlanState, slot: int) -> Iterator[Flight]:
         for number in _chain(state.flights, "next", state.drones[slot]["first"]):
             aboard = _chain(state.visits, "next_aboard", state.flights[number]["first"])
+            flight = state.flights[number]
+            by_site = [list(orders) for _, orders in groupby(aboard, key=lambda order: state.visits[order]["site"])]
+            first, *pads, last = (
+                1 + (int(flight["pads"]) >> PAD_BITS * visit) % 2**PAD_BITS for visit in range(len(by_site) + 2)
+            )
             stops = [
-                Drop(site=self.problem.sites[site].id, orders=[self.ids[order] for order in orders])
-                for site, orders in groupby(aboard, key=lambda order: state.visits[order]["site"])
+                Drop(
+                    site=self.problem.sites[state.visits[orders[0]]["site"]].id,
+                    orders=[self.ids[order] for order in orders],
+                    pad=pad,
+                )
+                for orders, pad in zip(by_site, pads, strict=True)
             ]
-            yield Flight(depart_min=float(state.flights[number]["depart"]), stops=stops)
+            times = {"depart_min": float(flight["depart"]), "hold_min": float(flight["hold"])}
+            yield Flight(**times, stops=stops, takeoff_pad=first, landing_pad=last)
 
 
-def _load_drone(state: PlanState, slot: int, flights: list[list[int]]) -> None:
+def _load_drone(state: PlanState, slot: int, flights: list[list[int]]) -> range:
+    """Load the flights that have orders, and return their numbers."""
     drone, totals, link, field = state.drones[slot], state.totals[0], state.drones[slot], "first"
+    first = int(totals["flight_slots"])
     for orders in filter(None, flights):
         number = link[field] = totals["flight_slots"]
         link, field = state.flights[number], "next"
@@ -193,6 +215,7 @@ def _load_drone(state: PlanState, slot: int, flights: list[list[int]]) -> None:
         totals["flight_slots"] += 1
         drone["size"] += 1
     state.site_states[drone["hub"]]["drones"] += drone["size"] > 0
+    return range(first, int(totals["flight_slots"]))
 
 
 def _chain(table: Any, link: str, first: int, end: int = NONE) -> Iterator[int]:

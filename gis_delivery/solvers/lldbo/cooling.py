@@ -46,7 +46,8 @@ class CoolingSchedule:
         """Return the workspace for `steps` annealing steps at one stage.
 
         `auxiliary_scale` multiplies the auxiliary costs of riders and of drones. `rider_discount` is the share of a
-        rider's fixed cost that is waived for as long as auxiliary costs apply.
+        rider's fixed cost that is waived for as long as auxiliary costs apply. `beetle.run_annealing` adds the
+        arrays that belong to a thread.
         """
         tuning, orders = self.tuning, len(self.data.orders)
         auxiliary_weight = min(1.0, (1 - stage) / (1 - tuning.auxiliary_until))
@@ -85,6 +86,8 @@ class CoolingSchedule:
             stack=np.zeros(2 * orders + 2, np.int32),
             unassigned=np.zeros(orders, np.int32),
             flight_options=np.zeros(MAX_FLIGHT_OPTIONS, arrays.FLIGHT_OPTION),
+            reservations=None,
+            conflict_cache=None,
         )
 
     def _short_leg_cost(self) -> float:

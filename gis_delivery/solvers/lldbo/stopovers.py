@@ -10,12 +10,15 @@ from gis_delivery.solvers.search.arrays import INFINITE, NONE, ProblemData
 
 
 class Stopovers:
-    """In `data`, each missing leg is replaced by the quickest chain of legs, found by the Floyd-Warshall algorithm."""
+    """In `data`, each missing leg is replaced by the quickest chain of legs, found by the Floyd-Warshall algorithm.
+
+    A problem with separation gets no stopovers, since a chain of legs is not one piece of track.
+    """
 
     def __init__(self, problem: Problem, data: ProblemData) -> None:
         self.problem, air = problem, data.air.copy()
         self.via, missing = np.full(air.shape, NONE), air["minutes"] > INFINITE
-        for site in np.flatnonzero(data.sites["usable"] & missing.any()):
+        for site in np.flatnonzero(data.sites["usable"] & (missing.any() and problem.separation is None)):
             quicker = missing & (
                 air["minutes"][:, [site]] + air["minutes"][site] < np.minimum(air["minutes"], INFINITE)
             )

@@ -6,5 +6,6 @@ then start at `annealing.anneal`.
 
 - Moves: `ruin`, `flight_removal`, `site_moves` and `tail_exchange`.
 - Repair: `recreate`, which uses `insertion` and `flight_insertion`.
+- Separation between drones: `slots`, which uses `conflicts`.
 - Schedules and costs: `riders`, `drones` and `objective`.
 """

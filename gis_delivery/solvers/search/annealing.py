@@ -7,10 +7,17 @@ from gis_delivery._util.jit import entry, kernel
 from gis_delivery.solvers.search.arrays import NONE, PlanState, ProblemData, Workspace
 from gis_delivery.solvers.search.flight_removal import select_flights
 from gis_delivery.solvers.search.objective import evaluate
-from gis_delivery.solvers.search.recreate import reassign_flights, recreate, remove_order, remove_violators
+from gis_delivery.solvers.search.recreate import (
+    reassign_flights,
+    recreate,
+    remove_order,
+    remove_violators,
+    update_schedules,
+)
 from gis_delivery.solvers.search.rng import random_index, uniform
 from gis_delivery.solvers.search.ruin import pick_short_route, remove_route, remove_strings
 from gis_delivery.solvers.search.site_moves import change_site, close_site, move_site, open_site
+from gis_delivery.solvers.search.slots import assign_slots
 from gis_delivery.solvers.search.tail_exchange import swap_drone_tails, swap_rider_tails
 
 
@@ -53,7 +60,13 @@ def anneal(
         is_complete = recreate(data, state, workspace, threshold)
         if is_complete:
             evaluate(data, state, workspace)
-            if state.totals[0].objective < best.totals[0].objective - 1e-9:
+            totals = state.totals[0]
+            if data.constants.is_separated:
+                # Holds only make a plan worse, so they are worked out for none that is rejected without them.
+                is_complete = totals.search_objective <= threshold or totals.objective < best.totals[0].objective
+                if is_complete:
+                    _separate(data, state, workspace)
+            if is_complete and state.totals[0].objective < best.totals[0].objective - 1e-9:
                 _copy(state, best)
         if is_complete and state.totals[0].search_objective <= threshold:
             _copy(state, current)
@@ -61,6 +74,21 @@ def anneal(
             _copy(current, state)
         if stop_flag[0]:
             return
+
+
+@kernel
+def _separate(data: ProblemData, state: PlanState, workspace: Workspace) -> None:
+    """Give every flight a slot and evaluate the plan again. An order that a hold makes infeasible becomes unserved."""
+    while True:
+        assign_slots(data, state, workspace)
+        update_schedules(data, state, workspace)
+        if not state.totals[0].violations:
+            break
+        remove_violators(data, state, workspace)
+        for order in workspace.removed[: workspace.insertion.removed_count]:
+            state.visits[order].rider = NONE
+        workspace.insertion.removed_count = 0
+    evaluate(data, state, workspace)
 
 
 @kernel

@@ -26,9 +26,10 @@ EPSILON = 5e-4
 """The feasibility tolerance of the search, which is half that of the plan's check."""
 
 
-def record(integers: str, reals: str = "", real_type: str = "f8") -> np.dtype:
+def record(integers: str, reals: str = "", real_type: str = "f8", longs: str = "") -> np.dtype:
     """Return a record type from the space-separated names of its integer (or boolean) fields and its real ones."""
-    fields = [(name, real_type) for name in reals.split()] + [(name, "i4") for name in integers.split()]
+    kinds = ((reals, real_type), (longs, "i8"), (integers, "i4"))
+    fields = [(name, kind) for names, kind in kinds for name in names.split()]
     return np.dtype(fields, align=True)
 
 
@@ -38,6 +39,7 @@ CONSTANTS = record(
     "rider_fleet rider_trips drone_fleet drone_flights max_stations may_wait "
     "allowed_misses "  # A miss is an order that is early, late or unserved.
     "has_earliness "  # Some order can be reached before its window opens, so the earliest schedule may not be best.
+    "is_separated "  # Drones keep a separation, so each flight needs a slot.
     "flights_are_free",  # Drones cost nothing and are unlimited, so every order can have a flight of its own.
     "rider_kg rider_cost pickup_min drone_kg drone_cost turnaround_min empty_kg usable_wh now_min "
     "early_per_min late_per_min late_order unserved "  # The model's penalties, multiplied by their weight.
@@ -57,6 +59,19 @@ SITE = record(
 )
 STREET = record("", "minutes cost", "f4")
 AIR = record("", "minutes cost wh_per_kg")
+
+# The records of Airways. A piece is a cruise, a climb, a descent, a pad, or a whole flight that has already left.
+
+TRACK_POINT = record("", "x y z minute")
+PIECE = record("first last", "minutes west east south north bottom top")  # `first` and `last` index the points.
+AIRWAY = record("piece level")
+PAD = record("piece", "extra_min extra_wh_per_kg")
+RESERVATION = record("piece", "start end")
+MAX_INTERVALS = 3
+CONFLICT = np.dtype(
+    [("key", "i8"), ("count", "i8"), ("low", "f8", (MAX_INTERVALS,)), ("high", "f8", (MAX_INTERVALS,))], align=True
+)
+"""The intervals by which a second piece must not start later than a first."""
 
 # The records of PlanState.
 
@@ -89,10 +104,16 @@ RIDER = record(
     "free_at cost change_costs auxiliary_cost earliness_cost",
 )
 FLIGHT = record(
-    "drone first next size",
+    "drone first next size "
+    "has_slot "  # The slot below was found for these stops and this earliest departure, so it is still clear.
+    "is_warm",  # The slot is that of a warm start, and has not been tested.
     "depart free_at kg wh "
+    "earliest hold "  # The departure if no other drone were in the way, and how much later the slot is.
+    "slot_time slot_earliest "
     "leave_by "  # The latest departure that makes no order later than it is.
     "return_by",  # The same, counting only the orders of the drone's later flights.
+    longs="stops slot_stops "  # A hash of the sequence of sites: now, and when the slot was found.
+    "pads",  # The pad at each site of the flight, a few bits each.
 )
 DRONE = record(
     "hub first size flights_done in_service dirty violator "  # As for a rider, but the list is one of flights.
@@ -137,6 +158,24 @@ FLIGHT_OPTION = record("drone flight previous", "cost time")
 PER_RIDER, PER_DRONE = range(2)
 
 
+class Airways(NamedTuple):
+    """The geometry from which conflicts between flights follow. It has no pieces if drones keep no separation."""
+
+    horizontal_m: float
+    vertical_m: float
+    points: Any
+    pieces: Any
+    legs: Any
+    """For each two sites, the piece and the level of the cruise."""
+    pads: Any
+    pad_counts: Any
+    climbs: Any
+    """For each site, pad and level, the piece of the climb, or NONE."""
+    fixed: Any
+    """The reservations of flights that have already left."""
+    most_extra_min: float
+
+
 class ProblemData(NamedTuple):
     """The problem. It does not change during a search, so all threads share it."""
 
@@ -145,6 +184,7 @@ class ProblemData(NamedTuple):
     sites: Any
     street: Any
     air: Any
+    airways: Airways
     allowed: Any
     """For each order and site, whether a rider may collect the order there."""
     near_sites: Any
@@ -183,3 +223,6 @@ class Workspace(NamedTuple):
     """Orders that a move has selected to get another flight or another rider."""
     flight_options: Any
     """The non-dominated ways to fly one order to one site. The last row holds the chosen one."""
+    reservations: Any
+    conflict_cache: Any
+    """Conflicts between pieces that have been worked out. Its content affects only the speed of the search."""

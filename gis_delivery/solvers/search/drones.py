@@ -5,6 +5,15 @@ from typing import Any
 from gis_delivery._util.jit import inlined, kernel
 from gis_delivery.solvers.search.arrays import EPSILON, INFINITE, NONE, PER_DRONE, PlanState, ProblemData, Workspace
 
+PAD_BITS, PADS_PER_FLIGHT = 3, 20
+"""`flight.pads` has room for this many visits. Any further ones use their sites' first pads."""
+
+
+@inlined
+def pad_at(pads: int, visit: int) -> int:
+    """Return the pad of a flight's visit to a site, where visit 0 is the take-off from its hub."""
+    return (pads >> PAD_BITS * visit) & (2**PAD_BITS - 1) if visit < PADS_PER_FLIGHT else 0
+
 
 @kernel
 def add_to_flight(data: ProblemData, state: PlanState, order: int, option: Any) -> None:
@@ -85,6 +94,7 @@ def _new_flight(state: PlanState, slot: int, previous: int) -> int:
     totals.flight_slots = max(totals.flight_slots, number + 1)
     flight, drone = state.flights[number], state.drones[slot]
     flight.drone, flight.first, flight.size = slot, NONE, 0
+    flight.is_warm = flight.slot_stops = 0
     if previous == NONE:
         flight.next, drone.first = drone.first, number
     else:
@@ -95,7 +105,7 @@ def _new_flight(state: PlanState, slot: int, previous: int) -> int:
 
 @kernel
 def schedule_drone(data: ProblemData, state: PlanState, workspace: Workspace, slot: int) -> None:
-    """Schedule each flight as early as possible, update the cost, and mark the riders whose orders' times changed."""
+    """Schedule each flight as early as its slot allows, update the cost, and mark the riders whose times changed."""
     constants, visits, drone = data.constants, state.visits, state.drones[slot]
     state.totals[0].violations -= drone.violator != NONE
     drone.cost = constants.drone_cost * (drone.size > 0 and not drone.in_service)
@@ -108,10 +118,17 @@ def schedule_drone(data: ProblemData, state: PlanState, workspace: Workspace, sl
             flight.depart = max(flight.depart, data.orders[order].ready)
             flight.kg += data.orders[order].kg
             order = visits[order].next_aboard
-        clock, load, here, order = flight.depart, flight.kg, drone.hub, flight.first
+        if constants.is_separated:
+            _keep_slot(state, flight)
+        clock, load, here, order, visit = flight.depart, flight.kg, drone.hub, flight.first, 0
         while True:
             there = drone.hub if order == NONE else visits[order].site
             leg = data.air[here, there]
+            if flight.has_slot and flight.pads:
+                start = data.airways.pads[here, pad_at(flight.pads, visit)]
+                end = data.airways.pads[there, pad_at(flight.pads, visit + 1)]
+                clock += start.extra_min + end.extra_min
+                flight.wh += (constants.empty_kg + load) * (start.extra_wh_per_kg + end.extra_wh_per_kg)
             clock += leg.minutes
             drone.cost += leg.cost
             flight.wh += (constants.empty_kg + load) * leg.wh_per_kg
@@ -119,7 +136,7 @@ def schedule_drone(data: ProblemData, state: PlanState, workspace: Workspace, sl
                 break
             stop = visits[order]
             order = _unload(data, state, order, clock)
-            load, here = load - stop.stop_kg, there
+            load, here, visit = load - stop.stop_kg, there, visit + 1
         free = flight.free_at = clock + constants.turnaround_min
         drone.auxiliary_cost += workspace.params.air_cost_per_min * (free - flight.depart)
         too_many = drone.size + drone.flights_done > constants.drone_flights
@@ -133,6 +150,21 @@ def schedule_drone(data: ProblemData, state: PlanState, workspace: Workspace, sl
         number = flight.next
     drone.dirty, drone.stale = False, True
     state.totals[0].violations += drone.violator != NONE
+
+
+@inlined
+def _keep_slot(state: PlanState, flight: Any) -> None:
+    """Let a flight leave in its slot, unless its stops have changed or it is now ready later or earlier."""
+    flight.earliest, flight.stops, here, order = flight.depart, 1, NONE, flight.first
+    while order != NONE:
+        if state.visits[order].site != here:
+            here = state.visits[order].site
+            flight.stops = (flight.stops * 1_000_003 + here + 1) | 1 << 62
+        order = state.visits[order].next_aboard
+    flight.has_slot = flight.stops == flight.slot_stops and flight.slot_earliest <= flight.earliest <= flight.slot_time
+    flight.hold = flight.slot_time - flight.earliest if flight.has_slot else 0.0
+    if flight.has_slot:
+        flight.depart = flight.slot_time
 
 
 @inlined

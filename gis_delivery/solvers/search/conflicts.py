@@ -1,0 +1,144 @@
+"""For two pieces of track, the differences of start time at which the drones on them would lose separation.
+
+For two straight segments, the pairs of positions that are too near form a convex set: a square, cut by a band for the
+vertical distance and by an ellipse for the horizontal one. The difference of times is linear on that set, so its
+extremes lie on the set's straight edges or where the ellipse has the right tangent, and are found exactly.
+"""
+
+import math
+from typing import Any
+
+from gis_delivery._util.jit import entry, inlined, kernel
+from gis_delivery.solvers.search.arrays import INFINITE, MAX_INTERVALS, Airways
+
+ROUNDING = 1e-9
+
+
+@inlined
+def cached_conflict(airways: Airways, cache: Any, first: int, second: int) -> Any:
+    """Return the record of two pieces' forbidden intervals. The cache keeps one pair in each row."""
+    key = first * len(airways.pieces) + second + 1
+    found = cache[(key * 0x9E3779B1 >> 7) & (len(cache) - 1)]
+    if found.key != key:
+        found.key = key
+        _find_intervals(airways, first, second, found)
+    return found
+
+
+@entry
+def forbidden_offsets(airways: Airways, first: int, second: int, cache: Any) -> None:
+    """Write into `cache[0]` by how much later than piece `first` piece `second` must not start."""
+    _find_intervals(airways, first, second, cache[0])
+
+
+@inlined
+def boxes_are_near(airways: Airways, one: Any, other: Any) -> bool:
+    """Whether the bounding boxes of two pieces come within the separation of each other."""
+    sideways, upwards = airways.horizontal_m, airways.vertical_m
+    return (
+        one.bottom < other.top + upwards
+        and other.bottom < one.top + upwards
+        and one.west < other.east + sideways
+        and other.west < one.east + sideways
+        and one.south < other.north + sideways
+        and other.south < one.north + sideways
+    )
+
+
+@kernel
+def _find_intervals(airways: Airways, first: int, second: int, found: Any) -> None:
+    one, other, points = airways.pieces[first], airways.pieces[second], airways.points
+    sideways, upwards = airways.horizontal_m, airways.vertical_m
+    found.count = 0
+    for i in range(one.first, one.last):
+        a, b = points[i], points[i + 1]
+        west, east = min(a.x, b.x) - sideways, max(a.x, b.x) + sideways
+        south, north = min(a.y, b.y) - sideways, max(a.y, b.y) + sideways
+        if west > other.east or east < other.west or south > other.north or north < other.south:
+            continue
+        bottom, top = min(a.z, b.z) - upwards, max(a.z, b.z) + upwards
+        for j in range(other.first, other.last):
+            c, d = points[j], points[j + 1]
+            if min(c.x, d.x) > east or max(c.x, d.x) < west or min(c.y, d.y) > north or max(c.y, d.y) < south:
+                continue
+            if min(c.z, d.z) < top and max(c.z, d.z) > bottom:
+                low, high = _segment_offsets(a, b, c, d, sideways, upwards)
+                if low <= high:
+                    _add_interval(found, low, high)
+
+
+@kernel
+def _segment_offsets(a: Any, b: Any, c: Any, d: Any, sideways: float, upwards: float) -> tuple[float, float]:
+    """Return the least and greatest time on a-b minus time on c-d at which two drones are too near, or an empty span.
+
+    A drone is at the share s of the first segment, and the other at the share u of the second.
+    """
+    low, high = INFINITE, -INFINITE
+    ax, ay, az, at = b.x - a.x, b.y - a.y, b.z - a.z, b.minute - a.minute
+    cx, cy, cz, ct = d.x - c.x, d.y - c.y, d.z - c.z, d.minute - c.minute
+    x, y, z, time = a.x - c.x, a.y - c.y, a.z - c.z, a.minute - c.minute
+    slope = az * az + cz * cz
+    for edge in range(6 if slope > ROUNDING else 4):
+        if edge < 2:
+            s, u, ds, du = float(edge), 0.0, 0.0, 1.0
+        elif edge < 4:
+            s, u, ds, du = 0.0, float(edge - 2), 1.0, 0.0
+        else:
+            rise = ((upwards if edge == 4 else -upwards) - z) / slope
+            s, u, ds, du = az * rise, -cz * rise, cz / math.sqrt(slope), az / math.sqrt(slope)
+        start, end = _within(-INFINITE, INFINITE, s - 0.5, ds, 0.5)
+        start, end = _within(start, end, u - 0.5, du, 0.5)
+        start, end = _within(start, end, z + s * az - u * cz, ds * az - du * cz, upwards)
+        px, py, dx, dy = x + s * ax - u * cx, y + s * ay - u * cy, ds * ax - du * cx, ds * ay - du * cy
+        speed = math.hypot(dx, dy)
+        # Along the line of relative motion, and across it.
+        along, across = (
+            ((px * dx + py * dy) / speed, (px * dy - py * dx) / speed)
+            if speed > ROUNDING
+            else (0.0, math.hypot(px, py))
+        )
+        if abs(across) >= sideways:
+            continue
+        start, end = _within(start, end, along, speed, math.sqrt(sideways**2 - across**2))
+        if start <= end:
+            for step in (start, end):
+                offset = time + (s + step * ds) * at - (u + step * du) * ct
+                low, high = min(low, offset), max(high, offset)
+    determinant = ay * cx - ax * cy
+    if abs(determinant) > ROUNDING:
+        gx, gy = ay * ct - cy * at, cx * at - ax * ct
+        scale = sideways / max(math.hypot(gx, gy), ROUNDING)
+        for side in (-scale, scale):
+            px, py = side * gx - x, side * gy - y
+            s, u = (cx * py - cy * px) / determinant, (ax * py - ay * px) / determinant
+            if 0 <= s <= 1 and 0 <= u <= 1 and abs(z + s * az - u * cz) <= upwards:
+                low, high = min(low, time + s * at - u * ct), max(high, time + s * at - u * ct)
+    return low, high
+
+
+@inlined
+def _within(start: float, end: float, value: float, rate: float, limit: float) -> tuple[float, float]:
+    """Narrow the span from `start` to `end` to where `value + rate * step` lies within `limit` of zero."""
+    limit += 1e-7
+    if abs(rate) <= ROUNDING:
+        return (start, end) if abs(value) <= limit else (INFINITE, -INFINITE)
+    one, other = (-limit - value) / rate, (limit - value) / rate
+    return max(start, min(one, other)), min(end, max(one, other))
+
+
+@kernel
+def _add_interval(found: Any, low: float, high: float) -> None:
+    """Merge an interval with those that it touches or, if there is no room for another, with the nearest."""
+    while True:
+        nearest, least_gap = 0, INFINITE
+        for number in range(found.count):
+            gap = max(found.low[number] - high, low - found.high[number])
+            if gap < least_gap:
+                nearest, least_gap = number, gap
+        if least_gap > 1e-6 and found.count < MAX_INTERVALS:
+            found.low[found.count], found.high[found.count] = low, high
+            found.count += 1
+            return
+        low, high = min(low, found.low[nearest]), max(high, found.high[nearest])
+        found.count -= 1
+        found.low[nearest], found.high[nearest] = found.low[found.count], found.high[found.count]

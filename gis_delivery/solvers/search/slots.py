@@ -1,0 +1,185 @@
+"""Strategic deconfliction: each flight gets a departure slot and pads with which it keeps its distance from all others.
+
+This is prioritised planning. A flight that has a slot keeps it, and a new or changed flight is held at its hub for as
+long as it needs, on the first pad that is free at each site. The search calls this only for a plan that it would
+otherwise accept, and then evaluates that plan again, so every hold is paid for in the objective.
+
+A flight reserves pieces of track: the climb from a pad, the cruise, the descent to a pad, and the pad itself from the
+start of the descent to the end of the next climb.
+"""
+
+from typing import Any
+
+from gis_delivery._util.jit import inlined, kernel
+from gis_delivery.solvers.search.arrays import INFINITE, NONE, PlanState, ProblemData, Workspace
+from gis_delivery.solvers.search.conflicts import boxes_are_near, cached_conflict
+from gis_delivery.solvers.search.drones import PAD_BITS, PADS_PER_FLIGHT, pad_at, schedule_drone
+from gis_delivery.solvers.search.rng import random_index
+
+GAP_MIN = 0.002
+"""Added to both ends of every forbidden interval, so that rounded times cannot lose the separation."""
+LANDED = -2
+"""In place of a flight's next stop, once it is back at its hub."""
+LOOK_AHEAD_MIN = 2.0
+"""Other flights' reservations are listed for holds up to this long, and then listed again."""
+
+
+@kernel
+def assign_slots(data: ProblemData, state: PlanState, workspace: Workspace) -> None:
+    """Give a slot to every flight that has none. One held flight is tried again, as its reason may have gone."""
+    totals = state.totals[0]
+    retried = random_index(workspace, totals.flight_slots) if workspace.params.steps > 0 else NONE
+    for number in range(totals.flight_slots):
+        flight = state.flights[number]
+        if not flight.size or not flight.has_slot or (number == retried and (flight.hold > 0 or flight.pads)):
+            flight.has_slot, flight.slot_stops = False, 0
+    first = random_index(workspace, totals.drone_slots) if workspace.params.steps > 0 else 0
+    for step in range(totals.drone_slots):
+        slot = (first + step) % totals.drone_slots
+        number = state.drones[slot].first
+        while number != NONE:
+            if not state.flights[number].has_slot:
+                _find_slot(data, state, workspace, number)
+                schedule_drone(data, state, workspace, slot)
+            number = state.flights[number].next
+
+
+@kernel
+def _find_slot(data: ProblemData, state: PlanState, workspace: Workspace, number: int) -> None:
+    """Find the earliest departure at which a flight is clear. One of a warm start tries its old slot first."""
+    flight = state.flights[number]
+    if not flight.is_warm:
+        flight.slot_time, flight.pads = -INFINITE, 0
+    depart, listed_until, others = max(flight.earliest, flight.slot_time), -INFINITE, 0
+    # A flight with a missing leg violates a hard constraint, and needs no slot.
+    while flight.free_at < INFINITE:
+        if depart > listed_until:
+            listed_until = depart + LOOK_AHEAD_MIN
+            end = listed_until + flight.free_at - flight.depart + data.airways.most_extra_min * 2 * (flight.size + 1)
+            others = _list_reservations(data, state, workspace, flight.drone, depart, end)
+        hold = _reserve(data, state, workspace, number, depart, others, others)[0]
+        if hold == 0:
+            break
+        depart += hold
+    flight.slot_time, flight.slot_earliest, flight.slot_stops = depart, flight.earliest, flight.stops
+    flight.is_warm = False
+
+
+@kernel
+def _list_reservations(
+    data: ProblemData, state: PlanState, workspace: Workspace, drone: int, start: float, end: float
+) -> int:
+    """List in `workspace.reservations` what other drones have reserved from `start` to `end`, and return its size."""
+    count = 0
+    for fixed in data.airways.fixed:
+        if fixed.start <= end and fixed.end >= start - GAP_MIN:
+            workspace.reservations[count] = fixed
+            count += 1
+    for number in range(state.totals[0].flight_slots):
+        flight = state.flights[number]
+        if flight.has_slot and flight.drone != drone and flight.depart <= end and flight.free_at >= start - GAP_MIN:
+            count = _reserve(data, state, workspace, number, flight.depart, count, 0)[1]
+    return count
+
+
+@kernel
+def _reserve(
+    data: ProblemData, state: PlanState, workspace: Workspace, number: int, depart: float, count: int, others: int
+) -> tuple[float, int]:
+    """Append a flight's pieces to the `count` reservations, choosing pads that are clear of the first `others`.
+
+    Return 0 and the new count or, if some piece is not clear, the least further hold that could help.
+    """
+    airways, flight, reservations = data.airways, state.flights[number], workspace.reservations
+    hub = state.drones[flight.drone].hub
+    before, here, stop, visit = NONE, hub, flight.first, 0
+    descend = arrive = depart
+    while True:
+        there = NONE if stop == LANDED else hub if stop == NONE else state.visits[stop].site
+        level_in = NONE if before == NONE else airways.legs[before, here].level
+        level_out = NONE if there == NONE else airways.legs[here, there].level
+        pad_count = airways.pad_counts[here] if visit < PADS_PER_FLIGHT else 1
+        least, pad, size = INFINITE, pad_at(flight.pads, visit) % pad_count, count
+        for _ in range(pad_count):
+            size = _reserve_pad(airways, reservations, count, here, pad, level_in, level_out, descend, arrive)
+            if size != NONE:
+                least = min(least, _hold(airways, workspace, count, size, others))
+                if least == 0:
+                    break
+            pad = (pad + 1) % pad_count
+        if least > 0:
+            return least, count
+        if visit < PADS_PER_FLIGHT:
+            flight.pads += (pad - pad_at(flight.pads, visit)) << PAD_BITS * visit
+        if there == NONE:
+            return 0.0, size
+        extra_min = airways.pads[here, pad].extra_min
+        leave = arrive + (extra_min if before != NONE else 0.0)
+        cruise = _write(airways, reservations[size], airways.legs[here, there].piece, reservations[size - 1].end)
+        hold = _hold(airways, workspace, size, size + 1, others)
+        if hold > 0:
+            return hold, count
+        descend, arrive = cruise, leave + extra_min + data.air[here, there].minutes
+        before, here, count, visit = here, there, size + 1, visit + 1
+        stop = LANDED if stop == NONE else state.visits[stop].next_stop
+
+
+@inlined
+def _reserve_pad(
+    airways: Any,
+    reservations: Any,
+    count: int,
+    site: int,
+    pad: int,
+    level_in: int,
+    level_out: int,
+    descend: float,
+    arrive: float,
+) -> int:
+    """Append the pieces of one visit to a pad, the climb last. Return the new count, or NONE if a level is closed."""
+    record, end = airways.pads[site, pad], arrive
+    size = count + 1
+    if level_in != NONE:
+        if airways.climbs[site, pad, level_in] == NONE:
+            return NONE
+        # The piece after a climb is the same track backwards.
+        _write(airways, reservations[size], airways.climbs[site, pad, level_in] + 1, descend)
+        size, end = size + 1, arrive + record.extra_min
+    if level_out != NONE:
+        if airways.climbs[site, pad, level_out] == NONE:
+            return NONE
+        end = _write(airways, reservations[size], airways.climbs[site, pad, level_out], end)
+        size += 1
+    ground = reservations[count]
+    ground.piece, ground.start, ground.end = record.piece, descend, end
+    return size
+
+
+@inlined
+def _write(airways: Any, reservation: Any, piece: int, start: float) -> float:
+    reservation.piece, reservation.start, reservation.end = piece, start, start + airways.pieces[piece].minutes
+    return reservation.end
+
+
+@kernel
+def _hold(airways: Any, workspace: Workspace, first: int, end: int, others: int) -> float:
+    """Return by how much the reservations from `first` to `end` must move to pass those that are now in their way."""
+    hold, reservations = 0.0, workspace.reservations
+    for number in range(first, end):
+        mine = reservations[number]
+        piece = airways.pieces[mine.piece]
+        for theirs in reservations[:others]:
+            if theirs.start >= mine.end + GAP_MIN or mine.start >= theirs.end + GAP_MIN:
+                continue
+            other = airways.pieces[theirs.piece]
+            if not boxes_are_near(airways, piece, other):
+                continue
+            found = cached_conflict(airways, workspace.conflict_cache, theirs.piece, mine.piece)
+            # A pad is a piece that takes no time, and its reservation lasts for as long as the drone needs it.
+            their_stay, my_stay = theirs.end - theirs.start - other.minutes, mine.end - mine.start - piece.minutes
+            offset = mine.start - theirs.start
+            for interval in range(found.count):
+                last = found.high[interval] + their_stay + GAP_MIN
+                if found.low[interval] - my_stay - GAP_MIN < offset < last:
+                    hold = max(hold, last - offset + 1e-6)
+    return hold
