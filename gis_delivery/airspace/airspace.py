@@ -19,6 +19,7 @@ from gis_delivery.airspace.profiles import PadClimb, pad_climb
 from gis_delivery.airspace.zones import building_sources, place_sources, user_sources, zone_table
 from gis_delivery.city.heights.resolve import UNSURE, settle_heights
 from gis_delivery.city.shapes import repaired
+from gis_delivery.city.terrain import Terrain
 from gis_delivery.settings.airspace import USUAL_CEILING_M, AirspaceSettings
 from gis_delivery.settings.drone import DroneSettings
 
@@ -35,9 +36,10 @@ class Airspace:
         settings: AirspaceSettings,
         warnings: list[PlanWarning],
         cache: ArrayCache,
+        terrain: Terrain | None,
     ) -> None:
         self.boundary, self.zones, self.buildings = boundary, zones, buildings
-        self.settings, self.warnings = settings, warnings
+        self.settings, self.warnings, self.terrain = settings, warnings, terrain
         self._free_spaces = {level: FreeSpace(boundary, zones, sources, level, cache) for level in settings.levels_m}
         self._lowest = self._free_spaces[settings.levels_m[0]]
 
@@ -123,6 +125,7 @@ def build_airspace(
     *,
     zones: GeoDataFrame | None = None,
     supplied: GeoDataFrame | None = None,
+    terrain: Terrain | None = None,
     cache: ArrayCache = NO_CACHE,
 ) -> Airspace:
     """Build no-fly zones from tall `buildings`, restricted `places` and the user's `zones`.
@@ -147,7 +150,7 @@ def build_airspace(
             "air. Set ceiling_m to the height that you are permitted."
         )
         warnings.append(PlanWarning("cruise-above-usual-ceiling", text, "safety"))
-    return Airspace(boundary, table, shapes, buildings, settings, warnings, cache)
+    return Airspace(boundary, table, shapes, buildings, settings, warnings, cache, terrain)
 
 
 def _points(xy: ArrayLike) -> NDArray[np.float64]:

@@ -9,6 +9,7 @@ from shapely import MultiPolygon, Polygon
 
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.city.network import StreetNetwork
+from gis_delivery.city.terrain import Terrain
 
 OSM_CREDIT = "© OpenStreetMap contributors, ODbL"
 
@@ -30,6 +31,8 @@ class City:
     source: str
     source_date: str | None
     warnings: tuple[PlanWarning, ...]
+    terrain: Terrain | None = None
+    """None if the ground is taken as flat. It has a file of its own, and is not in the city's."""
 
     @cached_property
     def footprints(self) -> GeoDataFrame:

@@ -1,4 +1,4 @@
-"""Readers of users' files: orders, sites, no-fly zones, buildings and areas.
+"""Readers of users' files: orders, sites, no-fly zones, buildings, areas and terrain.
 
 Start at `read_orders`, `read_sites`, `read_zones`, `read_buildings` or `read_area`. All return WGS84, use no network,
 and raise InputError for what they cannot read. `table_files` opens tables and `formats` opens vector files. Both record
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from gis_delivery.inputs.polygons import read_area as read_area
     from gis_delivery.inputs.sites import SiteTable as SiteTable
     from gis_delivery.inputs.sites import read_sites as read_sites
+    from gis_delivery.inputs.terrain import read_terrain as read_terrain
     from gis_delivery.inputs.times import parse_time as parse_time
     from gis_delivery.inputs.zones import ZoneTable as ZoneTable
     from gis_delivery.inputs.zones import read_zones as read_zones
@@ -33,6 +34,7 @@ _MODULES = {
     "read_buildings": "buildings",
     "read_orders": "orders",
     "read_sites": "sites",
+    "read_terrain": "terrain",
     "read_zones": "zones",
     "to_wgs84": "crs",
 }

@@ -1,7 +1,7 @@
 """The one reader of a run's folder, whichever release wrote it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,6 +15,7 @@ from gis_delivery._util.errors import CheckError, InputError
 from gis_delivery._util.files import read_json
 from gis_delivery.city import City
 from gis_delivery.city.cache import read_city
+from gis_delivery.city.terrain import read_saved_terrain
 from gis_delivery.model.check import check_plan
 from gis_delivery.model.figures import Figures
 from gis_delivery.model.plan import Plan
@@ -23,7 +24,7 @@ from gis_delivery.model.records import require_version
 from gis_delivery.runs import migration
 from gis_delivery.runs.folder import SUMMARY, finish_publishing
 from gis_delivery.runs.geojson import read_geojson
-from gis_delivery.runs.saving import CHANGES, CITY, PLAN, PROBLEM
+from gis_delivery.runs.saving import CHANGES, CITY, PLAN, PROBLEM, TERRAIN
 from gis_delivery.runs.summary import SUMMARY_VERSION
 from gis_delivery.scenario.clock import Clock
 from gis_delivery.scenario.sites import with_extras
@@ -113,6 +114,8 @@ class SavedRun:
             return None
         if (city := read_city(self.folder / CITY, self.name)) is None:
             raise InputError(f"{self.folder / CITY} is missing or damaged. Restore the file, or build again.")
+        if TERRAIN in self._summary.files:
+            return replace(city, terrain=read_saved_terrain(self.folder / TERRAIN, city.crs))
         return city
 
     def layer(self, name: str, required: tuple[str, ...] = ()) -> GeoDataFrame:

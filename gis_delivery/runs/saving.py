@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gis_delivery._util.files import write_json
 from gis_delivery.city.cache import write_city
+from gis_delivery.city.terrain import write_terrain
 from gis_delivery.runs.folder import SUMMARY
 from gis_delivery.runs.geojson import write_geojson
 from gis_delivery.runs.layers import Layers
@@ -14,6 +15,7 @@ from gis_delivery.runs.run import Run
 from gis_delivery.settings.root import Settings
 
 PROBLEM, PLAN, CHANGES = "problem.json.gz", "plan.json", "changes.json"
+TERRAIN = "terrain.tif"
 INPUTS = Path("inputs")
 CITY = INPUTS / "city.npz"
 LAYERS = tuple(field.name for field in fields(Layers))
@@ -31,6 +33,8 @@ def write_run(run: Run, folder: Path) -> dict[Path, Path]:
         write_json(folder / CHANGES, run.change_log)
     if city := run.scenario.study_area.city:
         write_city(folder / CITY, city, compress=True)
+    if terrain := run.scenario.study_area.airspace.terrain:
+        write_terrain(folder / TERRAIN, terrain)
     copies = {}
     for number, path in enumerate(study_area_files(run.scenario.settings), 1):
         # A file keeps its name, since zones with no id are named after it.

@@ -23,6 +23,7 @@ from gis_delivery.scenario.clock import Period
 from gis_delivery.scenario.coverage import bounds_of
 from gis_delivery.scenario.osm_description import city_cartography, describe_city
 from gis_delivery.scenario.study_area import StudyArea
+from gis_delivery.scenario.terrain_source import with_terrain
 from gis_delivery.scenario.user_inputs import read_user_inputs
 from gis_delivery.settings.root import Settings
 
@@ -35,7 +36,7 @@ class OsmSource:
     ) -> None:
         self.settings, self.progress = settings, progress
         with progress.stage("map"):
-            self.city = city or _load_map(name, settings, progress, osmnx_data)
+            self.city = city or with_terrain(_load_map(name, settings, progress, osmnx_data), settings, progress)
             self.router = _street_router(self.city, settings)
 
     def study_area(self, period: Period | None) -> StudyArea:
@@ -71,7 +72,7 @@ def _street_router(city: City, settings: Settings) -> Router:
 
 def _build_study_area(city: City, router: Router, settings: Settings, period: Period | None) -> StudyArea:
     """Build the airspace over `city`. Temporary zones that are not active in `period` are left out."""
-    warnings, zones, supplied = list(city.warnings), [], None
+    warnings, zones, supplied = [*city.warnings, *(city.terrain.warnings if city.terrain else ())], [], None
     for path in settings.airspace.zones:
         table = inputs.read_zones(Path(path), when=period, near=bounds_of(city), settings=settings.inputs)
         zones.append(_clip_and_project(table.zones, city))
@@ -89,7 +90,14 @@ def _build_study_area(city: City, router: Router, settings: Settings, period: Pe
     user_zones = pd.concat(zones, ignore_index=True) if zones else None
     cache = ArrayCache(cache_folder(settings.area))
     airspace = build_airspace(
-        city.boundary, city.buildings, city.places, settings.airspace, zones=user_zones, supplied=supplied, cache=cache
+        city.boundary,
+        city.buildings,
+        city.places,
+        settings.airspace,
+        zones=user_zones,
+        supplied=supplied,
+        terrain=city.terrain,
+        cache=cache,
     )
     streets = city.streets
     return StudyArea(

@@ -38,7 +38,14 @@ _MAP_SETTINGS = (
     *(key for key in KEYS if key.startswith(("area.", "streets.", "inputs."))),
     *("demand.orders", "demand.reach_km"),
     *("sites.hubs", "sites.stations", "sites.venues", "sites.max_move_m", "sites.merchant_radius_m"),
-    *("airspace.zones", "airspace.buildings", "airspace.rules", "airspace.restricted", "airspace.unknown_heights"),
+    *(
+        "airspace.terrain",
+        "airspace.zones",
+        "airspace.buildings",
+        "airspace.rules",
+        "airspace.restricted",
+        "airspace.unknown_heights",
+    ),
 )
 
 

@@ -46,7 +46,7 @@ class TagRule(Section):
 
 
 class AirspaceSettings(Section):
-    """Where drones may fly. Heights are above ground; terrain is not modelled."""
+    """Where drones may fly. Heights are above ground."""
 
     cruise_m: tuple[PositiveFloat, ...] = Field(default=(120.0,), min_length=1, max_length=12)
     """Cruise altitude, or several such as [60, 90, 120], of which each leg takes the quickest."""
@@ -74,6 +74,8 @@ class AirspaceSettings(Section):
     """Files of official or your own no-fly zones."""
     buildings: Path | None = None
     """File of your own footprints and heights, laid over OpenStreetMap's."""
+    terrain: tuple[Annotated[Literal["download", "flat"] | Path, Field(union_mode="left_to_right")], ...] = ()
+    """Elevation rasters (GeoTIFF or SRTM .hgt), "download" or "flat"; if unset, downloaded when the map is."""
 
     @property
     def levels_m(self) -> tuple[float, ...]:
@@ -102,6 +104,13 @@ class AirspaceSettings(Section):
     @classmethod
     def _rising(cls, levels: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(sorted(set(levels)))
+
+    @field_validator("terrain")
+    @classmethod
+    def _flat_alone(cls, terrain: tuple[str | Path, ...]) -> tuple[str | Path, ...]:
+        if "flat" in terrain and len(terrain) > 1:
+            raise ValueError('"flat" means no terrain, so give either that or the others')
+        return terrain
 
     @model_validator(mode="after")
     def _under_ceiling(self) -> Self:

@@ -28,6 +28,7 @@ FLAGS = {
     "stations": "sites.stations",
     "zones": "airspace.zones",
     "buildings": "airspace.buildings",
+    "terrain": "airspace.terrain",
     "avoidance": "airspace.avoidance",
     "input_crs": "inputs.crs",
     "solver": "solver.name",
@@ -54,7 +55,7 @@ _ALTERNATIVES = (
     ("solver.iterations", "solver.time_limit_s"),
     ("area.bbox", "area.boundary", "area.district", "area.place"),
 )
-_LISTS = ("area.overpass_urls", "airspace.zones", "solver.open_stations", "solver.closed_stations")
+_LISTS = ("area.overpass_urls", "airspace.zones", "airspace.terrain", "solver.open_stations", "solver.closed_stations")
 _SECTIONS: dict[str, Any] = {
     name: field.annotation for name, field in Settings.model_fields.items() if isinstance(field.default, Section)
 }

@@ -1,0 +1,105 @@
+"""The ground of a study area as a grid of heights above sea level, and its GeoTIFF in a run's folder."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pyproj import CRS
+
+from gis_delivery._util.errors import InputError
+from gis_delivery._util.warning import PlanWarning
+
+Heights = NDArray[np.float32]
+BANDS = ("ground", "lowest", "highest")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Square cells in rows from north to south. A value belongs to the centre of its cell."""
+
+    west: float
+    north: float
+    cell_m: float
+    shape: tuple[int, int]
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """The outer edges: west, south, east, north."""
+        rows, columns = self.shape
+        return self.west, self.north - rows * self.cell_m, self.west + columns * self.cell_m, self.north
+
+    @property
+    def transform(self) -> Any:
+        """The affine transform from column and row to x and y, as rasterio takes it."""
+        from rasterio import Affine
+
+        return Affine(self.cell_m, 0, self.west, 0, -self.cell_m, self.north)
+
+    def indices(self, xy: ArrayLike) -> NDArray[np.float64]:
+        """Return the fractional rows and the fractional columns of points. They are whole at the centres of cells."""
+        x, y = np.asarray(xy, np.float64).reshape(-1, 2).T
+        return np.array([self.north - y, x - self.west]) / self.cell_m - 0.5
+
+    def sample(self, values: NDArray, xy: ArrayLike) -> NDArray[np.float64]:
+        """Interpolate `values` bilinearly at points. Beyond the grid, its edge continues."""
+        from scipy.ndimage import map_coordinates
+
+        return map_coordinates(values, self.indices(xy), np.float64, order=1, mode="nearest")
+
+
+@dataclass(frozen=True, eq=False)
+class Terrain:
+    """Three surfaces in metres above sea level, on one grid in the study area's CRS. Each is read bilinearly."""
+
+    crs: CRS
+    grid: Grid
+    ground: Heights
+    """The rasters with their pits and voids filled. Pads stand on it, and heights above ground refer to it."""
+    lowest: Heights
+    """Never above `ground`. The ceiling is measured from it."""
+    highest: Heights
+    """Never below `ground`, nor below the rasters. Margins are kept from it. It is NaN where the ground is unknown."""
+    source: str
+    """The names of the files, or of the downloaded data with its credit."""
+    warnings: tuple[PlanWarning, ...] = ()
+
+    @property
+    def known(self) -> NDArray[np.bool_]:
+        """Which cells have a height. In the others `ground` only continues the nearest height, and no drone flies."""
+        return np.isfinite(self.highest)
+
+    def heights(self, xy: ArrayLike) -> NDArray[np.float64]:
+        """Return the height of the ground above sea level at each point."""
+        return self.grid.sample(self.ground, xy)
+
+
+def write_terrain(path: Path, terrain: Terrain) -> None:
+    """Save the three surfaces as the bands of a GeoTIFF."""
+    import rasterio
+
+    rows, columns = terrain.grid.shape
+    layout = {"height": rows, "width": columns, "count": len(BANDS), "dtype": "float32", "nodata": np.nan}
+    packing = {"compress": "deflate", "interleave": "band", "tiled": True}
+    with rasterio.MemoryFile() as memory:
+        with memory.open("GTiff", crs=terrain.crs, transform=terrain.grid.transform, **layout, **packing) as file:
+            file.write(np.array([getattr(terrain, band) for band in BANDS]))
+            file.descriptions, file.units = BANDS, ("m",) * len(BANDS)
+            file.update_tags(source=terrain.source, warnings=json.dumps([w.as_dict() for w in terrain.warnings]))
+        path.write_bytes(memory.read())
+
+
+def read_saved_terrain(path: Path, crs: CRS) -> Terrain:
+    """Return the terrain that `write_terrain` saved for a study area in `crs`."""
+    import rasterio
+
+    try:
+        with rasterio.open(path, driver="GTiff") as file:
+            grid, tags = Grid(file.bounds.left, file.bounds.top, file.res[0], file.shape), file.tags()
+            ground, lowest, highest = file.read()
+        warnings = tuple(PlanWarning(**warning) for warning in json.loads(tags["warnings"]))
+        return Terrain(crs, grid, ground, lowest, highest, tags["source"], warnings)
+    except (OSError, KeyError, TypeError, ValueError):
+        raise InputError(f"{path} is missing or damaged. Restore the file, or build again.") from None
