@@ -99,7 +99,12 @@ def test_ctrl_c_gives_the_best_plan_so_far(problem):
             if fraction > 0:
                 os.kill(os.getpid(), signal.SIGINT)
 
-    solution = solve(problem, iterations=10**6, progress=Impatient())
+    # A shell starts a background job with this signal ignored, and the search would then never stop.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        solution = solve(problem, iterations=10**6, progress=Impatient())
+    finally:
+        signal.signal(signal.SIGINT, previous)
     assert solution.interrupted
     assert solution.figures.unserved == 0
     assert "interrupted" in solution.warnings[0]
