@@ -1,17 +1,16 @@
 """The stages of a run, in order."""
 
-from gis_delivery._util.errors import CheckError
 from gis_delivery._util.progress import Progress
 from gis_delivery.city.osmnx_data import NO_OSMNX_DATA, OsmnxData
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.timeline import unfold
+from gis_delivery.runs.flight_files import require_clear
 from gis_delivery.runs.layers import draw_layers
 from gis_delivery.runs.run import Run
 from gis_delivery.scenario.diagnosis import why_no_drones
 from gis_delivery.scenario.sources import map_source
 from gis_delivery.settings.root import Settings
 from gis_delivery.solvers import solve
-from gis_delivery.validation.routes import route_faults
 
 
 def plan_city(
@@ -25,8 +24,7 @@ def plan_city(
     with progress.stage("check"):
         timeline = unfold(problem, solution.plan)
         layers = draw_layers(scenario, solution.plan, timeline)
-        if broken := route_faults(problem, timeline, vars(layers)):
-            raise CheckError(broken)
+        require_clear(scenario, timeline, layers)
     warnings = (*scenario.warnings, *solution.warnings, *why_no_drones(scenario, solution.figures))
     return Run(
         **vars(layers), solution=solution, warnings=warnings, scenario=scenario, timeline=timeline, progress=progress

@@ -84,7 +84,7 @@ def check(source: Problem | File, plan: Plan | File | None = None) -> Figures:
         raise InputError("A problem is checked together with a plan. Give one.")
     from gis_delivery.runs.saved_run import SavedRun
 
-    return SavedRun.read(Path(source)).check()[0]
+    return SavedRun.read(Path(source)).check().figures
 
 
 def _problem(problem: Problem | File) -> Problem:

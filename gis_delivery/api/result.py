@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 class Result(Run):
     """A checked plan and its layers, which are GeoDataFrames in WGS84.
 
-    `scenario`, `timeline`, `drone_legs`, `rider_legs`, `progress` and `change_log` serve the writers of files, and are
-    not part of the stable API.
+    `scenario`, `timeline`, `drone_legs`, `rider_legs`, `progress`, `change_log` and `crossings` serve the writers of
+    files, and are not part of the stable API.
     """
 
     @classmethod

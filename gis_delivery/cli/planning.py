@@ -76,21 +76,23 @@ def check(
     source: Annotated[Path, Argument(metavar="DIR", help="A folder that `build` wrote, or a problem file.")],
     plan: Annotated[Path | None, Argument(metavar="[PLAN]", help="The plan, after a problem file.")] = None,
 ) -> None:
-    """Check saved files again: the model's rules, and each flight against the zones."""
+    """Check saved files again: the model's rules, and each flight against other drones, ground, roofs and zones."""
     if plan:
-        show_figures(api.check(source, plan))
-        print("The plan keeps every rule.")
+        from gis_delivery.inputs.benchmark_formats import read_problem
+        from gis_delivery.validation.statement import problem_statement
+
+        show_figures(api.check(problem := read_problem(source), plan))
+        print(problem_statement(problem))
         return
     from gis_delivery.runs.saved_run import SavedRun
 
-    figures, crossings = SavedRun.read(source).check()
+    figures, crossings, statement = SavedRun.read(source).check()
     show_figures(figures)
     if crossings:
         show_warnings(
             [f"These flights left before the zone was declared:\n{bullet_list([text for _, text in crossings])}"]
         )
-    since = " that were declared before it left" if crossings else ""
-    print(f"The plan keeps every rule, and every flight is clear of the zones{since}.")
+    print(statement)
 
 
 @app.command()

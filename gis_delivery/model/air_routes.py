@@ -53,6 +53,14 @@ def leg_energy_wh(problem: Problem, route: AirRoute, load_kg: float, *, in_desig
     return (drone.empty_kg + load_kg) * (cruise + route.climb_wh_per_kg)
 
 
+def joined_track(climb_out: str, cruise: str, climb_in: str) -> str:
+    """Return the track of a leg: one climb, the cruise, and another climb backwards."""
+    points = points_of(climb_out)
+    for part in (points_of(cruise), reversed_track(points_of(climb_in))):
+        points = np.vstack([points, part[1:] + np.array([0, 0, 0, points[-1, 3]])])
+    return track_text(points)
+
+
 def _air_route(problem: Problem, source: str, target: str, source_pad: int, target_pad: int) -> AirRoute:
     drone, pair = problem.drone, (problem.site_index[source], problem.site_index[target])
     matrices = (problem.air_km, problem.air_arc_km, problem.air_leg_min, problem.air_leg_wh_per_kg)
@@ -65,15 +73,11 @@ def _air_route(problem: Problem, source: str, target: str, source_pad: int, targ
     route = AirRoute(km, arc_km, overhead_min, climb + sum(pad.extra_wh_per_kg for pad in pads if pad))
     if (path := problem.air_path_index.get((source, target))) is None:
         return route
-    cruise = points_of(path.track)
-    route = route._replace(altitude_m=path.altitude_m, path=line_text(cruise))
+    route = route._replace(altitude_m=path.altitude_m, path=line_text(points_of(path.track)))
     climb_out, climb_in = (pad and pad.climb_to(path.altitude_m) for pad in pads)
     if not (climb_out and climb_in):
         return route
-    points = points_of(climb_out.track)
-    for part in (cruise, reversed_track(points_of(climb_in.track))):
-        points = np.vstack([points, part[1:] + np.array([0, 0, 0, points[-1, 3]])])
-    return route._replace(track=track_text(points))
+    return route._replace(track=joined_track(climb_out.track, path.track, climb_in.track))
 
 
 def _pad(problem: Problem, site: int, number: int) -> Pad | None:

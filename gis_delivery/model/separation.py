@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gis_delivery.model.close_pairs import close_pairs
+
 Points = NDArray[np.float64]
 """Rows of longitude, latitude, height in metres and the minute of the plan, in order of time."""
 _EQUATOR_M, _FLATTENING = 6_378_137.0, 1 / 298.257223563
@@ -37,17 +39,12 @@ def conflicts(tracks: Mapping[str, Points], horizontal_m: float, vertical_m: flo
     names = sorted(tracks, key=lambda name: tracks[name][0, 3])
     if not names:
         return
-    low, high = (np.array([bound(tracks[name], axis=0) for name in names]) for bound in (np.min, np.max))
-    for number, name in enumerate(names):
-        scale = _metres_per_degree(tracks[name][0, 1])
-        reach = np.array([*(1.1 * horizontal_m / scale), vertical_m, 0])
-        later = slice(number + 1, np.searchsorted(low[:, 3], high[number, 3], side="right"))
-        is_near = ((low[later] <= high[number] + reach) & (high[later] >= low[number] - reach)).all(axis=1)
-        for other in (names[number + 1 + offset] for offset in np.flatnonzero(is_near)):
-            if found := _first_conflict(
-                tracks[name], tracks[other], horizontal_m - ROUNDING_M, vertical_m - ROUNDING_M
-            ):
-                yield Conflict(name, other, *found)
+    # Degrees are shortest furthest from the equator, so this scale never overstates a distance by more than 1%.
+    scale = np.append(_metres_per_degree(max(np.abs(tracks[name][:, 1]).max() for name in names)), (1, 1))
+    for pair in close_pairs([tracks[name] * scale for name in names], 1.011 * horizontal_m, vertical_m):
+        name, other = (names[number] for number in pair)
+        if found := _first_conflict(tracks[name], tracks[other], horizontal_m - ROUNDING_M, vertical_m - ROUNDING_M):
+            yield Conflict(name, other, *found)
 
 
 def _metres_per_degree(latitude: Points | float) -> Points:

@@ -132,7 +132,7 @@ def flight_tracks(legs: Iterable[AirLeg]) -> dict[tuple[str, int], NDArray[np.fl
             points[:, 3] = np.minimum(points[:, 3], leg.arrive_min)
             parts[leg.drone, leg.flight] += [points, [[*points[-1, :3], leg.arrive_min]]]
     tracks = {flight: np.vstack(points) for flight, points in parts.items()}
-    return {flight: track[np.diff(track[:, 3], prepend=-np.inf) > 0] for flight, track in tracks.items()}
+    return {flight: track[np.diff(track, axis=0, prepend=-np.inf).any(axis=1)] for flight, track in tracks.items()}
 
 
 def with_legs(problem: Problem, plan: Plan) -> Plan:

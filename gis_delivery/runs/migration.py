@@ -13,14 +13,15 @@ from typing import Any
 import numpy as np
 import shapely
 from geopandas import GeoDataFrame
+from pyproj import Geod
 
 from gis_delivery._util.errors import InputError
-from gis_delivery.model.air_routes import AirRoute, air_route, leg_minutes
+from gis_delivery.model.air_routes import AirRoute, air_route, joined_track, leg_minutes
 from gis_delivery.model.check import check_plan
 from gis_delivery.model.lines import line_text, points_of, track_text
 from gis_delivery.model.plan import Plan
-from gis_delivery.model.problem import AIR_MATRICES, STREET_MATRICES, AirPath, Problem
-from gis_delivery.model.timeline import AirLeg, with_stated_legs
+from gis_delivery.model.problem import AIR_MATRICES, STREET_MATRICES, AirPath, Climb, Pad, Problem, Site
+from gis_delivery.model.timeline import AirLeg, air_legs, with_stated_legs
 from gis_delivery.scenario.clock import Clock
 from gis_delivery.settings.loading import with_paths
 from gis_delivery.settings.root import Settings
@@ -50,6 +51,37 @@ def with_paths_from_layer(
         for shift in plan.drones
     ]
     return problem, with_stated_legs(plan.replace(drones=drones), legs)
+
+
+def with_level_tracks(problem: Problem, plan: Plan, climb_m_per_s: float) -> tuple[Problem, Plan]:
+    """Give each site a pad, and each leg that has a path a track: a vertical climb, a level cruise and a descent."""
+    if problem.air_paths is None:
+        return problem, plan
+    routes = {leg.route for shift in plan.drones for leg in air_legs(problem, shift) if leg.route.altitude_m}
+    # A measured time for climb, descent and handling can be shorter than the rate of climb gives.
+    climb_min = {
+        level: min(level / climb_m_per_s / 60, *(r.overhead_min / 2 for r in routes if r.altitude_m == level))
+        for level in sorted({route.altitude_m or 0.0 for route in routes})
+    }
+
+    def climb(lon: float, lat: float, level: float) -> str:
+        return track_text(np.array([(lon, lat, 0, 0), (lon, lat, level, climb_min[level])]))
+
+    def with_pad(site: Site) -> Site:
+        if site.lon is None or site.lat is None:
+            return site
+        climbs = [Climb(altitude_m=level, track=climb(site.lon, site.lat, level)) for level in climb_min]
+        return site.replace(pads=[Pad(lon=site.lon, lat=site.lat, climbs=climbs)])
+
+    def with_track(leg: AirLeg) -> AirLeg:
+        route = leg.route
+        if route.track or not (route.path and route.altitude_m):
+            return leg
+        up, down = (climb(lon, lat, route.altitude_m) for lon, lat in points_of(route.path)[[0, -1]])
+        return replace(leg, route=route._replace(track=joined_track(up, _level_cruise(problem, route), down)))
+
+    problem = problem.replace(sites=list(map(with_pad, problem.sites)))
+    return problem, with_stated_legs(plan, (with_track(leg) for s in plan.drones for leg in air_legs(problem, s)))
 
 
 def settings_document(document: dict[str, Any]) -> dict[str, Any]:
@@ -119,7 +151,7 @@ def _without_sites(problem: Problem, names: set[str]) -> Problem:
 
 def _level_cruise(problem: Problem, route: AirRoute) -> str:
     lonlat = points_of(route.path or "")
-    along = np.append(0, np.hypot(*(np.diff(lonlat, axis=0) * (np.cos(np.radians(lonlat[0, 1])), 1)).T).cumsum())
+    along = np.append(0, np.cumsum(Geod(ellps="WGS84").line_lengths(*lonlat.T)))
     minutes = (leg_minutes(problem, route) - route.overhead_min) * along / max(along[-1], 1e-12)
     return track_text(np.column_stack([lonlat, np.full(len(lonlat), route.altitude_m), minutes]))
 

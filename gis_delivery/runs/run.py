@@ -13,6 +13,7 @@ from gis_delivery.model.timeline import Timeline
 from gis_delivery.runs.layers import LayersAndLegs
 from gis_delivery.scenario.assembly import Scenario
 from gis_delivery.solvers import Solution
+from gis_delivery.validation.run_check import Crossing
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +27,8 @@ class Run(LayersAndLegs):
     progress: Progress
     change_log: Mapping[str, Any] | None = None
     """For a replanned run, the content of changes.json."""
+    crossings: tuple[Crossing, ...] = ()
+    """For a replanned run, the legs that cross a zone which was declared after their flight left."""
     simulated_on_time_share: float = float("nan")
     """The mean on-time share under the assumed delays of [uncertainty]. It is NaN until the plan has been simulated."""
 

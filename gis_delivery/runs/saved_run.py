@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,17 +21,23 @@ from gis_delivery.model.figures import Figures
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import Problem
 from gis_delivery.model.records import require_version
+from gis_delivery.model.timeline import Timeline, flight_tracks
 from gis_delivery.runs import migration
+from gis_delivery.runs.flight_files import TERRAIN, TRACKS, read_flight_files
 from gis_delivery.runs.folder import SUMMARY, finish_publishing
 from gis_delivery.runs.geojson import read_geojson
-from gis_delivery.runs.saving import CHANGES, CITY, PLAN, PROBLEM, TERRAIN
+from gis_delivery.runs.saving import CHANGES, CITY, PLAN, PROBLEM
 from gis_delivery.runs.summary import SUMMARY_VERSION
 from gis_delivery.scenario.clock import Clock
 from gis_delivery.scenario.sites import with_extras
 from gis_delivery.scenario.study_area import StudyArea
 from gis_delivery.settings.loading import from_document
 from gis_delivery.settings.root import Settings
-from gis_delivery.validation.routes import REQUIRED_PROPERTIES, Crossing, earlier_crossings, route_faults
+from gis_delivery.validation.ground import FLAT_GROUND
+from gis_delivery.validation.routes import REQUIRED_PROPERTIES
+from gis_delivery.validation.run_check import Crossing, FlightData, check_geometry
+from gis_delivery.validation.statement import run_statement
+from gis_delivery.validation.tracks import Tracks
 
 Document = TypeVar("Document", bound=BaseModel)
 
@@ -60,6 +66,16 @@ class _Summary(BaseModel):
     user_columns: dict[str, list[str]] | None = None
 
 
+class Checked(NamedTuple):
+    """The outcome of a check that has passed."""
+
+    figures: Figures
+    crossings: list[Crossing]
+    """The crossings of zones that were declared after the flight left."""
+    statement: str
+    """What was checked, and what was not."""
+
+
 @dataclass(frozen=True, eq=False)
 class SavedRun:
     """A run's folder. Only the problem and the plan are read at once, and they are in today's form."""
@@ -78,15 +94,18 @@ class SavedRun:
             return run
         routes = run.layer("drone_routes", REQUIRED_PROPERTIES["drone_routes"])
         replanned_at = run.state.at_min if (folder / CHANGES).is_file() else None
-        return cls(folder, *migration.with_paths_from_layer(run.problem, run.plan, routes, replanned_at))
+        problem, plan = migration.with_paths_from_layer(run.problem, run.plan, routes, replanned_at)
+        return cls(folder, *migration.with_level_tracks(problem, plan, run.settings.drone.climb_m_per_s))
 
-    def check(self) -> tuple[Figures, list[Crossing]]:
-        """Repeat the run's check, or raise CheckError. Also return the crossings of zones that were declared later."""
+    def check(self) -> Checked:
+        """Repeat the run's check, or raise CheckError."""
         audit = check_plan(self.problem, self.plan)
         layers = {name: self.layer(name, required) for name, required in REQUIRED_PROPERTIES.items()}
-        if broken := [*audit.broken, *route_faults(self.problem, audit.timeline, layers)]:
+        data = self._flight_data(audit.timeline)
+        verdict = check_geometry(self.problem, audit.timeline, layers, data, self.settings)
+        if broken := list(dict.fromkeys([*audit.broken, *verdict.faults])):
             raise CheckError(broken)
-        return audit.figures, earlier_crossings(audit.timeline, layers)
+        return Checked(audit.figures, verdict.crossings, run_statement(data, verdict, self.settings))
 
     @property
     def name(self) -> str:
@@ -138,6 +157,15 @@ class SavedRun:
         times = {"ready": [order.ready_min for order in orders], "earliest": earliest, "due": due, "latest": latest}
         table = table.assign(**study_area.points_from_lonlat(table["lon"], table["lat"]), **times)
         return with_extras(table, self._user_columns("orders", self._rows("orders", list(table["id"]))))
+
+    def _flight_data(self, timeline: Timeline) -> FlightData:
+        if self._summary.version == 1:
+            tracks = flight_tracks(timeline.air)
+            return FlightData(Tracks(tracks, {key: track[:, 2] for key, track in tracks.items()}), None, FLAT_GROUND)
+        data = read_flight_files(self.folder)
+        if TERRAIN in self._summary.files and data.tracks.points and not data.tracks.above_sea_level:
+            raise InputError(f"{self.folder / TRACKS} has no amsl_m, but the run has terrain. Restore the file.")
+        return data
 
     @cached_property
     def _summary(self) -> _Summary:

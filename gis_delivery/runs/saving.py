@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gis_delivery._util.files import write_json
 from gis_delivery.city.cache import write_city
-from gis_delivery.city.terrain import write_terrain
+from gis_delivery.runs.flight_files import ROOFS, TRACKS, write_flight_files
 from gis_delivery.runs.folder import SUMMARY
 from gis_delivery.runs.geojson import write_geojson
 from gis_delivery.runs.layers import Layers
@@ -15,11 +15,10 @@ from gis_delivery.runs.run import Run
 from gis_delivery.settings.root import Settings
 
 PROBLEM, PLAN, CHANGES = "problem.json.gz", "plan.json", "changes.json"
-TERRAIN = "terrain.tif"
 INPUTS = Path("inputs")
 CITY = INPUTS / "city.npz"
 LAYERS = tuple(field.name for field in fields(Layers))
-ALWAYS_WRITTEN = (PROBLEM, PLAN, SUMMARY, *(f"{name}.geojson" for name in LAYERS))
+ALWAYS_WRITTEN = (PROBLEM, PLAN, SUMMARY, TRACKS, ROOFS, *(f"{name}.geojson" for name in LAYERS))
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 
@@ -29,12 +28,11 @@ def write_run(run: Run, folder: Path) -> dict[Path, Path]:
     run.plan.save(folder / PLAN)
     for name in LAYERS:
         write_geojson(folder / f"{name}.geojson", getattr(run, name))
+    write_flight_files(run.scenario.study_area, run.timeline, folder)
     if run.change_log is not None:
         write_json(folder / CHANGES, run.change_log)
     if city := run.scenario.study_area.city:
         write_city(folder / CITY, city, compress=True)
-    if terrain := run.scenario.study_area.airspace.terrain:
-        write_terrain(folder / TERRAIN, terrain)
     copies = {}
     for number, path in enumerate(study_area_files(run.scenario.settings), 1):
         # A file keeps its name, since zones with no id are named after it.

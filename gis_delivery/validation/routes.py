@@ -1,7 +1,9 @@
-"""Validates route geometry against the plan and the zones. Every run ends with this check."""
+"""Validates the lines of the route layers, and the paths of the plan, against the legs that were costed."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,10 +11,9 @@ import shapely
 from geopandas import GeoDataFrame
 from pyproj import Geod
 
-from gis_delivery.city.frame import Frame
+from gis_delivery.model.lines import points_of
 from gis_delivery.model.problem import Problem
 from gis_delivery.model.timeline import AirLeg, StreetLeg, Timeline
-from gis_delivery.validation.clearance import flight_faults
 
 REQUIRED_PROPERTIES = {
     "boundary": (),
@@ -28,19 +29,13 @@ NO_LENGTH_M = 0.05
 DECLARED = "declared_min"
 """The property of a zone that a replan added: the minute from which no flight may leave to cross it."""
 _FLIGHT, _TRIP = ("drone", "flight"), ("rider", "trip")
+_SAME_DEGREES = 2e-7
 _EARTH = Geod(ellps="WGS84")
 Layers = Mapping[str, GeoDataFrame]
 
 
-class Crossing(NamedTuple):
-    """A leg that passes through a zone which was declared after its flight left."""
-
-    leg: AirLeg
-    text: str
-
-
 def route_faults(problem: Problem, timeline: Timeline, layers: Layers) -> list[str]:
-    """Say where the plan's paths or the layers' lines are not the legs that were costed, or a flight is not clear."""
+    """Say where the plan's paths or the layers' lines are not the legs that were costed."""
     places = [(site.lon, site.lat) for site in problem.sites] + [(order.lon, order.lat) for order in problem.orders]
     index = problem.site_index
     air_ends = [(places[index[leg.source]], places[index[leg.target]]) for leg in timeline.air]
@@ -48,22 +43,13 @@ def route_faults(problem: Problem, timeline: Timeline, layers: Layers) -> list[s
     faults = list(_mismatches(timeline.street, street_ends, layers["rider_routes"], _TRIP))
     for flights in (_planned_paths(timeline.air), layers["drone_routes"]):
         faults += _mismatches(timeline.air, air_ends, flights, _FLIGHT)
-        faults += _crossings(timeline, flights, layers, declared_later=False)
+    faults += _drawn_elsewhere(timeline.air, layers["drone_routes"])
+    faults += _off_track(timeline.air)
     return list(dict.fromkeys(faults))
 
 
-def earlier_crossings(timeline: Timeline, layers: Layers) -> list[Crossing]:
-    """Return where flights cross zones that were declared after they left. That is reported, and is no fault."""
-    if DECLARED not in layers["no_fly_zones"]:
-        return []
-    last_declared = pd.to_numeric(layers["no_fly_zones"][DECLARED], errors="coerce").max()
-    departures = _departures(timeline)
-    return [
-        Crossing(leg, text)
-        for leg in timeline.air
-        if departures[leg.drone, leg.flight] < last_declared
-        for text in _crossings(timeline, _planned_paths([leg]), layers, declared_later=True)
-    ]
+def leg_name(leg: AirLeg) -> str:
+    return _label("flight", leg.drone, leg.flight, leg.source, leg.target)
 
 
 def has_no_length(leg: AirLeg | StreetLeg) -> bool:
@@ -78,32 +64,36 @@ def _planned_paths(legs: Sequence[AirLeg]) -> GeoDataFrame:
     return GeoDataFrame(table, geometry=shapely.from_wkt(np.array([leg.route.path for leg in legs], object)), crs=4326)
 
 
-def _departures(timeline: Timeline) -> dict[tuple[str, int], float]:
-    return {(leg.drone, leg.flight): leg.depart_min for leg in reversed(timeline.air)}
+def _drawn_elsewhere(legs: Sequence[AirLeg], layer: GeoDataFrame) -> Iterator[str]:
+    """Only the tracks are tested against obstacles, so a line on the map must be its leg's path, at its level."""
+    planned = defaultdict(list)
+    for leg in legs:
+        planned[leg_name(leg)].append(leg.route)
+    for *names, altitude_m, line in layer[[*REQUIRED_PROPERTIES["drone_routes"], "geometry"]].to_numpy():
+        routes = planned[label := _label("flight", *names)]
+        if routes and not any(
+            route.path and route.altitude_m == altitude_m and _is_same(line, shapely.from_wkt(route.path))
+            for route in routes
+        ):
+            yield f"{label} is not drawn on its path, or not at its level"
 
 
-def _crossings(timeline: Timeline, flights: GeoDataFrame, layers: Layers, *, declared_later: bool) -> list[str]:
-    if not len(flights):
-        return []
-    frame, zones = Frame(layers["boundary"].union_all()), layers["no_fly_zones"]
-    declared = pd.to_numeric(zones.reindex(columns=[DECLARED])[DECLARED], errors="coerce").fillna(-np.inf)
-    if declared_later:
-        zones, declared = zones[declared > -np.inf], declared[declared > -np.inf]
-    labels = [_label("flight", *row) for row in flights[["drone", "flight", "from", "to"]].to_numpy()]
-    # Projecting a shape adds vertices to it, which GEOS cannot do for a line of no length.
-    shapes = flights.geometry.to_numpy().copy()
-    in_place = shapely.length(shapes) == 0
-    shapes[in_place] = shapely.transform(shapes[in_place], frame.project_points)
-    shapes[~in_place] = frame.project(shapes[~in_place])
-    lines = GeoDataFrame({"label": labels, "altitude_m": flights["altitude_m"]}, geometry=shapes)
-    zones = GeoDataFrame(zones.drop(columns="geometry"), geometry=frame.project(zones.geometry.to_numpy()))
-    departures = _departures(timeline)
-    left = np.array([departures.get(key, np.inf) for key in zip(flights["drone"], flights["flight"], strict=True)])
-    return [
-        fault
-        for minute in sorted({-np.inf, *declared})
-        for fault in flight_faults(lines[(left < minute) == declared_later], zones[declared == minute], frame.boundary)
-    ]
+def _off_track(legs: Sequence[AirLeg]) -> Iterator[str]:
+    """Say where a leg's path is no part of its track."""
+
+    @cache
+    def is_flown(path: str, track: str) -> bool:
+        flown = shapely.linestrings(points_of(track)[:, :2])
+        shapely.prepare(flown)
+        return bool(shapely.dwithin(flown, shapely.points(points_of(path)), _SAME_DEGREES).all())
+
+    for leg in legs:
+        if leg.route.path and leg.route.track and not is_flown(leg.route.path, leg.route.track):
+            yield f"{leg_name(leg)} has a path that its track does not follow"
+
+
+def _is_same(line: shapely.Geometry | None, path: shapely.Geometry) -> bool:
+    return shapely.equals_exact(line, path, _SAME_DEGREES) or shapely.hausdorff_distance(line, path) <= _SAME_DEGREES
 
 
 def _mismatches(

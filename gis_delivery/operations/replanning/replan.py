@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from gis_delivery._util.errors import CheckError, InputError, bullet_list
+from gis_delivery._util.errors import InputError, bullet_list
 from gis_delivery._util.progress import Progress
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.model.check import check_plan
@@ -15,12 +15,12 @@ from gis_delivery.operations.replanning.events import Events, apply_events, with
 from gis_delivery.operations.replanning.remeasuring import remeasured_scenario
 from gis_delivery.operations.replanning.rerouting import keep_rides, rerouted, with_history
 from gis_delivery.operations.replanning.revision import CHANGE_COST, revise
+from gis_delivery.runs.flight_files import require_clear
 from gis_delivery.runs.layers import draw_layers
 from gis_delivery.runs.run import Run
 from gis_delivery.runs.saved_run import SavedRun
 from gis_delivery.runs.saving import CHANGES
 from gis_delivery.solvers.run import Underway
-from gis_delivery.validation.routes import earlier_crossings, route_faults
 
 
 def replan(
@@ -57,9 +57,8 @@ def replan(
     with progress.stage("check"):
         scenario, new = replace(scenario, problem=problem), check_plan(problem, solution.plan)
         layers = with_history(draw_layers(scenario, solution.plan, new.timeline, ride_lines), run, at_min)
-        if broken := [*new.broken, *route_faults(problem, new.timeline, vars(layers))]:
-            raise CheckError(broken)
-        crossings = earlier_crossings(new.timeline, vars(layers))
+        new.require()
+        crossings = require_clear(scenario, new.timeline, layers)
     in_the_air = [text for leg, text in crossings if leg.arrive_min > at_min]
     landed = [text for leg, text in crossings if leg.arrive_min <= at_min]
     change_log = {
@@ -88,6 +87,7 @@ def replan(
         timeline=new.timeline,
         progress=progress,
         change_log=change_log,
+        crossings=crossings,
     )
 
 

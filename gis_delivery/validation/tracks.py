@@ -1,0 +1,133 @@
+"""Reads drone_tracks.csv, and validates that its tracks are the plan's flights and that a drone can fly them."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pyproj import Geod
+
+from gis_delivery._util.errors import InputError
+from gis_delivery.model.problem import Problem
+from gis_delivery.model.timeline import AirLeg, flight_tracks
+from gis_delivery.validation.clearance import ROUNDING_M
+from gis_delivery.validation.ground import Array
+
+COLUMNS = ("drone", "flight", "time_min", "lon", "lat", "agl_m", "amsl_m")
+ROUNDING_MIN = 2e-5
+"""A plan's tracks hold five decimals of a minute."""
+SCALE_ERROR = 1e-3
+"""The share by which the planner's projection may misstate a distance."""
+_EARTH = Geod(ellps="WGS84")
+FlightKey = tuple[str, int]
+
+
+class Tracks(NamedTuple):
+    """Each flight's rows of longitude, latitude, height and minute, and the heights above ground that it states."""
+
+    points: Mapping[FlightKey, Array]
+    stated_agl_m: Mapping[FlightKey, Array]
+    above_sea_level: bool = False
+
+
+def read_tracks(path: Path) -> Tracks:
+    """Read a file of tracks. Heights are those above sea level if the file has any."""
+    types = {"drone": "category", "flight": np.int64} | dict.fromkeys(COLUMNS[2:], float)
+    remedy = "Restore the file, or build again."
+    try:
+        table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values={"amsl_m": [""]})[list(COLUMNS)]
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}). {remedy}") from None
+    except (ValueError, KeyError, OverflowError) as error:
+        raise InputError(f"{path}: not the tracks that a run wrote ({str(error).strip()}). {remedy}") from None
+    above_sea_level = bool(table["amsl_m"].notna().any())
+    rows = table[["lon", "lat", "amsl_m" if above_sea_level else "agl_m", "time_min", "agl_m"]].to_numpy(float)
+    if len(wrong := np.flatnonzero(~(np.abs(rows) <= (180, 90, 1e5, 1e9, 1e5)).all(axis=1))):
+        raise InputError(f"{path}, line {wrong[0] + 2}: a place, height or time is missing or out of range. {remedy}")
+    groups: Mapping = table.groupby(["drone", "flight"], sort=False, observed=True).indices
+    flights = {(str(drone), int(number)): rows[members] for (drone, number), members in groups.items()}
+    return Tracks(
+        {key: flight[:, :4] for key, flight in flights.items()},
+        {key: flight[:, 4] for key, flight in flights.items()},
+        above_sea_level,
+    )
+
+
+def by_flight(legs: Sequence[AirLeg]) -> dict[FlightKey, list[AirLeg]]:
+    flights = defaultdict(list)
+    for leg in legs:
+        flights[leg.drone, leg.flight].append(leg)
+    return dict(flights)
+
+
+def flight_name(key: FlightKey) -> str:
+    return f"{key[0]} flight {key[1]}"
+
+
+def track_faults(problem: Problem, legs: Sequence[AirLeg], tracks: Tracks, climb_m_per_s: float) -> Iterator[str]:
+    """Say where a track is missing, is not what the plan flies, or is faster than the drone."""
+    flights, planned = by_flight(legs), flight_tracks(legs)
+    yield from (f"{flight_name(key)} has a track but is not in the plan" for key in tracks.points if key not in flights)
+    speed_m_per_s = max(problem.drone.speed_kmh, problem.drone.arc_speed_kmh or 0) / 3.6
+    for key, flown in flights.items():
+        if key not in tracks.points or not all(leg.route.track for leg in flown):
+            yield f"{flight_name(key)} has no track"
+        elif (np.diff((track := tracks.points[key])[:, 3]) < 0).any():
+            yield f"{flight_name(key)} has a track that goes back in time"
+        else:
+            faults = (
+                *_differences(track, planned[key]),
+                *_missed_pads(problem, flown, track),
+                *_too_fast(track, speed_m_per_s, climb_m_per_s),
+            )
+            yield from (f"{flight_name(key)} {fault}" for fault in faults)
+
+
+def _position(track: Array, minutes: Array | list[float]) -> Array:
+    return np.column_stack([np.interp(minutes, track[:, 3], track[:, axis]) for axis in range(3)])
+
+
+def _metres(one: Array, other: Array) -> Array:
+    return _EARTH.inv(one[:, 0].tolist(), one[:, 1].tolist(), other[:, 0].tolist(), other[:, 1].tolist())[2] * np.ones(
+        1
+    )
+
+
+def _differences(track: Array, planned: Array) -> Iterator[str]:
+    if track.shape == planned.shape and (np.abs(track - planned) <= (1e-8, 1e-8, 1e-3, 1e-6)).all():
+        return
+    (start, end), (due_start, due_end) = track[[0, -1], 3], planned[[0, -1], 3]
+    if max(abs(start - due_start), abs(end - due_end)) > ROUNDING_MIN:
+        yield f"has a track from minute {start:.3f} to {end:.3f}, but is planned from {due_start:.3f} to {due_end:.3f}"
+        return
+    minutes = np.union1d(track[:, 3], planned[:, 3])
+    here, there = _position(track, minutes), _position(planned, minutes)
+    apart = np.hypot(_metres(here, there), here[:, 2] - there[:, 2])
+    if apart.max() > ROUNDING_M:
+        yield f"has a track that is {apart.max():.2f} m from the plan's at minute {minutes[apart.argmax()]:.2f}"
+
+
+def _missed_pads(problem: Problem, legs: list[AirLeg], track: Array) -> Iterator[str]:
+    """The plan's own tracks could be wrong too, so the pads and the times come from its stops."""
+    visits = [(leg.source, leg.source_pad, leg.depart_min) for leg in legs]
+    visits += [(leg.target, leg.target_pad, leg.arrive_min) for leg in legs]
+    for name, number, minute in visits:
+        pads = problem.sites[problem.site_index[name]].pads or ()
+        # A climb that takes no time has two rows at one minute, so rows count as well as the position between them.
+        near = np.vstack([_position(track, [minute]), track[np.abs(track[:, 3] - minute) <= ROUNDING_MIN, :3]])
+        place = [(pad.lon, pad.lat, pad.height_m) for pad in pads[number - 1 : number]]
+        if not place or not (np.abs(near - place) <= (2e-7, 2e-7, ROUNDING_M)).all(axis=1).any():
+            yield f"is not on pad {number} of {name} at minute {minute:.2f}"
+
+
+def _too_fast(track: Array, speed_m_per_s: float, climb_m_per_s: float) -> Iterator[str]:
+    seconds = 60 * (np.diff(track[:, 3]) + ROUNDING_MIN)
+    for verb, metres, limit in (
+        ("flies", _metres(track[:-1], track[1:]), speed_m_per_s),
+        ("climbs or descends", np.abs(np.diff(track[:, 2])), climb_m_per_s),
+    ):
+        if len(rows := np.flatnonzero(metres > limit * (1 + SCALE_ERROR) * seconds + ROUNDING_M)):
+            speed, minute = metres[rows[0]] / seconds[rows[0]], track[rows[0], 3]
+            yield f"{verb} at {speed:.1f} m/s at minute {minute:.2f}, and the drone can do {limit:.1f} m/s"
