@@ -84,8 +84,7 @@ def _write_roofs(path: Path, study_area: StudyArea) -> None:
 def _read_roofs(path: Path) -> GeoDataFrame:
     try:
         arrays = read_arrays(path)
-        columns = {"id": [name.decode() for name in arrays["id"].tolist()]}
-        columns |= {name: arrays[name] for name in ("height_m", "estimated")}
+        columns = {"id": np.char.decode(arrays["id"]), "height_m": arrays["height_m"], "estimated": arrays["estimated"]}
         return GeoDataFrame(columns, geometry=unpack_geometries("footprint", arrays), crs=str(arrays["crs"]))
     except (*READ_ERRORS, CRSError, shapely.errors.GEOSException):
         raise InputError(f"{path} is missing or damaged. Restore the file, or build again.") from None

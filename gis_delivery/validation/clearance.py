@@ -29,7 +29,7 @@ _BATCH = 2000
 class Breach(NamedTuple):
     """A segment that is not clear. `text` goes on from the name of its leg."""
 
-    segment: int
+    segment: int | np.integer
     kind: str
     text: str
     obstacle: str = ""
@@ -70,14 +70,16 @@ class Surroundings:
             yield Breach(row, "boundary", "leaves the study area")
 
     def _too_low(self, segments: Array, lowest: Array) -> Iterator[Breach]:
+        """A cruise keeps the margin above the highest reading of the ground. A climb starts on the ground itself."""
         needed = np.where(is_vertical(segments), 0, self.ground_margin_m)
+        lowest = np.where(is_vertical(segments), lowest, self.ground.highest.gaps(segments)[0])
         for row in np.flatnonzero(np.isnan(lowest)):
             yield Breach(row, "unknown ground", "passes over ground whose height is unknown")
         for row in np.flatnonzero(lowest < needed - ROUNDING_M):
             yield Breach(row, "ground", f"is {lowest[row]:.2f} m above the ground, where it needs {needed[row]:g} m")
 
     def _too_high(self, segments: Array) -> Iterator[Breach]:
-        _, highest = self.ground.ceiling_datum.gaps(segments)
+        _, highest = self.ground.lowest.gaps(segments)
         for row in np.flatnonzero(highest > self.ceiling_m + ROUNDING_M):
             yield Breach(row, "ceiling", f"rises to {highest[row]:.2f} m, above the ceiling of {self.ceiling_m:g} m")
 
@@ -166,4 +168,5 @@ def _part_between(segments: Array, heights: Array, low: Array | float, high: Arr
     shares = np.array([(limit - start) / np.where(rise == 0, 1, rise) for limit in (low, high)])
     shares = np.where(rise == 0, [[0], [1]], np.clip(np.nan_to_num(shares), 0, 1))
     parts = _in_plan_view(np.stack([points_along(segments, share) for share in shares], axis=1))
-    return np.where((heights.max(axis=1) >= low) & (heights.min(axis=1) <= high), parts, None)
+    parts[~((heights.max(axis=1) >= low) & (heights.min(axis=1) <= high))] = None
+    return parts

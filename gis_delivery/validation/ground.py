@@ -86,18 +86,22 @@ class Raster:
 
 @dataclass(frozen=True)
 class Ground:
-    """The surface that margins are kept from, and the one that the ceiling is measured from. Flat has no `crs`."""
+    """The ground, and the bounds within which it is known. Flat ground has no `crs`."""
 
     surface: Surface
-    ceiling_datum: Surface
+    """Pads and buildings stand on it, and heights above ground refer to it."""
+    lowest: Surface
+    """The ceiling is measured from it."""
+    highest: Surface
+    """The margin is kept from it."""
     crs: CRS | None
 
 
-FLAT_GROUND = Ground(Flat(), Flat(), None)
+FLAT_GROUND = Ground(Flat(), Flat(), Flat(), None)
 
 
 def read_ground(path: Path) -> Ground:
-    """Read a GeoTIFF whose first band is the ground, and whose second, if it has one, is the ceiling's datum."""
+    """Read a GeoTIFF whose bands are the ground, and its lowest and its highest reading."""
     import rasterio
 
     try:
@@ -108,9 +112,9 @@ def read_ground(path: Path) -> Ground:
             crs = file.crs and CRS(file.crs.to_wkt())
     except rasterio.errors.RasterioError:
         crs = None
-    if not crs or not crs.is_projected:
+    if not crs or not crs.is_projected or len(bands) != 3:
         raise InputError(f"{path} is missing, or is not the terrain that a run wrote. Restore it, or build again.")
-    return Ground(bands[0], bands[-1], crs)
+    return Ground(bands[0], bands[1], bands[2], crs)
 
 
 def height_above(surface: Surface, points: Array) -> Array:

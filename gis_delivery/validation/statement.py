@@ -25,7 +25,7 @@ def run_statement(data: "FlightData", verdict: "Verdict", settings: Settings) ->
         return f"{_RULES} It has no flights."
     air, roofs = settings.airspace, data.roofs
     zones = "the zones that were declared before it left" if verdict.crossings else "the zones"
-    obstacles = f"{zones} and the ground" if roofs is None or roofs.empty else f"{zones}, the roofs and the ground"
+    obstacles = f"the ground and {zones}" if roofs is None or roofs.empty else f"the ground, the roofs and {zones}"
     sentences = [
         _RULES,
         f"Every flight stays in the study area, at or below {verdict.ceiling_m:g} m, and clear of {obstacles}.",
@@ -35,8 +35,6 @@ def run_statement(data: "FlightData", verdict: "Verdict", settings: Settings) ->
     ]
     if data.ground.crs is None:
         sentences.append("The ground is taken as flat.")
-    elif data.ground.ceiling_datum is not data.ground.surface:
-        sentences.append("The ceiling is measured from the second band of the terrain file.")
     if roofs is None:
         sentences.append("The folder is of version 1: its tracks were made from its routes, and no roof was checked.")
     else:

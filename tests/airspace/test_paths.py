@@ -8,8 +8,8 @@ import shapely
 from shapely import Point, box
 
 from gis_delivery._util.errors import InputError
-from gis_delivery.validation.clearance import flight_faults
 from tests.airspace.scenes import METHODS, airspace, flown, fly
+from tests.support.clearance import flight_faults
 
 WEST, EAST = (-500, 0), (500, 0)
 WALL = box(-50, -900, 50, 900)

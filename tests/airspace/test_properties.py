@@ -6,8 +6,8 @@ import shapely
 
 from gis_delivery.airspace.shortest import shortest_tracks
 from gis_delivery.airspace.zones import grow, repaired
-from gis_delivery.validation.clearance import flight_faults
 from tests.airspace.scenes import FIELD, METHODS, airspace, flown, fly, random_scene, visibility_metres
+from tests.support.clearance import flight_faults
 
 
 def sites_in(air, open_air, seed):
