@@ -143,7 +143,8 @@ class SavedRun:
     def sites(self, study_area: StudyArea) -> pd.DataFrame:
         """Return the sites as a scenario has them."""
         sites = self.problem.sites
-        table = pd.DataFrame([dict(site) for site in sites]).astype({"capacity_kg": float, "closes_min": float})
+        table = pd.DataFrame([site.model_dump(exclude={"pads"}) for site in sites])
+        table = table.astype({"capacity_kg": float, "closes_min": float})
         layer = self._rows("sites", [site.id for site in sites], ("name",))
         table = table.assign(**study_area.points_from_lonlat(table["lon"], table["lat"]), name=layer["name"])
         return with_extras(table, self._user_columns("sites", layer))
