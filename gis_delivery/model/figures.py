@@ -36,6 +36,12 @@ class Figures:
     energy_wh: float
     mean_delivery_min: float | None
     p95_delivery_min: float | None
+    pads: int | None = None
+    """How many pads the plan uses. It is None if drones are not kept apart, as a pad then holds any number."""
+    held_flights: int = 0
+    hold_min: float = 0.0
+    """The time that drones wait on the ground for their way to be clear, over all flights."""
+    longest_hold_min: float = 0.0
 
     @property
     def cost(self) -> Cost:
@@ -58,6 +64,7 @@ def measure(problem: Problem, plan: Plan, timeline: Timeline) -> Figures:
     statuses = [journey.status for journey in journeys]
     served = [(j.order, j.deliver_min) for j in journeys if j.deliver_min is not None]
     waits = [when - order.ready_min for order, when in served]
+    pads = {pad for leg in timeline.air for pad in ((leg.source, leg.source_pad), (leg.target, leg.target_pad))}
     delivery = {
         "sites": sum(site.cost for site in used),
         "drones": drone.fixed_cost * len(plan.drones),
@@ -93,4 +100,8 @@ def measure(problem: Problem, plan: Plan, timeline: Timeline) -> Figures:
         energy_wh=float(sum(leg.energy_wh for leg in timeline.air)),
         mean_delivery_min=float(np.mean(waits)) if waits else None,
         p95_delivery_min=float(np.percentile(waits, 95)) if waits else None,
+        pads=len(pads) if problem.separation else None,
+        held_flights=len({(leg.drone, leg.flight) for leg in timeline.air if leg.hold_min}),
+        hold_min=float(sum(leg.hold_min for leg in timeline.air)),
+        longest_hold_min=max((leg.hold_min for leg in timeline.air), default=0.0),
     )

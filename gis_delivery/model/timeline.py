@@ -34,6 +34,8 @@ class AirLeg:
     load_kg: float
     energy_wh: float
     orders: tuple[str, ...]
+    hold_min: float = 0.0
+    """How long the drone has waited on the ground for its way to be clear, before it takes off."""
 
     @property
     def length_km(self) -> float:
@@ -110,15 +112,15 @@ def air_legs(problem: Problem, shift: DroneShift) -> list[AirLeg]:
     legs = []
     for number, flight in enumerate(shift.flights, 1):
         clock, load = flight.depart_min, weight_of(problem, flight.orders)
-        ends = (Drop(site=shift.hub, orders=(), pad=pad) for pad in (flight.takeoff_pad, flight.landing_pad))
-        visits = pairwise([next(ends), *flight.stops, next(ends)])
+        start = Drop(site=shift.hub, orders=(), pad=flight.takeoff_pad, hold_min=flight.hold_min)
+        visits = pairwise([start, *flight.stops, Drop(site=shift.hub, orders=(), pad=flight.landing_pad)])
         for (here, there), stated in zip(visits, chain(flight.legs, repeat(None)), strict=False):
             superseded = stated is not None and stated.superseded
             sites, pads = (here.site, there.site), (here.pad, there.pad)
             route = stated_route(stated) if stated and superseded else air_route(problem, *sites, *pads)
             times = clock, clock + leg_minutes(problem, route)
-            energy = leg_energy_wh(problem, route, load)
-            legs.append(AirLeg(shift.id, number, *sites, *pads, *times, route, superseded, load, energy, there.orders))
+            cargo = load, leg_energy_wh(problem, route, load), there.orders
+            legs.append(AirLeg(shift.id, number, *sites, *pads, *times, route, superseded, *cargo, here.hold_min))
             clock, load = times[1] + there.hold_min, max(0.0, load - weight_of(problem, there.orders))
     return legs
 

@@ -13,6 +13,7 @@ from shapely import LineString
 
 from gis_delivery.city.frame import in_degrees, transform_points
 from gis_delivery.model.figures import sites_in_use
+from gis_delivery.model.pad_use import PadUse, pad_use
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.timeline import Timeline
 from gis_delivery.scenario.assembly import Scenario
@@ -35,6 +36,9 @@ _DRONE_LEG = {
     "drone": _TEXT,
     "flight": int,
     **_LEG,
+    "from_pad": int,
+    "to_pad": int,
+    "hold_min": float,
     "straight_km": float,
     "arc_km": float,
     "altitude_m": float,
@@ -54,9 +58,21 @@ _SITE = {
     "load_kg": float,
     "riders": int,
     "drones": int,
+    "pads": "Int64",
+    "pad_busy_share": float,
+    "hold_min": float,
     "cost": float,
     "capacity_kg": float,
     "no_flight_reason": _TEXT,
+}
+_PAD = {
+    "site": _TEXT,
+    "pad": int,
+    "takeoffs": int,
+    "landings": int,
+    "busy_min": float,
+    "busy_share": float,
+    "hold_min": float,
 }
 _ORDER_TIMES = ("ready", "earliest", "due", "latest", "fly", "at_site", "collect", "deliver")
 _ORDER = {
@@ -86,6 +102,8 @@ class Layers:
     unknown_buildings: GeoDataFrame
     """Buildings with no known height beneath the flights: what to survey."""
     sites: GeoDataFrame
+    pads: GeoDataFrame
+    """The pads that the plan uses. There are none if drones are not kept apart."""
     orders: GeoDataFrame
     drone_routes: GeoDataFrame
     rider_routes: GeoDataFrame
@@ -104,6 +122,7 @@ def draw_layers(scenario: Scenario, plan: Plan, timeline: Timeline, ridden: Ride
     study_area = scenario.study_area
     drone_legs, beneath = _drone_legs(scenario, timeline)
     rider_legs = _rider_legs(scenario, plan, timeline, ridden or {})
+    pads = pad_use(scenario.problem, timeline)
     unknown = study_area.airspace.buildings.iloc[sorted(beneath)][
         ["id", "name", "kind", "height_m", "height_source", "geometry"]
     ]
@@ -113,7 +132,8 @@ def draw_layers(scenario: Scenario, plan: Plan, timeline: Timeline, ridden: Ride
         unknown_buildings=_areas(
             unknown.assign(legs=np.array([beneath[row] for row in sorted(beneath)], int)), scenario
         ),
-        sites=_sites(scenario, plan, timeline),
+        sites=_sites(scenario, plan, timeline, pads),
+        pads=_pads(scenario, pads),
         orders=_orders(scenario, timeline),
         drone_routes=with_length(drone_legs),
         rider_routes=with_length(rider_legs),
@@ -168,10 +188,16 @@ def _points(table: pd.DataFrame, source: pd.DataFrame) -> GeoDataFrame:
     return GeoDataFrame(table, geometry=shapely.points(source[["lon", "lat"]].to_numpy()), crs=4326)
 
 
-def _sites(scenario: Scenario, plan: Plan, timeline: Timeline) -> GeoDataFrame:
+def _pads(scenario: Scenario, pads: list[PadUse]) -> GeoDataFrame:
+    places = shapely.points(np.reshape([(pad.lon, pad.lat) for pad in pads], (-1, 2)))
+    return GeoDataFrame(_table(list(map(vars, pads)), _PAD, scenario), geometry=places, crs=4326)
+
+
+def _sites(scenario: Scenario, plan: Plan, timeline: Timeline, pads: list[PadUse]) -> GeoDataFrame:
     used, rows = sites_in_use(plan), []
     for site in scenario.sites.to_dict("records"):
         handed = [j.order.weight_kg for j in timeline.journeys.values() if j.rider and j.site == site["id"]]
+        own = [pad for pad in pads if pad.site == site["id"]]
         rows.append(
             site
             | {
@@ -180,6 +206,9 @@ def _sites(scenario: Scenario, plan: Plan, timeline: Timeline) -> GeoDataFrame:
                 "load_kg": sum(handed),
                 "riders": sum(shift.site == site["id"] for shift in plan.riders),
                 "drones": sum(shift.hub == site["id"] for shift in plan.drones),
+                "pads": len(own) if scenario.problem.separation else None,
+                "pad_busy_share": max((pad.busy_share for pad in own), default=None),
+                "hold_min": sum(pad.hold_min for pad in own),
                 "no_flight_reason": scenario.air.unreachable.get(site["id"]),
             }
         )
@@ -215,6 +244,8 @@ def _drone_legs(scenario: Scenario, timeline: Timeline) -> tuple[GeoDataFrame, C
             | {
                 "from": leg.source,
                 "to": leg.target,
+                "from_pad": leg.source_pad,
+                "to_pad": leg.target_pad,
                 "straight_km": shapely.get_point(line, 0).distance(shapely.get_point(line, -1)) / 1000,
                 "orders": len(leg.orders),
                 "least_distance_m": least,

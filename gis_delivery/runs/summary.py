@@ -30,6 +30,7 @@ def summarise(run: Run, folder: Path, copies: Mapping[Path, Path], files: list[s
         "version": SUMMARY_VERSION,
         "city": scenario.study_area.name,
         "results": asdict(run.figures) | {"simulated_on_time_share": run.simulated_on_time_share},
+        "pads": _pads_by_site(run),
         "notes": {"simulated_on_time_share": SIMULATED_NOTE},
         "warnings": [warning.text for warning in _objects(run.warnings)],
         "warning_details": [warning.as_dict() for warning in _objects(run.warnings)],
@@ -56,6 +57,18 @@ def summarise(run: Run, folder: Path, copies: Mapping[Path, Path], files: list[s
         "settings": as_document(settings, folder, copies),
         "user_columns": user_columns(run, scenario),
         "files": files,
+    }
+
+
+def _pads_by_site(run: Run) -> dict[str, dict[str, float]]:
+    """Return how many pads each site needs, the share of time that its busiest is taken, and the holds there."""
+    return {
+        str(site): {
+            "pads": len(pads),
+            "busy_share": float(pads["busy_share"].max()),
+            "hold_min": round(float(pads["hold_min"].sum()), 5),
+        }
+        for site, pads in run.pads.groupby("site", sort=False)
     }
 
 

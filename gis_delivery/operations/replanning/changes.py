@@ -1,5 +1,6 @@
 """What differs between two plans of one shift."""
 
+from itertools import groupby
 from typing import Any
 
 from gis_delivery.model.timeline import Journey, Timeline
@@ -47,6 +48,29 @@ def rerouted_legs(before: Timeline, after: Timeline, at_min: float) -> list[dict
         and not leg.superseded
         and (route := old.get((leg.source, leg.target)))
         and (route.path, route.altitude_m) != (leg.route.path, leg.route.altitude_m)
+    ]
+
+
+def changed_stops(before: Timeline, after: Timeline, at_min: float) -> list[dict[str, Any]]:
+    """List the legs of flights under way that now wait for another time before take-off, or land on another pad."""
+    old, new = (
+        {key: list(legs) for key, legs in groupby(timeline.air, lambda leg: (leg.drone, leg.flight))}
+        for timeline in (before, after)
+    )
+    return [
+        {
+            "drone": leg.drone,
+            "flight": leg.flight,
+            "from": leg.source,
+            "to": leg.target,
+            "hold_min": leg.hold_min,
+            "depart_min": leg.depart_min,
+            "to_pad": leg.target_pad,
+        }
+        for key, legs in new.items()
+        if legs[0].depart_min < at_min
+        for planned, leg in zip(old[key], legs, strict=True)
+        if (planned.hold_min, planned.target_pad) != (leg.hold_min, leg.target_pad)
     ]
 
 

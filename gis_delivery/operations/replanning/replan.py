@@ -10,7 +10,7 @@ from gis_delivery._util.progress import Progress
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.model.check import check_plan
 from gis_delivery.model.problem import Problem
-from gis_delivery.operations.replanning.changes import changed_orders, changed_vehicles, rerouted_legs
+from gis_delivery.operations.replanning.changes import changed_orders, changed_stops, changed_vehicles, rerouted_legs
 from gis_delivery.operations.replanning.events import Events, apply_events, with_dropped
 from gis_delivery.operations.replanning.remeasuring import remeasured_scenario
 from gis_delivery.operations.replanning.rerouting import keep_rides, rerouted, with_history
@@ -69,6 +69,7 @@ def replan(
         "orders": changed_orders(old.timeline, new.timeline),
         "vehicles": changed_vehicles(old.timeline, new.timeline),
         "legs": rerouted_legs(old.timeline, new.timeline, at_min),
+        "holds_and_pads": changed_stops(old.timeline, new.timeline, at_min),
         "crossings": {"in_the_air": in_the_air, "landed": landed},
         "standing": state.model_dump(),
     }

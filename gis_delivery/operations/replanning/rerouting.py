@@ -7,13 +7,12 @@ import numpy as np
 import shapely
 from geopandas import GeoDataFrame
 
-from gis_delivery.model.air_routes import air_route, leg_energy_wh
-from gis_delivery.model.plan import Plan
-from gis_delivery.model.problem import STREET_MATRICES, TOLERANCE, Problem
+from gis_delivery.model.plan import Flight, Plan
+from gis_delivery.model.problem import STREET_MATRICES, Problem
 from gis_delivery.model.timeline import AirLeg, unfold, with_legs, with_stated_legs
+from gis_delivery.operations.replanning.diversion import diverted, is_current
 from gis_delivery.runs.layers import LayersAndLegs, RideLines, with_length
 from gis_delivery.runs.saved_run import SavedRun
-from gis_delivery.solvers.tables import limit
 from gis_delivery.validation.routes import DECLARED, REQUIRED_PROPERTIES, has_no_length
 
 _AS_FLOWN = ("depart_min", "load_kg", "energy_wh", "orders", "least_distance_m", "unknown_buildings")
@@ -21,23 +20,26 @@ _AS_FLOWN = ("depart_min", "load_kg", "energy_wh", "orders", "least_distance_m",
 
 
 def rerouted(old: Problem, new: Problem, done: Plan, at_min: float) -> Plan:
-    """Give each leg that has not begun the `new` route, unless there is none or the flight's battery is too small.
+    """Give each leg that has not begun a route of the `new` problem, with the pads and holds that keep it clear.
 
-    The other legs keep their routes, and are superseded where those differ from the new ones.
+    Where no such way is found the legs keep their routes, and are superseded where those differ from the new ones.
     """
-    legs: list[AirLeg] = []
-    for _, group in groupby(unfold(old, done).air, lambda leg: (leg.drone, leg.flight)):
-        flight = [(leg, air_route(new, leg.source, leg.target, leg.source_pad, leg.target_pad)) for leg in group]
-        routes = [now if leg.depart_min >= at_min and now.track else leg.route for leg, now in flight]
-        energy_wh = sum(
-            leg_energy_wh(new, route, leg.load_kg, in_design_wind=True)
-            for (leg, _), route in zip(flight, routes, strict=True)
-        )
-        if energy_wh > limit(new.drone.usable_wh) + TOLERANCE:
-            routes = [leg.route for leg, _ in flight]
-        for (leg, now), route in zip(flight, routes, strict=True):
-            legs.append(replace(leg, route=route, superseded=not (now.track and route.matches(now))))
-    return with_legs(new, with_stated_legs(done, legs))
+    by_flight = groupby(unfold(old, done).air, lambda leg: (leg.drone, leg.flight))
+    flights = diverted(new, {key: list(legs) for key, legs in by_flight}, at_min)
+    drones = [
+        shift.replace(flights=[_as_flown(f, flights[shift.id, number]) for number, f in enumerate(shift.flights, 1)])
+        for shift in done.drones
+    ]
+    legs = [replace(leg, superseded=not is_current(new, leg)) for flight in flights.values() for leg in flight]
+    return with_legs(new, with_stated_legs(done.replace(drones=drones), legs))
+
+
+def _as_flown(flight: Flight, legs: list[AirLeg]) -> Flight:
+    stops = [
+        stop.replace(pad=onward.source_pad, hold_min=onward.hold_min)
+        for stop, onward in zip(flight.stops, legs[1:], strict=True)
+    ]
+    return flight.replace(stops=stops, landing_pad=legs[-1].target_pad)
 
 
 def keep_rides(run: SavedRun, problem: Problem, done: Plan) -> RideLines:

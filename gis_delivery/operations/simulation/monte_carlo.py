@@ -13,6 +13,7 @@ from gis_delivery.model.figures import Figures
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import TOLERANCE, Problem
 from gis_delivery.model.timeline import Timeline
+from gis_delivery.operations.simulation.departures import Departures
 from gis_delivery.operations.simulation.replay import replay
 from gis_delivery.operations.simulation.samples import draw_samples
 from gis_delivery.settings.uncertainty import UncertaintySettings
@@ -41,6 +42,9 @@ class Simulation:
     on_time_share: Floats
     missed: NDArray[np.int64]
     over_battery: NDArray[np.int64]
+    hold_min: Floats
+    """The time, over all flights, for which ready drones wait until their way is clear. The plan's holds are apart."""
+    held_flights: NDArray[np.int64]
     late_chance: Floats
     """The probability of not being delivered by the due time. Missed and unserved orders count."""
     missed_chance: Floats
@@ -59,6 +63,8 @@ class Simulation:
                 self.planned.total - self.unserved_cost * self.planned.unserved,
             ),
             "unserved": _statistics(self.missed, self.planned.unserved),
+            "extra_hold_min": _statistics(self.hold_min, 0.0),
+            "extra_held_flights": _statistics(self.held_flights, 0),
             "over_battery_chance": float(np.mean(self.over_battery > 0)),
             "uncertainty": self.settings.model_dump(exclude={"slack_min"}),
         }
@@ -82,13 +88,16 @@ def simulate(
     planned = np.array(times).reshape(-1, 1)
     planned_penalty = _penalties(problem, planned)[0]
     batch, by_replay, by_order = max(1, BATCH_CELLS // max(1, len(planned))), [], np.zeros((3, len(planned)))
+    departures = Departures(problem, timeline)
     for done in range(0, replays, batch):
         progress.advance(done / replays)
-        outcome = replay(problem, timeline, draw_samples(rng, problem, timeline, settings, min(batch, replays - done)))
+        samples = draw_samples(rng, problem, timeline, settings, min(batch, replays - done))
+        outcome = replay(problem, timeline, samples, departures)
         penalty, early, late, missed = _penalties(problem, outcome.deliver_min)
         cost = figures.total + problem.penalty.weight * (penalty - planned_penalty).sum(axis=0)
         on_time = (~early & ~late).sum(axis=0) / max(1, len(planned))
-        by_replay.append((cost, on_time, missed.sum(axis=0), outcome.over_battery))
+        holds = outcome.hold_min.sum(axis=0), (outcome.hold_min > 0).sum(axis=0)
+        by_replay.append((cost, on_time, missed.sum(axis=0), outcome.over_battery, *holds))
         with np.errstate(invalid="ignore"):
             by_order += np.sum([late, missed, outcome.deliver_min - planned], axis=2)
     unserved_cost = problem.penalty.weight * problem.penalty.unserved

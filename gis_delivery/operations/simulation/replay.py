@@ -1,6 +1,7 @@
 """Delay propagation through a plan, from kitchen to drone to locker to rider.
 
 Every vehicle keeps to the planned routes, leaves no earlier than planned, and waits for all orders of a flight or trip.
+A drone also waits at its hub until its way is clear.
 The code tracks delays against the plan, not clock times, so with no delay it gives the plan's times exactly.
 """
 
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from gis_delivery.model.problem import TOLERANCE, Problem
 from gis_delivery.model.timeline import Timeline, service_min
+from gis_delivery.operations.simulation.departures import Departures
 from gis_delivery.operations.simulation.samples import Samples
 from gis_delivery.solvers.tables import Floats, limit
 
@@ -21,11 +23,16 @@ class Outcome(NamedTuple):
     """When the rider hands over, or tries to, for each order and replay. Infinite if the plan leaves it unserved."""
     over_battery: NDArray[np.int64]
     """How many flights of each replay use more than their usable energy."""
+    takeoff_delay_min: Floats
+    """How much later than planned each flight takes off in each replay."""
+    hold_min: Floats
+    """The part of that for which it is ready, and waits for its way to be clear."""
 
 
-def replay(problem: Problem, timeline: Timeline, samples: Samples) -> Outcome:
-    at_site, over_battery = _fly(problem, timeline, samples)
-    return Outcome(_ride(problem, timeline, samples, at_site), over_battery)
+def replay(problem: Problem, timeline: Timeline, samples: Samples, departures: Departures | None = None) -> Outcome:
+    """Replay a plan once for each column of the samples. Pass its `departures` to share them between calls."""
+    at_site, over_battery, delay, hold = _fly(problem, timeline, samples, departures or Departures(problem, timeline))
+    return Outcome(_ride(problem, timeline, samples, at_site), over_battery, delay, hold)
 
 
 def _remaining_delay(delay: Floats, idle_min: float) -> Floats:
@@ -33,28 +40,29 @@ def _remaining_delay(delay: Floats, idle_min: float) -> Floats:
     return np.maximum(0.0, delay - max(0.0, idle_min))
 
 
-def _fly(problem: Problem, timeline: Timeline, samples: Samples) -> tuple[Floats, NDArray[np.int64]]:
-    """Return each order's delay at the site where its rider collects it, and the flights over their battery."""
+def _fly(
+    problem: Problem, timeline: Timeline, samples: Samples, departures: Departures
+) -> tuple[Floats, NDArray[np.int64], Floats, Floats]:
+    """Return each order's delay at the site where its rider collects it, and the other fields of the outcome."""
     drone, index, replays = problem.drone, problem.order_index, samples.kitchen_min.shape[1]
+    flights = [range(flight["first_leg"], flight["end_leg"]) for flight in departures.flights]
+    kitchen_min = np.zeros((len(flights), replays))
+    for late, legs in zip(kitchen_min, flights, strict=True):
+        for order in (index[name] for number in legs for name in timeline.air[number].orders):
+            spare_min = timeline.air[legs[0]].depart_min - problem.orders[order].ready_min
+            np.maximum(late, _remaining_delay(samples.kitchen_min[order], spare_min), out=late)
+    cruise_min = np.array([leg.arrive_min - leg.depart_min - leg.route.overhead_min for leg in timeline.air])
+    wind_min = (samples.cruise - 1) * cruise_min[:, None]
+    takeoff_delay, hold = departures.delays(kitchen_min, wind_min)
     at_site, over_battery = samples.kitchen_min.copy(), np.zeros(replays, np.int64)
-    last: dict[str, tuple[float, Floats]] = {}
-    for (name, _), flight in groupby(enumerate(timeline.air), lambda item: (item[1].drone, item[1].flight)):
-        legs = list(flight)
-        depart, energy_wh = legs[0][1].depart_min, np.zeros(replays)
-        free, delay = last.get(name, (depart, np.zeros(replays)))
-        delay = _remaining_delay(delay, depart - free)
-        for order in (index[order] for _, leg in legs for order in leg.orders):
-            delay = np.maximum(
-                delay, _remaining_delay(samples.kitchen_min[order], depart - problem.orders[order].ready_min)
-            )
-        for number, leg in legs:
-            longer = samples.cruise[number] - 1
-            delay = delay + longer * (leg.arrive_min - leg.depart_min - leg.route.overhead_min)
+    for delay, legs in zip(takeoff_delay, flights, strict=True):
+        energy_wh = np.zeros(replays)
+        for number in legs:
+            leg, longer, delay = timeline.air[number], samples.cruise[number] - 1, delay + wind_min[number]
             energy_wh += leg.energy_wh + longer * (drone.empty_kg + leg.load_kg) * drone.wh_per_kg_km * leg.length_km
             at_site[[index[order] for order in leg.orders]] = delay
         over_battery += energy_wh > limit(drone.usable_wh) + TOLERANCE
-        last[name] = legs[-1][1].arrive_min + drone.turnaround_min, delay
-    return at_site, over_battery
+    return at_site, over_battery, takeoff_delay, hold
 
 
 def _ride(problem: Problem, timeline: Timeline, samples: Samples, at_site: Floats) -> Floats:

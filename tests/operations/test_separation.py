@@ -1,0 +1,167 @@
+"""Simulation, replanning and dispatch keep drones apart, by the model's own search for conflicts."""
+
+from itertools import groupby
+
+import numpy as np
+import pytest
+import shapely
+
+import gis_delivery
+from gis_delivery._util.files import read_json, write_json
+from gis_delivery._util.progress import Progress
+from gis_delivery.model.check import check_plan
+from gis_delivery.model.lines import points_of
+from gis_delivery.model.separation import conflicts
+from gis_delivery.model.timeline import flight_tracks, unfold
+from gis_delivery.operations.dispatch.rolling_horizon import DispatchPolicy, dispatch
+from gis_delivery.operations.replanning.diversion import diverted, is_current
+from gis_delivery.operations.replanning.events import Events
+from gis_delivery.operations.replanning.remeasuring import remeasured_scenario
+from gis_delivery.operations.replanning.replan import replan
+from gis_delivery.operations.simulation.monte_carlo import simulate
+from gis_delivery.operations.simulation.replay import replay
+from gis_delivery.operations.simulation.samples import draw_samples
+from gis_delivery.runs.saved_run import SavedRun
+from gis_delivery.settings.loading import load_settings
+from gis_delivery.settings.uncertainty import UncertaintySettings
+from tests.operations.test_simulation import CALM
+
+QUICK = {"solver.iterations": 2, "solver.workers": 1}
+
+
+@pytest.fixture(scope="module")
+def run(crowded):
+    run = SavedRun.read(crowded)
+    figures = check_plan(run.problem, run.plan).require()
+    assert figures.held_flights and figures.pads > figures.stations + 1
+    return run
+
+
+def count_conflicts(problem, tracks):
+    separation = problem.separation
+    return len(list(conflicts(tracks, separation.horizontal_m, separation.vertical_m)))
+
+
+def by_flight(legs):
+    return {key: list(group) for key, group in groupby(legs, lambda leg: (leg.drone, leg.flight))}
+
+
+def replayed_tracks(problem, timeline, takeoff_delays, cruise_factors):
+    """Move each flight by its delay, and stretch the cruises, which are found by their times in the problem."""
+    tracks, factors = {}, iter(cruise_factors)
+    for (key, legs), delay in zip(by_flight(timeline.air).items(), takeoff_delays, strict=True):
+        track = tracks[key] = flight_tracks(legs)[key]
+        planned = track[:, 3].copy()
+        track[:, 3] += delay
+        for leg in legs:
+            pad = problem.sites[problem.site_index[leg.source]].pads[leg.source_pad - 1]
+            start = leg.depart_min + points_of(pad.climb_to(leg.route.altitude_m).track)[-1, 3]
+            minutes = points_of(problem.air_path_index[leg.source, leg.target].track)[-1, 3]
+            track[:, 3] += (next(factors) - 1) * np.clip(planned - start, 0, minutes)
+    return tracks
+
+
+@pytest.mark.parametrize("wind", [0, 3, 9])
+def test_replayed_tracks_have_no_conflict_and_no_hold_is_idle(run, wind):
+    problem, timeline = run.problem, unfold(run.problem, run.plan)
+    samples = draw_samples(np.random.default_rng(wind), problem, timeline, UncertaintySettings(wind_m_per_s=wind), 6)
+    outcome, needed = replay(problem, timeline, samples), []
+    for delays, holds, factors in zip(outcome.takeoff_delay_min.T, outcome.hold_min.T, samples.cruise.T, strict=True):
+        assert count_conflicts(problem, replayed_tracks(problem, timeline, delays, factors)) == 0
+        for flight in np.flatnonzero(holds > 0.05)[:3]:
+            sooner = delays - 0.05 * (np.arange(len(delays)) == flight)
+            needed.append(count_conflicts(problem, replayed_tracks(problem, timeline, sooner, factors)) > 0)
+    # The forbidden spans are exact in still air, and slightly too wide in wind.
+    assert np.mean(needed) >= (0.8 if wind else 1)
+
+
+def test_holds_are_counted_and_reach_the_doors_and_there_are_none_without_delays(run):
+    calm = simulate(run.problem, run.plan, UncertaintySettings(**CALM), replays=3)
+    assert not calm.hold_min.any() and set(calm.cost) == {calm.planned.total}
+    held, free = (
+        simulate(problem, run.plan, UncertaintySettings(), replays=50)
+        for problem in (run.problem, run.problem.replace(separation=None))
+    )
+    assert held.summary()["extra_hold_min"]["mean"] > 0 == free.summary()["extra_hold_min"]["mean"]
+    assert np.nansum(held.mean_delay_min) > np.nansum(free.mean_delay_min)
+
+
+def test_dispatch_keeps_apart_drones_that_would_otherwise_meet(run):
+    settings, policy = load_settings(changes=QUICK), DispatchPolicy(rush_min=20)
+    apart, free = (dispatch(p, settings, policy).plan for p in (run.problem, run.problem.replace(separation=None)))
+    assert check_plan(run.problem, apart).require().flights > 10
+    assert any("apart" in fault for fault in check_plan(run.problem, free).broken)
+
+
+@pytest.mark.parametrize("minute", [0, 7, 13, 19])
+def test_with_no_event_every_flight_keeps_its_times_and_pads(run, minute):
+    def flown(timeline):
+        return sorted((leg.drone, round(leg.depart_min, 4), leg.route.track) for leg in timeline.air)
+
+    again = replan(run, Events(minute), {"solver.time_limit_s": 1e-9}, change_cost=100)
+    assert flown(again.timeline) == flown(unfold(run.problem, run.plan))
+    assert again.problem.sites == run.problem.sites
+
+
+def zone_at(lon, lat, radius_m, path):
+    circle = shapely.Point(lon, lat).buffer(radius_m / 111_000)
+    write_json(path, {"type": "Feature", "properties": {"id": path.stem}, "geometry": circle.__geo_interface__})
+    return path
+
+
+def busiest_return(run):
+    """The middle of the path that most flights come home by."""
+    paths = [leg.route.path for leg in unfold(run.problem, run.plan).air if leg.target == "H1"]
+    return shapely.from_wkt(max(paths, key=paths.count)).interpolate(0.5, normalized=True).coords[0]
+
+
+def test_flights_under_way_go_round_a_new_zone_and_wait_on_their_pads_if_they_must(run, tmp_path):
+    events = Events(0, zones=[zone_at(*busiest_return(run), 120, tmp_path / "fire.geojson")])
+    problem = remeasured_scenario(run, events, (), {}, Progress()).problem
+    planned, avoided, holds, outdated, kept = by_flight(unfold(run.problem, run.plan).air), 0, 0, 0, 0
+    for minute in range(3, 30, 2):
+        left = {key: legs for key, legs in planned.items() if legs[0].depart_min < minute}
+        old, new = ([leg for legs in f.values() for leg in legs] for f in (left, diverted(problem, left, minute)))
+        assert count_conflicts(problem, flight_tracks(new)) == 0
+        assert [leg for leg in new if leg.depart_min < minute] == [leg for leg in old if leg.depart_min < minute]
+        outdated += sum(leg.depart_min >= minute and not is_current(problem, leg) for leg in old)
+        kept += sum(leg.depart_min >= minute and not is_current(problem, leg) for leg in new)
+        holds += sum(after.hold_min > before.hold_min for before, after in zip(old, new, strict=True))
+        heedless = diverted(problem.replace(separation=None), left, minute)
+        avoided += count_conflicts(problem, flight_tracks(leg for legs in heedless.values() for leg in legs))
+    assert outdated > 10 and kept == 0
+    assert avoided and holds
+
+
+def test_a_flight_that_has_left_lands_on_another_pad_if_a_zone_closes_its_own(run, tmp_path):
+    legs = by_flight(unfold(run.problem, run.plan).air)
+    first, *_, last = next(legs for legs in legs.values() if legs[-1].target_pad > 1)
+    pad = run.problem.sites[run.problem.site_index["H1"]].pads[last.target_pad - 1]
+    events = Events(first.depart_min + 0.01, zones=[zone_at(pad.lon, pad.lat, 3, tmp_path / "crane.geojson")])
+    new = replan(run, events, QUICK)
+    later = [leg for leg in new.timeline.air if leg.depart_min >= events.at_min]
+    assert ("H1", last.target_pad) not in {(leg.target, leg.target_pad) for leg in later}
+    assert any(leg.depart_min > events.at_min + 5 and leg.source == "H1" for leg in later)
+    moved = [(entry["drone"], entry["flight"]) for entry in new.change_log["holds_and_pads"]]
+    assert (last.drone, last.flight) in moved
+
+
+def test_every_event_in_a_chain_of_replans_keeps_the_separation_and_the_pads(run, crowded, command, tmp_path):
+    def pads(folder):
+        return [[(pad.lon, pad.lat) for pad in site.pads] for site in SavedRun.read(folder).problem.sites]
+
+    journeys = list(unfold(run.problem, run.plan).journeys.values())
+    flown = max((journey for journey in journeys if journey.drone), key=lambda journey: journey.fly_min)
+    (tmp_path / "new.csv").write_text("lon,lat\n" + "".join(f"{j.order.lon},{j.order.lat}\n" for j in journeys[:8]))
+    zone = zone_at(*busiest_return(run), 120, tmp_path / "fire.geojson")
+    folder = crowded
+    for minute, events in (
+        (9, ("--zones", zone, "--add", tmp_path / "new.csv")),
+        (9.5, ("--drop", "D1", "--drop", "R1", "--cancel", flown.order.id)),
+        (12, ("--close", flown.site)),
+    ):
+        command("replan", folder, "--at", minute, *events, "--iterations", 2, "--out", folder := tmp_path / str(minute))
+        assert gis_delivery.check(folder).pads
+        assert pads(folder) == pads(crowded)
+    command("simulate", folder, "--replays", 20)
+    assert read_json(folder / "simulation" / "summary.json")["extra_hold_min"]["mean"] > 0
