@@ -42,6 +42,23 @@ def headline(run: Run) -> list[tuple[str, str]]:
     ]
 
 
+def pads(run: Run) -> str:
+    """Say how many pads the plan needs and how long drones wait, or nothing if there is no limit on pads."""
+    figures = run.figures
+    if not figures.pads:
+        return ""
+    busiest = run.pads.iloc[run.pads["busy_share"].argmax()]
+    holds = (
+        f"{figures.held_flights:,} of {counted(figures.flights, 'flight')} wait for a clear way: "
+        f"{figures.hold_min:.1f} min in all, and {figures.longest_hold_min:.1f} min at most."
+    )
+    return (
+        f"The plan needs {counted(figures.pads, 'pad')} at {counted(run.pads['site'].nunique(), 'site')}. The busiest, "
+        f"at {busiest['site']}, is taken {busiest['busy_share']:.0%} of the time. "
+        f"{holds if figures.held_flights else 'No flight waits for another.'}"
+    )
+
+
 def time_span_min(run: Run) -> tuple[float, float]:
     """Return the minutes at which the first vehicle leaves and the last is back."""
     legs = [(leg.depart_min, leg.arrive_min) for leg in run.timeline.air]

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from gis_delivery.city.terrain import Terrain
 from gis_delivery.export.palette import DRONE, GREY, INK, ORANGE, PURPLE, RIDER, SKY, VERMILION, YELLOW
 
 
@@ -31,11 +33,16 @@ SITES = {
 FLIGHT, RIDE = LegendEntry("Drone flight", DRONE, "line"), LegendEntry("Rider route", RIDER, "line")
 STRAIGHT, BOUNDARY = LegendEntry("Straight line", INK, "dashes"), LegendEntry("Study area", GREY, "dashes")
 SURVEY = LegendEntry("Unknown height under a flight", "#6b5b95")
+PAD = LegendEntry("Pad in use", "#ffffff", "circle", 8, DRONE)
+RELIEF = LegendEntry("Relief", "#c4b48c")
+"""The highest ground has this colour, and the lowest that of the empty map."""
+LEAST_RELIEF_M = 100
 ZONE_OPACITY = 0.55
 _ZONES = {
     "estimated": LegendEntry("Obstacle, height estimated", "#efc583"),
     "unknown_height": LegendEntry("Obstacle, height unknown", "#c9b99a"),
     "tall_building": LegendEntry("Tall obstacle, height known", VERMILION),
+    "terrain": LegendEntry("Terrain that cannot be cleared", "#8a6f4d"),
     "overhead_line": LegendEntry("Power line or cableway", "#997700"),
     "government": LegendEntry("Government", PURPLE),
     "school": LegendEntry("School", "#bbbb44"),
@@ -63,6 +70,13 @@ def zone_entries(zones: pd.DataFrame) -> dict[str, LegendEntry]:
         kind: LegendEntry(kind.replace("_", " "), _CUSTOM_RULE_COLOURS[number % len(_CUSTOM_RULE_COLOURS)])
         for number, kind in enumerate(custom)
     }
+
+
+def relief_range_m(terrain: Terrain) -> tuple[int, int]:
+    """Return the heights between which the ground is tinted. The range is never so small that flat land looks hilly."""
+    heights = terrain.ground[terrain.known] if terrain.known.any() else terrain.ground
+    low = round(float(np.percentile(heights, 5)))
+    return low, max(round(float(heights.max())), low + LEAST_RELIEF_M)
 
 
 def site_kinds(sites: pd.DataFrame) -> pd.Series:

@@ -8,19 +8,18 @@ import shapely
 
 import gis_delivery
 from gis_delivery._util.files import read_json, write_json
-from gis_delivery._util.progress import Progress
 from gis_delivery.model.check import check_plan
-from gis_delivery.model.lines import points_of
+from gis_delivery.model.lines import points_of, track_text
 from gis_delivery.model.separation import conflicts
 from gis_delivery.model.timeline import flight_tracks, unfold
 from gis_delivery.operations.dispatch.rolling_horizon import DispatchPolicy, dispatch
-from gis_delivery.operations.replanning.diversion import diverted, is_current
 from gis_delivery.operations.replanning.events import Events
-from gis_delivery.operations.replanning.remeasuring import remeasured_scenario
 from gis_delivery.operations.replanning.replan import replan
+from gis_delivery.operations.replanning.rerouting import rerouted
 from gis_delivery.operations.simulation.monte_carlo import simulate
 from gis_delivery.operations.simulation.replay import replay
 from gis_delivery.operations.simulation.samples import draw_samples
+from gis_delivery.operations.underway import left_before
 from gis_delivery.runs.saved_run import SavedRun
 from gis_delivery.settings.loading import load_settings
 from gis_delivery.settings.uncertainty import UncertaintySettings
@@ -115,22 +114,37 @@ def busiest_return(run):
     return shapely.from_wkt(max(paths, key=paths.count)).interpolate(0.5, normalized=True).coords[0]
 
 
-def test_flights_under_way_go_round_a_new_zone_and_wait_on_their_pads_if_they_must(run, tmp_path):
-    events = Events(0, zones=[zone_at(*busiest_return(run), 120, tmp_path / "fire.geojson")])
-    problem = remeasured_scenario(run, events, (), {}, Progress()).problem
-    planned, avoided, holds, outdated, kept = by_flight(unfold(run.problem, run.plan).air), 0, 0, 0, 0
-    for minute in range(3, 30, 2):
-        left = {key: legs for key, legs in planned.items() if legs[0].depart_min < minute}
-        old, new = ([leg for legs in f.values() for leg in legs] for f in (left, diverted(problem, left, minute)))
+def with_detours(problem, rng):
+    """Make each cruise longer by its own factor, as new zones would."""
+    factors, index = rng.uniform(1, 1.6, problem.air_km.shape), problem.site_index
+    paths = [
+        path.replace(
+            track=track_text(points_of(path.track) * [1, 1, 1, factors[index[path.source], index[path.target]]])
+        )
+        for path in problem.air_paths
+    ]
+    return problem.replace(
+        air_km=factors * problem.air_km, air_paths=paths, drone=problem.drone.replace(usable_wh=None)
+    )
+
+
+def test_flights_under_way_take_their_new_routes_and_wait_on_their_pads_if_they_must(run):
+    avoided = holds = outdated = kept = 0
+    for minute in range(3, 24, 2):
+        problem, left = with_detours(run.problem, np.random.default_rng(minute)), left_before(run.plan, minute)
+        heedless = problem.replace(separation=None)
+        old, free = unfold(run.problem, left).air, unfold(heedless, rerouted(run.problem, heedless, left, minute)).air
+        new = unfold(problem, rerouted(run.problem, problem, left, minute)).air
         assert count_conflicts(problem, flight_tracks(new)) == 0
-        assert [leg for leg in new if leg.depart_min < minute] == [leg for leg in old if leg.depart_min < minute]
-        outdated += sum(leg.depart_min >= minute and not is_current(problem, leg) for leg in old)
-        kept += sum(leg.depart_min >= minute and not is_current(problem, leg) for leg in new)
-        holds += sum(after.hold_min > before.hold_min for before, after in zip(old, new, strict=True))
-        heedless = diverted(problem.replace(separation=None), left, minute)
-        avoided += count_conflicts(problem, flight_tracks(leg for legs in heedless.values() for leg in legs))
-    assert outdated > 10 and kept == 0
-    assert avoided and holds
+        for before, after in zip(old, new, strict=True):
+            if before.depart_min < minute:
+                assert (after.depart_min, after.route) == (before.depart_min, before.route)
+            else:
+                assert after.depart_min >= minute
+                outdated, kept, holds = outdated + 1, kept + after.superseded, holds + (after.hold_min > 0)
+        avoided += count_conflicts(problem, flight_tracks(free))
+    assert avoided and holds and outdated > 20
+    assert kept == 0
 
 
 def test_a_flight_that_has_left_lands_on_another_pad_if_a_zone_closes_its_own(run, tmp_path):

@@ -17,6 +17,7 @@ from gis_delivery.runs.run import Run
 
 _ZONE_KIND = "if(height_source = 'estimated', 'estimated', reason)"
 _SITE_KIND = "if(\"open\" OR kind = 'hub', kind, 'unused')"
+_PAD_LABEL = "'Pad ' || pad || ': ' || round(100 * busy_share) || '% busy'"
 _SITE_NAME = "CASE WHEN kind = 'hub' THEN coalesce(nullif(name, ''), id) WHEN \"open\" THEN id END"
 
 
@@ -48,6 +49,7 @@ def project_layers(run: Run) -> list[Layer]:
     zones = [(kind, key.label, fill(key.colour)) for kind, key in legend.zone_entries(run.no_fly_zones).items()]
     styles = {
         "sites": Style(by=_SITE_KIND, classes=sites, labels=Labels(_SITE_NAME, 9, palette.INK, bold=True)),
+        "pads": Style(marker(legend.PAD), labels=Labels(_PAD_LABEL, 7.5, palette.DRONE, within_scale=3000)),
         "orders": Style(by="status", classes=orders, labels=Labels('"id"', 7.5, palette.INK, within_scale=6000)),
         "flights": Style(route(legend.FLIGHT, 0.6, LegendEntry("", palette.DRONE, "triangle", 20), 10, period)),
         "rides": Style(route(legend.RIDE, 0.3, LegendEntry("", palette.RIDER, "circle", 13, palette.INK), 45, period)),
@@ -58,6 +60,7 @@ def project_layers(run: Run) -> list[Layer]:
     flights, rides = in_utc(run.drone_routes, offset), in_utc(run.rider_routes, offset)
     return [
         Layer("sites", "Sites", run.sites, "Point", styles["sites"]),
+        *([Layer("pads", "Pads", run.pads, "Point", styles["pads"])] if len(run.pads) else []),
         Layer("orders", "Orders", in_utc(run.orders, offset), "Point", styles["orders"]),
         Layer("drone_routes", "Drone routes", flights, "LineString", styles["flights"], period=period),
         Layer("rider_routes", "Rider routes", rides, "LineString", styles["rides"], period=period),

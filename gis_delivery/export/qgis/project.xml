@@ -10,6 +10,7 @@
 {% endmacro %}
 {% macro source(layer) %}./plan.gpkg|layername={{ layer.table }}{% endmacro %}
 {% macro tile_source() %}{{ "type=xyz&url=" ~ tiles.url | urlencode ~ "&zmax=" ~ tiles.max_zoom ~ "&zmin=0" }}{% endmacro %}
+{% set rasters = [("shade", "Relief"), ("ground", "Ground height")] if terrain else [] %}
 <?xml version="1.0" encoding="UTF-8"?>
 <qgis version="3.22.0" projectname="{{ title }}">
   <homePath path=""/>
@@ -19,6 +20,9 @@
   {% for layer in layers %}
     <layer-tree-layer id="gis_delivery_{{ layer.table }}" name="{{ layer.title }}" source="{{ source(layer) }}" providerKey="ogr"
       checked="Qt::{{ 'Checked' if layer.shown else 'Unchecked' }}" expanded="{{ 0 if layer.is_basemap else 1 }}"/>
+  {% endfor %}
+  {% for id, name in rasters %}
+    <layer-tree-layer id="gis_delivery_{{ id }}" name="{{ name }}" source="./{{ terrain_file }}" providerKey="gdal" checked="Qt::Checked" expanded="0"/>
   {% endfor %}
   {% if tiles %}
     <layer-tree-layer id="gis_delivery_basemap" name="{{ tiles.name }} (online)" source="{{ tile_source() }}" providerKey="wms" checked="Qt::Unchecked" expanded="0"/>
@@ -40,6 +44,33 @@
       <srs>{{ write_crs(CRS.from_epsg(4326)) }}</srs>
       <provider encoding="UTF-8">ogr</provider>
       {{ layer.qml }}
+    </maplayer>
+  {% endfor %}
+  {% for id, name in rasters %}
+    <maplayer type="raster">
+      <id>gis_delivery_{{ id }}</id>
+      <datasource>./{{ terrain_file }}</datasource>
+      <layername>{{ name }}</layername>
+      <attribution href="">{{ terrain.source }}</attribution>
+      <srs>{{ write_crs(terrain.crs) }}</srs>
+      <provider>gdal</provider>
+      <pipe>
+        <provider><resampling enabled="true" zoomedInResamplingMethod="cubic" zoomedOutResamplingMethod="bilinear" maxOversampling="2"/></provider>
+      {% if id == "shade" %}
+        <rasterrenderer type="hillshade" band="1" azimuth="315" angle="45" zfactor="1" multidirection="0" opacity="0.3" alphaBand="-1"/>
+        <brightnesscontrast brightness="70" contrast="0" gamma="1"/>
+        <rasterresampler maxOversampling="2" zoomedInResampler="bilinear"/>
+      {% else %}
+        {% set ends = tints | list %}
+        <rasterrenderer type="singlebandpseudocolor" band="1" classificationMin="{{ ends[0][0] }}" classificationMax="{{ ends[1][0] }}" opacity="1" alphaBand="-1">
+          <rastershader><colorrampshader colorRampType="INTERPOLATED" clip="0" minimumValue="{{ ends[0][0] }}" maximumValue="{{ ends[1][0] }}">
+          {% for height, colour in ends %}<item value="{{ height }}" label="{{ height }} m" color="{{ colour }}" alpha="255"/>{% endfor %}
+          </colorrampshader></rastershader>
+        </rasterrenderer>
+        <resamplingStage>provider</resamplingStage>
+      {% endif %}
+      </pipe>
+      <blendMode>{{ 6 if id == "shade" else 0 }}</blendMode>
     </maplayer>
   {% endfor %}
   {% if tiles %}

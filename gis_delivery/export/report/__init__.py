@@ -8,9 +8,11 @@ from gis_delivery.export.report import plots
 from gis_delivery.export.report.assumptions import assumptions
 from gis_delivery.export.report.schedule import Schedule
 from gis_delivery.export.report.static_map import draw_map
+from gis_delivery.export.side_views import side_views
 from gis_delivery.export.templates import render
 from gis_delivery.runs.run import Run
 
+TIGHTEST_ROUTES = 4
 _COSTS = {
     "riders": "Riders",
     "street": "Distance ridden",
@@ -40,8 +42,11 @@ def write_report(run: Run, folder: Path) -> None:
         battery_use=plots.battery_use(run),
         energy_wh=plots.flight_energy(run),
         convergence=plots.convergence(run),
-        sites=sites[sites["open"]].sort_values("orders", ascending=False, kind="stable").to_dict("records"),
+        sites=sites[sites["open"] | (sites["pads"].fillna(0) > 0)]
+        .sort_values("orders", ascending=False, kind="stable")
+        .to_dict("records"),
         missed=[*orders[orders["status"] == "unserved"].to_dict("records"), *late.to_dict("records")],
+        tightest=sorted(side_views(run).views, key=lambda view: view.margin_m)[:TIGHTEST_ROUTES],
         schedule=Schedule(run),
         assumptions=assumptions(run),
     )

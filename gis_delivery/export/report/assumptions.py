@@ -1,9 +1,10 @@
 """The report's statement of the assumptions behind a plan."""
 
+from collections import Counter
 from pathlib import Path
 
 from gis_delivery.export.captions import counted
-from gis_delivery.model.problem import Drone, Penalty, Rider
+from gis_delivery.model.problem import Drone, Penalty, Rider, Separation
 from gis_delivery.runs.run import Run
 from gis_delivery.runs.summary import SIMULATED_NOTE
 
@@ -15,6 +16,10 @@ def assumptions(run: Run) -> dict[str, str]:
         "Orders": _orders(run),
         "Map": run.scenario.study_area.description.map_note,
         "Drones": _drones(problem.drone),
+        "Wind": _wind(run),
+        "Separation": _separation(problem.separation),
+        "Levels": _levels(run),
+        "Ground": _ground(run),
         "Riders": _riders(problem.rider),
         "Penalties": _penalties(problem.penalty),
         "Delays": SIMULATED_NOTE,
@@ -40,10 +45,40 @@ def _prices(vehicle: Drone | Rider) -> str:
 
 def _drones(drone: Drone) -> str:
     energy = "" if drone.usable_wh is None else f", on at most {drone.usable_wh:.0f} Wh a flight"
+    return f"They cruise at {drone.speed_kmh:g} km/h with {_load(drone.capacity_kg)}{energy}. {_prices(drone)}"
+
+
+def _wind(run: Run) -> str:
+    if run.problem.drone.wind_factor is None:
+        return "The plan assumes still air, and allows for no other weather."
     return (
-        f"They cruise at {drone.speed_kmh:g} km/h with {_load(drone.capacity_kg)}{energy}. {_prices(drone)} "
-        "The plan does not allow for wind, weather or the separation of drones from each other."
+        "Every flight returns with its battery reserve intact in a steady wind of "
+        f"{run.scenario.settings.drone.design_wind_m_per_s:g} m/s from the worst direction. Times and energies are "
+        "those of still air, and the plan allows for no gusts or other weather."
     )
+
+
+def _separation(separation: Separation | None) -> str:
+    if separation is None:
+        return "Drones are not kept apart, and a pad holds any number of them."
+    return (
+        f"At the planned times, two drones are always {separation.horizontal_m:g} m apart sideways or "
+        f"{separation.vertical_m:g} m apart in height, on the pads too. A drone that is delayed needs a new slot. "
+        "Other aircraft are not known."
+    )
+
+
+def _levels(run: Run) -> str:
+    airspace, legs = run.scenario.study_area.airspace, Counter(leg.route.altitude_m for leg in run.timeline.air)
+    levels = sorted({*airspace.settings.levels_m, *filter(None, legs)})
+    listed = ", ".join(f"{level:g} m ({counted(legs[level], 'leg')})" for level in levels)
+    return f"The cruise {'level is' if len(levels) == 1 else 'levels are'} {listed} above the ground."
+
+
+def _ground(run: Run) -> str:
+    if terrain := run.scenario.study_area.airspace.terrain:
+        return f"Its heights are from {terrain.source}, on a grid of {terrain.grid.cell_m:.0f} m."
+    return "It is taken as flat, as no terrain was given. Over a hill, a flight is lower than the plan says."
 
 
 def _riders(rider: Rider) -> str:

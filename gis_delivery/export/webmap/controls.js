@@ -81,6 +81,8 @@ function actionAt(latlng) {
     const atDoor = shown.filter(({ box }) => box[0] === order.box[0] && box[1] === order.box[1]);
     return () => (atDoor.length > 1 ? showOrders("Orders at this door", atDoor, showOrder) : showOrder(order));
   }
+  const pad = isOn("pads") && nearest(layers.pads, point, 7);
+  if (pad) return () => showSite(layers.sites.find(({ id }) => id === pad.site));
   const flight = isOn("flights") && nearest(layers.flights, point, 4);
   if (flight) return () => showFlight(flight);
   const ride = isOn("rides") && nearest(layers.rides, point, 3);

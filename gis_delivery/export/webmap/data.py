@@ -10,6 +10,7 @@ from gis_delivery.city.frame import transform_points
 from gis_delivery.export import legend, palette
 from gis_delivery.export.captions import time_span_min
 from gis_delivery.export.map_view import outlines, visible_basemap
+from gis_delivery.export.side_views import side_views
 from gis_delivery.export.webmap.symbols import SHAPES
 from gis_delivery.runs.layers import LAST_MINUTE, user_columns
 from gis_delivery.runs.run import Run
@@ -17,6 +18,9 @@ from gis_delivery.runs.run import Run
 _UNITS_PER_DEGREE = 1_000_000
 _ZONE = ["id", "kind", "name", "detail", "clearance_m", "declared_min"]
 _LEG = ["from", "to", "depart_min", "arrive_min", "length_km"]
+_FLIGHT = ["drone", "flight", "route", "depart_min", "arrive_min", "from_pad", "to_pad", "hold_min"]
+_FLIGHT += ["load_kg", "energy_wh"]
+"""What a drone's leg does not share with the others on its route."""
 
 
 def map_data(run: Run) -> dict[str, Any]:
@@ -25,6 +29,9 @@ def map_data(run: Run) -> dict[str, Any]:
     start = scenario.clock.start
     orders, carried = run.orders, user_columns(run, scenario)["orders"]
     standard = [name for name in orders if name not in carried and not name.endswith(("_time", "_clock", "geometry"))]
+    views, of_leg = side_views(run)
+    flights = run.drone_legs.assign(route=of_leg).round({"load_kg": 1, "energy_wh": 0, "hold_min": 3})
+    routes = flights.drop_duplicates("route").assign(side=[view.drawing() for view in views])
     keys = {"zones": legend.zone_entries(zones), "orders": legend.ORDERS, "sites": legend.SITES}
     return {
         "unitsPerDegree": _UNITS_PER_DEGREE,
@@ -40,6 +47,8 @@ def map_data(run: Run) -> dict[str, Any]:
             name: [{"kind": kind, **key._asdict()} for kind, key in entries.items()] for name, entries in keys.items()
         },
         "carried": {"names": carried, "rows": orders[carried].to_numpy(object, na_value=None).tolist()},
+        "padKey": legend.PAD._asdict(),
+        "flights": _columns(flights, _FLIGHT),
         "layers": {
             "water": _packed(basemap.water, [], crs),
             "buildings": _packed(basemap.buildings, [], crs),
@@ -54,9 +63,8 @@ def map_data(run: Run) -> dict[str, Any]:
                 ["id", "kind", "name", "orders", "load_kg", "riders", "drones", "no_flight_reason"],
             ),
             "orders": _packed(orders, standard),
-            "flights": _packed(
-                run.drone_legs, ["drone", "flight", *_LEG, "straight_km", "altitude_m", "load_kg", "energy_wh"]
-            ),
+            "pads": _packed(run.pads, ["site", "pad", "takeoffs", "landings", "busy_share", "hold_min"]),
+            "airRoutes": _packed(routes, ["from", "to", "length_km", "straight_km", "altitude_m", "side"]),
             "rides": _packed(run.rider_legs, ["rider", "trip", *_LEG, "order"]),
         },
     }
@@ -73,5 +81,9 @@ def _packed(layer: GeoDataFrame, columns: list[str], crs: CRS | None = None) -> 
         "steps": steps.ravel(),
         "sizes": sizes,
         "owners": np.diff(owners, prepend=0),
-        "columns": {name: layer[name].to_numpy(object, na_value=None).tolist() for name in columns},
+        "columns": _columns(layer, columns),
     }
+
+
+def _columns(layer: GeoDataFrame, names: list[str]) -> dict[str, list[Any]]:
+    return {name: layer[name].to_numpy(object, na_value=None).tolist() for name in names}

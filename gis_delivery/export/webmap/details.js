@@ -87,12 +87,19 @@ function showZones(zones) {
   ]));
 }
 
-function showSite(site, key) {
+function showSite(site) {
+  const key = data.keys.sites.find(({ kind }) => kind === site.kind), pads = layers.pads.filter((pad) => pad.site === site.id);
   const flights = layers.flights.filter((leg) => leg.to === site.id);
   const rides = [...ridesByRider.values()].filter(([first]) => first.from === site.id).flat();
   const rows = [["Orders", `${site.orders} handed to riders, ${site.load_kg.toFixed(1)} kg`], ["Riders", `${site.riders}`]];
   if (site.kind === "hub") rows.push(["Drones", `${site.drones}`]);
   rows.push(["Landings", `${flights.length}`]);
+  if (pads.length) {
+    rows.push(["Pads needed", `${pads.length}`], ["Drones wait", `${pads.reduce((sum, pad) => sum + pad.hold_min, 0).toFixed(1)} min in all`]);
+    for (const pad of pads) {
+      rows.push([`Pad ${pad.pad}`, `${(100 * pad.busy_share).toFixed(0)}% busy: ${pad.takeoffs} out, ${pad.landings} in`]);
+    }
+  }
   showCard(
     { flights, rides },
     element("h2", [site.id, site.name].filter(Boolean).join(" ")),
@@ -102,16 +109,33 @@ function showSite(site, key) {
   );
 }
 
+function sideView({ paths, texts }) {
+  const figure = byId("side-view").content.cloneNode(true);
+  for (const part of figure.querySelectorAll("[data-path]")) part.setAttribute("d", paths[part.dataset.path]);
+  for (const part of figure.querySelectorAll("[data-text]")) part.textContent = texts[part.dataset.text];
+  return figure;
+}
+
+/** Return a button for the way back, which often lies on the same line and so cannot be clicked on the map. */
+function wayBack(leg) {
+  const back = layers.flights.findLast((other) => other.from === leg.to && other.to === leg.from);
+  return back ? Object.assign(element("button", "Show the other direction"), { onclick: () => showFlight(back) }) : "";
+}
+
 function showFlight(leg) {
-  const sameLine = layers.flights.filter((other) => other.from === leg.from && other.to === leg.to);
+  const sameLine = layers.flights.filter((other) => other.route === leg.route);
+  const pads = (one) => (layers.pads.length ? `, pad ${one.from_pad} to ${one.to_pad}` : "");
+  const hold = (one) => (one.hold_min ? `, held ${Math.ceil(60 * one.hold_min)} s` : "");
   const detour = leg.straight_km ? (100 * (leg.length_km / leg.straight_km - 1)).toFixed(0) : 0;
   showCard(
     { flights: [leg] },
     element("h2", `Flights from ${leg.from} to ${leg.to}`),
     element("p", `${km(leg.length_km)} at ${leg.altitude_m} m: ${detour}% longer than the straight line of ${km(leg.straight_km)}.`),
+    sideView(leg.side),
+    wayBack(leg),
     table(sameLine.sort((one, other) => one.depart_min - other.depart_min).map((one) => [
       timeLabel(one.depart_min),
-      `${one.drone} flight ${one.flight}, ${one.load_kg.toFixed(1)} kg, ${one.energy_wh.toFixed(0)} Wh`,
+      `${one.drone} flight ${one.flight}, ${one.load_kg.toFixed(1)} kg, ${one.energy_wh.toFixed(0)} Wh${pads(one)}${hold(one)}`,
     ])),
   );
 }

@@ -9,6 +9,7 @@ from folium.map import Layer
 
 from gis_delivery.export import legend
 from gis_delivery.export.legend import LegendEntry
+from gis_delivery.export.webmap.relief import relief_layer
 from gis_delivery.export.webmap.symbols import site_marker, without_braces
 from gis_delivery.runs.run import Run
 from gis_delivery.scenario.description import TileService
@@ -54,6 +55,8 @@ def _sites(run: Run) -> Iterator[Overlay]:
             for row in rows:
                 overlay.layer.add_child(site_marker(sites[row], kind, row))
             yield overlay
+    if len(run.pads):
+        yield _group("pads", legend.PAD, len(run.pads))
 
 
 def _routes(run: Run) -> Iterator[Overlay]:
@@ -71,6 +74,9 @@ def _background(run: Run) -> Iterator[Overlay]:
     cartography = run.scenario.study_area.cartography
     if cartography.has_basemap:
         yield _group("city", _BASEMAP)
+    if terrain := run.scenario.study_area.airspace.terrain:
+        key = legend.RELIEF._replace(label="Relief, {:,} to {:,} m".format(*legend.relief_range_m(terrain)))
+        yield Overlay("relief", key, None, relief_layer(terrain, key.label))
     if cartography.tiles:
         yield _tiles(cartography.tiles)
 

@@ -6,18 +6,16 @@ const ordersByStatus = grouped(layers.orders, (order) => order.status);
 const ridesByRider = grouped(layers.rides, (leg) => leg.rider);
 const flightsByDrone = grouped(layers.flights, (leg) => leg.drone);
 const straightLine = ({ lines: [line], box }) => ({ box, lines: [[line[0], line[1], line.at(-2), line.at(-1)]] });
-// Many legs share one line, which need be painted only once.
-const airLines = [...grouped(layers.flights, (leg) => `${leg.box} ${leg.length_km}`).values()].map(([leg]) => leg);
 const growthAt = (zoom) => Math.max(0.6, Math.min(1.5, 1.25 ** (zoom - 13.7)));
 
 const routeSheet = addSheet("routes", (pen) => {
   const growth = growthAt(pen.zoom);
   if (isOn("boundary")) pen.stroke(layers.boundary, colours.grey, 1.2, [6, 5]);
   if (isOn("rides")) pen.stroke(layers.rides, colours.rider, 1.4 * growth);
-  if (isOn("straight")) pen.stroke(airLines.map(straightLine), colours.ink, 1.2, [4, 4]);
+  if (isOn("straight")) pen.stroke(layers.airRoutes.map(straightLine), colours.ink, 1.2, [4, 4]);
   if (isOn("flights")) {
-    pen.stroke(airLines, "#fff", 4.4 * growth);
-    pen.stroke(airLines, colours.drone, 2.4 * growth);
+    pen.stroke(layers.airRoutes, "#fff", 4.4 * growth);
+    pen.stroke(layers.airRoutes, colours.drone, 2.4 * growth);
   }
 });
 
@@ -31,6 +29,7 @@ const liveSheet = addSheet("live", (pen) => {
   paintOrders(pen, minute);
   pen.context.globalAlpha = 1;
   if (chosen) paintChosen(pen, chosen);
+  if (isOn("pads")) pen.mark(layers.pads, { ...data.padKey, size: data.padKey.size * growthAt(pen.zoom) }, 2);
   pen.mark(riders, { shape: "circle", size: 12, colour: colours.rider, edge: colours.ink }, 1.5);
   pen.mark(drones, { shape: "triangle", size: 17, colour: colours.drone, edge: "#fff" }, 1.5);
 });
@@ -83,7 +82,7 @@ function ridersAt(minute) {
 }
 
 for (const key of data.keys.sites) {
-  overlays.get(`sites:${key.kind}`)?.on("click", ({ propagatedFrom }) => showSite(layers.sites[propagatedFrom.options.row], key));
+  overlays.get(`sites:${key.kind}`)?.on("click", ({ propagatedFrom }) => showSite(layers.sites[propagatedFrom.options.row]));
 }
 
 /** Return the feature that is nearest to a point, if one is within `pixels` of it. */

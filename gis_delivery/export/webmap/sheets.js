@@ -34,6 +34,11 @@ function unpack({ count, steps, sizes, owners, columns }) {
 }
 
 const layers = Object.fromEntries(Object.entries(data.layers).map(([name, packed]) => [name, unpack(packed)]));
+// A drone's leg takes its line and its side view from its route, which many legs share.
+layers.flights = data.flights.route.map((route, row) => ({
+  ...layers.airRoutes[route],
+  ...Object.fromEntries(Object.entries(data.flights).map(([name, values]) => [name, values[row]])),
+}));
 const isOn = (name) => overlays.has(name) && map.hasLayer(overlays.get(name));
 const place = (x, y) => map.unproject([x, y], 0);
 map.getContainer().style.background = colours.land;

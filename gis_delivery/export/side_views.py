@@ -1,0 +1,142 @@
+"""A leg seen from the side: the ground, the roofs and the flight. Legs on one route share a view."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from gis_delivery.airspace import Airspace
+from gis_delivery.model.leg_phases import leg_phases
+from gis_delivery.model.lines import points_of
+from gis_delivery.model.timeline import AirLeg
+from gis_delivery.runs.run import Run
+from gis_delivery.scenario.study_area import StudyArea
+
+Floats = NDArray[np.float64]
+STEP_M = 10
+"""The ground and the roofs are sampled at least this often along a route."""
+WIDTH, HEIGHT = 250, 200
+"""The units of a drawing. Its paths have whole numbers, which keeps a page with a thousand of them small."""
+_EDGE_M = 0.5
+"""Routes graze the clearance of the obstacles that they go round, and those are not beneath them."""
+
+
+@dataclass(frozen=True, eq=False)
+class SideView:
+    """Heights in metres at even steps along a cruise, above sea level if `has_terrain`.
+
+    `roofs_m` is the highest roof within the clearance of the route, and the ground's height where there is none.
+    """
+
+    leg: AirLeg
+    """The first leg that takes the route."""
+    has_terrain: bool
+    ground_m: Floats
+    roofs_m: Floats
+    flight_m: Floats
+
+    @property
+    def margin_m(self) -> float:
+        """The least height of the cruise above the ground and the roofs."""
+        return float((self.flight_m - self.roofs_m).min())
+
+    def drawing(self) -> dict[str, Any]:
+        """Return the SVG paths and the texts that side_view.html shows."""
+        bottom, top = 10 * np.floor(self.ground_m.min() / 10), 10 * np.ceil(self.flight_m.max() / 10 + 0.5)
+        top = max(top, 10 * np.ceil(self.roofs_m.max() / 10))
+        ground, roofs, flight = (
+            HEIGHT * (top - heights) / (top - bottom) for heights in (self.ground_m, self.roofs_m, self.flight_m)
+        )
+        at = int((self.flight_m - self.roofs_m).argmin())
+        share, beneath = at / (len(flight) - 1), "a roof" if self.roofs_m[at] > self.ground_m[at] else "the ground"
+        datum = "Heights are above sea level." if self.has_terrain else "The ground is taken as flat."
+        return {
+            "paths": {
+                "roofs": f"M0 {HEIGHT}{_skyline(roofs, ground)}V{HEIGHT}",
+                "ground": f"M0 {HEIGHT + 4}V{_line(ground)}V{HEIGHT + 4}",
+                "flight": f"M0 {ground[0]:.0f}V{_line(flight)}V{ground[-1]:.0f}",
+                "margin": f"M{WIDTH * share:.0f} {flight[at]:.0f}V{roofs[at]:.0f}",
+            },
+            "texts": {
+                "top": f"{top:z.0f} m",
+                "bottom": f"{bottom:z.0f} m",
+                "length": f"{self.leg.length_km:.1f} km",
+                "note": f"Tightest: {self.margin_m:.0f} m over {beneath}, after {share * self.leg.length_km:.1f} km. "
+                + datum,
+            },
+        }
+
+
+class SideViews(NamedTuple):
+    views: list[SideView]
+    of_leg: list[int]
+    """The place in `views` of each leg of the timeline."""
+
+
+_made: "WeakKeyDictionary[Run, SideViews]" = WeakKeyDictionary()
+
+
+def side_views(run: Run) -> SideViews:
+    """Return the views of a run's routes. The map and the report share them."""
+    if run not in _made:
+        study_area, numbers, views = run.scenario.study_area, {}, []
+        roofs = _Roofs(study_area.airspace)
+        routes = [(leg.source, leg.target, leg.route.path, leg.route.altitude_m) for leg in run.timeline.air]
+        for leg, route in zip(run.timeline.air, routes, strict=True):
+            if route not in numbers:
+                numbers[route] = len(views)
+                views.append(_side_view(leg, study_area, roofs))
+        _made[run] = SideViews(views, [numbers[route] for route in routes])
+    return _made[run]
+
+
+class _Roofs:
+    """The buildings of an airspace, each of which stands on the highest ground at its corners."""
+
+    def __init__(self, airspace: Airspace) -> None:
+        buildings = airspace.buildings[airspace.buildings["height_m"].notna()]
+        self.shapes, self.top_m = buildings.geometry.to_numpy(), buildings["height_m"].to_numpy(float)
+        self.tree, self.reach_m = shapely.STRtree(self.shapes), max(0.0, airspace.settings.clearance_m - _EDGE_M)
+        if airspace.terrain:
+            corners, owners = shapely.get_coordinates(self.shapes, return_index=True)
+            base_m = np.full(len(self.shapes), -np.inf)
+            np.maximum.at(base_m, owners, airspace.terrain.heights(corners))
+            self.top_m = self.top_m + base_m
+
+    def beside(self, xy: Floats, ground_m: Floats) -> Floats:
+        """Return the highest of the ground and of the roofs within reach, at each point."""
+        points, roofs = self.tree.query(shapely.points(xy), "dwithin", self.reach_m)
+        heights = ground_m.copy()
+        np.maximum.at(heights, points, self.top_m[roofs])
+        return heights
+
+
+def _side_view(leg: AirLeg, study_area: StudyArea, roofs: _Roofs) -> SideView:
+    route, terrain = leg.route, study_area.airspace.terrain
+    # A leg that was flown under the first release has a level, and no track.
+    cruise = leg_phases(route.track, route.path).cruise if route.track else points_of(route.path or "")
+    corners = study_area.project(cruise[:, 0], cruise[:, 1])
+    along = np.append(0, np.hypot(*np.diff(corners, axis=0).T).cumsum())
+    steps = np.linspace(0, along[-1], max(WIDTH, int(along[-1] / STEP_M)) + 2)
+    xy = np.column_stack([np.interp(steps, along, values) for values in corners.T])
+    ground_m = terrain.heights(xy) if terrain else np.zeros(len(xy))
+    flight_m = np.interp(steps, along, cruise[:, 2]) if route.track else ground_m + (route.altitude_m or 0.0)
+    return SideView(leg, terrain is not None, ground_m, roofs.beside(xy, ground_m), flight_m)
+
+
+def _line(y: Floats) -> str:
+    """Return the first height of a line across the drawing, and then the steps of a path along it."""
+    line = shapely.LineString(np.column_stack([np.linspace(0, WIDTH, len(y)), y])).simplify(1)
+    points = np.rint(shapely.get_coordinates(line)).astype(int)
+    return f"{points[0, 1]}l{' '.join(map(str, np.diff(points, axis=0).ravel()))}".replace(" -", "-")
+
+
+def _skyline(roofs: Floats, ground: Floats) -> str:
+    """Return the steps of a path over the highest roof in each unit of width, which drops to the base between them."""
+    starts = np.linspace(0, len(roofs), WIDTH, endpoint=False).astype(int)
+    tops = np.rint(np.minimum.reduceat(np.where(roofs < ground, roofs, HEIGHT), starts)).astype(int)
+    changes = np.flatnonzero(np.diff(tops, prepend=-1))
+    return "".join(f"V{tops[x]}h{width}" for x, width in zip(changes, np.diff(changes, append=WIDTH), strict=True))
