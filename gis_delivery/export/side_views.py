@@ -82,7 +82,8 @@ _made: "WeakKeyDictionary[Run, SideViews]" = WeakKeyDictionary()
 def side_views(run: Run) -> SideViews:
     """Return the views of a run's routes. The map and the report share them."""
     if run not in _made:
-        study_area, numbers, views = run.scenario.study_area, {}, []
+        study_area, numbers = run.scenario.study_area, {}
+        views: list[SideView] = []
         roofs = _Roofs(study_area.airspace)
         routes = [(leg.source, leg.target, leg.route.path, leg.route.altitude_m) for leg in run.timeline.air]
         for leg, route in zip(run.timeline.air, routes, strict=True):

@@ -119,8 +119,10 @@ def air_legs(problem: Problem, shift: DroneShift) -> list[AirLeg]:
             sites, pads = (here.site, there.site), (here.pad, there.pad)
             route = stated_route(stated) if stated and superseded else air_route(problem, *sites, *pads)
             times = clock, clock + leg_minutes(problem, route)
-            cargo = load, leg_energy_wh(problem, route, load), there.orders
-            legs.append(AirLeg(shift.id, number, *sites, *pads, *times, route, superseded, *cargo, here.hold_min))
+            energy, hold = leg_energy_wh(problem, route, load), here.hold_min
+            legs.append(
+                AirLeg(shift.id, number, *sites, *pads, *times, route, superseded, load, energy, there.orders, hold)
+            )
             clock, load = times[1] + there.hold_min, max(0.0, load - weight_of(problem, there.orders))
     return legs
 

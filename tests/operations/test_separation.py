@@ -116,7 +116,7 @@ def busiest_return(run):
 
 def with_detours(problem, rng):
     """Make each cruise longer by its own factor, as new zones would."""
-    factors, index = rng.uniform(1, 1.6, problem.air_km.shape), problem.site_index
+    factors, index = rng.uniform(1, 3, problem.air_km.shape), problem.site_index
     paths = [
         path.replace(
             track=track_text(points_of(path.track) * [1, 1, 1, factors[index[path.source], index[path.target]]])

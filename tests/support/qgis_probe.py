@@ -99,6 +99,7 @@ def probe(folder, pictures):
         "playing": playing(tables["rider_routes"], midway),
         "errors": errors,
         "tiles": [layer.isValid() for layer in layers if layer.providerType() == "wms"],
+        "rasters": {layer.name(): layer.isValid() for layer in layers if layer.providerType() == "gdal"},
         "sources": sorted({layer.source().partition("|")[0] for layer in tables.values()}),
         "project": {name: describe(layer) for name, layer in tables.items()},
         "geopackage": {name: describe(core.QgsVectorLayer(layer.source())) for name, layer in tables.items()},

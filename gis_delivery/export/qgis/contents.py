@@ -60,7 +60,7 @@ def project_layers(run: Run) -> list[Layer]:
     flights, rides = in_utc(run.drone_routes, offset), in_utc(run.rider_routes, offset)
     return [
         Layer("sites", "Sites", run.sites, "Point", styles["sites"]),
-        *([Layer("pads", "Pads", run.pads, "Point", styles["pads"])] if len(run.pads) else []),
+        Layer("pads", "Pads", run.pads, "Point", styles["pads"]),
         Layer("orders", "Orders", in_utc(run.orders, offset), "Point", styles["orders"]),
         Layer("drone_routes", "Drone routes", flights, "LineString", styles["flights"], period=period),
         Layer("rider_routes", "Rider routes", rides, "LineString", styles["rides"], period=period),

@@ -53,11 +53,11 @@ class Departures:
         `kitchen_min` is how late each flight's orders are, and `wind_min` is what the wind adds to each leg. All four
         arrays have a column for each replay.
         """
-        by_replay = (np.ascontiguousarray(table.T) for table in (kitchen_min, wind_min))
+        kitchen, wind = (np.ascontiguousarray(table.T) for table in (kitchen_min, wind_min))
         delay, hold = np.zeros((2, *kitchen_min.T.shape))
         slots = np.zeros(len(self._encounters.passages), _SLOT)
         if len(self.flights):
-            _clear_flights(self.flights, self._encounters, slots, *by_replay, delay, hold)
+            _clear_flights(self.flights, self._encounters, slots, kitchen, wind, delay, hold)
         return delay.T, hold.T
 
 
