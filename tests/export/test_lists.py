@@ -2,6 +2,7 @@
 
 import csv
 from dataclasses import replace
+from itertools import groupby
 from xml.etree import ElementTree
 
 import numpy as np
@@ -13,8 +14,10 @@ from pyproj import Transformer
 
 from gis_delivery._util.errors import InputError
 from gis_delivery.export.field import file_names
-from gis_delivery.export.field.lists import stop_list
+from gis_delivery.export.field.lists import flight_list, stop_list
 from gis_delivery.export.spreadsheet import write_csv
+from gis_delivery.model.timeline import flight_tracks, unfold
+from gis_delivery.runs.layers import draw_layers
 from gis_delivery.settings.loading import changed
 from tests.support.awkward import FORMULA
 
@@ -66,6 +69,25 @@ def test_flight_lists_name_what_to_unload_and_the_mission(run):
     assert all((run.folder / "field" / row["mission"]).is_file() for row in rows)
 
 
+def test_flight_lists_give_each_legs_pads_and_the_hold_before_it(run):
+    shift = run.result.plan.drones[0]
+    flight = shift.flights[0]
+    stops = [stop.replace(hold_min=0.25) for stop in flight.stops]
+    flights = [flight.replace(hold_min=1.5, takeoff_pad=2, landing_pad=3, stops=stops)]
+    plan = run.result.plan.replace(drones=[shift.replace(flights=flights)])
+    solution, timeline = replace(run.result.solution, plan=plan), unfold(run.result.problem, plan)
+    layers = draw_layers(run.result.scenario, plan, timeline)
+    table = flight_list(
+        replace(run.result, **vars(layers), solution=solution, timeline=timeline), [None] * len(timeline.air)
+    )
+    pads = [stop.pad for stop in stops]
+    assert (list(table["from_pad"]), list(table["to_pad"])) == ([2, *pads], [*pads, 3])
+    assert list(table["hold_min"]) == [1.5] + [0.25] * len(stops)
+    assert list(table["takeoff_s"]) == pytest.approx([60 * leg.depart_min for leg in timeline.air], abs=0.006)
+    landing = run.result.problem.sites[0].pads[2]
+    assert (table["lon"].iloc[-1], table["lat"].iloc[-1]) == (landing.lon, landing.lat)
+
+
 def test_a_plane_has_lists_in_km_and_minutes_and_no_tracks(paper_run):
     assert {path.suffix for path in (paper_run.folder / "field").rglob("*.*")} == {".csv", ".txt"}
     first = rows_of(paper_run.folder / "field/riders/R1.csv")[1]
@@ -82,12 +104,12 @@ def test_gpx_holds_each_stop_and_the_ridden_line(run):
         assert tracks.total_bounds == pytest.approx(legs.total_bounds, abs=1e-7)
 
 
-def test_kml_flights_climb_from_the_hub_to_their_altitude(run):
-    path, hub = run.folder / "field/flights.kml", run.result.sites.geometry[0]
+def test_kml_flights_are_the_tracks(run):
+    path, planned = run.folder / "field/flights.kml", flight_tracks(run.result.timeline.air).values()
     flights = pd.concat(pyogrio.read_dataframe(path, layer=shift.id) for shift in run.result.plan.drones)
     assert len(flights) == run.result.figures.flights
-    for line in flights.geometry:
-        assert np.allclose([*line.coords[:2], line.coords[-1]], [(hub.x, hub.y, z) for z in (0, 120, 0)], 0, 1e-7)
+    for line, track in zip(flights.geometry, planned, strict=True):
+        assert [point for point, _ in groupby(line.coords)] == [point for point, _ in groupby(map(tuple, track[:, :3]))]
     tree = ElementTree.parse(path)
     assert {mode.text for mode in tree.findall(".//{*}altitudeMode")} == {"relativeToGround"}
     descriptions = " ".join(element.text for element in tree.findall(".//{*}description"))

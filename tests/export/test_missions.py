@@ -1,100 +1,155 @@
+"""Missions against the autopilots' rules, and flown on paper against the plan."""
+
 import json
+from copy import deepcopy
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
-from geopandas import GeoDataFrame, GeoSeries
 
 from gis_delivery import build
-from gis_delivery.export.field.fence import exclusion_polygons
-from gis_delivery.export.field.missions import Missions
-from gis_delivery.export.field.waypoints import MAX_DEVIATION_M, simplify_to_waypoints
+from gis_delivery.export.field import write_field_files
+from gis_delivery.export.field.fence import corridor
+from gis_delivery.export.field.missions import leg_missions
+from gis_delivery.export.field.waypoints import needed_points, speed_changes
+from gis_delivery.model.lines import points_of, track_text
+from gis_delivery.model.separation import conflicts
+from gis_delivery.validation.clearance import Surroundings
+from gis_delivery.validation.run_check import Crossing
+from tests.support.autopilots import CHANGE_SPEED, LAND, TAKE_OFF, ardupilot_faults, metres, px4_faults
+from tests.support.clearance import segments_of
 from tests.support.osm import write_town
 
 
-def assert_flyable(result, missions):
-    """Hold missions against the exported layers, in another projection than the one they were made in."""
-    crs = result.boundary.estimate_utm_crs()
-
-    def in_metres(shape, lat_lon):
-        return GeoSeries([shape([(lon, lat) for lat, lon in lat_lon])], crs=4326).to_crs(crs)[0]
-
-    zones, routes = result.no_fly_zones.to_crs(crs), result.drone_routes.to_crs(crs)
-    assert len(missions) == result.figures.flights > 0
-    for (drone, flight), legs in routes.groupby(["drone", "flight"]):
-        items, fences = missions[drone, flight]["mission"]["items"], missions[drone, flight]["geoFence"]["polygons"]
-        starts = [number for number, item in enumerate(items) if item["command"] == 22]
-        fence = shapely.union_all([in_metres(shapely.Polygon, one["polygon"]) for one in fences])
-        for leg, start, end in zip(legs.itertuples(), starts, [*starts[1:], len(items)], strict=True):
-            line = in_metres(shapely.LineString, [item["params"][4:6] for item in items[start:end]])
-            assert [item["params"][6] for item in items[start:end]] == [leg.altitude_m] * (end - start - 1) + [0]
-            closed = zones[~(zones["top_m"] < leg.altitude_m)]
-            assert not closed.intersects(line).any() and not line.intersects(fence)
-            assert result.boundary.to_crs(crs).geometry[0].covers(line)
-            assert leg.geometry.buffer(MAX_DEVIATION_M + 0.1).covers(line)
-            assert line.length < 1.01 * leg.geometry.length
-            assert end - start <= 10 + 20 * leg.length_km
-            if legs["altitude_m"].nunique() == 1:
-                near = closed[closed.dwithin(line, 40)]
-                assert all(fence.covers(core) for core in near.buffer(-0.25 * near["clearance_m"]))
+def flown(plan, climb_m_per_s=4):
+    """Return the track of a drone that obeys a mission at once: longitude, latitude, height and minutes."""
+    home, speed = plan["mission"]["plannedHomePosition"], None
+    rows = [[*home, 0]]
+    for item in plan["mission"]["items"]:
+        if item["command"] == CHANGE_SPEED:
+            speed = item["params"][1]
+            continue
+        lat, lon, height = np.add(item["params"][4:], (0, 0, home[2]))
+        across = metres(rows[-1], (lat, lon))
+        assert across == 0 or item["command"] not in (TAKE_OFF, LAND)
+        seconds = max(across and across / speed, abs(height - rows[-1][2]) / climb_m_per_s)
+        rows.append([lat, lon, height, rows[-1][3] + seconds / 60])
+    return np.array(rows)[:, [1, 0, 2, 3]]
 
 
-def test_saved_missions_have_the_documented_form_and_are_clear(run):
-    paths = (run.folder / "field/missions").glob("*.plan")
-    missions = {(p.stem.split("-")[0], int(p.stem.split("-")[1])): json.loads(p.read_text()) for p in paths}
-    assert_flyable(run.result, missions)
-    hub = run.result.sites.geometry[0]
-    for plan in missions.values():
+def assert_flown_as_planned(plan, planned, area):
+    assert [*px4_faults(plan), *ardupilot_faults(plan)] == []
+    track = flown(plan)
+    minutes = np.union1d(track[:, 3], planned[:, 3])
+    here, there = (np.array([np.interp(minutes, t[:, 3], t[:, axis]) for axis in range(3)]) for t in (track, planned))
+    assert np.hypot(*(area.project(*here[:2]) - area.project(*there[:2])).T).max() < 0.5
+    assert abs(here[2] - there[2]).max() < 0.2
+    in_metres = np.column_stack([area.project(*track[:, :2].T), track[:, 2]])
+    (fence,) = plan["geoFence"]["polygons"]
+    fence = shapely.Polygon(area.project(*np.fliplr(fence["polygon"]).T))
+    assert fence.contains(shapely.LineString(in_metres[:, :2]).buffer(9.9)) and not fence.exterior.is_ccw
+    return track, in_metres
+
+
+def assert_flyable(result):
+    area, tracks = result.scenario.study_area, {}
+    air = area.airspace
+    margins = {"clearance_m": 20, "roof_margin_m": 20, "ground_margin_m": 20, "ceiling_m": 120}
+    surroundings = Surroundings(boundary=air.boundary, zones=air.zones, roofs=air.buildings, **margins)
+    assert result.timeline.air
+    for number, (leg, mission) in enumerate(zip(result.timeline.air, leg_missions(result), strict=True)):
+        track, in_metres = assert_flown_as_planned(json.loads(mission), points_of(leg.route.track), area)
+        assert [breach for breach in surroundings.breaches(segments_of(in_metres)) if breach.kind != "building"] == []
+        tracks[str(number)] = track + np.array([0, 0, 0, leg.depart_min])
+    assert list(conflicts(tracks, 30, 10)) == []
+
+
+@pytest.fixture(scope="module")
+def saved_plans(run):
+    lists = pd.concat(map(pd.read_csv, (run.folder / "field/drones").glob("*.csv")))
+    assert sorted(lists["mission"]) == sorted(f"missions/{p.name}" for p in (run.folder / "field/missions").iterdir())
+    return [(row, json.loads((run.folder / "field" / row.mission).read_bytes())) for row in lists.itertuples()]
+
+
+def test_each_leg_has_one_file_in_the_documented_form(run, saved_plans):
+    assert len(saved_plans) == len(run.result.timeline.air)
+    for row, plan in saved_plans:
         mission, fence = plan["mission"], plan["geoFence"]
         assert (plan["fileType"], plan["version"], mission["version"], fence["version"]) == ("Plan", 1, 2, 2)
         assert plan["rallyPoints"] == {"version": 2, "points": []} and fence["circles"] == []
-        assert mission["plannedHomePosition"] == pytest.approx([hub.y, hub.x, 0], abs=2e-7)
         assert [item["doJumpId"] for item in mission["items"]] == list(range(1, len(mission["items"]) + 1))
-        assert mission["items"][-1]["command"] == 21 and mission["hoverSpeed"] == pytest.approx(60 / 3.6, abs=0.01)
-        for polygon in fence["polygons"]:
-            assert (polygon["inclusion"], polygon["version"]) == (False, 1)
-            assert not shapely.LinearRing(np.fliplr(polygon["polygon"])).is_ccw
-    assert any(plan["geoFence"]["polygons"] for plan in missions.values())
-    assert "no clearance to fly" in (run.folder / "field/README.txt").read_text(encoding="utf-8")
+        take_off, speed, *_, landing = mission["items"]
+        assert speed["command"] == CHANGE_SPEED and speed["params"][1] == pytest.approx(60 / 3.6, abs=0.01)
+        assert take_off["params"][4:] == [*mission["plannedHomePosition"][:2], row.altitude_m]
+        assert landing["params"][4:] == pytest.approx([row.lat, row.lon, 0], abs=1e-7)
+        assert "taken as flat" in plan["notes"]
+    readme = (run.folder / "field/README.txt").read_text(encoding="utf-8")
+    assert "no clearance to fly" in readme and "taken as flat" in readme and "no mission" not in readme
+    assert_flyable(run.result)
+
+
+@pytest.mark.parametrize(
+    ("change", "px4", "ardupilot"),
+    [
+        (lambda plan: plan["mission"]["items"].extend(deepcopy(plan["mission"]["items"])), "not the first", "disarms"),
+        (lambda plan: plan["mission"]["items"].pop(0), "is missing", "no take-off"),
+        (lambda plan: plan["mission"]["items"][1].update(params=[1, 0, 0, None, 0, 0, 0]), "no speed", "NaN"),
+        (lambda plan: plan["geoFence"]["polygons"].extend(plan["geoFence"]["polygons"] * 20), "too many", "too many"),
+        (lambda plan: plan["geoFence"]["polygons"][0].update(inclusion=False), "violates", "violates"),
+    ],
+)
+def test_the_rules_refuse_a_spoilt_mission(saved_plans, change, px4, ardupilot):
+    change(plan := deepcopy(saved_plans[0][1]))
+    assert px4 in " ".join(px4_faults(plan)) and ardupilot in " ".join(ardupilot_faults(plan))
 
 
 @pytest.mark.parametrize("avoidance", ["shortest", "arc"])
 def test_missions_are_clear_among_many_zones_and_at_several_levels(tmp_path, avoidance):
-    settings = {"airspace.cruise_m": [25, 60], "rider.speed_kmh": 4, "sites.station_cost": 2}
+    settings = {"airspace.cruise_m": [25, 60], "rider.speed_kmh": 4, "sites.station_cost": 2, "drone.arc_speed_kmh": 30}
     extract = write_town(tmp_path / "town.osm", 24.9, 60.2, blocks=8)
-    result = build("north", osm=extract, orders=25, stations=5, iterations=3, avoidance=avoidance, settings=settings)
-    assert_flyable(result, dict(Missions(result)))
+    assert_flyable(
+        build("north", osm=extract, orders=25, stations=5, iterations=3, avoidance=avoidance, settings=settings)
+    )
 
 
 def test_missions_in_futian_are_clear(shared):
-    extract = shared / "osm" / "shenzhen-futian.osm.pbf"
-    result = build("shenzhen", osm=extract, orders=60, stations=8, iterations=2)
-    assert_flyable(result, dict(Missions(result)))
-
-
-def test_a_flight_through_a_later_zone_gets_no_mission(run, monkeypatch):
-    airspace, routes = run.result.scenario.study_area.airspace, run.result.drone_routes
-    later = routes.to_crs(airspace.zones.crs).geometry[0].interpolate(0.5, normalized=True).buffer(30)
-    zones = GeoDataFrame({"floor_m": [0.0], "top_m": np.nan, "clearance_m": 20.0}, geometry=[later])
-    monkeypatch.setattr(airspace, "zones", zones)
-    assert (routes["drone"][0], routes["flight"][0]) not in dict(Missions(run.result))
-
-
-@pytest.mark.parametrize("radius", [20, 60, 300])
-def test_a_round_corner_becomes_a_few_waypoints_outside_it(radius):
-    zone, angles = shapely.Point(0, 0).buffer(radius, quad_segs=64), np.linspace(0, np.pi / 2, 60)
-    arc = (radius + 0.1) * np.column_stack([np.cos(angles), np.sin(angles)])
-    line = shapely.LineString([(radius + 0.1, -200), *arc, (-200, radius + 0.1)])
-    points = simplify_to_waypoints(line, lambda stretch: not stretch.intersects(zone))
-    assert len(points) <= 10 and not shapely.LineString(points).intersects(zone)
-    assert points[[0, -1]].tolist() == [list(line.coords[0]), list(line.coords[-1])]
-
-
-def test_a_flight_inside_a_ring_of_zones_is_not_fenced_out_of_its_own_sky():
-    ring, flight = (
-        shapely.box(0, 0, 500, 500) - shapely.box(100, 100, 400, 400),
-        shapely.LineString([(101, 101), (399, 300)]),
+    assert_flyable(
+        build("shenzhen", osm=shared / "osm" / "shenzhen-futian.osm.pbf", orders=60, stations=8, iterations=2)
     )
-    fence = exclusion_polygons(np.array([ring]), np.array([20.0]), flight)
-    assert not any(piece.interiors or piece.intersects(flight) for piece in fence)
-    assert shapely.union_all(fence).covers(ring.buffer(-4))
+
+
+def test_heights_are_above_home_on_a_slope_that_slows_the_drone(run):
+    area, leg = run.result.scenario.study_area, run.result.timeline.air[0]
+    east, seconds = [0, 0, 300, 400, 500, 800, 800], [0, 30, 48, 78, 88, 106, 131]
+    places = area.points_from_xy(np.add(area.airspace.boundary.centroid.coords[0], [(x, 0) for x in east]))
+    planned = np.column_stack([places[["lon", "lat"]], [300, 420, 420, 300, 260, 260, 160], np.divide(seconds, 60)])
+    leg = replace(leg, route=leg.route._replace(track=track_text(planned)))
+    plan = json.loads(next(leg_missions(replace(run.result, timeline=replace(run.result.timeline, air=[leg])))))
+    assert_flown_as_planned(plan, planned, area)
+    assert plan["mission"]["plannedHomePosition"][2] == 300 and plan["mission"]["items"][-1]["params"][6] == -140
+
+
+def test_a_leg_through_a_later_zone_gets_no_mission(run, tmp_path):
+    legs = run.result.timeline.air
+    write_field_files(replace(run.result, crossings=(Crossing(legs[0], "crosses"),)), tmp_path)
+    names = {path.stem for path in (tmp_path / "field/missions").iterdir()}
+    assert len(names) == len(legs) - 1 and f"{legs[0].drone}-1-1" not in names
+    assert "Legs with no mission: 1." in (tmp_path / "field/README.txt").read_text(encoding="utf-8")
+
+
+def test_a_straight_and_steady_track_needs_few_points_and_one_speed():
+    along = np.arange(0, 2001, 50.0)
+    track = np.column_stack([along, along * 0, 100 + along / 50, along / 1000])
+    assert along[needed_points(track)].tolist() == [0, 450, 900, 1350, 1800, 2000]
+    assert speed_changes(track, 16.667) == {0: 16.667}
+
+
+@pytest.mark.parametrize("points", [1, 2, 10, 40, 300])
+def test_a_corridor_holds_any_line_in_few_points(points):
+    for seed in range(10):
+        xy = np.random.default_rng(seed).normal(20, 100, (points, 2)).cumsum(axis=0).repeat(2, axis=0)
+        fence, line = shapely.Polygon(corners := corridor(xy, 20)), shapely.LineString(xy).buffer(9.99)
+        assert len(corners) <= 64 and fence.is_valid and fence.contains(line)
+        assert points > 10 or shapely.hausdorff_distance(fence.exterior, line.exterior) < 20

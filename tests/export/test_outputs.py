@@ -57,6 +57,6 @@ def test_every_field_is_documented(empty_run):
     result, summary = empty_run.result, json.loads((empty_run.folder / "summary.json").read_bytes())
     names = {*summary, *(key for part in ("results", "data", "clock", "airspace", "solver") for key in summary[part])}
     names |= {column for layer in Layers.__annotations__ for column in getattr(result, layer)} - {"geometry"}
-    names |= {*stop_list(result), *flight_list(result, {})}
+    names |= {*stop_list(result), *flight_list(result, [])}
     text = "".join((DOCS / name).read_text(encoding="utf-8") for name in ("outputs.md", "field.md"))
     assert {re.sub("_time$", "_min", name) for name in names - {"has_time"}} <= set(re.findall(r"`(\w+)`", text))

@@ -1,14 +1,14 @@
 """The folder `field`: lists, tracks and missions for riders and drone operators. Start at `write_field_files`."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
+from functools import cache
 from pathlib import Path
-
-import orjson
 
 from gis_delivery.export import captions
 from gis_delivery.export.field.lists import flight_list, stop_list
-from gis_delivery.export.field.missions import Missions
+from gis_delivery.export.field.missions import FLAT, MAX_ITEMS, leg_missions
 from gis_delivery.export.field.tracks import flights_kml, rider_gpx
 from gis_delivery.export.spreadsheet import write_csv
 from gis_delivery.export.templates import render
@@ -23,34 +23,52 @@ def write_field_files(run: Run, folder: Path) -> None:
     riders = file_names(shift.id for shift in run.plan.riders)
     drones = file_names(shift.id for shift in run.plan.drones)
 
-    def path(name: str) -> Path:
-        (folder / "field" / name).parent.mkdir(parents=True, exist_ok=True)
+    @cache
+    def subfolder(name: str) -> Path:
+        (folder / "field" / name).mkdir(parents=True, exist_ok=True)
         return folder / "field" / name
 
+    def path(name: str) -> Path:
+        parent, _, file = name.rpartition("/")
+        return subfolder(parent) / file
+
     navigable = study_area.georeferenced
-    missions = _write_navigation_files(run, path, riders, drones) if navigable else {}
+    missions = _write_navigation_files(run, path, riders, drones) if navigable else [None] * len(run.timeline.air)
     for rider, stops in stop_list(run).groupby("rider", sort=False):
         write_csv(path(f"riders/{riders[rider]}.csv"), stops)
     for drone, legs in flight_list(run, missions).groupby("drone", sort=False):
         write_csv(path(f"drones/{drones[drone]}.csv"), legs)
-    credit = study_area.description.credit
-    readme = render("field/readme.j2", captions=captions, credit=credit, navigable=navigable, has_drones=bool(drones))
+    readme = render(
+        "field/readme.j2",
+        captions=captions,
+        credit=study_area.description.credit,
+        navigable=navigable,
+        has_drones=bool(drones),
+        flat=FLAT if study_area.airspace.terrain is None else None,
+        climb_m_per_s=run.scenario.settings.drone.climb_m_per_s,
+        without_mission=missions.count(None),
+        max_items=MAX_ITEMS,
+    )
     path("README.txt").write_text(readme, encoding="utf-8")
 
 
 def _write_navigation_files(
     run: Run, path: Callable[[str], Path], riders: Mapping[str, str], drones: Mapping[str, str]
-) -> dict[tuple[str, int], str]:
-    """Write the GPX tracks, the KML and the missions. Return each mission's file by its drone and flight."""
+) -> list[str | None]:
+    """Write the GPX tracks, the KML and the missions. Return the file of each leg's mission, if it has one."""
     for rider, track in rider_gpx(run):
         path(f"riders/{riders[rider]}.gpx").write_text(track, encoding="utf-8")
     if len(run.drone_routes):
         path("flights.kml").write_text(flights_kml(run), encoding="utf-8")
-    missions = {}
-    for (drone, flight), mission in Missions(run):
-        missions[drone, flight] = f"missions/{drones[drone]}-{flight}.plan"
-        path(missions[drone, flight]).write_bytes(orjson.dumps(mission, option=orjson.OPT_APPEND_NEWLINE))
-    return missions
+    names: list[str | None] = []
+    flown: Counter[tuple[str, int]] = Counter()
+    for leg, mission in zip(run.timeline.air, leg_missions(run), strict=True):
+        flown[leg.drone, leg.flight] += 1
+        name = f"missions/{drones[leg.drone]}-{leg.flight}-{flown[leg.drone, leg.flight]}.plan"
+        names.append(name if mission else None)
+        if mission:
+            path(name).write_bytes(mission)
+    return names
 
 
 def file_names(ids: Iterable[str]) -> dict[str, str]:

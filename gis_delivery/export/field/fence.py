@@ -1,38 +1,27 @@
-"""The exclusion geofence of a mission."""
-
-from collections.abc import Iterator
+"""The geofence of a mission: one corridor to stay inside."""
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
-from shapely import Geometry, Polygon
 
-NEAR_M = 50
-"""A zone this close to a flight is fenced."""
-_MAX_INSET_M, _MIN_INSET_M = 2, 0.05
+MAX_POINTS = 60
+"""PX4 stores 64 items of a fence and ArduPilot 70. This leaves room for what they add, such as a return point."""
+LEAST_ROOM_M = 5.0
+"""The least distance from the flight to its fence, however small the clearance."""
+_FIRST_TOLERANCE_M, _MITRE_LIMIT = 1.0, 1.5
 
 
-def exclusion_polygons(zones: NDArray, clearance_m: NDArray, flight: Geometry) -> list[Polygon]:
-    """Return zones as few polygons with few vertices and no holes, none of which touches the flight.
+def corridor(xy: NDArray[np.float64], clearance_m: float) -> NDArray[np.float64]:
+    """Return the corners, clockwise, of a polygon whose edge stays half the clearance or more from a line in metres.
 
-    A flight runs along the very edge of a zone, so the fence stands inside it: by at most a fifth of the clearance.
+    The line is simplified until few enough corners are left, and the corridor widens by what that may move it.
     """
-    if not len(zones):
-        return []
-    inset = float(np.clip(clearance_m.min() / 10, _MIN_INSET_M, _MAX_INSET_M))
-    merged = shapely.union_all(zones).buffer(-inset, join_style="mitre").simplify(0.8 * inset)
-    return [piece for part in shapely.get_parts(merged) for piece in _without_holes(part, flight)]
-
-
-def _without_holes(shape: Geometry, flight: Geometry) -> Iterator[Polygon]:
-    """Fill the holes of a polygon. One that the flight lies in is opened instead, by cutting the polygon in two."""
-    if not isinstance(shape, Polygon) or shape.is_empty:
-        return
-    crossed = next((hole for hole in map(Polygon, shape.interiors) if hole.intersects(flight)), None)
-    if crossed is None:
-        yield Polygon(shape.exterior)
-        return
-    (west, south, east, north), cut = shape.bounds, crossed.representative_point().x
-    for half in (shapely.box(west, south, cut, north), shapely.box(cut, south, east, north)):
-        for part in shapely.get_parts(shape.intersection(half)):
-            yield from _without_holes(part, flight)
+    line, tolerance = shapely.linestrings(xy), _FIRST_TOLERANCE_M
+    while True:
+        width = max(clearance_m / 2, LEAST_ROOM_M) + tolerance
+        centre = line.simplify(tolerance, preserve_topology=False) if line.length else shapely.points(xy[0])
+        shape = centre.buffer(width, cap_style="square", join_style="mitre", mitre_limit=_MITRE_LIMIT)
+        corners = shapely.get_coordinates(shapely.orient_polygons(shape, exterior_cw=True).exterior)[:-1]
+        if len(corners) <= MAX_POINTS:
+            return corners
+        tolerance *= 1.5

@@ -21,7 +21,7 @@
       <name>{{ drone }} flight {{ flight }}</name>
       <description>{{ description }}</description>
       <styleUrl>#flight</styleUrl>
-      <LineString><altitudeMode>relativeToGround</altitudeMode><coordinates>{{ line }}</coordinates></LineString>
+      <LineString><altitudeMode>{{ altitude_mode }}</altitudeMode><coordinates>{{ line }}</coordinates></LineString>
     </Placemark>
     {% endfor %}
   </Folder>

@@ -1,18 +1,20 @@
 """The riders' stop lists and the drones' flight lists."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gis_delivery.inputs.crs import from_wgs84, is_projected
+from gis_delivery.model.problem import Problem
 from gis_delivery.model.timeline import weight_of
 from gis_delivery.runs.layers import LAST_MINUTE, user_columns
 from gis_delivery.runs.run import Run
 from gis_delivery.scenario.assembly import Scenario
 
 _STOP = ["rider", "trip", "stop", "action", "id", "name", "arrive", "deliver", "leave", "due", "status", "weight_kg"]
+_PLACE = ["lon", "lat", "x", "y"]
 _LEG = ["drone", "flight", "from", "to", "depart", "arrive", "length_km", "altitude_m", "load_kg", "energy_wh"]
 
 
@@ -45,7 +47,7 @@ def stop_list(run: Run) -> pd.DataFrame:
         [(order_rows if r["action"] == "deliver" else run.problem.site_index)[r["id"]] for r in rows], int
     )
     table = _format_times(table, ["arrive", "deliver", "leave", "due"], scenario).assign(
-        **_coordinates(scenario, places)
+        **_coordinates(scenario, pd.concat([scenario.sites[_PLACE], scenario.orders[_PLACE]]).iloc[places])
     )
     for name in user_columns(run, scenario)["orders"]:
         column = name
@@ -55,15 +57,29 @@ def stop_list(run: Run) -> pd.DataFrame:
     return table
 
 
-def flight_list(run: Run, missions: Mapping[tuple[str, int], str]) -> pd.DataFrame:
-    """Return a row for each leg, with the orders that are unloaded at its end and the file of its mission."""
+def flight_list(run: Run, missions: Sequence[str | None]) -> pd.DataFrame:
+    """Return a row for each leg, with its pads, the hold before it, the orders unloaded at its end and its mission."""
     legs = run.timeline.air
     table = pd.DataFrame(run.drone_legs).rename(columns={"depart_min": "depart", "arrive_min": "arrive"})[_LEG]
-    table = table.round({"length_km": 2, "load_kg": 3, "energy_wh": 1}).assign(
-        unload=[", ".join(leg.orders) for leg in legs], mission=[missions.get((leg.drone, leg.flight)) for leg in legs]
-    )
-    targets = np.array([run.problem.site_index[leg.target] for leg in legs], int)
-    return _format_times(table, ["depart", "arrive"], run.scenario).assign(**_coordinates(run.scenario, targets))
+    flights = [flight for shift in run.plan.drones for flight in shift.flights]
+    table = table.assign(
+        from_pad=[leg.source_pad for leg in legs],
+        to_pad=[leg.target_pad for leg in legs],
+        hold_min=[wait.hold_min for flight in flights for wait in (flight, *flight.stops)],
+        unload=[", ".join(leg.orders) for leg in legs],
+        mission=list(missions),
+    ).round({"length_km": 2, "load_kg": 3, "energy_wh": 1, "hold_min": 2})
+    # The separation holds only if drones leave to the second, which the column of the departure does not show.
+    table.insert(_LEG.index("arrive") + 1, "takeoff_s", (60 * table["depart"]).round(2))
+    landings = np.array([_pad_position(run.problem, leg.target, leg.target_pad) for leg in legs], float).reshape(-1, 2)
+    places = run.scenario.study_area.points_from_lonlat(*landings.T)
+    return _format_times(table, ["depart", "arrive"], run.scenario).assign(**_coordinates(run.scenario, places))
+
+
+def _pad_position(problem: Problem, name: str, number: int) -> tuple[float | None, float | None]:
+    site = problem.sites[problem.site_index[name]]
+    place = site.pads[number - 1] if site.pads else site
+    return place.lon, place.lat
 
 
 def _format_times(table: pd.DataFrame, names: list[str], scenario: Scenario) -> pd.DataFrame:
@@ -75,10 +91,9 @@ def _format_times(table: pd.DataFrame, names: list[str], scenario: Scenario) -> 
     return table.rename(columns={name: f"{name}_{'clock' if clock.has_time else 'min'}" for name in names})
 
 
-def _coordinates(scenario: Scenario, rows: np.ndarray) -> dict[str, np.ndarray]:
-    """Return the coordinate columns for `rows`, which number the sites first and then the orders."""
-    places = np.vstack([table[["lon", "lat", "x", "y"]].to_numpy() for table in (scenario.sites, scenario.orders)])
-    lon, lat, x, y = places[rows].T
+def _coordinates(scenario: Scenario, places: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Return the coordinate columns for a table of places."""
+    lon, lat, x, y = places[_PLACE].to_numpy().T
     if scenario.study_area.cartography.positions == "km":
         return {"x_km": (x / 1000).round(3), "y_km": (y / 1000).round(3)}
     columns = {"lon": lon.round(7), "lat": lat.round(7)}

@@ -1,124 +1,103 @@
-"""Flights as QGroundControl plans. Every position in one is latitude first."""
+"""A leg's track as a QGroundControl plan. Every position in one is latitude first."""
 
 from collections.abc import Iterator
 from functools import cache
-from itertools import groupby
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
-import shapely
+import orjson
 from numpy.typing import NDArray
-from shapely import LineString, STRtree
 
 from gis_delivery.city.frame import DECIMALS, transformer
-from gis_delivery.export.field.fence import NEAR_M, exclusion_polygons
-from gis_delivery.export.field.waypoints import simplify_to_waypoints
+from gis_delivery.export import captions
+from gis_delivery.export.field.fence import corridor
+from gis_delivery.export.field.waypoints import needed_points, speed_changes
+from gis_delivery.model.lines import points_of
 from gis_delivery.runs.run import Run
-from gis_delivery.validation.clearance import ROUNDING_M
 
-# MAVLink's numbers for commands, a frame, an autopilot and a vehicle; then QGroundControl's for an altitude mode.
-_WAYPOINT, _LAND, _TAKE_OFF = 16, 21, 22
-_ABOVE_HOME, _ANY_AUTOPILOT, _QUADROTOR = 3, 0, 2
+# MAVLink's numbers for commands, frames, a kind of speed, an autopilot and a vehicle.
+_WAYPOINT, _LAND, _TAKE_OFF, _CHANGE_SPEED = 16, 21, 22, 178
+_NO_POSITION, _ABOVE_HOME = 2, 3
+_GROUND_SPEED, _SAME_THROTTLE, _ANY_AUTOPILOT, _QUADROTOR = 1, -1, 0, 2
 _RELATIVE_ALTITUDE = 1
+"""QGroundControl's number for the altitude mode."""
+_ACCEPTANCE_RADIUS_M = 2
+_NOT_ZERO_M = 0.02
+"""ArduPilot reads a waypoint's height of 0 as "keep the present height"."""
+MAX_ITEMS = 700
+"""ArduPilot stores a little more than this on a Pixhawk."""
+FLAT = "The ground is taken as flat: no terrain was given."
 
-Legs = tuple[tuple[LineString, float], ...]
-"""The line and the altitude of each leg of a flight."""
+Step = tuple[int, int, list[float | None]]
+"""A command, its frame and its seven parameters."""
 
 
-class Missions:
-    """Yields ((drone, flight), mission) for each flight, except one that crosses a zone declared after it flew."""
+def leg_missions(run: Run) -> Iterator[bytes | None]:
+    """Yield the file of each leg in turn, or None if it crosses a zone declared later or is too long to store."""
+    study_area, settings = run.scenario.study_area, run.scenario.settings
+    to_metres, to_degrees = transformer(4326, study_area.crs), transformer(study_area.crs, 4326)
+    cruise_m_per_s = round(run.problem.drone.speed_kmh / 3.6, 3)
+    ground = FLAT if study_area.airspace.terrain is None else "The waypoints follow the terrain."
+    notes = f"{captions.NO_CLEARANCE} Heights are above the take-off pad. {ground}"
 
-    def __init__(self, run: Run) -> None:
-        study_area = run.scenario.study_area
-        self._routes, self._zones = run.drone_legs.to_crs(study_area.crs), study_area.airspace.zones
-        self._shapes, self._boundary = self._zones.geometry.to_numpy(), study_area.airspace.boundary
-        self._tree = STRtree(self._shapes)
-        self._floors, self._tops = self._zones["floor_m"].to_numpy(), self._zones["top_m"].to_numpy()
-        self._to_degrees = transformer(study_area.crs, 4326)
-        self._speed = round(run.problem.drone.speed_kmh / 3.6, 2)
+    @cache
+    def mission(track: str) -> bytes | None:
+        points = points_of(track)
+        in_metres = np.column_stack([*to_metres.transform(*points[:, :2].T), points[:, 2:]])
+        # The first and the last row are on the pads, and are flown by the take-off and the landing.
+        rows = 1 + np.array(needed_points(in_metres[1:-1]))
+        steps = list(_steps(points[[0, *rows, -1]], speed_changes(in_metres[rows], cruise_m_per_s)))
+        if len(steps) > MAX_ITEMS:
+            return None
+        lon, lat = to_degrees.transform(*corridor(in_metres[:, :2], settings.airspace.clearance_m).T)
+        fence = np.column_stack([lat, lon]).round(DECIMALS).tolist()
+        document = _document(steps, points[0, [1, 0, 2]].tolist(), fence, cruise_m_per_s)
+        return orjson.dumps({"notes": notes} | document, option=orjson.OPT_APPEND_NEWLINE)
 
-    def __iter__(self) -> Iterator[tuple[tuple[str, int], dict[str, Any]]]:
-        waypoints = cache(self._waypoints)
+    closed = {crossing.leg for crossing in run.crossings}
+    for leg in run.timeline.air:
+        yield mission(leg.route.track) if leg.route.track and leg not in closed else None
 
-        @cache
-        def mission(legs: Legs) -> dict[str, Any] | None:
-            if any(len(self._entered_zones(line, self._blocking_zones(line, altitude, 0))) for line, altitude in legs):
-                return None
-            return self._document(tuple((waypoints(line, altitude), altitude) for line, altitude in legs))
 
-        for flight, rows in groupby(self._routes.to_dict("records"), itemgetter("drone", "flight")):
-            if document := mission(tuple((row["geometry"], row["altitude_m"]) for row in rows)):
-                yield flight, document
+def _steps(points: NDArray[np.float64], speeds: dict[int, float]) -> Iterator[Step]:
+    """Yield the commands that fly `points` from pad to pad. `speeds` number them from the top of the climb."""
+    _, *aloft, pad = np.column_stack([points[:, 1], points[:, 0], (points[:, 2] - points[0, 2]).round(2)]).tolist()
+    for number, (lat, lon, height) in enumerate(aloft):
+        if number:
+            yield _WAYPOINT, _ABOVE_HOME, [0, _ACCEPTANCE_RADIUS_M, 0, None, lat, lon, height or _NOT_ZERO_M]
+        else:
+            yield _TAKE_OFF, _ABOVE_HOME, [0, 0, 0, None, lat, lon, height]
+        if number in speeds:
+            yield _CHANGE_SPEED, _NO_POSITION, [_GROUND_SPEED, speeds[number], _SAME_THROTTLE, 0, 0, 0, 0]
+    yield _LAND, _ABOVE_HOME, [0, 0, 0, None, *pad]
 
-    def _blocking_zones(self, line: LineString, altitude_m: float, within_m: float) -> NDArray[np.int64]:
-        """Return the rows of the zones near a line that close the air point its altitude."""
-        rows = self._tree.query(line, "dwithin", within_m)
-        return rows[(self._floors[rows] <= altitude_m) & ~(self._tops[rows] < altitude_m)]
 
-    def _entered_zones(self, line: shapely.Geometry, rows: NDArray[np.int64]) -> NDArray[np.int64]:
-        """Return those of the zones that a line enters, rather than starts from the edge of."""
-        rows = rows[shapely.intersects(line, self._shapes[rows])]
-        return rows[shapely.intersects(line, shapely.buffer(self._shapes[rows], -ROUNDING_M))]
-
-    def _waypoints(self, line: LineString, altitude_m: float) -> LineString:
-        def is_clear(segment: LineString) -> bool:
-            if len(self._blocking_zones(segment, altitude_m, ROUNDING_M)):
-                return False
-            return self._boundary.covers(segment.buffer(ROUNDING_M, quad_segs=1))
-
-        return LineString(simplify_to_waypoints(line, is_clear))
-
-    def _document(self, legs: Legs) -> dict[str, Any]:
-        steps = []
-        for line, altitude in legs:
-            start, *onward = self._lat_lon(line)
-            steps += [
-                (_TAKE_OFF, start, altitude),
-                *((_WAYPOINT, point, altitude) for point in onward),
-                (_LAND, onward[-1], 0.0),
-            ]
-        return {
-            "fileType": "Plan",
-            "version": 1,
-            "groundStation": "gis-delivery",
-            "mission": {
-                "version": 2,
-                "firmwareType": _ANY_AUTOPILOT,
-                "vehicleType": _QUADROTOR,
-                "globalPlanAltitudeMode": _RELATIVE_ALTITUDE,
-                "cruiseSpeed": self._speed,
-                "hoverSpeed": self._speed,
-                "plannedHomePosition": [*steps[0][1], 0],
-                "items": [_item(number, *step) for number, step in enumerate(steps, 1)],
-            },
-            "geoFence": {"version": 2, "circles": [], "polygons": self._fence(legs)},
-            "rallyPoints": {"version": 2, "points": []},
+def _document(steps: list[Step], home: list[float], fence: list[list[float]], speed_m_per_s: float) -> dict[str, Any]:
+    items = [
+        {
+            "type": "SimpleItem",
+            "doJumpId": n,
+            "command": command,
+            "frame": frame,
+            "params": params,
+            "autoContinue": True,
         }
-
-    def _fence(self, legs: Legs) -> list[dict[str, Any]]:
-        flight = shapely.MultiLineString([line for line, _ in legs])
-        near = np.unique(np.concatenate([self._blocking_zones(line, altitude, NEAR_M) for line, altitude in legs]))
-        # A fence has no height, so it cannot hold a zone that another leg passes above or below.
-        rows = np.setdiff1d(near, self._entered_zones(flight, near))
-        polygons = exclusion_polygons(self._shapes[rows], self._zones["clearance_m"].to_numpy()[rows], flight)
-        rings = (shapely.orient_polygons(polygon, exterior_cw=True).exterior for polygon in polygons)
-        return [{"version": 1, "inclusion": False, "polygon": self._lat_lon(ring)[:-1]} for ring in rings]
-
-    def _lat_lon(self, line: LineString) -> list[list[float]]:
-        lon, lat = self._to_degrees.transform(*shapely.get_coordinates(line).T)
-        return np.column_stack([lat, lon]).round(DECIMALS).tolist()
-
-
-def _item(number: int, command: int, position: list[float], altitude_m: float) -> dict[str, Any]:
+        for n, (command, frame, params) in enumerate(steps, 1)
+    ]
     return {
-        "type": "SimpleItem",
-        "doJumpId": number,
-        "command": command,
-        "frame": _ABOVE_HOME,
-        "params": [0, 0, 0, None, *position, altitude_m],
-        "autoContinue": True,
-        "Altitude": altitude_m,
-        "AltitudeMode": _RELATIVE_ALTITUDE,
-        "AMSLAltAboveTerrain": None,
+        "fileType": "Plan",
+        "version": 1,
+        "groundStation": "gis-delivery",
+        "mission": {
+            "version": 2,
+            "firmwareType": _ANY_AUTOPILOT,
+            "vehicleType": _QUADROTOR,
+            "globalPlanAltitudeMode": _RELATIVE_ALTITUDE,
+            "cruiseSpeed": speed_m_per_s,
+            "hoverSpeed": speed_m_per_s,
+            "plannedHomePosition": home,
+            "items": items,
+        },
+        "geoFence": {"version": 2, "circles": [], "polygons": [{"version": 1, "inclusion": True, "polygon": fence}]},
+        "rallyPoints": {"version": 2, "points": []},
     }

@@ -2,8 +2,9 @@
 
 import html
 from collections.abc import Iterator
+from functools import cache
 from itertools import groupby
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import shapely
@@ -11,8 +12,10 @@ from markupsafe import Markup
 
 from gis_delivery.export import captions, palette
 from gis_delivery.export.templates import render
+from gis_delivery.model.lines import points_of
 from gis_delivery.runs.run import Run
 from gis_delivery.scenario.clock import Clock
+from gis_delivery.validation.routes import has_no_length
 
 
 def rider_gpx(run: Run) -> Iterator[tuple[str, str]]:
@@ -41,19 +44,21 @@ def rider_gpx(run: Run) -> Iterator[tuple[str, str]]:
 
 
 def flights_kml(run: Run) -> str:
-    """Return a folder for each drone, with each flight as one line that climbs, cruises and descends."""
-    clock, drones = run.scenario.clock, dict[str, list[tuple[int, str, str]]]()
-    for (drone, flight), group in groupby(run.drone_legs.to_dict("records"), itemgetter("drone", "flight")):
-        legs, points = list(group), []
-        if not _has_length(legs):
+    """Return a folder for each drone, with the track of each flight that goes somewhere."""
+    clock, drones = run.scenario.clock, dict[str, list[tuple[int, str, Markup]]]()
+
+    @cache
+    def coordinates(track: str) -> str:
+        return " ".join(f"{lon:.7f},{lat:.7f},{height:g}" for lon, lat, height, _ in points_of(track).tolist())
+
+    for (drone, flight), group in groupby(run.timeline.air, attrgetter("drone", "flight")):
+        legs = list(group)
+        if all(map(has_no_length, legs)):
             continue
-        for leg in legs:
-            lonlat = shapely.get_coordinates(leg["geometry"]).tolist()
-            points += [(*lonlat[0], 0), *((*point, leg["altitude_m"]) for point in lonlat), (*lonlat[-1], 0)]
         # A viewer reads a description as HTML, so ids are escaped for that as well as for XML.
-        itinerary = html.escape(" → ".join([legs[0]["from"], *(leg["to"] for leg in legs)]))
-        line = " ".join(f"{lon:.7f},{lat:.7f},{height:g}" for (lon, lat, height), _ in groupby(points))
-        drones.setdefault(drone, []).append((flight, f"{itinerary}, leaving {_at(clock, legs[0]['depart_min'])}", line))
+        itinerary = html.escape(" → ".join([legs[0].source, *(leg.target for leg in legs)]))
+        line = Markup(" ".join(coordinates(leg.route.track) for leg in legs if leg.route.track))
+        drones.setdefault(drone, []).append((flight, f"{itinerary}, leaving {_at(clock, legs[0].depart_min)}", line))
     red, green, blue = (palette.DRONE[at : at + 2] for at in (1, 3, 5))
     return render(
         "field/kml.xml",
@@ -63,6 +68,7 @@ def flights_kml(run: Run) -> str:
         colour=blue + green + red,
         sites=run.sites[run.sites["open"]].to_dict("records"),
         drones=drones,
+        altitude_mode="relativeToGround" if run.scenario.study_area.airspace.terrain is None else "absolute",
     )
 
 

@@ -1,53 +1,41 @@
-"""Simplifies a flight path, which rounds each corner in many short chords, to a few waypoints.
-
-The method is greedy vertex removal within a corridor around the path.
-"""
-
-from collections.abc import Callable
+"""Chooses the points of a track that a mission needs, and the speed towards each."""
 
 import numpy as np
-import shapely
 from numpy.typing import NDArray
-from shapely import LineString
 
-MAX_DEVIATION_M = 5
-"""How far the waypoints may take the drone from the planned line."""
-MAX_SEGMENT_M = 500
+MAX_DEVIATION_M = 0.02
+"""A point is left out only if the drone passes this near to it, at its time, without it. That is the rounding."""
+MAX_SEGMENT_M = 450
 """Up to this length, a straight segment is practically the same in whichever projection an autopilot uses."""
-_ROUNDING_M = 0.012
+MAX_LAG_S = 0.005
+"""A new speed is commanded for a segment whose time would be wrong by more than this."""
+Array = NDArray[np.float64]
 
 
-def simplify_to_waypoints(line: LineString, is_clear: Callable[[LineString], bool]) -> NDArray[np.float64]:
-    """Return the line's ends and few points between them. Each segment that leaves the line passes `is_clear`.
-
-    Cutting a corner would enter the zone that it goes round, so two bends are also tried as one, further out.
-    """
-    points = list(shapely.get_coordinates(line.simplify(_ROUNDING_M, preserve_topology=False)))
-    corridor = line.buffer(MAX_DEVIATION_M)
-    shapely.prepare(corridor)
-
-    def allowed(*vertices: NDArray) -> bool:
-        segment = LineString(vertices)
-        return corridor.covers(segment) and is_clear(segment)
-
-    before = 0
-    while len(points) != before:
-        before, index = len(points), 1
-        while index < len(points) - 1:
-            if allowed(points[index - 1], points[index + 1]):
-                del points[index]
+def needed_points(track: Array) -> list[int]:
+    """Return the rows that describe a track of x, y, height and time, by Douglas-Peucker on simultaneous positions."""
+    kept, spans = {0, len(track) - 1}, [(0, len(track) - 1)]
+    while spans:
+        first, last = spans.pop()
+        if last - first < 2:
+            continue
+        step, between = track[last] - track[first], track[first + 1 : last] - track[first]
+        error = ((between[:, :3] - between[:, 3:] * (step[:3] / max(step[3], 1e-12))) ** 2).sum(axis=1)
+        if error[worst := int(error.argmax())] <= MAX_DEVIATION_M**2:
+            if np.hypot(*step[:2]) <= MAX_SEGMENT_M:
                 continue
-            corner = _intersection(*points[index - 1 : index + 3]) if index < len(points) - 2 else None
-            if corner is not None and allowed(points[index - 1], corner, points[index + 2]):
-                points[index : index + 2] = [corner]
-            index += 1
-    return shapely.get_coordinates(LineString(points).segmentize(MAX_SEGMENT_M)) if line.length else np.array(points)
+            worst = max(int((np.hypot(*between[:, :2].T) <= MAX_SEGMENT_M).sum()) - 1, 0)
+        kept.add(split := first + 1 + worst)
+        spans += [(first, split), (split, last)]
+    return sorted(kept)
 
 
-def _intersection(start: NDArray, first: NDArray, second: NDArray, end: NDArray) -> NDArray | None:
-    """Return where the segments before `first` and after `second` intersect when they are extended."""
-    directions = np.column_stack([first - start, end - second])
-    if abs(np.linalg.det(directions)) < 1e-9:
-        return None
-    onward, backward = np.linalg.solve(directions, second - first)
-    return first + onward * (first - start) if onward >= 0 and backward >= 0 else None
+def speed_changes(track: Array, cruise_m_per_s: float) -> dict[int, float]:
+    """Return the ground speed to command on leaving the first row, and each row at which it changes."""
+    metres, seconds = np.hypot(*np.diff(track[:, :2], axis=0).T), 60 * np.diff(track[:, 3])
+    changes, speed = {0: cruise_m_per_s}, cruise_m_per_s
+    for row, (length, duration) in enumerate(zip(metres.tolist(), seconds.tolist(), strict=True)):
+        if length > MAX_DEVIATION_M and duration > 0 and abs(length / speed - duration) > MAX_LAG_S:
+            # A speed of 0 would mean no change to an autopilot.
+            speed = changes[row] = max(round(length / duration, 3), 0.001)
+    return changes
