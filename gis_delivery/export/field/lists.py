@@ -61,11 +61,10 @@ def flight_list(run: Run, missions: Sequence[str | None]) -> pd.DataFrame:
     """Return a row for each leg, with its pads, the hold before it, the orders unloaded at its end and its mission."""
     legs = run.timeline.air
     table = pd.DataFrame(run.drone_legs).rename(columns={"depart_min": "depart", "arrive_min": "arrive"})[_LEG]
-    flights = [flight for shift in run.plan.drones for flight in shift.flights]
     table = table.assign(
         from_pad=[leg.source_pad for leg in legs],
         to_pad=[leg.target_pad for leg in legs],
-        hold_min=[wait.hold_min for flight in flights for wait in (flight, *flight.stops)],
+        hold_min=[leg.hold_min for leg in legs],
         unload=[", ".join(leg.orders) for leg in legs],
         mission=list(missions),
     ).round({"length_km": 2, "load_kg": 3, "energy_wh": 1, "hold_min": 2})

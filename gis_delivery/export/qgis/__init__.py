@@ -12,8 +12,8 @@ from gis_delivery.export.map_view import map_extent
 from gis_delivery.export.qgis.contents import project_layers
 from gis_delivery.export.qgis.geopackage import write_geopackage
 from gis_delivery.export.templates import render
+from gis_delivery.runs.flight_files import TERRAIN
 from gis_delivery.runs.run import Run
-from gis_delivery.runs.saving import TERRAIN
 
 
 def write_project(run: Run, folder: Path) -> None:
