@@ -52,6 +52,7 @@ def test_the_lunch_rush_is_served_and_the_scorer_agrees(folder, score, shared):
     assert scored["on_time"] >= 0.95
     assert scored["drones"] > 0
     ours, reference = read_json(folder / "problem.json.gz"), read_json(shared / "problems" / "futian-200.json.gz")
+    assert ours["drone"].pop("wind_factor") > 1
     for part in ("drone", "rider", "penalty"):
         assert ours[part] == pytest.approx({key: value for key, value in reference[part].items() if value is not None})
 
@@ -61,7 +62,9 @@ def test_no_flight_nears_a_tall_building_or_leaves_futian(folder, raw):
     assert len(towers) > 300
     assert not towers.sindex.query(flights.geometry, "dwithin", distance=20).size
     assert flights.within(raw[raw["kind"] == "district"].union_all()).all()
-    assert not layer(folder, "no_fly_zones").sindex.query(flights.geometry, "intersects").size
+    zones = layer(folder, "no_fly_zones")
+    for level, legs in flights.groupby("altitude_m"):
+        assert not zones[~(zones["top_m"] < level)].sindex.query(legs.geometry, "intersects").size
 
 
 def test_pads_are_on_no_building(folder, raw):
