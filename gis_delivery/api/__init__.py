@@ -1,5 +1,6 @@
-"""The public functions, one for each command. The GIS libraries load only when a function needs a map."""
+"""The public functions, one for each command. Start at `planning.build`.
 
-from gis_delivery.api.planning import build, check, solve
-
-__all__ = ["build", "check", "solve"]
+`planning` makes and checks one plan, `studies` runs many, and `operations` simulates, replans and dispatches a shift.
+`arguments` and `map_options` turn their keywords into settings. `result` and `simulation_result` hold what they return.
+The GIS libraries are imported only when a function needs them, so that `import gis_delivery` stays fast.
+"""

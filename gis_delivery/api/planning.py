@@ -1,25 +1,42 @@
-"""What the commands do, as functions. The GIS libraries load only when one of them needs a map."""
+"""Making and checking one plan: `build`, `solve` and `check`, and `init` for their settings file."""
 
-from collections.abc import Mapping
+import datetime
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gis_delivery import solvers
-from gis_delivery._util.errors import InputError
+from gis_delivery._util.errors import InputError, bullet_list
+from gis_delivery._util.files import replacing
 from gis_delivery._util.progress import Progress
-from gis_delivery.inputs.benchmark_formats import read_problem
+from gis_delivery._util.warning import PlanWarning
+from gis_delivery.api.arguments import (
+    File,
+    Ids,
+    Shapes,
+    Table,
+    as_plan,
+    as_problem,
+    check_plan_path,
+    require_solver_settings,
+    setting_changes,
+)
 from gis_delivery.model.check import check_plan
 from gis_delivery.model.figures import Figures
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import Problem
-from gis_delivery.settings.loading import from_flags, load_settings
+from gis_delivery.settings.airspace import Avoidance
+from gis_delivery.settings.loading import load_settings, preset_names
+from gis_delivery.settings.solver import Mode, SolverName
+from gis_delivery.settings.template import settings_file
 
 if TYPE_CHECKING:
     from networkx import MultiDiGraph
 
     from gis_delivery.api.result import Result
 
-File = str | Path
+SETTINGS_FILE = Path("gis-delivery.toml")
+_NO_EXTRAS = {"output.qgis": False, "output.report": False, "output.field": False}
 
 
 def build(
@@ -27,22 +44,110 @@ def build(
     *,
     config: File | None = None,
     settings: Mapping[str, Any] | None = None,
+    osm: File | None = None,
+    graph: "MultiDiGraph | None" = None,
+    bbox: Sequence[float] | None = None,
+    boundary: "Shapes | None" = None,
+    district: str | None = None,
+    orders: "int | Table | None" = None,
+    date: datetime.date | str | None = None,
+    hubs: "int | Table | None" = None,
+    stations: "int | Table | None" = None,
+    zones: "Shapes | Sequence[Shapes] | None" = None,
+    buildings: "Table | None" = None,
+    input_crs: str | None = None,
+    avoidance: Avoidance | None = None,
+    overpass_url: str | Sequence[str] | None = None,
+    nominatim_url: str | None = None,
+    mode: Mode | None = None,
+    solver: SolverName | None = None,
+    seed: int | None = None,
+    iterations: int | None = None,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    min_on_time: float | None = None,
+    open_stations: Ids | None = None,
+    closed_stations: Ids | None = None,
+    max_stations: int | None = None,
+    slack: float | None = None,
     warm_start: Plan | File | None = None,
     out: File | None = None,
-    graph: "MultiDiGraph | None" = None,
+    no_extras: bool = False,
     progress: Progress | None = None,
-    **flags: Any,
 ) -> "Result":
-    """Plan a city and check the plan, as `gis-delivery build` does. Files are written only if `out` is given.
+    """Plan the deliveries of one shift in a city, and check the plan.
 
-    `flags` are the command's: osm, bbox, orders, hubs, stations, zones, seed, time_limit and so on. `settings` changes
-    any other by its dotted key, such as {"rider.speed_kmh": 12}. A (Geo)DataFrame can stand for any file but `osm`.
-    `graph` is an osmnx street graph to plan on, and `buildings` may be osmnx's features.
+    A keyword that is left out takes its value from `settings`, then `config`, then the preset, then the defaults.
+
+    Parameters
+    ----------
+    city : str
+        A preset such as ``"helsinki"``, any name if the map or area is given, or a place to geocode.
+    config : str or Path, optional
+        A settings file, such as `init` writes.
+    settings : mapping, optional
+        Any settings by dotted key, such as ``{"rider.speed_kmh": 12}``.
+    osm : str or Path, optional
+        An OpenStreetMap extract. Without one, the map is downloaded.
+    graph : networkx.MultiDiGraph, optional
+        An osmnx street graph to use in place of the map's streets.
+    bbox : sequence of float, optional
+        The study area as west, south, east and north, in degrees.
+    boundary : str, Path, GeoDataFrame or geometry, optional
+        The study area as a polygon.
+    district : str, optional
+        The study area as the name of an administrative district.
+    orders : int, str, Path or DataFrame, optional
+        How many orders to generate, or your own.
+    date : datetime.date or str, optional
+        The day to plan, if `orders` holds several.
+    hubs, stations : int, str, Path or DataFrame, optional
+        How many hubs and candidate stations to place, or your own.
+    zones : str, Path, GeoDataFrame, geometry or a list of these, optional
+        No-fly zones, in addition to those from the map.
+    buildings : str, Path or GeoDataFrame, optional
+        Your own footprints and heights, or features from osmnx.
+    input_crs : str, optional
+        The coordinate system of your files: ``"wgs84"``, ``"gcj02"``, ``"bd09"`` or ``"EPSG:n"``.
+    avoidance : {"shortest", "arc", "linear"}, optional
+        How flights go round zones.
+    overpass_url : str or sequence of str, optional
+        The Overpass servers to download from.
+    nominatim_url : str, optional
+        The geocoder.
+    mode, solver, seed, iterations, time_limit, workers, min_on_time : optional
+        As for `solve`. The seed is also that of generated orders.
+    open_stations, closed_stations, max_stations, slack, warm_start : optional
+        As for `solve`.
+    out : str or Path, optional
+        The folder to write. Without one, no output is written.
+    no_extras : bool, default False
+        Leave the QGIS project, the report and the field files out of the folder.
+    progress : Progress, optional
+        Receives the stages and notices of the run. By default nothing is shown.
+
+    Returns
+    -------
+    Result
+        The `plan`, its `figures` and `warnings`, and its layers as GeoDataFrames, with `save` and `explore`.
+
+    Raises
+    ------
+    InputError
+        If a setting or a file is wrong, or the map cannot be had.
+
+    Examples
+    --------
+    >>> import gis_delivery
+    >>> result = gis_delivery.build("paper", iterations=2)
+    >>> len(result.orders), result.figures.unserved
+    (30, 0)
     """
-    from gis_delivery.api.options import resolve_options
+    changes = setting_changes(locals()) | (_NO_EXTRAS if no_extras else {})
+    from gis_delivery.api.map_options import resolve_map_options
 
-    chosen, own = resolve_options(city, config, settings or {}, flags, graph)
-    start = _plan(warm_start) if warm_start else None
+    resolved, osmnx_data = resolve_map_options(city, config, changes, graph)
+    start = as_plan(warm_start) if warm_start else None
     from gis_delivery.api.result import Result
     from gis_delivery.pipeline import plan_city
     from gis_delivery.runs.folder import check_free
@@ -50,7 +155,7 @@ def build(
 
     if out is not None:
         check_free(Path(out), ALWAYS_WRITTEN)
-    result = Result.of(plan_city(city, chosen, progress or Progress(), start, own))
+    result = Result.of(plan_city(city, resolved, progress or Progress(), start, osmnx_data))
     if out is not None:
         result.save(out)
     return result
@@ -60,36 +165,158 @@ def solve(
     problem: Problem | File,
     *,
     settings: Mapping[str, Any] | None = None,
+    mode: Mode | None = None,
+    solver: SolverName | None = None,
+    seed: int | None = None,
+    iterations: int | None = None,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    min_on_time: float | None = None,
+    open_stations: Ids | None = None,
+    closed_stations: Ids | None = None,
+    max_stations: int | None = None,
+    slack: float | None = None,
     warm_start: Plan | File | None = None,
+    out: File | None = None,
     progress: Progress | None = None,
-    **flags: Any,
 ) -> solvers.Solution:
-    """Plan a problem and check the plan, as `gis-delivery solve` does. `flags` and `settings` are as for `build`."""
-    changes = {**(settings or {}), **from_flags(flags)}
-    chosen, progress = load_settings(changes=changes), progress or Progress()
-    if useless := [key for key in changes if not key.startswith(("solver.", "uncertainty.slack_min"))]:
-        raise InputError(f"{useless[0]} has no effect on a problem that is already made. Change it in `build`.")
-    problem, start = _problem(problem), _plan(warm_start) if warm_start else None
+    """Solve a routing problem whose distances are already known, and check the plan. No map is needed.
+
+    Parameters
+    ----------
+    problem : Problem, str or Path
+        A problem, its file, or a benchmark instance such as Solomon's or Prodhon's.
+    settings : mapping, optional
+        Any solver settings by dotted key, such as ``{"solver.population": 20}``.
+    mode : {"joint", "via-stations", "rider-only"}, optional
+        Whether an order is flown where that lowers the cost, always, or never.
+    solver : str, optional
+        ``"lldbo"`` by default, ``"exact"`` for small problems, or one of the paper's algorithms.
+    seed : int, optional
+        The seed of the search.
+    iterations : int, optional
+        Stop after this many generations. The plan is then the same on any number of workers.
+    time_limit : float, optional
+        Stop after this many seconds instead.
+    workers : int, optional
+        The number of cores to use. By default all are used.
+    min_on_time : float, optional
+        The share of orders that must be on time, such as 0.95.
+    open_stations, closed_stations : str or sequence of str, optional
+        The ids of stations that must be used, and that must not be.
+    max_stations : int, optional
+        The most stations to use.
+    slack : float, optional
+        Plan each order to arrive this many minutes before it is due.
+    warm_start : Plan, str or Path, optional
+        A plan to start the search from.
+    out : str or Path, optional
+        The plan file to write.
+    progress : Progress, optional
+        As for `build`.
+
+    Returns
+    -------
+    Solution
+        The `plan`, its `figures` and `warnings`, the search's `history`, and the exact solver's `bound` and `optimal`.
+
+    Examples
+    --------
+    >>> import gis_delivery
+    >>> problem = gis_delivery.build("paper", iterations=2).problem
+    >>> gis_delivery.solve(problem, mode="rider-only", iterations=2).figures.drones
+    0
+    """
+    changes = setting_changes(locals())
+    check_plan_path(out, problem)
+    resolved, progress = load_settings(changes=changes), progress or Progress()
+    require_solver_settings(changes)
+    problem, start = as_problem(problem), as_plan(warm_start) if warm_start else None
     with progress.stage("solve"):
-        return solvers.solve(
-            problem, chosen.solver, warm_start=start, time_buffer_min=chosen.uncertainty.slack_min, progress=progress
+        solution = solvers.solve(
+            problem,
+            resolved.solver,
+            warm_start=start,
+            time_buffer_min=resolved.uncertainty.slack_min,
+            progress=progress,
         )
+    if out is not None:
+        solution.plan.save(out)
+    return solution
 
 
-def check(source: Problem | File, plan: Plan | File | None = None) -> Figures:
-    """Check a run's folder, or a problem and its `plan`. Returns the figures, or raises CheckError with each fault."""
+def check(
+    source: Problem | File,
+    plan: Plan | File | None = None,
+    *,
+    on_warning: Callable[[PlanWarning], object] | None = None,
+) -> Figures:
+    """Check a plan against the model's rules and, in a run's folder, each flight against the no-fly zones.
+
+    Parameters
+    ----------
+    source : Problem, str or Path
+        A folder that `build` or `replan` wrote or, with `plan`, a problem or its file.
+    plan : Plan, str or Path, optional
+        The plan for that problem.
+    on_warning : callable, optional
+        Called with a `PlanWarning` if flights cross a zone that was declared after they left, which is not a fault.
+
+    Returns
+    -------
+    Figures
+        The plan's cost, punctuality and fleet, computed afresh.
+
+    Raises
+    ------
+    CheckError
+        If the plan breaks a rule. Its `broken` lists every fault.
+
+    Examples
+    --------
+    >>> import gis_delivery
+    >>> result = gis_delivery.build("paper", iterations=2)
+    >>> gis_delivery.check(result.problem, result.plan) == result.figures
+    True
+    """
     if plan is not None:
-        return check_plan(_problem(source), _plan(plan)).require()
+        return check_plan(as_problem(source), as_plan(plan)).require()
     if isinstance(source, Problem):
         raise InputError("A problem is checked together with a plan. Give one.")
     from gis_delivery.runs.saved_run import SavedRun
 
-    return SavedRun.read(Path(source)).check()[0]
+    figures, crossings = SavedRun.read(Path(source)).check()
+    if crossings and on_warning:
+        text = f"These flights left before the zone was declared:\n{bullet_list([found.text for found in crossings])}"
+        on_warning(PlanWarning("left-before-zone-declared", text, "safety"))
+    return figures
 
 
-def _problem(problem: Problem | File) -> Problem:
-    return problem if isinstance(problem, Problem) else read_problem(problem)
+def init(file: File = SETTINGS_FILE, *, preset: str = "") -> Path:
+    """Write a settings file that lists every setting with its value and a comment.
 
+    Parameters
+    ----------
+    file : str or Path, default "gis-delivery.toml"
+        The file to write. It must not exist yet.
+    preset : str, optional
+        The preset whose values to write, in place of the defaults.
 
-def _plan(plan: Plan | File) -> Plan:
-    return plan if isinstance(plan, Plan) else Plan.load(plan)
+    Returns
+    -------
+    Path
+        The file, to edit and then pass as `config`.
+
+    Examples
+    --------
+    >>> import gis_delivery
+    >>> "[rider]" in gis_delivery.init("mine.toml", preset="paper").read_text("utf-8")
+    True
+    """
+    if preset and preset.casefold() not in preset_names():
+        raise InputError(f"There is no preset {preset!r}. Choose from: {', '.join(preset_names())}.")
+    if (file := Path(file)).exists():
+        raise InputError(f"{file} is already there. Give another name, or remove it first.")
+    with replacing(file) as scratch:
+        scratch.write_text(settings_file(load_settings(preset)), encoding="utf-8")
+    return file

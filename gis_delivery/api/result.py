@@ -1,13 +1,16 @@
-"""What planning or replanning a city gives."""
+"""What `build` and `replan` return."""
 
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
+import pandas as pd
+
 from gis_delivery._util.errors import InputError
 from gis_delivery.city import Router
 from gis_delivery.export.outputs import write_outputs
+from gis_delivery.operations.replanning.changes import ORDER_STATE
 from gis_delivery.operations.simulation.monte_carlo import simulate
 from gis_delivery.runs.run import Run
 
@@ -31,6 +34,16 @@ class Result(Run):
             simulation = simulate(run.problem, run.plan, run.scenario.settings.uncertainty)
         values = {field.name: getattr(run, field.name) for field in fields(run)}
         return cls(**values | {"simulated_on_time_share": simulation.summary()["on_time_share"]["mean"]})
+
+    @cached_property
+    def changes(self) -> pd.DataFrame:
+        """A row for each order that `replan` changed, with its carriers and time before and after. `build` has none."""
+        columns = [(when, name) for when in ("before", "after") for name in ORDER_STATE]
+        rows = [
+            (change["order"], change["change"], *((change[when] or {}).get(name) for when, name in columns))
+            for change in (self.change_log["orders"] if self.change_log else ())
+        ]
+        return pd.DataFrame(rows, columns=["order", "change", *(f"{name}_{when}" for when, name in columns)])
 
     @cached_property
     def street_graph(self) -> "MultiDiGraph":

@@ -1,4 +1,8 @@
-"""The `gis-delivery` command. It exits with 1 when a check fails, and 2 on bad input or missing data."""
+"""The `gis-delivery` command: it parses flags, calls the function of the same name in `gis_delivery`, and prints.
+
+Start at `main`. The commands are in `planning`, `studies` and `operations`, their shared flags in `options`, and what
+they print in `console`. The exit code is 1 when a check fails, and 2 on bad input or missing data.
+"""
 
 import atexit
 import gc

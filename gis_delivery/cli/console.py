@@ -9,12 +9,13 @@ from rich import progress as bars
 from rich.console import Console
 
 from gis_delivery._util.progress import Progress
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.model.figures import Figures
 from gis_delivery.model.plan import Plan, Unserved
 
 SHOWN_ORDERS = 3
-MOST_ALIKE = 5
-"""More warnings than this that differ only in their numbers are shown as one."""
+MAX_UNFOLDED = 3
+"""More warnings than this with one code are folded into one line."""
 
 
 class Bars(Progress):
@@ -87,12 +88,14 @@ def show_unserved(plan: Plan) -> None:
         print(f"Unserved  {len(group):,} order{'s' * (len(group) > 1)} ({names}): {example}{reason}")
 
 
-def show_warnings(warnings: Iterable[str]) -> None:
-    groups: dict[str, list[str]] = {}
-    for warning in warnings:
-        groups.setdefault(_without_numbers(warning), []).append(warning)
-    for group in groups.values():
-        for line in group if len(group) <= MOST_ALIKE else [f"{group[0]} ({len(group) - 1:,} more are like it.)"]:
+def show_warnings(warnings: Iterable[PlanWarning]) -> None:
+    """Print warnings, with many of one code folded into one line. A safety warning is always printed in full."""
+    groups: dict[tuple[str, str], list[PlanWarning]] = {}
+    for warning in dict.fromkeys(warnings):
+        groups.setdefault((warning.code, warning.severity), []).append(warning)
+    for (_, severity), group in groups.items():
+        is_folded = severity != "safety" and len(group) > MAX_UNFOLDED
+        for line in [f"{group[0]} ({len(group) - 1:,} more are like it.)"] if is_folded else group:
             print(f"Warning   {line}")
 
 

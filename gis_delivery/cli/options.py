@@ -1,4 +1,4 @@
-"""The flags that several commands share. Each is a short name for a setting."""
+"""The flags that several commands share. Each is a short name for a setting, and a keyword in Python."""
 
 import inspect
 import re
@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from gis_delivery._util.errors import InputError
 from gis_delivery.settings.airspace import Avoidance
-from gis_delivery.settings.loading import from_flags, parse_value, preset_names
+from gis_delivery.settings.loading import parse_value, preset_names
 from gis_delivery.settings.solver import Mode, SolverName
 
 
@@ -69,24 +69,26 @@ _ASSIGNMENTS = _flag(list[str], "KEY=VALUE", "Any setting, such as rider.speed_k
 
 
 def with_flags(flags: Mapping[str, Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command these flags and --set. It gets what the user chose as `changes`, by dotted key."""
+    """Give a command these flags and --set. It receives them as `keywords`, to pass on to its Python function."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @wraps(command)
-        def run(assignments: list[str] | None, **values: Any) -> None:
-            given = {name: values.pop(name) for name in flags}
-            if given.get("bbox") is not None:
-                given["bbox"] = re.split(r"[,\s]+", given["bbox"].strip())
-            changes = {key: parse_value(text) for key, text in map(split_assignment, assignments or ())}
-            command(**values, changes=changes | from_flags({name: v for name, v in given.items() if v != []}))
+        def run(settings: list[str] | None, **values: Any) -> None:
+            keywords = {name: None if (value := values.pop(name)) == [] else value for name in flags}
+            if (bbox := keywords.get("bbox")) is not None:
+                keywords["bbox"] = re.split(r"[,\s]+", bbox.strip())
+            changes = {key: parse_value(text) for key, text in map(split_assignment, settings or ())}
+            command(**values, keywords=keywords | {"settings": changes})
 
-        own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "changes"]
+        declared = [
+            parameter for name, parameter in inspect.signature(command).parameters.items() if name != "keywords"
+        ]
         added = [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-            for name, kind in {**flags, "assignments": _ASSIGNMENTS}.items()
+            for name, kind in {**flags, "settings": _ASSIGNMENTS}.items()
         ]
-        run.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
-        run.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
+        run.__signature__ = inspect.Signature([*declared, *added])  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in (*declared, *added)}
         return run
 
     return decorate
@@ -100,5 +102,5 @@ def split_assignment(text: str) -> tuple[str, str]:
 
 
 def default_folder(city: str, suffix: str = "") -> Path:
-    """Return outputs/CITY, with what a file name cannot hold taken out."""
+    """Return outputs/CITY, without the characters that a file name cannot hold."""
     return Path("outputs") / ((re.sub(r"[^\w-]+", "-", city).strip("-")[:80] or "city") + suffix)

@@ -7,7 +7,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from gis_delivery._util.warning import PlanWarning
 from gis_delivery.runs.folder import RUN_FORMAT
 from gis_delivery.runs.layers import user_columns
 from gis_delivery.runs.run import Run
@@ -31,8 +30,8 @@ def summarise(run: Run, folder: Path, copies: Mapping[Path, Path], files: list[s
         "city": scenario.study_area.name,
         "results": asdict(run.figures) | {"simulated_on_time_share": run.simulated_on_time_share},
         "notes": {"simulated_on_time_share": SIMULATED_NOTE},
-        "warnings": [warning.text for warning in _objects(run.warnings)],
-        "warning_details": [warning.as_dict() for warning in _objects(run.warnings)],
+        "warnings": [warning.text for warning in run.warnings],
+        "warning_details": [warning.as_dict() for warning in run.warnings],
         "seed": settings.solver.seed,
         "data": {
             "source": description.data_source,
@@ -57,7 +56,3 @@ def summarise(run: Run, folder: Path, copies: Mapping[Path, Path], files: list[s
         "user_columns": user_columns(run, scenario),
         "files": files,
     }
-
-
-def _objects(warnings: Any) -> list[PlanWarning]:
-    return [w if isinstance(w, PlanWarning) else PlanWarning("other", w) for w in warnings]

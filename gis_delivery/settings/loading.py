@@ -94,8 +94,6 @@ def changed(settings: Settings, changes: Mapping[str, Any]) -> Settings:
 
 def from_flags(flags: Mapping[str, Any]) -> dict[str, Any]:
     """Return the flags that were given, by dotted key."""
-    for name in flags.keys() - FLAGS.keys():
-        raise InputError(f"There is no option {name!r}. Did you mean {get_close_matches(name, FLAGS, 1, 0)[0]}?")
     return {FLAGS[name]: value for name, value in flags.items() if value is not None}
 
 

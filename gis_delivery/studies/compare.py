@@ -6,22 +6,30 @@ import pandas as pd
 
 from gis_delivery.studies.charts.modes import draw_modes
 from gis_delivery.studies.days import Days
-from gis_delivery.studies.findings import Findings
 from gis_delivery.studies.measures import estimate
 from gis_delivery.studies.modes import JOINT, all_warnings, by_mode, comparison, readable, run_modes, savings
+from gis_delivery.studies.result import StudyResult
 from gis_delivery.studies.runner import Runner
 
 
-def compare(days: Days, runner: Runner) -> Findings:
+def compare_modes(days: Days, runner: Runner) -> StudyResult:
     runs = run_modes(days, [{}], runner)
     table, (pays, answer) = comparison(runs), verdict(runs)
-    return Findings(
-        runs,
-        {"comparison.csv": table, "comparison.png": partial(draw_modes, runs, f"{days.city}: {days}")},
-        [readable(table)],
-        [f"Means of {days}.", *answer],
-        {"city": days.city, "days": days.count, "drones_pay": pays, "saving": estimate(savings(runs))._asdict()},
-        all_warnings(days, runs),
+    return StudyResult(
+        kind="compare",
+        settings=days.settings,
+        runs=runs,
+        tables={"comparison": table},
+        charts={"comparison": partial(draw_modes, runs, f"{days.city}: {days}")},
+        text_tables=[readable(table)],
+        answer=[f"Means of {days}.", *answer],
+        results={
+            "city": days.city,
+            "days": days.count,
+            "drones_pay": pays,
+            "saving": estimate(savings(runs))._asdict(),
+        },
+        warnings=all_warnings(days, runs),
     )
 
 

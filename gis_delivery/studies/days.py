@@ -10,6 +10,8 @@ import pandas as pd
 from gis_delivery import inputs
 from gis_delivery._util.errors import InputError
 from gis_delivery._util.progress import Progress
+from gis_delivery._util.warning import PlanWarning
+from gis_delivery.city.osmnx_data import NO_OSMNX_DATA, OsmnxData
 from gis_delivery.scenario.assembly import Scenario
 from gis_delivery.scenario.sources import map_source
 from gis_delivery.settings.loading import changed
@@ -32,30 +34,37 @@ class OwnDay(NamedTuple):
 class Days:
     """Each day in `files` or in the settings' file of several days; else `count` days with consecutive seeds."""
 
-    def __init__(self, city: str, settings: Settings, count: int, files: Sequence[Path] = ()) -> None:
+    def __init__(
+        self,
+        city: str,
+        settings: Settings,
+        count: int,
+        files: Sequence[Path] = (),
+        osmnx_data: OsmnxData = NO_OSMNX_DATA,
+    ) -> None:
         for path in files:
             if not path.exists():
                 raise InputError(f"{path}: there is no such file of orders. Check the path after --day.")
-        self.city, self.settings, self.own = city, settings, _own_days(files, settings)
-        self._progress = Progress()
-        self.count = len(self.own) or count
-        self.warnings: dict[str, None] = {}
+        self.city, self.settings, self.user_days = city, settings, _own_days(files, settings)
+        self._osmnx_data, self._progress = osmnx_data, Progress()
+        self.count = len(self.user_days) or count
+        self.warnings: dict[PlanWarning, None] = {}
         self._sites: dict[str, pd.DataFrame] = {}
         self._recent: dict[tuple[str, int], Scenario] = {}
 
     @property
     def files(self) -> set[Path]:
         """The files that give the days."""
-        return {day.path for day in self.own}
+        return {day.path for day in self.user_days}
 
     @property
     def orders_differ(self) -> bool:
-        return bool(self.own) or not isinstance(self.settings.demand.orders, Path)
+        return bool(self.user_days) or not isinstance(self.settings.demand.orders, Path)
 
     def __str__(self) -> str:
         if not self.orders_differ:
             return f"{self.count} search{'es' * (self.count > 1)} on the orders in {self.settings.demand.orders}"
-        return f"{self.count} day{'s' * (self.count > 1)} of {'your' if self.own else 'generated'} orders"
+        return f"{self.count} day{'s' * (self.count > 1)} of {'your' if self.user_days else 'generated'} orders"
 
     def survey(self, progress: Progress, changes: Mapping[str, Any]) -> None:
         """Prepare the first day in view of the user, since the map may have to be downloaded."""
@@ -64,7 +73,7 @@ class Days:
         self._progress = Progress()
 
     def label(self, day: int) -> dict[str, Any]:
-        return {"day": self.own[day].name if self.own else day + 1, "seed": self.settings.solver.seed + day}
+        return {"day": self.user_days[day].name if self.user_days else day + 1, "seed": self.settings.solver.seed + day}
 
     def scenario(self, day: int, changes: Mapping[str, Any]) -> Scenario:
         """Return a day under some changed settings. Its sites are those that the first day's orders gave."""
@@ -73,9 +82,8 @@ class Days:
             self.scenario(0, changes)
         scenario = self._recent.pop((first, day), None)
         if scenario is None:
-            scenario = map_source(self.city, self._setting(day, changes), self._progress).scenario(
-                self._sites.get(first)
-            )
+            source = map_source(self.city, self._setting(day, changes), self._progress, osmnx_data=self._osmnx_data)
+            scenario = source.scenario(self._sites.get(first))
             self._sites.setdefault(first, scenario.sites)
             self.warnings.update(dict.fromkeys(scenario.warnings))
         self._recent = dict([*self._recent.items(), ((first, day), scenario)][-KEPT:])
@@ -88,8 +96,8 @@ class Days:
     def _setting(self, day: int, changes: Mapping[str, Any]) -> Settings:
         """Return all that shapes a day's problem, which the solver's settings do not."""
         orders: dict[str, Any] = {}
-        if self.own:
-            orders["demand.orders"], orders["demand.date"], _ = self.own[day]
+        if self.user_days:
+            orders["demand.orders"], orders["demand.date"], _ = self.user_days[day]
         settings = changed(self.settings, {**changes, **orders, "demand.seed": self.settings.demand_seed + day})
         return settings.model_copy(update={"solver": SolverSettings()})
 

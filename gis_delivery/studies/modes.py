@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.settings.solver import SolverSettings
 from gis_delivery.studies.days import Days
 from gis_delivery.studies.measures import MEASURES, estimate, runs_table
@@ -79,9 +80,10 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["", *titles, "Change", "95% interval"])
 
 
-def all_warnings(days: Days, runs: pd.DataFrame) -> list[str]:
+def all_warnings(days: Days, runs: pd.DataFrame) -> list[PlanWarning]:
     """Return each warning once: those of the scenarios, and then those of the solver."""
-    return list(dict.fromkeys([*days.warnings, *(line for outcome in runs["outcome"] for line in outcome.warnings)]))
+    from_solver = (warning for outcome in runs["outcome"] for warning in outcome.warnings)
+    return list(dict.fromkeys([*days.warnings, *from_solver]))
 
 
 def _in_mode(point: Mapping[str, Any], mode: str) -> dict[str, Any]:

@@ -10,9 +10,9 @@ import pandas as pd
 from gis_delivery._util.errors import InputError
 from gis_delivery.studies.charts.stations import draw_stations
 from gis_delivery.studies.days import Days
-from gis_delivery.studies.findings import Findings
 from gis_delivery.studies.measures import estimate, runs_table
 from gis_delivery.studies.modes import NO_STATIONS, all_warnings, drone_mode
+from gis_delivery.studies.result import StudyResult
 from gis_delivery.studies.runner import Runner
 from gis_delivery.studies.trial import Trial
 
@@ -23,7 +23,7 @@ MOST_OWN_SETS = 8
 """Of the days' own sets, so many are candidates. With all of them, the runs would grow with the square of the days."""
 
 
-def robust_stations(days: Days, runner: Runner) -> Findings:
+def robust_stations(days: Days, runner: Runner) -> StudyResult:
     """Choose the set that is cheapest over the odd days, and measure it on the even days, which it has not seen."""
     if not days.orders_differ:
         raise InputError("--robust needs the orders of several days. Give --day FILE for each, or --orders N.")
@@ -45,21 +45,23 @@ def robust_stations(days: Days, runner: Runner) -> Findings:
     runs.insert(0, "held_out", runs.index >= len(free) + len(tried))
     sites = sites.assign(chosen=sites["id"].isin(chosen))
     built, table = sites[sites["chosen"]], _means(tested)
-    return Findings(
-        runs,
-        {
-            "stations.csv": built[["id", "name", "lon", "lat", "cost", "capacity_kg", "closes_min"]],
-            "candidates.csv": candidates.sort_values("total_cost", kind="stable"),
-            "held_out.csv": table,
-            "stations.png": partial(draw_stations, days.scenario(0, {}), sites, tested, f"{days.city}: {days}"),
+    return StudyResult(
+        kind="robust",
+        settings=days.settings,
+        runs=runs,
+        tables={
+            "stations": built[["id", "name", "lon", "lat", "cost", "capacity_kg", "closes_min"]],
+            "candidates": candidates.sort_values("total_cost", kind="stable"),
+            "held_out": table,
         },
-        [_readable(table)],
-        [
+        charts={"stations": partial(draw_stations, days.scenario(0, {}), sites, tested, f"{days.city}: {days}")},
+        text_tables=[_readable(table)],
+        answer=[
             f"Chosen among {len(sets)} sets on {len(choosing)} of {days}; the table is of the other {len(held_out)}.",
             f"Build {', '.join(built['id'])}." if chosen else "Build no station: none pays over these days.",
         ],
-        {"city": days.city, "days": days.count, "stations": list(built["id"])},
-        all_warnings(days, runs),
+        results={"city": days.city, "days": days.count, "stations": list(built["id"])},
+        warnings=all_warnings(days, runs),
     )
 
 

@@ -13,11 +13,13 @@ from gis_delivery._util.progress import Progress
 from gis_delivery.studies.trial import Outcome, Trial, code_digest, perform
 from gis_delivery.studies.workers import Workers
 
+_SUFFIX = ".json.gz"
+
 
 class Runner:
     """Gives trials to workers, but for those whose outcomes are already saved in `folder`."""
 
-    def __init__(self, folder: Path, workers: Workers, progress: Progress) -> None:
+    def __init__(self, folder: Path | None, workers: Workers, progress: Progress) -> None:
         self.folder, self.workers, self.progress = folder, workers, progress
         self.outcomes: dict[str, Outcome] = {}
         self.resumed = 0
@@ -46,20 +48,20 @@ class Runner:
                 collect(left)
         return [self.outcomes[key] for key in keys]
 
-    def _path(self, key: str) -> Path:
-        return self.folder / f"{key}.json.gz"
-
     def _load(self, key: str) -> bool:
-        """A saved run that is missing or damaged is done again."""
+        """Read a saved run, and return whether there was one. A damaged file counts as missing."""
+        if self.folder is None:
+            return False
         try:
-            self.outcomes[key] = Outcome.model_validate(read_json(self._path(key)))
+            self.outcomes[key] = Outcome.model_validate(read_json(self.folder / f"{key}{_SUFFIX}"))
         except (InputError, ValidationError):
             return False
         self.resumed += 1
         return True
 
     def _save(self, key: str, outcome: Outcome) -> None:
-        write_json(self._path(key), outcome.model_dump(), indent=False)
+        if self.folder is not None:
+            write_json(self.folder / f"{key}{_SUFFIX}", outcome.model_dump(), indent=False)
         self.outcomes[key] = outcome
 
 

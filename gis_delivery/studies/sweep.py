@@ -12,7 +12,6 @@ from gis_delivery._util.errors import InputError
 from gis_delivery.settings.loading import changed
 from gis_delivery.studies.charts.sweep import draw_front, draw_sweep
 from gis_delivery.studies.days import Days
-from gis_delivery.studies.findings import Findings
 from gis_delivery.studies.measures import MEASURES, estimate
 from gis_delivery.studies.modes import (
     MODE_NAMES,
@@ -24,6 +23,7 @@ from gis_delivery.studies.modes import (
     run_modes,
     savings,
 )
+from gis_delivery.studies.result import StudyResult
 from gis_delivery.studies.runner import Runner
 
 Point = dict[str, Any]
@@ -38,7 +38,7 @@ class BreakEven(NamedTuple):
     others: Point
 
 
-def sweep(days: Days, points: list[Point], halvings: int, runner: Runner) -> Findings:
+def sweep_settings(days: Days, points: list[Point], halvings: int, runner: Runner) -> StudyResult:
     """Plan both modes at each point, and then narrow each break-even down by halving its interval."""
     keys = list(points[0])
     if days.files and "demand.orders" in keys:
@@ -55,19 +55,19 @@ def sweep(days: Days, points: list[Point], halvings: int, runner: Runner) -> Fin
     wide = means.pivot_table("mean", [*keys, "mode"], "measure", sort=False).reset_index()
     front = pareto_front(wide)[[*keys, "mode", "delivery_cost", "on_time_share"]]
     title, marks = f"{days.city}: {days}", [(crossing.low, crossing.high) for crossing in crossings]
-    return Findings(
-        runs,
-        {
-            "sweep.csv": means,
-            "savings.csv": saved,
-            "front.csv": front,
-            "sweep.png": partial(draw_sweep, keys, means, saved, marks, title),
-            "front.png": partial(draw_front, keys, wide, front, title),
+    return StudyResult(
+        kind="sweep",
+        settings=days.settings,
+        runs=runs,
+        tables={"savings": saved, "sweep": means, "front": front},
+        charts={
+            "sweep": partial(draw_sweep, keys, means, saved, marks, title),
+            "front": partial(draw_front, keys, wide, front, title),
         },
-        [_readable(keys, saved, days.count, drone_mode(days.settings.solver))],
-        [f"Means of {days}.", *_answer(keys[0], crossings, saved["pays"])],
-        {"city": days.city, "days": days.count, "varied": keys, "break_even": [c._asdict() for c in crossings]},
-        all_warnings(days, runs),
+        text_tables=[_readable(keys, saved, days.count, drone_mode(days.settings.solver))],
+        answer=[f"Means of {days}.", *_answer(keys[0], crossings, saved["pays"])],
+        results={"city": days.city, "days": days.count, "varied": keys, "break_even": [c._asdict() for c in crossings]},
+        warnings=all_warnings(days, runs),
     )
 
 

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
 from pyproj import Geod
 
 from gis_delivery._util.errors import InputError
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.model.figures import Figures, sites_in_use
 from gis_delivery.model.problem import AIR_MATRICES, STREET_MATRICES, Problem
 from gis_delivery.model.timeline import unfold
@@ -40,6 +42,16 @@ class Trial:
         return digest.hexdigest()[:32]
 
 
+def _read_warning(value: Any) -> PlanWarning:
+    try:
+        return value if isinstance(value, PlanWarning) else PlanWarning(**value)
+    except TypeError as error:
+        raise ValueError("a warning needs a code, a severity and a text") from error
+
+
+_StoredWarning = Annotated[PlanWarning, PlainValidator(_read_warning), PlainSerializer(PlanWarning.as_dict)]
+
+
 class Outcome(BaseModel):
     """What a study keeps of a checked plan. The last three fields have an entry for each order."""
 
@@ -52,7 +64,7 @@ class Outcome(BaseModel):
     evaluations: int
     bound: float | None
     optimal: bool
-    warnings: tuple[str, ...]
+    warnings: tuple[_StoredWarning, ...]
     hub_km: tuple[float, ...]
     """In a straight line."""
     delivery_min: tuple[float | None, ...]

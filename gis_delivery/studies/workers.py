@@ -1,20 +1,22 @@
 """Where runs are done: in this process, in local processes, or on a Dask cluster."""
 
-import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from multiprocessing.connection import Connection
+from multiprocessing.context import SpawnContext, SpawnProcess
+from types import ModuleType
 from typing import Any, NamedTuple
 
 from gis_delivery._util.errors import InputError
 from gis_delivery._util.progress import Progress
 from gis_delivery._util.threads import CORES
 
-_RESUME = "The finished runs are saved, so the same command goes on from there."
+_RESUME = "If the study has a folder, its finished runs are saved there, and the same command resumes from them."
 
 
 class Workers(NamedTuple):
@@ -38,9 +40,24 @@ class _ThisProcess(Executor):
         return future
 
 
+class _WorkerProcess(SpawnProcess):
+    """A process that does not import the user's script, which therefore needs no `if __name__ == "__main__"`."""
+
+    def start(self) -> None:
+        script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+        try:
+            super().start()
+        finally:
+            sys.modules["__main__"] = script
+
+
+class _WorkerContext(SpawnContext):
+    Process = _WorkerProcess
+
+
 @contextmanager
 def _processes(count: int) -> Iterator[Workers]:
-    context = multiprocessing.get_context("spawn")
+    context = _WorkerContext()
     watched, lifeline = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(count, context, initializer=_end_with, initargs=(watched,))
     try:

@@ -1,7 +1,6 @@
 """A file of several days, from `build` to `replan`."""
 
 from gis_delivery._util.files import read_json
-from gis_delivery.cli.console import show_warnings
 
 
 def test_one_day_is_built_explained_and_added_to(command, extract, osm, tmp_path):
@@ -29,8 +28,3 @@ def test_one_day_is_built_explained_and_added_to(command, extract, osm, tmp_path
     assert command("replan", "run", "--at", 5, "--add", "more.csv", "--out", "later", *quick)[0] == 0
     orders = read_json(tmp_path / "later" / "problem.json.gz")["orders"]
     assert {order["id"]: order["ready_min"] for order in orders} == {"A": 0, "B": 10, "C": 30, "E": 25}
-
-
-def test_many_alike_warnings_are_shown_as_one(capsys):
-    show_warnings([*(f"Hub H{number} is {number}.5 km away." for number in range(20)), "Another."])
-    assert capsys.readouterr().out == "Warning   Hub H0 is 0.5 km away. (19 more are like it.)\nWarning   Another.\n"

@@ -10,10 +10,9 @@ import shapely
 
 from gis_delivery import CheckError, InputError, check
 from gis_delivery._util.files import read_json, write_json
-from gis_delivery._util.progress import Progress
 from gis_delivery.runs import saving
 from gis_delivery.settings.loading import load_settings
-from gis_delivery.studies.findings import Findings, conduct
+from gis_delivery.studies.result import StudyResult, run_study
 
 
 @pytest.fixture(scope="module")
@@ -127,8 +126,9 @@ def test_only_a_runs_own_files_are_replaced_or_removed(plan_town, folder, tmp_pa
 @pytest.mark.parametrize("kind", ["compare", "sweep", "robust", "reproduce"])
 def test_a_study_a_plan_and_a_simulation_never_replace_each_other(plan_town, command, folder, tmp_path, kind):
     def study(out):
-        findings = Findings(pd.DataFrame({"outcome": [0], "total": [1]}), {}, [], [], {})
-        conduct(kind, lambda _: findings, load_settings(changes={"solver.workers": 1}), out, None, Progress())
+        settings = load_settings(changes={"solver.workers": 1})
+        result = StudyResult(kind, settings, pd.DataFrame({"outcome": [0], "total": [1]}), {}, {}, [], [], {})
+        run_study(kind, lambda _: result, settings, out)
 
     study(tables := tmp_path / "study")
     before = content(tables), content(folder)

@@ -1,15 +1,12 @@
 import json
-from functools import partial
 
+import numpy as np
 import pytest
 
 import gis_delivery
-from gis_delivery._util.progress import Progress
 from gis_delivery.settings.loading import load_settings
-from gis_delivery.studies.compare import compare
 from gis_delivery.studies.days import Days
-from gis_delivery.studies.findings import FILES, conduct
-from gis_delivery.studies.sweep import sweep
+from gis_delivery.studies.result import FILES
 
 QUICK = ["paper", "--solver", "ga", "--iterations", 1, "--seeds", 1]
 
@@ -32,13 +29,12 @@ def test_compare_finds_that_drones_pay_and_agrees_with_build(run, town, town_fil
 
 
 def test_studies_compare_riders_with_the_mode_of_the_settings(table, tmp_path):
-    settings = load_settings("paper", None, {"solver.name": "ga", "solver.iterations": 1, "solver.workers": 1})
-    days, points = Days("paper", settings, 1), [{"solver.max_stations": 0}, {"solver.max_stations": 24}]
-    found = conduct("compare", partial(compare, days), settings, tmp_path / "compare", None, Progress())
+    settings, quick = load_settings("paper"), {"solver": "ga", "iterations": 1, "workers": 1, "seeds": 1}
+    found = gis_delivery.compare("paper", **quick)
+    found.save(tmp_path / "compare")
     assert list(found.runs["mode"]) == ["rider-only", "via-stations"]
     assert list(table("compare/comparison.csv"))[1:3] == ["rider_only", "via_stations"]
-    conduct("sweep", partial(sweep, days, points, 0), settings, tmp_path / "sweep", None, Progress())
-    saved = table("sweep/savings.csv")
+    saved = gis_delivery.sweep("paper", vary={"max_stations": np.array([0, 24])}, refine=0, **quick).table
     # With no station all 30 orders are unserved, which is a loss and not a plan without drones.
     assert saved["via_stations_cost"][0] == 30 * settings.penalty.unserved
     assert list(saved["saving"]) == pytest.approx(list(saved["rider_only_cost"] - saved["via_stations_cost"]))

@@ -5,6 +5,7 @@ from typing import Any
 from gis_delivery.model.timeline import Journey, Timeline
 
 CARRIERS = ("site", "drone", "rider")
+ORDER_STATE = (*CARRIERS, "deliver_min", "status")
 NOTICEABLE_MIN = 1.0
 """A delivery that moves by less is not listed."""
 
@@ -61,4 +62,4 @@ def _kind(old: Journey | None, new: Journey | None) -> str | None:
 
 
 def _state(journey: Journey | None) -> dict[str, Any] | None:
-    return {name: getattr(journey, name) for name in (*CARRIERS, "deliver_min", "status")} if journey else None
+    return {name: getattr(journey, name) for name in ORDER_STATE} if journey else None

@@ -4,42 +4,44 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from gis_delivery.settings.root import Settings
 from gis_delivery.studies.charts.modes import draw_modes
 from gis_delivery.studies.charts.solvers import draw_convergence, draw_scaling, draw_solvers
-from gis_delivery.studies.findings import Findings
 from gis_delivery.studies.modes import JOINT, RIDERS, VIA_STATIONS, column_name, comparison
 from gis_delivery.studies.paper.claims import claims_table
 from gis_delivery.studies.paper.experiments import Budget, run_experiments
 from gis_delivery.studies.paper.instances import paper_instances
 from gis_delivery.studies.paper.tables import convergence_table, rank_table, satisfaction_table, solver_table
+from gis_delivery.studies.result import StudyResult
 from gis_delivery.studies.runner import Runner
 
 
-def reproduce(
+def reproduce_paper(
     folder: Path | None, sizes: Sequence[int], settings: Settings, budget: Budget, runner: Runner
-) -> Findings:
+) -> StudyResult:
     with runner.progress.stage("cases"):
         instances = paper_instances(folder, sizes, settings)
     runs = run_experiments(instances, settings.solver, budget, runner)
     flown = runs[runs["mode"] == VIA_STATIONS]
     solvers, convergence, claims = solver_table(flown), convergence_table(flown), claims_table(runs)
     ranks, friedman_p = rank_table(solvers)
-    files: dict[str, Any] = {
-        "solvers.csv": solvers,
-        "satisfaction.csv": satisfaction_table(solvers),
-        "ranks.csv": ranks,
-        "convergence.csv": convergence,
-        "claims.csv": claims,
-        "solvers.png": partial(draw_solvers, solvers),
-        "scaling.png": partial(draw_scaling, solvers),
-        **({} if convergence.empty else {"convergence.png": partial(draw_convergence, convergence)}),
-        **_mode_files(runs),
+    tables = {
+        "solvers": solvers,
+        "satisfaction": satisfaction_table(solvers),
+        "ranks": ranks,
+        "convergence": convergence,
+        "claims": claims,
     }
+    charts = {"solvers": partial(draw_solvers, solvers), "scaling": partial(draw_scaling, solvers)}
+    if not convergence.empty:
+        charts["convergence"] = partial(draw_convergence, convergence)
+    groups = [own for _, own in runs.groupby(["instance", "solver"], sort=False) if (own["mode"] == RIDERS).any()]
+    if groups:
+        title = "{instance}: {runs} runs of {solver}".format(runs=groups[-1]["seed"].nunique(), **groups[-1].iloc[0])
+        tables["modes"], charts["modes"] = _mode_table(groups), partial(draw_modes, groups[-1], title)
     answer = []
     if len(ranks) > 1:
         order = ", ".join(f"{name} {rank:.2f}" for name, rank in ranks.itertuples(index=False))
@@ -48,15 +50,20 @@ def reproduce(
     if folder is None:
         answer.append("These are the customers of the paper's Table 7. Give --instances DIR for its twelve instances.")
     radii = {instance.name: instance.problem.rider.radius_km for instance in instances}
-    results = {"budget": asdict(budget), "service_radius_km": radii, "friedman_p": friedman_p}
-    return Findings(runs, files, [_readable_solvers(solvers), _readable_claims(claims)], answer, results)
+    return StudyResult(
+        kind="reproduce",
+        settings=settings,
+        runs=runs,
+        tables=tables,
+        charts=charts,
+        text_tables=[_readable_solvers(solvers), _readable_claims(claims)],
+        answer=answer,
+        results={"budget": asdict(budget), "service_radius_km": radii, "friedman_p": friedman_p},
+    )
 
 
-def _mode_files(runs: pd.DataFrame) -> dict[str, Any]:
-    """Return Table 9 for each solver that planned every mode, and a chart for the last of them."""
-    groups = [own for _, own in runs.groupby(["instance", "solver"], sort=False) if (own["mode"] == RIDERS).any()]
-    if not groups:
-        return {}
+def _mode_table(groups: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Return the paper's Table 9, from the runs of each solver that planned every mode."""
     table = pd.concat(
         comparison(own[own["mode"].isin([RIDERS, mode])])
         .rename(columns={column_name(mode): "with_drones"})
@@ -64,11 +71,7 @@ def _mode_files(runs: pd.DataFrame) -> dict[str, Any]:
         for own in groups
         for mode in (VIA_STATIONS, JOINT)
     )
-    title = "{instance}: {runs} runs of {solver}".format(runs=groups[-1]["seed"].nunique(), **groups[-1].iloc[0])
-    return {
-        "modes.csv": table.set_index(["instance", "solver", "mode"]).reset_index(),
-        "modes.png": partial(draw_modes, groups[-1], title),
-    }
+    return table.set_index(["instance", "solver", "mode"]).reset_index()
 
 
 def _readable_solvers(solvers: pd.DataFrame) -> pd.DataFrame:

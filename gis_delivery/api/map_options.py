@@ -1,4 +1,4 @@
-"""Settings and map data from the arguments of `build`, which may be tables and graphs as well as files."""
+"""Settings and map data from the arguments of the functions that take a city, which may be tables and graphs."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,7 +10,7 @@ from gis_delivery._util.errors import InputError
 from gis_delivery.city.cache import cache_folder
 from gis_delivery.city.osmnx_data import OsmnxData, has_osm_tags
 from gis_delivery.inputs.frames import with_frames_saved
-from gis_delivery.settings.loading import from_flags, load_settings
+from gis_delivery.settings.loading import FLAGS, load_settings
 from gis_delivery.settings.root import Settings
 
 if TYPE_CHECKING:
@@ -19,20 +19,16 @@ if TYPE_CHECKING:
 _MAY_BE_FRAMES = ("boundary", "buildings", "hubs", "orders", "stations", "zones")
 
 
-def resolve_options(
-    city: str,
-    config: str | Path | None,
-    changes: Mapping[str, Any],
-    flags: Mapping[str, Any],
-    graph: "MultiDiGraph | None",
+def resolve_map_options(
+    city: str, config: str | Path | None, changes: Mapping[str, Any], graph: "MultiDiGraph | None"
 ) -> tuple[Settings, OsmnxData]:
-    """Return the settings, in which each frame has become a file, and the user's own part of the map.
+    """Return the settings, in which each DataFrame has become a file, and the map data that the user supplied.
 
-    `buildings` with OSM tags are map data. Other footprints are laid over the map as a file of them would be, and
+    Buildings with OSM tags are map data. Other footprints are laid over the map as a file of them would be, and
     with a `graph` they are the map's buildings too.
     """
-    tables = {name: flags[name] for name in _MAY_BE_FRAMES if name in flags}
-    others = {**changes, **from_flags({name: value for name, value in flags.items() if name not in tables})}
+    others = dict(changes)
+    tables = {name: others.pop(FLAGS[name]) for name in _MAY_BE_FRAMES if FLAGS[name] in changes}
     features = None
     if isinstance(buildings := tables.get("buildings"), pd.DataFrame):
         if has_osm_tags(buildings):
@@ -40,8 +36,8 @@ def resolve_options(
         elif graph is not None:
             features = buildings
     cache = cache_folder(load_settings(city, config, {key: others[key] for key in others if "data_dir" in key}).area)
-    settings = load_settings(city, config, others | from_flags(with_frames_saved(tables, cache)))
-    own = OsmnxData.of(graph, features)
-    if own and settings.case:
+    files = {FLAGS[name]: file for name, file in with_frames_saved(tables, cache).items()}
+    settings, osmnx_data = load_settings(city, config, others | files), OsmnxData.of(graph, features)
+    if osmnx_data and settings.case:
         raise InputError("The paper's case has no map. Give a city's name to plan on your own graph or buildings.")
-    return settings, own
+    return settings, osmnx_data

@@ -1,0 +1,60 @@
+"""What `simulate` returns."""
+
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+from geopandas import GeoDataFrame
+
+from gis_delivery._util.warning import PlanWarning
+from gis_delivery.model.problem import Problem
+from gis_delivery.operations.simulation.files import risk_table, write_risk
+from gis_delivery.operations.simulation.monte_carlo import Simulation
+
+_MEASURES = ("on_time_share", "cost", "cost_less_unserved", "unserved")
+
+
+class SimulationResult:
+    """The cost and punctuality of a plan over many Monte Carlo replays."""
+
+    def __init__(self, problem: Problem, simulation: Simulation, rider_routes: GeoDataFrame | None) -> None:
+        self._problem, self._simulation, self._rider_routes = problem, simulation, rider_routes
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row for each measure, with its planned value, its mean, and its 5th, 50th and 95th percentiles."""
+        statistics = self._simulation.summary()
+        return pd.DataFrame([statistics[name] for name in _MEASURES], index=pd.Index(_MEASURES, name="measure"))
+
+    @cached_property
+    def replays(self) -> pd.DataFrame:
+        """A row for each replay. `over_battery` counts the flights that draw on their battery's reserve."""
+        simulation = self._simulation
+        return pd.DataFrame(
+            {
+                "on_time_share": simulation.on_time_share,
+                "cost": simulation.cost,
+                "unserved": simulation.missed,
+                "over_battery": simulation.over_battery,
+            }
+        )
+
+    @cached_property
+    def orders(self) -> pd.DataFrame:
+        """A row for each order, with its probability of being late or missed. The columns are late_risk.csv's."""
+        return risk_table(self._simulation)
+
+    @property
+    def warnings(self) -> tuple[PlanWarning, ...]:
+        """A warning if the sampled wind ever makes a flight draw on its battery's reserve."""
+        if not (share := (self.replays["over_battery"] > 0).mean()):
+            return ()
+        text = f"In {share:.1%} of replays the wind makes a flight draw on its battery's reserve."
+        return (PlanWarning("battery-reserve-used", text, "safety"),)
+
+    def save(self, folder: str | Path) -> None:
+        """Write the summary, each order's risk as a table and a layer, and a chart."""
+        write_risk(Path(folder), self._problem, self._simulation, self._rider_routes)
+
+    def __repr__(self) -> str:
+        return f"<SimulationResult: {self.replays['on_time_share'].mean():.1%} on time on average>"

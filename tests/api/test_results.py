@@ -1,0 +1,92 @@
+"""What the functions return, against the files that they write."""
+
+import datetime
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import shapely
+
+import gis_delivery
+from gis_delivery import InputError, PlanWarning
+from gis_delivery._util.files import read_json
+from gis_delivery.cli.console import show_warnings
+from tests.support.osm import town
+
+ROOT = Path(__file__).parents[2]
+SLOW_RIDERS = {"rider.speed_kmh": 4, "demand.promise_min": (20, 25), "sites.station_cost": 5, "output.map": False}
+
+
+@pytest.fixture(scope="module")
+def extract(tmp_path_factory):
+    return town().write(tmp_path_factory.mktemp("map") / "town.osm")
+
+
+@pytest.fixture(scope="module")
+def built(extract, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    keywords = {"osm": extract, "orders": 20, "stations": 4, "iterations": 3, "no_extras": True}
+    return gis_delivery.build("town", settings=SLOW_RIDERS, out=folder, **keywords), folder
+
+
+def test_a_result_and_its_folder_simulate_alike(built):
+    result, folder = built
+    simulation = gis_delivery.simulate(result)
+    assert not list(Path().iterdir())
+    pd.testing.assert_frame_equal(simulation.orders, gis_delivery.simulate(folder, out="risk").orders)
+    assert simulation.summary.loc["cost"].to_dict() == read_json(Path("risk/summary.json"))["cost"]
+    assert simulation.replays["on_time_share"].mean() == pytest.approx(result.simulated_on_time_share)
+    with pytest.raises(InputError, match="together with a plan"):
+        gis_delivery.simulate(result.problem)
+
+
+def test_replan_takes_frames_geometry_and_a_clock_time(built):
+    result, folder = built
+    door, flight = result.orders.geometry[0], result.drone_routes.geometry[0]
+    new = pd.DataFrame({"id": ["new"], "lon": [door.x], "lat": [door.y]})
+    zone = shapely.buffer(flight.interpolate(0.5, normalized=True), 0.0003)
+    now = (result.scenario.clock.moment(0) + datetime.timedelta(minutes=1)).time()
+    after = gis_delivery.replan(folder, at=now, add=new, zones=zone, iterations=2, out="later")
+    assert after.changes.set_index("order")["change"]["new"] == "added"
+    assert len(after.no_fly_zones) == len(result.no_fly_zones) + 1
+    assert read_json(Path("later/changes.json"))["events"]["at_min"] == 1
+    assert gis_delivery.check("later").orders == 21
+    assert result.changes.empty and list(result.changes) == list(after.changes)
+
+
+def test_a_study_takes_frames_and_writes_nothing_unless_asked(built, extract):
+    orders = built[0].orders[["id", "geometry"]][:6]
+    study = gis_delivery.compare("town", osm=extract, orders=orders, stations=2, seeds=1, iterations=1, workers=1)
+    assert list(study.runs["orders"]) == [6, 6]
+    assert not list(Path().iterdir())
+    study.save("study")
+    assert list(pd.read_csv("study/runs.csv", encoding="utf-8-sig")) == list(study.runs)
+
+
+def test_a_resumed_study_keeps_the_codes_of_the_solvers_warnings():
+    keywords = {"min_on_time": 1, "max_stations": 0, "seeds": 1, "iterations": 1, "workers": 1}
+    first, resumed = (gis_delivery.compare("paper", out="study", **keywords) for _ in range(2))
+    details = [warning.as_dict() for warning in first.warnings]
+    assert details
+    assert [warning.as_dict() for warning in resumed.warnings] == details
+    assert read_json(Path("study/summary.json"))["warning_details"] == details
+
+
+def test_a_script_without_a_main_guard_can_use_worker_processes(monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    Path("script.py").write_text(
+        "import gis_delivery\n"
+        "print(len(gis_delivery.compare('paper', solver='ga', seeds=1, iterations=1, workers=2).runs))"
+    )
+    script = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
+    assert script.stdout == "2\n", script.stderr
+
+
+def test_the_console_folds_warnings_by_code_but_never_those_of_safety(capsys):
+    moved = [PlanWarning("hub-moved", f"Hub {name} was moved.") for name in "ABCDEFGHIJKLMNOPQRST"]
+    unsafe = [PlanWarning("crs-assumed", f"File {number} has no CRS.", "safety") for number in range(9)]
+    show_warnings([*moved, PlanWarning("other", "Hub U was moved."), *unsafe])
+    lines = ["Hub A was moved. (19 more are like it.)", "Hub U was moved.", *unsafe]
+    assert capsys.readouterr().out.splitlines() == [f"Warning   {line}" for line in lines]
