@@ -59,39 +59,41 @@ def futian(folder: Path) -> City:
     return load_city("shenzhen", area, StreetSettings(), progress=Progress())
 
 
-def spread_sites(air: Airspace, count: int) -> NDArray[np.float64]:
+def spread_sites(airspace: Airspace, count: int) -> NDArray[np.float64]:
     """Generate sites near buildings drawn at random, each joined by air to most of the area."""
-    random = np.random.default_rng(1)
-    near = air.buildings.geometry.iloc[random.integers(len(air.buildings), size=10 * count)].centroid
-    xy = shapely.get_coordinates(near) + random.normal(0, 100, (len(near), 2))
-    return xy[air.reachable_share(xy) > 0.5][:count]
+    rng = np.random.default_rng(1)
+    near = airspace.buildings.geometry.iloc[rng.integers(len(airspace.buildings), size=10 * count)].centroid
+    xy = shapely.get_coordinates(near) + rng.normal(0, 100, (len(near), 2))
+    return xy[airspace.reachable_share(xy) > 0.5][:count]
 
 
-def plan(air: Airspace, sites: NDArray) -> AirPaths:
+def plan(airspace: Airspace, sites: NDArray) -> AirPaths:
     """All flights between `sites`, none of which may be cut off."""
-    paths = air.paths(sites, DroneSettings(), [f"S{number}" for number in range(len(sites))])
+    paths = airspace.paths(sites, DroneSettings(), [f"S{number}" for number in range(len(sites))])
     assert np.isfinite(paths.km).all(), paths.unreachable
     return paths
 
 
 def time_case(name: str, layers: tuple, settings: AirspaceSettings, count: int, target: str) -> None:
-    """Print one row. Merging the zones, which choosing the sites sets off, counts towards the paths."""
+    """Print one row. The zones are merged when the sites are chosen, and that time counts towards the paths."""
     started = time.process_time()
-    air = build_airspace(*layers, settings)
+    airspace = build_airspace(*layers, settings)
     built = time.process_time()
-    sites = spread_sites(air, count)
-    plan(air, sites)
+    sites = spread_sites(airspace, count)
+    plan(airspace, sites)
     done = time.process_time()
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     figures = f"{built - started:.2f} | {done - built:.2f} | {done - started:.2f} | {peak_gb:.2f}"
-    print(f"| {name} | {len(air.zones):,} | {len(sites)} | {figures} | {target} |", flush=True)
+    print(f"| {name} | {len(airspace.zones):,} | {len(sites)} | {figures} | {target} |", flush=True)
 
 
-def against_peer(city: City, python: Path) -> str:
+def against_extremitypathfinder(city: City, python: Path) -> str:
     """Give both the merged zones nearest Futian's centre, in a box, and every pair of eight sites among them."""
-    air = build_airspace(city.boundary, city.buildings, city.places, AirspaceSettings(unknown_heights="ignore"))
-    sky = FreeSpace(air.boundary, air.zones, air.zones.geometry.to_numpy(), air.settings.cruise_m[0])
-    zones = shapely.polygons(shapely.get_rings(sky.regions[0])[1:])
+    airspace = build_airspace(city.boundary, city.buildings, city.places, AirspaceSettings(unknown_heights="ignore"))
+    free_space = FreeSpace(
+        airspace.boundary, airspace.zones, airspace.zones.geometry.to_numpy(), airspace.settings.cruise_m[0]
+    )
+    zones = shapely.polygons(shapely.get_rings(free_space.regions[0])[1:])
     zones = zones[np.argsort(shapely.distance(zones, city.boundary.centroid))]
     zones = zones[: np.searchsorted(np.cumsum(shapely.get_num_coordinates(zones) - 1), PEER_CORNERS) + 1]
     frame = shapely.MultiPolygon(list(zones)).envelope.buffer(100, join_style="mitre")
@@ -100,7 +102,7 @@ def against_peer(city: City, python: Path) -> str:
     sites = xy[shapely.contains_xy(region, xy)][:8]
 
     started = time.process_time()
-    ours = np.array([track.length_m for track in shortest_tracks(sky, region, sites).values()])
+    ours = np.array([track.length_m for track in shortest_tracks(free_space, region, sites).values()])
     seconds = time.process_time() - started
     outer, *holes = (shapely.get_coordinates(ring)[:-1].tolist() for ring in shapely.get_rings(region))
     task = json.dumps([outer, holes, sites.tolist()])
@@ -134,7 +136,7 @@ def main() -> None:
     time_case("Shenzhen, before estimates", layers, ignoring, 100, "20 s, 2 GB")
     time_case("Shenzhen, with estimates", layers, AirspaceSettings(), 100, "20 s, 2 GB")
     print(f"\nReading Shenzhen's {len(buildings):,} buildings took a further {reading:.1f} s.", flush=True)
-    print(against_peer(city, options.peer) if options.peer else "The peer was not run: give --peer.")
+    print(against_extremitypathfinder(city, options.peer) if options.peer else "The peer was not run: give --peer.")
 
 
 if __name__ == "__main__":

@@ -24,14 +24,14 @@ from gis_delivery.settings.drone import DroneSettings
 
 COLOURS = {"linear": "#d55e00", "arc": "#009e73", "shortest": "#0050b0"}
 WIDTHS = {"linear": 3.2, "arc": 1.8, "shortest": 1.8}
-LEAST_DETOUR_KM = 1e-6
+MIN_DETOUR_KM = 1e-6
 
 
 class Case(NamedTuple):
     """One set of sites, flown by each method."""
 
     name: str
-    air: Airspace
+    airspace: Airspace
     sites: NDArray
     paths: dict[str, AirPaths]
     seconds: dict[str, float]
@@ -45,13 +45,13 @@ def fly(name: str, layers: tuple, sites: NDArray | None = None, zones: GeoDataFr
     """Plan with each method. The zones are merged, and the search is compiled, before the clock starts."""
     paths, seconds = {}, {}
     for method in COLOURS:
-        air = build_airspace(*layers, AirspaceSettings(avoidance=method), zones=zones)
-        sites = spread_sites(air, 25) if sites is None else sites
-        plan(air, sites[:2])
+        airspace = build_airspace(*layers, AirspaceSettings(avoidance=method), zones=zones)
+        sites = spread_sites(airspace, 25) if sites is None else sites
+        plan(airspace, sites[:2])
         started = time.process_time()
-        paths[method] = plan(air, sites)
+        paths[method] = plan(airspace, sites)
         seconds[method] = time.process_time() - started
-    return Case(name, air, sites, paths, seconds)
+    return Case(name, airspace, sites, paths, seconds)
 
 
 def paper() -> Case:
@@ -64,15 +64,15 @@ def paper() -> Case:
 
 def report(case: Case) -> None:
     """Print a table. Means are over the pairs whose straight line is not clear."""
-    drone = drone_model(DroneSettings(), case.air.settings)
-    blocked = case.detours_km("linear") > LEAST_DETOUR_KM
+    drone = drone_model(DroneSettings(), case.airspace.settings)
+    blocked = case.detours_km("linear") > MIN_DETOUR_KM
     linear_km = case.detours_km("linear")[blocked].mean()
     print(f"\n{case.name}: {blocked.sum()} of {len(case.paths['linear'].tracks)} straight lines are not clear.\n")
     print("| method | detour, m | detour, min | against linear | longer than linear | computing time |")
     print("|---" * 6 + "|")
     for method, paths in case.paths.items():
         km = case.detours_km(method)[blocked].mean()
-        longer = np.triu(paths.km > case.paths["linear"].km + LEAST_DETOUR_KM).sum()
+        longer = np.triu(paths.km > case.paths["linear"].km + MIN_DETOUR_KM).sum()
         print(
             f"| {method} | {1000 * km:.0f} | {60 * km / drone.speed_kmh:.2f} | {km / linear_km - 1:+.1%} "
             f"| {longer} pairs | {case.seconds[method] / case.seconds['linear']:.1f} x |"
@@ -89,9 +89,11 @@ def draw(axes: Axes, case: Case, longest_km: float) -> None:
     west, south, east, north = shapely.total_bounds(list(lines.values()))
     x, y, half = (west + east) / 2, (south + north) / 2, 0.62 * max(east - west, north - south)
     view = shapely.box(x - half, y - half, x + half, y + half)
-    if not (outside := view - case.air.boundary).is_empty:
+    if not (outside := view - case.airspace.boundary).is_empty:
         GeoSeries([outside]).plot(ax=axes, color="#f0f0f0")
-    GeoSeries([case.air.zones.union_all() & view]).plot(ax=axes, color="#d9d4cf", edgecolor="#aaa39c", linewidth=0.5)
+    GeoSeries([case.airspace.zones.union_all() & view]).plot(
+        ax=axes, color="#d9d4cf", edgecolor="#aaa39c", linewidth=0.5
+    )
     ends = case.sites[[i, j]]
     axes.plot(*ends.T, "o:", color="#333333", linewidth=1, label=f"straight {np.hypot(*(ends[1] - ends[0])):,.0f} m")
     for method, line in lines.items():

@@ -37,8 +37,8 @@ def squares(buildings: GeoDataFrame) -> NDArray[np.int64]:
     return np.unique(cells, axis=0, return_inverse=True)[1]
 
 
-def estimates_when_hidden(known: GeoDataFrame, group: NDArray, quantile: float) -> NDArray[np.float64]:
-    """Each known building's estimate while its whole group, and a tenth of all groups, is hidden."""
+def cross_validated_estimates(known: GeoDataFrame, group: NDArray, quantile: float) -> NDArray[np.float64]:
+    """Estimate each known height by grouped 10-fold cross-validation, which hides all buildings of a group together."""
     fold = np.random.default_rng(0).permutation(group.max() + 1)[group] % FOLDS
     estimates = np.empty(len(known))
     for hidden in (fold == number for number in range(FOLDS)):
@@ -46,15 +46,15 @@ def estimates_when_hidden(known: GeoDataFrame, group: NDArray, quantile: float) 
     return estimates
 
 
-def effect_on_air(air: Airspace, hub: NDArray) -> list[str]:
+def effect_on_airspace(airspace: Airspace, hub: NDArray) -> list[str]:
     """The zones, the share of the area under them, and the nearest pad to `hub` that reaches most of the area."""
-    closed = shapely.disjoint_subset_union_all(air.zones.geometry.to_numpy()).intersection(air.boundary)
+    closed = shapely.disjoint_subset_union_all(airspace.zones.geometry.to_numpy()).intersection(airspace.boundary)
     steps = np.mgrid[-300:301:10, -300:301:10].reshape(2, -1).T
     moved = np.hypot(*steps.T)
-    share = air.reachable_share(hub + steps)
+    share = airspace.reachable_share(hub + steps)
     best = np.argmin(np.where(share > 0.5, moved, np.inf))
     pad = f"{moved[best]:.0f} m, {share[best]:.0%}" if share[best] > 0.5 and moved[best] <= 300 else "none"
-    return [f"{len(air.zones):,}", f"{closed.area / air.boundary.area:.1%}", pad]
+    return [f"{len(airspace.zones):,}", f"{closed.area / airspace.boundary.area:.1%}", pad]
 
 
 def main() -> None:
@@ -73,12 +73,12 @@ def main() -> None:
 
     def row(name: str, by_block: NDArray, by_square: NDArray, settings: AirspaceSettings) -> None:
         shares = [f"{np.mean(heights >= TALL_M):.1%}" for heights in (by_block[tall], by_block[~tall], by_square[tall])]
-        air = build_airspace(city.boundary, city.buildings, city.places, settings)
-        print("|", " | ".join([name, *shares, *effect_on_air(air, hub)]), "|", flush=True)
+        airspace = build_airspace(city.boundary, city.buildings, city.places, settings)
+        print("|", " | ".join([name, *shares, *effect_on_airspace(airspace, hub)]), "|", flush=True)
 
     row("ignore", np.zeros(len(known)), np.zeros(len(known)), AirspaceSettings(unknown_heights="ignore"))
     for quantile in QUANTILES:
-        estimates = (estimates_when_hidden(known, group, quantile) for group in (blocks, cells))
+        estimates = (cross_validated_estimates(known, group, quantile) for group in (blocks, cells))
         row(f"estimate, {quantile}", *estimates, AirspaceSettings(estimate_quantile=quantile))
     row("block", np.full(len(known), np.inf), np.full(len(known), np.inf), AirspaceSettings(unknown_heights="block"))
 

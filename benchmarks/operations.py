@@ -1,4 +1,4 @@
-"""Measure the stress test, slack, replanning and dispatch. The orders are generated.
+"""Measure the Monte Carlo simulation, slack, replanning and dispatch. The orders are generated.
 
 Usage: python benchmarks/operations.py [FOLDER] [--only PART]... [--steady]
 
@@ -14,7 +14,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from operations_peers import nearest_free_rider, plain_replay
+from operations_baselines import nearest_free_rider, plain_replay
 from shapely.geometry import mapping
 
 import gis_delivery
@@ -43,7 +43,7 @@ class Benchmark:
     def __init__(self, folder: Path, *, steady: bool) -> None:
         self.folder, self.steady = folder, steady
         self.problem = gis_delivery.Problem.load(folder / "problems" / "futian-200.json.gz")
-        self.knowing_all = cache(self._solve)
+        self.offline_solution = cache(self._solve)
 
     def _solve(self, slack: float) -> Solution:
         return gis_delivery.solve(self.problem, slack=slack)
@@ -52,7 +52,7 @@ class Benchmark:
         return {"solver.iterations": ITERATIONS_A_SECOND * seconds} if self.steady else {"solver.time_limit_s": seconds}
 
     def replay(self) -> None:
-        problem, plan, settings = self.problem, self.knowing_all(0).plan, UncertaintySettings()
+        problem, plan, settings = self.problem, self.offline_solution(0).plan, UncertaintySettings()
         started = time.process_time()
         simulate(problem, plan, settings, replays=REPLAYS)
         ours, timeline = time.process_time() - started, unfold(problem, plan)
@@ -68,22 +68,26 @@ class Benchmark:
         )
 
     def slack(self) -> None:
-        _head("slack, min", "planned cost", "riders", "on time: mean", "5%", "missed", "mean cost", "less unserved")
+        _header("slack, min", "planned cost", "riders", "on time: mean", "5%", "missed", "mean cost", "less unserved")
         for minutes in (0, 3, 6, 10):
-            solution = self.knowing_all(minutes)
-            # The search samples no delays, so every seed is fresh to it.
-            found = simulate(self.problem, solution.plan, UncertaintySettings(), replays=10 * REPLAYS, seed=1).summary()
-            shares = (f"{found['on_time_share'][name]:.1%}" for name in ("mean", "p5"))
-            costs = (f"{found[name]['mean']:,.0f}" for name in ("cost", "cost_less_unserved"))
+            solution = self.offline_solution(minutes)
+            # The search samples no delays, so every simulation is out of sample.
+            summary = simulate(
+                self.problem, solution.plan, UncertaintySettings(), replays=10 * REPLAYS, seed=1
+            ).summary()
+            shares = (f"{summary['on_time_share'][name]:.1%}" for name in ("mean", "p5"))
+            costs = (f"{summary[name]['mean']:,.0f}" for name in ("cost", "cost_less_unserved"))
             figures = solution.figures
-            _row(minutes, f"{figures.total:,.0f}", figures.riders, *shares, f"{found['unserved']['mean']:.2f}", *costs)
+            _row(
+                minutes, f"{figures.total:,.0f}", figures.riders, *shares, f"{summary['unserved']['mean']:.2f}", *costs
+            )
 
     def replan(self) -> None:
         with tempfile.TemporaryDirectory() as scratch:
             out, osm = Path(scratch) / "run", self.folder / "osm" / "shenzhen-futian.osm.pbf"
             built = gis_delivery.build("shenzhen", osm=osm, out=out)
             print(f"Shenzhen, cost {built.figures.total:,.0f}, replanned at minute {AT_MIN}:\n")
-            _head("event", "cost", "on time", "unserved", "reassigned", "retimed", "search s", "all stages s")
+            _header("event", "cost", "on time", "unserved", "reassigned", "retimed", "search s", "all stages s")
             for name, events in _events(built, Path(scratch)).items():
                 result = replan(SavedRun.read(out), events, self._budget(2), progress=(progress := Progress()))
                 kinds, figures = Counter(c["change"] for c in result.change_log["orders"]), result.figures
@@ -92,14 +96,14 @@ class Benchmark:
                 _row(name, *results, kinds["reassigned"], kinds["retimed"], *seconds)
 
     def dispatch(self) -> None:
-        best = self.knowing_all(0).figures
+        best = self.offline_solution(0).figures
 
         def show(name: str, figures: Figures) -> None:
             cost = f"{figures.total:,.0f}", f"{figures.total / best.total - 1:+.1%}"
             fleet = figures.stations, figures.drones, figures.riders
             _row(name, *cost, f"{figures.on_time_share:.1%}", figures.unserved, *fleet)
 
-        _head("futian-200", "cost", "against all known", "on time", "unserved", "stations", "drones", "riders")
+        _header("futian-200", "cost", "against all known", "on time", "unserved", "stations", "drones", "riders")
         show("every order known", best)
         for seed in range(3):
             shift = dispatch(
@@ -134,7 +138,7 @@ def _events(built: Result, scratch: Path) -> dict[str, Events]:
     }
 
 
-def _head(*names: str) -> None:
+def _header(*names: str) -> None:
     _row(*names)
     _row(*["---"] * len(names))
 

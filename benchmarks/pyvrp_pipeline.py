@@ -1,4 +1,4 @@
-"""What a planner would glue together by hand: choose stations, batch flights, and route each site's riders by PyVRP.
+"""A sequential baseline: choose stations, batch the flights, and then route each site's riders with PyVRP.
 
 It tries several station counts and batching times briefly, then gives the best of them the rest of the time. Both
 cores are used. PyVRP has no soft windows, so an order is due at its due time, or as soon after as it can be alone.
@@ -39,18 +39,18 @@ def plan_by_pyvrp(problem: Problem, seconds: float, seed: int) -> Plan:
 
 def _plan(problem: Problem, design: tuple[int, int], seconds: float, seed: int) -> Plan:
     ride, ends = street_minutes(problem), time.perf_counter() + seconds
-    site_of = _assign(problem, ride, design[0])
-    drones, at_site = _fly(problem, ride, site_of, design[1])
+    site_of = _assign_sites(problem, ride, design[0])
+    drones, at_site = _batch_flights(problem, ride, site_of, design[1])
     riders: list[dict] = []
     for site in np.unique(site_of):
         orders = np.flatnonzero(site_of == site)
         share = max(0.01, ends - time.perf_counter()) * len(orders) / (site_of >= site).sum()
-        for trips in _ride(problem, ride, site, orders, at_site, share, seed):
+        for trips in _route_riders(problem, ride, site, orders, at_site, share, seed):
             riders.append({"id": f"R{len(riders) + 1}", "site": problem.sites[site].id, "trips": trips})
     return Plan(drones=drones, riders=riders, unserved=())
 
 
-def _assign(problem: Problem, ride: np.ndarray, stations: int) -> np.ndarray:
+def _assign_sites(problem: Problem, ride: np.ndarray, stations: int) -> np.ndarray:
     """Add stations greedily by riding time saved (p-median), and give each order its nearest site in time."""
     first, air = len(problem.sites), air_tables(problem)
     hubs = np.array([problem.site_index[order.hub] for order in problem.orders])
@@ -64,17 +64,19 @@ def _assign(problem: Problem, ride: np.ndarray, stations: int) -> np.ndarray:
     return np.array(chosen)[minutes[chosen].argmin(axis=0)]
 
 
-def _fly(problem: Problem, ride: np.ndarray, site_of: np.ndarray, wait: float) -> tuple[list[dict], np.ndarray]:
+def _batch_flights(
+    problem: Problem, ride: np.ndarray, site_of: np.ndarray, wait: float
+) -> tuple[list[dict], np.ndarray]:
     """Batch each station's orders while the first can wait, and give each flight to a drone that is free."""
     orders, drone, air = problem.orders, problem.drone, air_tables(problem)
-    at_site, batches, filling = np.array([order.ready_min for order in orders]), [], {}
+    at_site, batches, open_batches = np.array([order.ready_min for order in orders]), [], {}
     for number in np.argsort(at_site):
         order, site = orders[number], site_of[number]
         if (hub := problem.site_index[order.hub]) == site:
             continue
-        batch = filling.get((hub, site))
+        batch = open_batches.get((hub, site))
         if not batch or order.ready_min > batch["by"] or batch["kg"] + order.weight_kg > drone.capacity_kg:
-            batch = filling[hub, site] = {"hub": hub, "site": site, "by": np.inf, "kg": 0, "orders": []}
+            batch = open_batches[hub, site] = {"hub": hub, "site": site, "by": np.inf, "kg": 0, "orders": []}
             batches.append(batch)
         travel = air.minutes[hub, site] + problem.rider.pickup_min + ride[site, len(problem.sites) + number]
         batch["by"] = min(batch["by"], order.ready_min + wait, order.window_min[2] - travel)
@@ -95,41 +97,41 @@ def _fly(problem: Problem, ride: np.ndarray, site_of: np.ndarray, wait: float) -
     return drones, at_site
 
 
-def _ride(
+def _route_riders(
     problem: Problem, ride: np.ndarray, site: int, orders: np.ndarray, at_site: np.ndarray, seconds: float, seed: int
 ) -> list[list[dict]]:
     rider, service, first = problem.rider, service_minutes(problem), len(problem.sites)
     rows, model = [site, *(first + orders)], pyvrp.Model()
     places, closes = [model.add_location(0, 0) for _ in rows], problem.sites[site].closes_min or 1e6
-    depot = model.add_depot(places[0], tw_late=_up(closes))
+    depot = model.add_depot(places[0], tw_late=_scaled(closes))
     model.add_vehicle_type(
         rider.fleet or len(orders),
-        _up(rider.capacity_kg),
-        fixed_cost=_up(rider.fixed_cost),
+        _scaled(rider.capacity_kg),
+        fixed_cost=_scaled(rider.fixed_cost),
         reload_depots=[] if rider.max_trips == 1 else [depot],
     )
     for place, number in zip(places[1:], orders, strict=True):
-        order, release = problem.orders[number], _up(at_site[number])
-        due = max(_up(order.window_min[2]) - 1, release + _up(rider.pickup_min + ride[site, first + number]))
-        opens = _up(order.window_min[1])
-        model.add_client(place, _up(order.weight_kg), [], _up(service[number]), opens, due + 1, release)
+        order, release = problem.orders[number], _scaled(at_site[number])
+        due = max(_scaled(order.window_min[2]) - 1, release + _scaled(rider.pickup_min + ride[site, first + number]))
+        opens = _scaled(order.window_min[1])
+        model.add_client(place, _scaled(order.weight_kg), [], _scaled(service[number]), opens, due + 1, release)
     for (a, source), (b, target) in product(enumerate(rows), repeat=2):
         if a != b:
             minutes = ride[source, target] + rider.pickup_min * (a == 0)
             model.add_edge(
-                places[a], places[b], _up(rider.cost_per_km * problem.street_km[source, target]), _up(minutes)
+                places[a], places[b], _scaled(rider.cost_per_km * problem.street_km[source, target]), _scaled(minutes)
             )
     shifts = []
     for route in model.solve(MaxRuntime(seconds), seed, collect_stats=False, display=False).best.routes():
-        bags: dict[int, list[int]] = {}
+        orders_by_trip: dict[int, list[int]] = {}
         for visit in route.schedule():
             if visit.is_client():
-                bags.setdefault(visit.trip, []).append(orders[visit.idx])
+                orders_by_trip.setdefault(visit.trip, []).append(orders[visit.idx])
         trips, clock = [], 0.0
-        for bag in bags.values():
-            clock, here = max(clock, at_site[bag].max()) + rider.pickup_min, site
+        for trip_orders in orders_by_trip.values():
+            clock, here = max(clock, at_site[trip_orders].max()) + rider.pickup_min, site
             trips.append({"depart_min": clock, "stops": []})
-            for number in bag:
+            for number in trip_orders:
                 clock = max(clock + ride[here, first + number], problem.orders[number].window_min[1])
                 trips[-1]["stops"].append({"order": problem.orders[number].id, "deliver_min": clock})
                 clock, here = clock + service[number], first + number
@@ -138,5 +140,5 @@ def _ride(
     return shifts
 
 
-def _up(value: float) -> int:
+def _scaled(value: float) -> int:
     return int(np.ceil(min(value, 1e6) * SCALE - 1e-6))

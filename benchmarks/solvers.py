@@ -1,4 +1,4 @@
-"""The default solver against its targets, a PyVRP pipeline and itself without each part. Needs a quiet machine.
+"""The default solver against its targets, a PyVRP pipeline and its own ablations. Needs a quiet machine.
 
 Usage: python benchmarks/solvers.py [FOLDER] [--only PART]... [--match REGEX] [--seeds N] [--saved FILE]
 
@@ -26,7 +26,7 @@ from gis_delivery.solvers.run import SolverRun
 FUTIAN_SECONDS = {8: 1, 50: 10, 200: 20, 1000: 120}
 SOLOMON = ("C101", "C201", "R101", "R105", "R201", "RC101", "RC105", "RC201")
 PRODHON = {"20-5-1": 54793, "50-5-1": 90111, "50-5-2b": 67308, "100-5-2": 193671, "100-10-2b": 203988}
-WITHOUT = {
+ABLATIONS = {
     "no beetle moves": ({"beetle_moves": False}, None),
     "no chaotic start": ({"chaotic_start": False}, None),
     "fixed role shares": ({}, "fixed"),
@@ -40,7 +40,7 @@ def cases(part: str) -> list[tuple[str, str, float, int]]:
     prodhon = [(f"benchmarks/lrp/coord{name}.dat", 20) for name in PRODHON]
     return {
         "futian": [(file, "lldbo", seconds, 5) for file, seconds in futian],
-        "parts": [(futian[2][0], name, futian[2][1], 5) for name in WITHOUT],
+        "parts": [(futian[2][0], name, futian[2][1], 5) for name in ABLATIONS],
         "published": [(file, "lldbo", seconds, 1) for file, seconds in solomon + prodhon],
         "peer": [(file, "pyvrp", seconds, 1) for file, seconds in futian[1:] + solomon],
     }[part]
@@ -53,7 +53,7 @@ def run_once(folder: Path, file: str, solver: str, seconds: float, seed: int) ->
 
         plan, taken = plan_by_pyvrp(problem, seconds, seed), seconds
     else:
-        switches, roles = WITHOUT.get(solver, ({}, None))
+        switches, roles = ABLATIONS.get(solver, ({}, None))
         run = SolverRun(problem, SolverSettings(seed=seed, time_limit_s=seconds, workers=2, roles=roles))
         solution = run_solver(partial(lldbo.solve, tuning=lldbo.Tuning(**switches)), run)
         plan, taken = solution.plan, solution.seconds

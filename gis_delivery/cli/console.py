@@ -18,14 +18,14 @@ MAX_UNFOLDED = 3
 """More warnings than this with one code are folded into one line."""
 
 
-class Bars(Progress):
+class ProgressBars(Progress):
     """A bar for each stage on a terminal, and a line for each in a log."""
 
     def __init__(self) -> None:
         super().__init__()
         self._console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
         self._running: list[tuple[bars.Progress, bars.TaskID]] = []
-        self._said: set[str] = set()
+        self._printed: set[str] = set()
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -57,8 +57,8 @@ class Bars(Progress):
             display.update(task, total=1, completed=fraction, note=note)
 
     def say(self, message: str) -> None:
-        if message not in self._said:
-            self._said.add(message)
+        if message not in self._printed:
+            self._printed.add(message)
             self._console.print(message)
 
 

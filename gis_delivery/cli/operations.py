@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 import gis_delivery
-from gis_delivery.cli.console import Bars, show_figures, show_unserved, show_warnings
+from gis_delivery.cli.console import ProgressBars, show_figures, show_unserved, show_warnings
 from gis_delivery.cli.options import SLACK_FLAG, SOLVER_FLAGS, ProblemFile, RunFolder, with_flags
 from gis_delivery.operations.replanning.revision import CHANGE_COST
 
@@ -41,7 +41,9 @@ def simulate(
     from gis_delivery.operations.simulation.files import CHART
 
     out = out or (source / "simulation" if plan is None else plan.parent / f"{plan.stem}-simulation")
-    result = gis_delivery.simulate(source, plan, replays=replays, seed=seed, out=out, progress=Bars(), **keywords)
+    result = gis_delivery.simulate(
+        source, plan, replays=replays, seed=seed, out=out, progress=ProgressBars(), **keywords
+    )
     print(f"{f'{replays:,} replays':<18}" + "".join(f"{name:>10}" for name in ("planned", "mean", "5%", "50%", "95%")))
     for title, key, form in (
         ("On time", "on_time_share", ".1%"),
@@ -67,14 +69,14 @@ def replan(
     drop: Annotated[list[str] | None, _ids("A drone or rider who drops out.")] = None,
     close: Annotated[list[str] | None, _ids("A station that takes no more drops.")] = None,
     zones: Annotated[list[Path] | None, Option(metavar="FILE", help="New no-fly zones. May be repeated.")] = None,
-    change_cost: Annotated[float, Option(metavar="COST", help="What moving an order must save.")] = CHANGE_COST,
+    change_cost: Annotated[float, Option(metavar="COST", help="The least saving to move an order.")] = CHANGE_COST,
     out: Annotated[Path | None, Option(metavar="DIR", help="Where the files go; DIR-at-MINUTE by default.")] = None,
 ) -> None:
     """Plan the rest of a shift after something has happened, in a new folder. The search takes 2 s by default."""
     from gis_delivery.runs.saving import CHANGES
 
     keywords |= {"at": at, "add": add, "cancel": cancel, "drop": drop, "close": close, "zones": zones}
-    result = gis_delivery.replan(folder, change_cost=change_cost, out=out, progress=Bars(), **keywords)
+    result = gis_delivery.replan(folder, change_cost=change_cost, out=out, progress=ProgressBars(), **keywords)
     change_log, clock = result.change_log or {}, result.scenario.clock
     minute = change_log["events"]["at_min"]
     if out is None:
@@ -131,7 +133,7 @@ def dispatch(
     --iterations (10 by default) and --time-limit are for each replan.
     """
     keywords |= {"notice": notice, "every": every, "rush": rush, "open_stations": open_stations or None}
-    shift = gis_delivery.dispatch(problem, out=out, progress=Bars(), **keywords)
+    shift = gis_delivery.dispatch(problem, out=out, progress=ProgressBars(), **keywords)
     show_figures(shift.figures)
     print(f"Replans   {shift.replans}, with these stations ready: {', '.join(shift.stations) or 'none'}")
     print(f"Plan      {out}")

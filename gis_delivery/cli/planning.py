@@ -8,7 +8,7 @@ from typer import Argument, Option, Typer
 import gis_delivery
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.api.planning import SETTINGS_FILE
-from gis_delivery.cli.console import Bars, show_figures, show_unserved, show_warnings
+from gis_delivery.cli.console import ProgressBars, show_figures, show_unserved, show_warnings
 from gis_delivery.cli.options import (
     CITY_FLAGS,
     SLACK_FLAG,
@@ -37,7 +37,7 @@ def build(
     """Plan a city, check the plan, and write the layers and the map."""
     out = out or default_folder(city)
     result = gis_delivery.build(
-        city, config=config, warm_start=warm_start, out=out, no_extras=no_extras, progress=Bars(), **keywords
+        city, config=config, warm_start=warm_start, out=out, no_extras=no_extras, progress=ProgressBars(), **keywords
     )
     show_figures(result.figures, result.simulated_on_time_share)
     show_unserved(result.plan)
@@ -58,7 +58,7 @@ def solve(
     warm_start: WarmStart = None,
 ) -> None:
     """Plan a problem file, check the plan, and write it."""
-    solution = gis_delivery.solve(problem, warm_start=warm_start, out=out, progress=Bars(), **keywords)
+    solution = gis_delivery.solve(problem, warm_start=warm_start, out=out, progress=ProgressBars(), **keywords)
     show_figures(solution.figures)
     show_unserved(solution.plan)
     if solution.bound is not None:

@@ -9,7 +9,7 @@ from typer import Exit, Option, Typer
 import gis_delivery
 from gis_delivery._util.errors import InputError
 from gis_delivery.api.studies import DEFAULT_DAYS, DEFAULT_ROBUST_DAYS, MAX_REFINE
-from gis_delivery.cli.console import Bars, show_warnings
+from gis_delivery.cli.console import ProgressBars, show_warnings
 from gis_delivery.cli.options import (
     CITY_FLAGS,
     SOLVER_FLAGS,
@@ -103,7 +103,7 @@ def reproduce(
     out: Out = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Run the experiments of Lu, Liu and Bi (2025), and set their claims beside the results."""
+    """Run the experiments of Lu, Liu and Bi (2025), and test their claims against the results."""
     _run_study(
         gis_delivery.reproduce,
         out or default_folder("paper", "-experiments"),
@@ -133,7 +133,7 @@ def _varied_values(assignments: list[str]) -> dict[str, list[Any]]:
 
 
 def _run_study(study: "Callable[..., StudyResult]", out: Path, **keywords: Any) -> None:
-    progress = Bars()
+    progress = ProgressBars()
     try:
         result = study(out=out, progress=progress, **keywords)
     except KeyboardInterrupt:

@@ -1,4 +1,4 @@
-"""Replacing a folder's outputs all together, and leaving the user's own files there alone."""
+"""Replacing all of a folder's outputs in one step, without touching the user's own files there."""
 
 import os
 import shutil
@@ -25,9 +25,9 @@ def publishing(folder: Path) -> Iterator[Path]:
     """Yield an empty folder to write into. Its files take the place of the last run's once the block has finished."""
     with _writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        for left in folder.glob(f"{_STAGING}*"):
-            if time.time() - left.stat().st_mtime > _ABANDONED_S:
-                shutil.rmtree(left, ignore_errors=True)
+        for abandoned in folder.glob(f"{_STAGING}*"):
+            if time.time() - abandoned.stat().st_mtime > _ABANDONED_S:
+                shutil.rmtree(abandoned, ignore_errors=True)
         staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
         try:
             yield staging
@@ -45,7 +45,7 @@ def finish_publishing(folder: Path) -> None:
         return
     with _writing(folder):
         if (ready / SUMMARY).is_file():
-            for name in _listed(folder) - _listed(ready):
+            for name in _listed_outputs(folder) - _listed_outputs(ready):
                 (folder / name).unlink(missing_ok=True)
                 with suppress(OSError):
                     for parent in Path(name).parents[:-1]:
@@ -62,15 +62,15 @@ def check_free(folder: Path, names: Iterable[str], summary_format: str = RUN_FOR
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(f"{existing} is not a folder that can be written. Choose another place with --out.")
-    ours = _listed(folder)
-    if ours and (found := str(read_json(folder / SUMMARY).get("format"))) != summary_format:
+    previous_outputs = _listed_outputs(folder)
+    if previous_outputs and (found := str(read_json(folder / SUMMARY).get("format"))) != summary_format:
         contents = _CONTENTS.get(found, f"outputs in the format {found}")
         raise InputError(
             f"{folder} holds {contents} from another command, which this one would replace. "
             "Choose another folder with --out."
         )
     for name in names:
-        if name not in ours and (folder / name).exists():
+        if name not in previous_outputs and (folder / name).exists():
             raise InputError(
                 f"{folder / name} is not listed in {SUMMARY} as the output of a run, and would be overwritten. "
                 "Move it, or choose another folder with --out."
@@ -81,7 +81,7 @@ def files_in(folder: Path) -> list[str]:
     return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
 
 
-def _listed(folder: Path) -> set[str]:
+def _listed_outputs(folder: Path) -> set[str]:
     try:
         names = set(read_json(folder / SUMMARY)["files"])
         return {name for name in names if (folder / name).resolve().is_relative_to(folder.resolve())}

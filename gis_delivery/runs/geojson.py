@@ -1,4 +1,4 @@
-"""GeoJSON as RFC 7946 has it, written and read back."""
+"""Writing and reading GeoJSON (RFC 7946)."""
 
 from pathlib import Path
 from typing import Any
@@ -30,17 +30,17 @@ def write_geojson(path: Path, layer: GeoDataFrame) -> None:
     path.write_bytes(b'{"type":"FeatureCollection","features":[\n' + b",\n".join(features) + b"\n]}\n")
 
 
-def read_geojson(path: Path, needed: tuple[str, ...] = ()) -> GeoDataFrame:
-    """Read a layer that a run wrote, which must still have the `needed` properties."""
+def read_geojson(path: Path, required: tuple[str, ...] = ()) -> GeoDataFrame:
+    """Read a layer that a run wrote, which must still have the `required` properties."""
     document = read_json(path)
     try:
         features = document["features"]
         shapes = shapely.from_geojson(np.array([orjson.dumps(feature["geometry"]) for feature in features], object))
         table = pd.DataFrame(
-            [feature["properties"] for feature in features], columns=None if features else needed, dtype=object
+            [feature["properties"] for feature in features], columns=None if features else required, dtype=object
         )
     except (KeyError, TypeError, ValueError, shapely.errors.GEOSException) as error:
         raise InputError(f"{path}: not a layer that a run wrote ({error}). Restore it, or build again.") from None
-    if lost := [name for name in needed if name not in table]:
-        raise InputError(f"{path}: its features lack the property {lost[0]}. Restore the file, or build again.")
+    if missing := [name for name in required if name not in table]:
+        raise InputError(f"{path}: its features lack the property {missing[0]}. Restore the file, or build again.")
     return GeoDataFrame(table, geometry=shapes, crs=4326)

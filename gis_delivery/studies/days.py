@@ -1,4 +1,4 @@
-"""The days of a study: one city and one set of candidate sites, with other orders each day."""
+"""The days of a study: one city and one set of candidate sites, with different orders each day."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -19,11 +19,11 @@ from gis_delivery.settings.root import Settings
 from gis_delivery.settings.solver import SolverSettings
 from gis_delivery.studies.trial import Trial
 
-KEPT = 3
-"""Scenarios held in memory. Studies go day by day, so a few are enough, and a large one takes much room."""
+CACHED_SCENARIOS = 3
+"""The number of scenarios kept in memory. Studies go day by day, so a few are enough, and each may be large."""
 
 
-class OwnDay(NamedTuple):
+class UserDay(NamedTuple):
     """A day of the user's orders: a file, and the date to take from it if it holds several."""
 
     path: Path
@@ -32,7 +32,11 @@ class OwnDay(NamedTuple):
 
 
 class Days:
-    """Each day in `files` or in the settings' file of several days; else `count` days with consecutive seeds."""
+    """The demand scenarios of a study.
+
+    They are the days in `files`, or those in the settings' file of orders if it has several. Otherwise there are
+    `count` of them, with consecutive seeds.
+    """
 
     def __init__(
         self,
@@ -45,7 +49,7 @@ class Days:
         for path in files:
             if not path.exists():
                 raise InputError(f"{path}: there is no such file of orders. Check the path after --day.")
-        self.city, self.settings, self.user_days = city, settings, _own_days(files, settings)
+        self.city, self.settings, self.user_days = city, settings, _user_days(files, settings)
         self._osmnx_data, self._progress = osmnx_data, Progress()
         self.count = len(self.user_days) or count
         self.warnings: dict[PlanWarning, None] = {}
@@ -54,7 +58,7 @@ class Days:
 
     @property
     def files(self) -> set[Path]:
-        """The files that give the days."""
+        """The user's files from which the days are read."""
         return {day.path for day in self.user_days}
 
     @property
@@ -66,8 +70,8 @@ class Days:
             return f"{self.count} search{'es' * (self.count > 1)} on the orders in {self.settings.demand.orders}"
         return f"{self.count} day{'s' * (self.count > 1)} of {'your' if self.user_days else 'generated'} orders"
 
-    def survey(self, progress: Progress, changes: Mapping[str, Any]) -> None:
-        """Prepare the first day in view of the user, since the map may have to be downloaded."""
+    def load_first_day(self, progress: Progress, changes: Mapping[str, Any]) -> None:
+        """Build the first day's scenario with its progress shown, since the map may have to be downloaded."""
         self._progress = progress
         self.scenario(0, changes)
         self._progress = Progress()
@@ -77,24 +81,26 @@ class Days:
 
     def scenario(self, day: int, changes: Mapping[str, Any]) -> Scenario:
         """Return a day under some changed settings. Its sites are those that the first day's orders gave."""
-        first = self._setting(0, changes).model_dump_json()
-        if day and first not in self._sites:
+        settings_key = self._day_settings(0, changes).model_dump_json()
+        if day and settings_key not in self._sites:
             self.scenario(0, changes)
-        scenario = self._recent.pop((first, day), None)
+        scenario = self._recent.pop((settings_key, day), None)
         if scenario is None:
-            source = map_source(self.city, self._setting(day, changes), self._progress, osmnx_data=self._osmnx_data)
-            scenario = source.scenario(self._sites.get(first))
-            self._sites.setdefault(first, scenario.sites)
+            source = map_source(
+                self.city, self._day_settings(day, changes), self._progress, osmnx_data=self._osmnx_data
+            )
+            scenario = source.scenario(self._sites.get(settings_key))
+            self._sites.setdefault(settings_key, scenario.sites)
             self.warnings.update(dict.fromkeys(scenario.warnings))
-        self._recent = dict([*self._recent.items(), ((first, day), scenario)][-KEPT:])
+        self._recent = dict([*self._recent.items(), ((settings_key, day), scenario)][-CACHED_SCENARIOS:])
         return scenario
 
     def trial(self, day: int, changes: Mapping[str, Any]) -> Trial:
         solver = changed(self.settings, {**changes, "solver.seed": self.label(day)["seed"]}).solver
         return Trial(self.scenario(day, changes).problem, solver)
 
-    def _setting(self, day: int, changes: Mapping[str, Any]) -> Settings:
-        """Return all that shapes a day's problem, which the solver's settings do not."""
+    def _day_settings(self, day: int, changes: Mapping[str, Any]) -> Settings:
+        """Return the settings that define a day's problem. The solver's are reset, since they do not affect it."""
         orders: dict[str, Any] = {}
         if self.user_days:
             orders["demand.orders"], orders["demand.date"], _ = self.user_days[day]
@@ -102,14 +108,14 @@ class Days:
         return settings.model_copy(update={"solver": SolverSettings()})
 
 
-def _own_days(files: Sequence[Path], settings: Settings) -> list[OwnDay]:
-    """Return the days in the user's files. One file of one day in the settings gives none: it is searched often."""
+def _user_days(files: Sequence[Path], settings: Settings) -> list[UserDay]:
+    """Return the days in the user's files. A single day in the settings gives none: it is solved with many seeds."""
     orders, chosen = settings.demand.orders, settings.demand.date
     days = []
     for path in files or ([orders] if isinstance(orders, Path) and orders.exists() else []):
         dates = [] if chosen else inputs.order_days(path, settings.inputs)
         if len(dates) > 1:
-            days += [OwnDay(path, day, f"{path.name} {day}" if len(files) > 1 else str(day)) for day in dates]
+            days += [UserDay(path, day, f"{path.name} {day}" if len(files) > 1 else str(day)) for day in dates]
         elif files:
-            days.append(OwnDay(path, chosen, path.name))
+            days.append(UserDay(path, chosen, path.name))
     return days

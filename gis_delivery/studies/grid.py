@@ -1,4 +1,4 @@
-"""The settings that a sweep varies, and their values."""
+"""The parameter grid of a sweep: every combination of the values of the varied settings."""
 
 from collections.abc import Mapping, Sequence
 from itertools import product
@@ -10,7 +10,7 @@ from gis_delivery._util.errors import InputError
 from gis_delivery.settings.loading import FLAGS, changed
 from gis_delivery.settings.root import Settings
 
-_REFUSED = {
+_NOT_VARIABLE = {
     ("solver.seed", "demand.seed"): "Give --seeds N",
     ("solver.mode",): "Every sweep plans both modes",
     ("solver.workers", "output.", "version", "case"): "It changes no plan",
@@ -22,7 +22,7 @@ def parameter_grid(vary: Mapping[str, Sequence[Any]], settings: Settings) -> lis
     grid: dict[str, list[Any]] = {}
     for name, values in vary.items():
         key = FLAGS.get(name.replace("-", "_"), name)
-        for keys, remedy in _REFUSED.items():
+        for keys, remedy in _NOT_VARIABLE.items():
             if key.startswith(keys):
                 raise InputError(f"{key} cannot be varied. {remedy}.")
         if key in grid:

@@ -1,4 +1,4 @@
-"""The figures by which studies judge a run, and how sure their means are."""
+"""The performance measures of a run, and confidence intervals for their means."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -40,7 +40,7 @@ class Estimate(NamedTuple):
 
 
 def estimate(values: ArrayLike) -> Estimate:
-    """Return the mean of the values that are not NaN, with Student's interval."""
+    """Return the mean of the values that are not NaN, with its Student's t confidence interval."""
     sample = pd.Series(np.asarray(values, float))
     margin = stats.t.ppf(0.975, sample.count() - 1) * sample.sem()
     return Estimate(float(sample.mean()), float(sample.mean() - margin), float(sample.mean() + margin))
@@ -54,7 +54,7 @@ def served_radius_km(hub_km: ArrayLike, on_time: ArrayLike) -> float:
 
 
 def runs_table(labels: Sequence[Mapping[str, Any]], outcomes: Sequence[Outcome]) -> pd.DataFrame:
-    """Return a row for each run: its labels, its figures, and the whole of it as `outcome`."""
+    """Return a row for each run: its labels, its figures, and its `Outcome` in the column `outcome`."""
     rows = [{**label, **_figures(outcome)} for label, outcome in zip(labels, outcomes, strict=True)]
     table = pd.DataFrame(rows).astype({"mean_delivery_min": float, "p95_delivery_min": float})
     return table.assign(outcome=pd.Series(outcomes, dtype=object))

@@ -11,16 +11,16 @@ from gis_delivery.studies.days import Days
 from gis_delivery.studies.measures import MEASURES, estimate, runs_table
 from gis_delivery.studies.runner import Runner
 
-RIDERS, JOINT, VIA_STATIONS = "rider-only", "joint", "via-stations"
-MODE_NAMES = {RIDERS: "Riders only", JOINT: "With drones", VIA_STATIONS: "Via stations"}
-NO_STATIONS = {"solver.mode": RIDERS, "solver.open_stations": (), "solver.closed_stations": ()}
-_NOT_FOR_RIDERS = ("drone.", "sites.station", "solver.max_stations", "airspace.avoidance")
-"""Settings that a rider-only plan cannot feel, so that one such plan serves for all their values."""
+RIDER_ONLY, JOINT, VIA_STATIONS = "rider-only", "joint", "via-stations"
+MODE_NAMES = {RIDER_ONLY: "Riders only", JOINT: "With drones", VIA_STATIONS: "Via stations"}
+RIDER_ONLY_CHANGES = {"solver.mode": RIDER_ONLY, "solver.open_stations": (), "solver.closed_stations": ()}
+_DRONE_SETTINGS = ("drone.", "sites.station", "solver.max_stations", "airspace.avoidance")
+"""Settings that do not affect a rider-only plan, so that one such plan serves for all their values."""
 
 
 def drone_mode(settings: SolverSettings) -> str:
     """Return the mode that a study compares with riders only: that of the settings, if it uses drones."""
-    return JOINT if settings.mode == RIDERS else settings.mode
+    return JOINT if settings.mode == RIDER_ONLY else settings.mode
 
 
 def by_mode(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -34,19 +34,19 @@ def column_name(mode: str) -> str:
 
 def run_modes(days: Days, points: Sequence[Mapping[str, Any]], runner: Runner) -> pd.DataFrame:
     """Return a row for each day, each of the `points` of changed settings, and each mode."""
-    days.survey(runner.progress, points[0])
-    modes = (RIDERS, drone_mode(days.settings.solver))
+    days.load_first_day(runner.progress, points[0])
+    modes = (RIDER_ONLY, drone_mode(days.settings.solver))
     planned = [(day, point, mode) for day in range(days.count) for point in points for mode in modes]
     outcomes = runner.run((days.trial(day, _in_mode(point, mode)) for day, point, mode in planned), len(planned))
     labels = [
-        {**{key: as_cell(value) for key, value in point.items()}, **days.label(day), "mode": mode}
+        {**{key: table_value(value) for key, value in point.items()}, **days.label(day), "mode": mode}
         for day, point, mode in planned
     ]
     return runs_table(labels, outcomes)
 
 
-def as_cell(value: Any) -> float | str:
-    """Return a setting's value as it stands in a table."""
+def table_value(value: Any) -> float | str:
+    """Return a setting's value as a table's cell."""
     if value is None or isinstance(value, bool):
         return str(value).lower()
     return value if isinstance(value, int | float) else str(value)
@@ -55,27 +55,32 @@ def as_cell(value: Any) -> float | str:
 def savings(runs: pd.DataFrame) -> pd.Series:
     """Return what drones save for each seed.
 
-    A joint plan without drones is a rider-only plan, so any difference is noise of the search and counts as 0.
+    A joint plan without drones is a rider-only plan, so any difference is search noise and counts as 0.
     """
-    riders, flown = (rows.set_index("seed") for rows in by_mode(runs).values())
-    return (riders["total_cost"] - flown["total_cost"]).mask((flown["mode"] == JOINT) & (flown["drones"] == 0), 0.0)
+    riders, with_drones = (rows.set_index("seed") for rows in by_mode(runs).values())
+    return (riders["total_cost"] - with_drones["total_cost"]).mask(
+        (with_drones["mode"] == JOINT) & (with_drones["drones"] == 0), 0.0
+    )
 
 
 def comparison(runs: pd.DataFrame) -> pd.DataFrame:
     """Return each measure's mean in both modes, and the mean and 95% interval of the change, paired by seed."""
     modes = by_mode(runs)
-    riders, flown = (rows.set_index("seed") for rows in modes.values())
-    rows = [(name, riders[name].mean(), flown[name].mean(), *estimate(flown[name] - riders[name])) for name in MEASURES]
+    riders, with_drones = (rows.set_index("seed") for rows in modes.values())
+    rows = [
+        (name, riders[name].mean(), with_drones[name].mean(), *estimate(with_drones[name] - riders[name]))
+        for name in MEASURES
+    ]
     return pd.DataFrame(rows, columns=["measure", *map(column_name, modes), "change", "change_low", "change_high"])
 
 
-def readable(table: pd.DataFrame) -> pd.DataFrame:
+def format_comparison(table: pd.DataFrame) -> pd.DataFrame:
     """Return a `comparison` as text."""
     rows = []
-    for measure, riders, flown, change, low, high in table.itertuples(index=False):
+    for measure, riders, with_drones, change, low, high in table.itertuples(index=False):
         form = ".1%" if measure == "on_time_share" else ",.1f"
         interval = "" if pd.isna(low) else f"{low:+z{form}} to {high:+z{form}}"
-        rows.append((MEASURES[measure], f"{riders:{form}}", f"{flown:{form}}", f"{change:+z{form}}", interval))
+        rows.append((MEASURES[measure], f"{riders:{form}}", f"{with_drones:{form}}", f"{change:+z{form}}", interval))
     titles = [title for mode, title in MODE_NAMES.items() if column_name(mode) in table]
     return pd.DataFrame(rows, columns=["", *titles, "Change", "95% interval"])
 
@@ -87,6 +92,6 @@ def all_warnings(days: Days, runs: pd.DataFrame) -> list[PlanWarning]:
 
 
 def _in_mode(point: Mapping[str, Any], mode: str) -> dict[str, Any]:
-    if mode != RIDERS:
+    if mode != RIDER_ONLY:
         return {**point, "solver.mode": mode}
-    return {key: value for key, value in point.items() if not key.startswith(_NOT_FOR_RIDERS)} | NO_STATIONS
+    return {key: value for key, value in point.items() if not key.startswith(_DRONE_SETTINGS)} | RIDER_ONLY_CHANGES

@@ -1,4 +1,7 @@
-"""One set of stations for many days, since stations are built once."""
+"""Choosing one set of stations for many days, since stations are built once.
+
+Candidate sets are ranked by their sample average cost on training days, and the best is evaluated on held-out days.
+"""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -11,38 +14,38 @@ from gis_delivery._util.errors import InputError
 from gis_delivery.studies.charts.stations import draw_stations
 from gis_delivery.studies.days import Days
 from gis_delivery.studies.measures import estimate, runs_table
-from gis_delivery.studies.modes import NO_STATIONS, all_warnings, drone_mode
+from gis_delivery.studies.modes import RIDER_ONLY_CHANGES, all_warnings, drone_mode
 from gis_delivery.studies.result import StudyResult
 from gis_delivery.studies.runner import Runner
 from gis_delivery.studies.trial import Trial
 
 Stations = frozenset[str]
-CHOSEN, FIRST_DAY, EACH_DAY, RIDERS_ONLY = "Chosen set", "First day's set", "Anew each day", "Riders only"
-LEAST_DAYS = 4
-MOST_OWN_SETS = 8
-"""Of the days' own sets, so many are candidates. With all of them, the runs would grow with the square of the days."""
+CHOSEN, FIRST_DAY, EACH_DAY, NO_DRONES = "Chosen set", "First day's set", "Anew each day", "Riders only"
+MIN_DAYS = 4
+MAX_DAILY_SETS = 8
+"""The most single-day sets that become candidates. With all, the runs would grow with the square of the days."""
 
 
 def robust_stations(days: Days, runner: Runner) -> StudyResult:
-    """Choose the set that is cheapest over the odd days, and measure it on the even days, which it has not seen."""
+    """Choose the set that is cheapest over the odd days, and evaluate it on the even days, which are held out."""
     if not days.orders_differ:
         raise InputError("--robust needs the orders of several days. Give --day FILE for each, or --orders N.")
-    if days.count < LEAST_DAYS:
+    if days.count < MIN_DAYS:
         raise InputError(
-            f"--robust needs {LEAST_DAYS} or more days, half of them to test on. Give more --seeds or --day."
+            f"--robust needs {MIN_DAYS} or more days, half of them to test on. Give more --seeds or --day."
         )
-    days.survey(runner.progress, {})
-    choosing, held_out = range(0, days.count, 2), range(1, days.count, 2)
-    free = _run(days, choosing, {EACH_DAY: None}, runner)
-    own = [frozenset(outcome.stations) for outcome in free["outcome"]]
-    sets = candidate_sets(own, frozenset(days.settings.solver.open_stations))
-    tried = _run(days, choosing, {f"Set {number}": stations for number, stations in enumerate(sets, 1)}, runner)
+    days.load_first_day(runner.progress, {})
+    training, held_out = range(0, days.count, 2), range(1, days.count, 2)
+    unrestricted = _run(days, training, {EACH_DAY: None}, runner)
+    daily_sets = [frozenset(outcome.stations) for outcome in unrestricted["outcome"]]
+    sets = candidate_sets(daily_sets, frozenset(days.settings.solver.open_stations))
+    trained = _run(days, training, {f"Set {number}": stations for number, stations in enumerate(sets, 1)}, runner)
     sites = days.scenario(0, {}).sites
-    candidates = _means(tried).assign(station_ids=[" ".join(sites["id"][sites["id"].isin(one)]) for one in sets])
+    candidates = _means(trained).assign(station_ids=[" ".join(sites["id"][sites["id"].isin(one)]) for one in sets])
     chosen = sets[candidates["total_cost"].argmin()]
-    tested = _run(days, held_out, {CHOSEN: chosen, FIRST_DAY: own[0], EACH_DAY: None, RIDERS_ONLY: None}, runner)
-    runs = pd.concat([free, tried, tested], ignore_index=True)
-    runs.insert(0, "held_out", runs.index >= len(free) + len(tried))
+    tested = _run(days, held_out, {CHOSEN: chosen, FIRST_DAY: daily_sets[0], EACH_DAY: None, NO_DRONES: None}, runner)
+    runs = pd.concat([unrestricted, trained, tested], ignore_index=True)
+    runs.insert(0, "held_out", runs.index >= len(unrestricted) + len(trained))
     sites = sites.assign(chosen=sites["id"].isin(chosen))
     built, table = sites[sites["chosen"]], _means(tested)
     return StudyResult(
@@ -55,9 +58,9 @@ def robust_stations(days: Days, runner: Runner) -> StudyResult:
             "held_out": table,
         },
         charts={"stations": partial(draw_stations, days.scenario(0, {}), sites, tested, f"{days.city}: {days}")},
-        text_tables=[_readable(table)],
+        text_tables=[_format_table(table)],
         answer=[
-            f"Chosen among {len(sets)} sets on {len(choosing)} of {days}; the table is of the other {len(held_out)}.",
+            f"Chosen among {len(sets)} sets on {len(training)} of {days}; the table is of the other {len(held_out)}.",
             f"Build {', '.join(built['id'])}." if chosen else "Build no station: none pays over these days.",
         ],
         results={"city": days.city, "days": days.count, "stations": list(built["id"])},
@@ -65,15 +68,17 @@ def robust_stations(days: Days, runner: Runner) -> StudyResult:
     )
 
 
-def candidate_sets(own: Sequence[Stations], forced: Stations) -> list[Stations]:
-    """Return the most used stations at about the usual number of them, and then the days' own sets."""
-    uses = Counter(name for stations in own for name in stations - forced)
+def candidate_sets(daily_sets: Sequence[Stations], forced: Stations) -> list[Stations]:
+    """Return sets of the most used stations, of about the median size, and then the sets that single days chose."""
+    uses = Counter(name for stations in daily_sets for name in stations - forced)
     ranked = sorted(uses, key=lambda name: (-uses[name], name))
-    sizes = [len(stations - forced) for stations in own]
-    usual = round(median(sizes))
-    # No set is larger than a day's own, so each keeps to max_stations.
-    popular = [frozenset(ranked[:size]) for size in range(max(0, usual - 1), min(usual + 1, max(sizes)) + 1)]
-    return list(dict.fromkeys(stations | forced for stations in (*popular, *own[:MOST_OWN_SETS])))
+    sizes = [len(stations - forced) for stations in daily_sets]
+    median_size = round(median(sizes))
+    # No set is larger than the largest daily set, so each satisfies max_stations.
+    popular = [
+        frozenset(ranked[:size]) for size in range(max(0, median_size - 1), min(median_size + 1, max(sizes)) + 1)
+    ]
+    return list(dict.fromkeys(stations | forced for stations in (*popular, *daily_sets[:MAX_DAILY_SETS])))
 
 
 def _run(days: Days, numbers: range, choices: Mapping[str, Stations | None], runner: Runner) -> pd.DataFrame:
@@ -90,10 +95,12 @@ def _run(days: Days, numbers: range, choices: Mapping[str, Stations | None], run
 
 
 def _trial(days: Days, day: int, name: str, built: Stations | None) -> Trial:
-    trial = days.trial(day, NO_STATIONS if name == RIDERS_ONLY else {"solver.mode": drone_mode(days.settings.solver)})
+    trial = days.trial(
+        day, RIDER_ONLY_CHANGES if name == NO_DRONES else {"solver.mode": drone_mode(days.settings.solver)}
+    )
     if built is None:
         return trial
-    # What is built costs the same whether it is used or not, so the day's search gets it for nothing.
+    # A built station is a sunk cost, so the day's search may use it for free. `_run` adds its cost afterwards.
     sites = [site.replace(cost=0.0) if site.id in built else site for site in trial.problem.sites]
     closed = tuple(site.id for site in sites if site.kind == "station" and site.id not in built)
     solver = trial.solver.model_copy(update={"open_stations": (), "closed_stations": closed})
@@ -104,17 +111,17 @@ def _means(runs: pd.DataFrame) -> pd.DataFrame:
     rows = [
         (
             name,
-            *estimate(own["total_cost"]),
-            own["total_cost"].max(),
-            own["on_time_share"].mean(),
-            own["stations"].mean(),
+            *estimate(group["total_cost"]),
+            group["total_cost"].max(),
+            group["on_time_share"].mean(),
+            group["stations"].mean(),
         )
-        for name, own in runs.groupby("choice", sort=False)
+        for name, group in runs.groupby("choice", sort=False)
     ]
     return pd.DataFrame(rows, columns=["choice", "total_cost", "low", "high", "worst", "on_time_share", "stations"])
 
 
-def _readable(table: pd.DataFrame) -> pd.DataFrame:
+def _format_table(table: pd.DataFrame) -> pd.DataFrame:
     rows = [
         (row.choice, f"{row.total_cost:,.1f}", f"{row.worst:,.1f}", f"{row.on_time_share:.1%}", f"{row.stations:.1f}")
         for row in table.itertuples()

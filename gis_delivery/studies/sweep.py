@@ -1,4 +1,4 @@
-"""Varying settings: what drones save at each value, where that ends, and what punctuality costs."""
+"""A sensitivity analysis: the saving at each value, its break-even points, and a Pareto front of cost and service."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -16,12 +16,12 @@ from gis_delivery.studies.measures import MEASURES, estimate
 from gis_delivery.studies.modes import (
     MODE_NAMES,
     all_warnings,
-    as_cell,
     by_mode,
     column_name,
     drone_mode,
     run_modes,
     savings,
+    table_value,
 )
 from gis_delivery.studies.result import StudyResult
 from gis_delivery.studies.runner import Runner
@@ -30,7 +30,7 @@ Point = dict[str, Any]
 
 
 class BreakEven(NamedTuple):
-    """Two neighbouring values of the first varied setting, at only one of which drones pay on most days."""
+    """Neighbouring values of the first varied setting, at only one of which drones lower the cost on most days."""
 
     low: float
     high: float
@@ -38,15 +38,15 @@ class BreakEven(NamedTuple):
     others: Point
 
 
-def sweep_settings(days: Days, points: list[Point], halvings: int, runner: Runner) -> StudyResult:
-    """Plan both modes at each point, and then narrow each break-even down by halving its interval."""
+def sweep_settings(days: Days, points: list[Point], bisections: int, runner: Runner) -> StudyResult:
+    """Plan both modes at each point, and then locate each break-even point by bisection."""
     keys = list(points[0])
     if days.files and "demand.orders" in keys:
         raise InputError("demand.orders cannot be varied while --day gives the orders. Drop one of the two.")
     runs = run_modes(days, points, runner)
-    for _ in range(halvings):
-        if middles := list(_middles(days, keys[0], break_evens(points, runs))):
-            points, runs = points + middles, pd.concat([runs, run_modes(days, middles, runner)], ignore_index=True)
+    for _ in range(bisections):
+        if midpoints := list(_midpoints(days, keys[0], break_evens(points, runs))):
+            points, runs = points + midpoints, pd.concat([runs, run_modes(days, midpoints, runner)], ignore_index=True)
     if _is_numeric(points):
         points = sorted(points, key=lambda point: point[keys[0]])
     runs = pd.concat([_runs_at(point, runs) for point in points], ignore_index=True)
@@ -64,7 +64,7 @@ def sweep_settings(days: Days, points: list[Point], halvings: int, runner: Runne
             "sweep": partial(draw_sweep, keys, means, saved, marks, title),
             "front": partial(draw_front, keys, wide, front, title),
         },
-        text_tables=[_readable(keys, saved, days.count, drone_mode(days.settings.solver))],
+        text_tables=[_format_table(keys, saved, days.count, drone_mode(days.settings.solver))],
         answer=[f"Means of {days}.", *_answer(keys[0], crossings, saved["pays"])],
         results={"city": days.city, "days": days.count, "varied": keys, "break_even": [c._asdict() for c in crossings]},
         warnings=all_warnings(days, runs),
@@ -72,7 +72,10 @@ def sweep_settings(days: Days, points: list[Point], halvings: int, runner: Runne
 
 
 def break_evens(points: Sequence[Point], runs: pd.DataFrame) -> list[BreakEven]:
-    """A joint plan may leave drones out, so its saving stops at zero, and the days on which they pay are counted."""
+    """Return the intervals across which drones start or cease to lower the cost on most days.
+
+    Days are counted because the mean saving need not change sign: a joint plan can always leave the drones out.
+    """
     if not _is_numeric(points):
         return []
     first, *rest = points[0]
@@ -88,16 +91,16 @@ def break_evens(points: Sequence[Point], runs: pd.DataFrame) -> list[BreakEven]:
 
 
 def pareto_front(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows that no other beats in both delivery cost and share on time, cheapest first."""
+    """Return the rows that are not dominated in delivery cost and on-time share, cheapest first."""
     ranked = table.sort_values(["delivery_cost", "on_time_share"], ascending=[True, False], kind="stable")
     return ranked[ranked["on_time_share"] > ranked["on_time_share"].cummax().shift(fill_value=-1)]
 
 
 def _is_numeric(points: Sequence[Point]) -> bool:
-    return not any(isinstance(as_cell(next(iter(point.values()))), str) for point in points)
+    return not any(isinstance(table_value(next(iter(point.values()))), str) for point in points)
 
 
-def _middles(days: Days, key: str, crossings: list[BreakEven]) -> Iterator[Point]:
+def _midpoints(days: Days, key: str, crossings: list[BreakEven]) -> Iterator[Point]:
     for low, high, _, others in crossings:
         is_count = isinstance(attrgetter(key)(changed(days.settings, {key: low, **others})), int)
         middle = int(low + high) // 2 if is_count else float(f"{(low + high) / 2:.6g}")
@@ -106,20 +109,20 @@ def _middles(days: Days, key: str, crossings: list[BreakEven]) -> Iterator[Point
 
 
 def _runs_at(point: Point, runs: pd.DataFrame) -> pd.DataFrame:
-    return runs[pd.concat([runs[key] == as_cell(value) for key, value in point.items()], axis=1).all(axis=1)]
+    return runs[pd.concat([runs[key] == table_value(value) for key, value in point.items()], axis=1).all(axis=1)]
 
 
 def _saving(point: Point, runs: pd.DataFrame) -> dict[str, Any]:
     runs = _runs_at(point, runs)
-    (_, riders), (mode, flown) = by_mode(runs).items()
+    (_, riders), (mode, with_drones) = by_mode(runs).items()
     saved = savings(runs)
     return {
-        **{key: as_cell(value) for key, value in point.items()},
+        **{key: table_value(value) for key, value in point.items()},
         "rider_only_cost": riders["total_cost"].mean(),
-        f"{column_name(mode)}_cost": flown["total_cost"].mean(),
+        f"{column_name(mode)}_cost": with_drones["total_cost"].mean(),
         **dict(zip(("saving", "saving_low", "saving_high"), estimate(saved), strict=True)),
-        f"{column_name(mode)}_on_time_share": flown["on_time_share"].mean(),
-        "stations": flown["stations"].mean(),
+        f"{column_name(mode)}_on_time_share": with_drones["on_time_share"].mean(),
+        "stations": with_drones["stations"].mean(),
         "days_paying": int((saved > 0).sum()),
         "pays": bool((saved > 0).mean() > 0.5),
     }
@@ -134,7 +137,7 @@ def _means(keys: list[str], runs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*keys, "mode", "measure", "mean", "low", "high"])
 
 
-def _readable(keys: list[str], saved: pd.DataFrame, days: int, mode: str) -> pd.DataFrame:
+def _format_table(keys: list[str], saved: pd.DataFrame, days: int, mode: str) -> pd.DataFrame:
     columns = {
         "Riders only": ("rider_only_cost", "{:,.1f}"),
         MODE_NAMES[mode]: (f"{column_name(mode)}_cost", "{:,.1f}"),
@@ -149,9 +152,9 @@ def _readable(keys: list[str], saved: pd.DataFrame, days: int, mode: str) -> pd.
 
 def _answer(key: str, crossings: list[BreakEven], pays: pd.Series) -> Iterator[str]:
     for low, high, pays_above, others in crossings:
-        given = "".join(f" with {name} = {as_cell(value)}" for name, value in others.items())
+        condition = "".join(f" with {name} = {table_value(value)}" for name, value in others.items())
         side = "above" if pays_above else "below"
-        yield f"Break-even{given}: {key} between {low:g} and {high:g}. Drones pay {side} that."
+        yield f"Break-even{condition}: {key} between {low:g} and {high:g}. Drones pay {side} that."
     if not pays.any():
         yield "No break-even: drones do not pay at any of these values."
     elif pays.all():

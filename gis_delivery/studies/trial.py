@@ -27,6 +27,8 @@ _warmed_up: set[str] = set()
 
 @dataclass(frozen=True, eq=False)
 class Trial:
+    """A problem and the solver settings with which to solve it."""
+
     problem: Problem
     solver: SolverSettings
 
@@ -66,19 +68,20 @@ class Outcome(BaseModel):
     optimal: bool
     warnings: tuple[_StoredWarning, ...]
     hub_km: tuple[float, ...]
-    """In a straight line."""
+    """The straight-line distance from the order's hub."""
     delivery_min: tuple[float | None, ...]
     on_time: tuple[bool, ...]
 
 
 @cache
 def code_digest() -> str:
+    """Return a digest of the solver's source code and of the versions of its libraries."""
     package = Path(__file__).parents[1]
     texts = [path.read_text("utf-8") for pattern in _SOURCES for path in sorted(package.glob(pattern))]
     return hashlib.sha256("".join([*texts, *map(version, _LIBRARIES)]).encode()).hexdigest()
 
 
-def perform(trial: Trial, expected_code: str) -> Outcome:
+def run_trial(trial: Trial, expected_code: str) -> Outcome:
     """Solve on one thread, since a study fills the cores with runs. This may be on another machine."""
     if code_digest() != expected_code:
         raise InputError(
@@ -89,7 +92,7 @@ def perform(trial: Trial, expected_code: str) -> Outcome:
     interrupted = _warm_up(problem, settings)
     started = time.process_time()
     if interrupted or (solution := solve(problem, settings)).interrupted:
-        # The solver takes Ctrl-C as a request for its best plan so far, which must not be saved as a whole run.
+        # The solver takes Ctrl-C as a request for its best plan so far, which must not be saved as a complete run.
         raise KeyboardInterrupt
     cpu_s = time.process_time() - started
     used, journeys = sites_in_use(solution.plan), unfold(problem, solution.plan).journeys.values()

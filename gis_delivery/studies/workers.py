@@ -21,8 +21,8 @@ _RESUME = "If the study has a folder, its finished runs are saved there, and the
 
 class Workers(NamedTuple):
     executor: Executor
-    backlog: int
-    """How many runs to have under way. Each holds its problem in memory."""
+    max_pending: int
+    """The most runs to submit at a time. Each holds its problem in memory."""
 
 
 def start_workers(count: int | None, scheduler: str | None, progress: Progress) -> AbstractContextManager[Workers]:
@@ -58,24 +58,24 @@ class _WorkerContext(SpawnContext):
 @contextmanager
 def _processes(count: int) -> Iterator[Workers]:
     context = _WorkerContext()
-    watched, lifeline = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(count, context, initializer=_end_with, initargs=(watched,))
+    worker_pipe, parent_pipe = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(count, context, initializer=_exit_with_parent, initargs=(worker_pipe,))
     try:
         yield Workers(pool, 2 * count)
         pool.shutdown()
     except BrokenExecutor:
         raise InputError(f"A worker process died, perhaps for lack of memory. Use fewer --workers. {_RESUME}") from None
     finally:
-        lifeline.close()
+        parent_pipe.close()
         pool.shutdown(cancel_futures=True)
 
 
-def _end_with(lifeline: Connection) -> None:
+def _exit_with_parent(parent_pipe: Connection) -> None:
     """End this worker as soon as the study's own process stops, even if that was killed."""
 
     def watch() -> None:
         with suppress(EOFError, OSError):
-            lifeline.recv_bytes()
+            parent_pipe.recv_bytes()
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -102,7 +102,7 @@ def _cluster(address: str, progress: Progress) -> Iterator[Workers]:
             progress.say(f"Waiting for a worker. Start one with: dask worker {address} --nthreads 1")
             client.wait_for_workers(1)
         try:
-            # The floor leaves work for workers that join later.
+            # The minimum of 32 leaves work for workers that join later.
             yield Workers(client.get_executor(pure=False), max(32, 2 * sum(client.nthreads().values())))
         except (CancelledError, KilledWorker) as error:
             raise InputError(f"The cluster lost a run ({error!r:.200}). See its logs. {_RESUME}") from None

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gis_delivery
-from benchmarks.operations_peers import nearest_free_rider
+from benchmarks.operations_baselines import nearest_free_rider
 from gis_delivery.model.check import check_plan
 from gis_delivery.model.timeline import unfold
 from gis_delivery.operations.dispatch.rolling_horizon import DispatchPolicy, dispatch

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gis_delivery
-from benchmarks.operations_peers import plain_replay
+from benchmarks.operations_baselines import plain_replay
 from gis_delivery import Plan
 from gis_delivery._util.files import read_json
 from gis_delivery.model.timeline import unfold

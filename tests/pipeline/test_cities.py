@@ -6,20 +6,28 @@ from gis_delivery import build
 from tests.support.osm import town
 from tests.support.overpass import OverpassServer
 
+NO_DRONE_CODES = {"drones-cannot-fly", "drones-not-cost-effective"}
+
+
+def no_drone_codes(result):
+    return [warning.code for warning in result.warnings if warning.code in NO_DRONE_CODES]
+
 
 @pytest.mark.parametrize(
-    "name",
+    ("name", "uses_drones"),
     [
-        "shenzhen-nanshan.osm.bz2",
-        "san_francisco_2023.osm.pbf",
-        "lower_manhattan_2025.osm.pbf",
-        "gibraltar_2017.osm.pbf",
+        ("shenzhen-nanshan.osm.bz2", True),
+        ("san_francisco_2023.osm.pbf", False),
+        ("lower_manhattan_2025.osm.pbf", False),
+        ("gibraltar_2017.osm.pbf", False),
     ],
 )
-def test_real_cities_give_checked_plans(shared, name):
+def test_real_cities_give_checked_plans(shared, name, uses_drones):
+    """Drones can fly in all four. In the last three, riders alone are cheaper at the default costs and speeds."""
     result = build("city", osm=shared / "osm" / name, orders=40, iterations=5)
     assert result.figures.unserved == 0
-    assert result.figures.drones or any("riders only" in warning for warning in result.warnings)
+    assert bool(result.figures.drones) == uses_drones
+    assert no_drone_codes(result) == ([] if uses_drones else ["drones-not-cost-effective"])
 
 
 def test_the_demo_shows_zones_and_flights():
@@ -41,6 +49,7 @@ def test_where_towers_leave_no_room_the_plan_is_rider_only_and_says_why(plan_tow
     result = plan_town({"airspace.cruise_m": 21, "airspace.clearance_m": 150})
     assert (result.figures.drones, result.figures.stations) == (0, 0)
     assert result.figures.riders
+    assert no_drone_codes(result) == ["drones-cannot-fly"]
     assert any("riders only: no drone can take off from hub H1" in warning for warning in result.warnings)
 
 

@@ -14,7 +14,7 @@ from gis_delivery._util.errors import InputError
 from gis_delivery._util.progress import Progress
 from gis_delivery.studies import trial as trial_module
 from gis_delivery.studies.runner import Runner
-from gis_delivery.studies.trial import Trial, perform
+from gis_delivery.studies.trial import Trial, run_trial
 from gis_delivery.studies.workers import start_workers
 
 
@@ -90,7 +90,7 @@ def test_the_key_follows_all_that_decides_a_run(trials, monkeypatch):
 
 def test_a_worker_with_other_code_refuses(trials):
     with pytest.raises(InputError, match="Install the same ones everywhere"):
-        perform(trials[0], "another solver")
+        run_trial(trials[0], "another solver")
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends Ctrl-C to a process group")

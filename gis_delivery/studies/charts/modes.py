@@ -11,9 +11,9 @@ from matplotlib.ticker import PercentFormatter
 from gis_delivery.export import palette
 from gis_delivery.export.charts import chart
 from gis_delivery.studies.measures import MEASURES, SERVICE_LEVEL
-from gis_delivery.studies.modes import JOINT, MODE_NAMES, RIDERS, VIA_STATIONS, by_mode
+from gis_delivery.studies.modes import JOINT, MODE_NAMES, RIDER_ONLY, VIA_STATIONS, by_mode
 
-MODE_COLOURS = {RIDERS: palette.RIDER, JOINT: palette.DRONE, VIA_STATIONS: palette.PURPLE}
+MODE_COLOURS = {RIDER_ONLY: palette.RIDER, JOINT: palette.DRONE, VIA_STATIONS: palette.PURPLE}
 _COST_PARTS = {
     "Riders": (("riders", "street"), palette.RIDER),
     "Drones": (("drones", "air"), palette.DRONE),
@@ -21,8 +21,8 @@ _COST_PARTS = {
     "Early or late": (("early", "late"), palette.ORANGE),
     "Not served": (("unserved",), palette.VERMILION),
 }
-_SMALL = ("riders", "drones", "stations", "street_km", "air_km", "energy_wh")
-RINGS = 10
+_BAR_MEASURES = ("riders", "drones", "stations", "street_km", "air_km", "energy_wh")
+DISTANCE_BINS = 10
 
 
 def draw_modes(runs: pd.DataFrame, title: str, path: Path) -> None:
@@ -31,10 +31,10 @@ def draw_modes(runs: pd.DataFrame, title: str, path: Path) -> None:
         figure.suptitle(title, x=0.01, ha="left", fontweight="bold")
         rows = figure.add_gridspec(2, 1, height_ratios=(3, 1.3))
         top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
-        for draw, axes in zip((_costs, _times, _reach), top.subplots(1, 3), strict=True):
+        for draw, axes in zip((_costs, _times, _on_time_by_distance), top.subplots(1, 3), strict=True):
             draw(axes, modes)
-        for measure, axes in zip(_SMALL, bottom.subplots(1, len(_SMALL)), strict=True):
-            means = [own[measure].mean() for own in modes.values()]
+        for measure, axes in zip(_BAR_MEASURES, bottom.subplots(1, len(_BAR_MEASURES)), strict=True):
+            means = [group[measure].mean() for group in modes.values()]
             bars = axes.bar(_tick_labels(modes), means, 0.6, color=[MODE_COLOURS[mode] for mode in modes])
             axes.bar_label(bars, [f"{mean:,.{int(mean < 100)}f}" for mean in means], padding=2)
             axes.set(title=MEASURES[measure], yticks=[], xlim=(-0.6, len(modes) - 0.1), ylim=(0, 1.3 * max(means) or 1))
@@ -46,7 +46,7 @@ def _tick_labels(modes: dict[str, pd.DataFrame]) -> list[str]:
 
 
 def _costs(axes: Axes, modes: dict[str, pd.DataFrame]) -> None:
-    means = pd.DataFrame([pd.DataFrame([o.figures.costs for o in own["outcome"]]).mean() for own in modes.values()])
+    means = pd.DataFrame([pd.DataFrame([o.figures.costs for o in group["outcome"]]).mean() for group in modes.values()])
     names, below = _tick_labels(modes), np.zeros(len(modes))
     for label, (parts, colour) in _COST_PARTS.items():
         if (height := means[list(parts)].sum(axis=1).to_numpy()).any():
@@ -60,8 +60,8 @@ def _costs(axes: Axes, modes: dict[str, pd.DataFrame]) -> None:
 
 
 def _times(axes: Axes, modes: dict[str, pd.DataFrame]) -> None:
-    for mode, own in modes.items():
-        minutes = np.array([value for outcome in own["outcome"] for value in outcome.delivery_min], float)
+    for mode, group in modes.items():
+        minutes = np.array([value for outcome in group["outcome"] for value in outcome.delivery_min], float)
         served = np.sort(minutes[~np.isnan(minutes)])
         label = f"{MODE_NAMES[mode]}:\nmean {served.mean():.1f}" if len(served) else MODE_NAMES[mode]
         shares = np.arange(len(served) + 1) / len(minutes)
@@ -70,12 +70,12 @@ def _times(axes: Axes, modes: dict[str, pd.DataFrame]) -> None:
     _finish_shares(axes, "upper left")
 
 
-def _reach(axes: Axes, modes: dict[str, pd.DataFrame]) -> None:
-    for mode, own in modes.items():
-        km, on_time = (np.concatenate([getattr(o, name) for o in own["outcome"]]) for name in ("hub_km", "on_time"))
-        rings = pd.DataFrame({"km": km, "on_time": on_time}).groupby(pd.cut(km, RINGS), observed=True).mean()
+def _on_time_by_distance(axes: Axes, modes: dict[str, pd.DataFrame]) -> None:
+    for mode, group in modes.items():
+        km, on_time = (np.concatenate([getattr(o, name) for o in group["outcome"]]) for name in ("hub_km", "on_time"))
+        bins = pd.DataFrame({"km": km, "on_time": on_time}).groupby(pd.cut(km, DISTANCE_BINS), observed=True).mean()
         label = f"{MODE_NAMES[mode]}: {on_time.mean():.1%}"
-        axes.plot(rings["km"], rings["on_time"], "o-", markersize=4, color=MODE_COLOURS[mode], label=label)
+        axes.plot(bins["km"], bins["on_time"], "o-", markersize=4, color=MODE_COLOURS[mode], label=label)
     axes.axhline(SERVICE_LEVEL, color=palette.GREY, linewidth=0.8, linestyle=":")
     axes.set(title="On time, by distance", xlabel="km from the hub in a straight line", xlim=0, ylim=(-0.02, 1.02))
     _finish_shares(axes, "lower left")

@@ -18,8 +18,8 @@ _COLOURS = dict(zip(SOLVERS, (*palette.SERIES[:5], palette.INK, palette.GREY), s
 def draw_solvers(solvers: pd.DataFrame, path: Path) -> None:
     with chart(path, _inches(solvers), dpi=110) as figure:
         figure.suptitle("Total cost: best to worst, mean and its 95% interval", x=0.01, ha="left")
-        for axes, own in _panels(figure, solvers):
-            searches = own[own["solver"] != "exact"]
+        for axes, group in _panels(figure, solvers):
+            searches = group[group["solver"] != "exact"]
             for row in searches.itertuples():
                 colour = _COLOURS[row.solver]
                 axes.plot([row.best, row.worst], [row.solver] * 2, color=colour, linewidth=1)
@@ -28,7 +28,7 @@ def draw_solvers(solvers: pd.DataFrame, path: Path) -> None:
             axes.set_ylim(max(1, len(searches)) - 0.4, -0.6)
             axes.grid(axis="x")
             # In words, since a bound far below the plans would squeeze them together.
-            for row in own[own["solver"] == "exact"].itertuples():
+            for row in group[group["solver"] == "exact"].itertuples():
                 found = f"{row.best:,.0f}" if row.on_time_share else "no plan"
                 proof = "optimal" if row.optimal else f"bound {row.bound:,.0f}"
                 axes.set_title(f"exact: {found}, {proof}", loc="right", fontsize=8, fontweight="normal")
@@ -37,8 +37,8 @@ def draw_solvers(solvers: pd.DataFrame, path: Path) -> None:
 def draw_convergence(convergence: pd.DataFrame, path: Path) -> None:
     with chart(path, _inches(convergence), dpi=110) as figure:
         figure.suptitle("Mean cost of the best plan so far", x=0.01, ha="left")
-        for axes, own in _panels(figure, convergence):
-            for solver, line in own.groupby("solver", sort=False):
+        for axes, group in _panels(figure, convergence):
+            for solver, line in group.groupby("solver", sort=False):
                 spent = line["iteration"] / line["iteration"].max()
                 axes.plot(spent, line["mean_cost"], color=_COLOURS[solver], linewidth=1.3, label=solver)
             axes.xaxis.set_major_formatter(PercentFormatter(1))
@@ -51,11 +51,11 @@ def draw_convergence(convergence: pd.DataFrame, path: Path) -> None:
 def draw_scaling(solvers: pd.DataFrame, path: Path) -> None:
     with chart(path, (9, 3.6), dpi=110) as figure:
         on_time, seconds = figure.subplots(1, 2)
-        for solver, own in solvers.groupby("solver", sort=False):
-            means = own.groupby("orders")[["on_time_share", "cpu_s"]].mean()
+        for solver, group in solvers.groupby("solver", sort=False):
+            means = group.groupby("orders")[["on_time_share", "cpu_s"]].mean()
             for axes, column in ((on_time, "on_time_share"), (seconds, "cpu_s")):
                 # A search that ran out of time with no plan would flatten the other lines.
-                if column == "on_time_share" and solver == "exact" and not own["optimal"].all():
+                if column == "on_time_share" and solver == "exact" and not group["optimal"].all():
                     continue
                 axes.plot(means[column], "o-", color=_COLOURS[solver], markersize=4, label=solver)
         on_time.set_title("Satisfaction: orders on time")
@@ -82,6 +82,6 @@ def _inches(table: pd.DataFrame) -> tuple[float, float]:
 def _panels(figure: Figure, table: pd.DataFrame) -> Iterator[tuple[Axes, pd.DataFrame]]:
     instances, columns = table.groupby("instance", sort=False), _columns(table)
     grid = figure.subplots(len(instances) // columns, columns, squeeze=False)
-    for axes, (name, own) in zip(grid.flat, instances, strict=True):
+    for axes, (name, group) in zip(grid.flat, instances, strict=True):
         axes.set_title(name)
-        yield axes, own
+        yield axes, group

@@ -1,4 +1,4 @@
-"""A sweep's results against the first varied setting, and the front of cost against punctuality."""
+"""A sweep's results against the first varied setting, and the Pareto front of cost against punctuality."""
 
 from collections.abc import Iterator, Sequence
 from itertools import cycle
@@ -13,9 +13,9 @@ from gis_delivery.export import palette
 from gis_delivery.export.charts import chart
 from gis_delivery.studies.charts.modes import MODE_COLOURS
 from gis_delivery.studies.measures import MEASURES
-from gis_delivery.studies.modes import JOINT, MODE_NAMES, RIDERS, VIA_STATIONS, by_mode
+from gis_delivery.studies.modes import JOINT, MODE_NAMES, RIDER_ONLY, VIA_STATIONS, by_mode
 
-_MARKERS = {RIDERS: "s", JOINT: "o", VIA_STATIONS: "^"}
+_MARKERS = {RIDER_ONLY: "s", JOINT: "o", VIA_STATIONS: "^"}
 
 
 def draw_sweep(
@@ -33,7 +33,11 @@ def draw_sweep(
             for mode, rows in by_mode(means[means["measure"] == measure]).items():
                 name = MODE_NAMES[mode]
                 for label, colour, line in _lines(keys, rows, MODE_COLOURS[mode]):
-                    style = {"color": colour, "marker": _MARKERS[mode], "linestyle": "--" if mode == RIDERS else "-"}
+                    style = {
+                        "color": colour,
+                        "marker": _MARKERS[mode],
+                        "linestyle": "--" if mode == RIDER_ONLY else "-",
+                    }
                     _band(axes, line[[keys[0], "mean", "low", "high"]], label=f"{name}{label}", **style)
             axes.set_title(MEASURES[measure])
         for _, colour, line in _lines(keys, savings, palette.DRONE):
@@ -59,9 +63,11 @@ def draw_front(keys: list[str], points: pd.DataFrame, front: pd.DataFrame, title
         figure.suptitle(title, x=0.01, ha="left", fontweight="bold")
         axes = figure.subplots()
         axes.step(front["delivery_cost"], front["on_time_share"], where="post", color=palette.ORANGE, label="Front")
-        for mode, own in by_mode(points).items():
+        for mode, group in by_mode(points).items():
             name = MODE_NAMES[mode]
-            axes.plot(own["delivery_cost"], own["on_time_share"], _MARKERS[mode], color=MODE_COLOURS[mode], label=name)
+            axes.plot(
+                group["delivery_cost"], group["on_time_share"], _MARKERS[mode], color=MODE_COLOURS[mode], label=name
+            )
         # A rider-only plan that stands for several values has no one label.
         labelled = points.drop_duplicates(["mode", "delivery_cost", "on_time_share"], keep=False)
         for index, row in labelled.iterrows():

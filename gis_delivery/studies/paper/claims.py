@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gis_delivery.studies.modes import JOINT, RIDERS, VIA_STATIONS, by_mode
-from gis_delivery.studies.paper.experiments import PAPERS
+from gis_delivery.studies.modes import JOINT, RIDER_ONLY, VIA_STATIONS, by_mode
+from gis_delivery.studies.paper.experiments import PAPER_LLDBO
 
 LESS, MORE = -1, 1
 RESAMPLES = 10_000
 
 
 class Claim(NamedTuple):
-    """That `statistic` of the runs' `measure` is `gain` (a share) less or more than the baseline's."""
+    """A claim that `statistic` of the runs' `measure` is lower or higher than the baseline's by the share `gain`."""
 
     text: str
     gain: float
@@ -44,28 +44,28 @@ AGAINST_DBO = (
 def claims_table(runs: pd.DataFrame) -> pd.DataFrame:
     """Test the claims on the largest instances, as far as the solvers that were run allow."""
     rows = [
-        (claim.text, *labels, against, claim.gain, *judge(claim, own[claim.measure], base[claim.measure]))
-        for labels, against, own, base in _contests(runs[runs["orders"] == runs["orders"].max()])
-        for claim in (AGAINST_RIDERS if against == RIDERS else AGAINST_DBO)
+        (claim.text, *labels, against, claim.gain, *judge(claim, group[claim.measure], base[claim.measure]))
+        for labels, against, group, base in _comparisons(runs[runs["orders"] == runs["orders"].max()])
+        for claim in (AGAINST_RIDERS if against == RIDER_ONLY else AGAINST_DBO)
     ]
     columns = ["claim", "instance", "solver", "mode", "against", "paper", "measured", "low", "high", "verdict"]
     return pd.DataFrame(rows, columns=columns)
 
 
-def judge(claim: Claim, own: pd.Series, baseline: pd.Series) -> tuple[float, float, float, str]:
+def judge(claim: Claim, values: pd.Series, baseline: pd.Series) -> tuple[float, float, float, str]:
     """Return the measured gain, its 95% bootstrap interval, and the verdict."""
 
     def gain(ours: Any, theirs: Any, axis: int = -1) -> Any:
         return claim.direction * (claim.statistic(ours, axis=axis) / claim.statistic(theirs, axis=axis) - 1)
 
-    if min(own.count(), baseline.count()) < 2:
+    if min(values.count(), baseline.count()) < 2:
         return np.nan, np.nan, np.nan, "too few runs"
-    samples = own.dropna().to_numpy(float), baseline.dropna().to_numpy(float)
+    samples = values.dropna().to_numpy(float), baseline.dropna().to_numpy(float)
     with np.errstate(divide="ignore", invalid="ignore"):
         if not np.isfinite(measured := float(gain(*samples))):
             return np.nan, np.nan, np.nan, "baseline is 0"
         if claim.statistic is np.min:
-            # Resampling says nothing of a minimum.
+            # The bootstrap gives no valid interval for a minimum.
             return measured, np.nan, np.nan, "holds" if measured >= claim.gain else "does not hold"
         rng = np.random.default_rng(0)
         ours, theirs = (rng.choice(sample, (RESAMPLES, len(sample))) for sample in samples)
@@ -76,16 +76,21 @@ def judge(claim: Claim, own: pd.Series, baseline: pd.Series) -> tuple[float, flo
     return measured, low, high, "holds" if low > 0 else "not settled"
 
 
-def _contests(runs: pd.DataFrame) -> Iterator[tuple[tuple[Any, Any, str], str, pd.DataFrame, pd.DataFrame]]:
+def _comparisons(runs: pd.DataFrame) -> Iterator[tuple[tuple[Any, Any, str], str, pd.DataFrame, pd.DataFrame]]:
     """Yield the instance, solver and mode of each comparison, the name of its baseline, and the runs of both sides."""
-    for (instance, solver), own in runs.groupby(["instance", "solver"], sort=False):
-        if RIDERS in (modes := by_mode(own)):
+    for (instance, solver), group in runs.groupby(["instance", "solver"], sort=False):
+        if RIDER_ONLY in (modes := by_mode(group)):
             for mode in (VIA_STATIONS, JOINT):
-                yield (instance, solver, mode), RIDERS, modes[mode], modes[RIDERS]
-    beetles = runs[(runs["mode"] == VIA_STATIONS) & runs["solver"].isin([PAPERS, "dbo"])]
-    for instance, pair in beetles.groupby("instance"):
+                yield (instance, solver, mode), RIDER_ONLY, modes[mode], modes[RIDER_ONLY]
+    compared = runs[(runs["mode"] == VIA_STATIONS) & runs["solver"].isin([PAPER_LLDBO, "dbo"])]
+    for instance, pair in compared.groupby("instance"):
         if pair["solver"].nunique() == 2:
             histories = np.array([outcome.history for outcome in pair["outcome"]])
             # The worst final cost of the two algorithms is a goal that every run reaches.
             pair = pair.assign(iterations_needed=(histories <= histories[:, -1].max()).argmax(axis=1))
-            yield (instance, PAPERS, VIA_STATIONS), "dbo", pair[pair["solver"] == PAPERS], pair[pair["solver"] == "dbo"]
+            yield (
+                (instance, PAPER_LLDBO, VIA_STATIONS),
+                "dbo",
+                pair[pair["solver"] == PAPER_LLDBO],
+                pair[pair["solver"] == "dbo"],
+            )

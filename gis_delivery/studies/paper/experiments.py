@@ -8,18 +8,18 @@ import pandas as pd
 from gis_delivery.settings.solver import SolverName, SolverSettings
 from gis_delivery.solvers.milp import MAX_ORDERS
 from gis_delivery.studies.measures import runs_table
-from gis_delivery.studies.modes import JOINT, RIDERS, VIA_STATIONS
+from gis_delivery.studies.modes import JOINT, RIDER_ONLY, VIA_STATIONS
 from gis_delivery.studies.paper.instances import Instance
 from gis_delivery.studies.runner import Runner
 from gis_delivery.studies.trial import Trial
 
-PAPERS, DEFAULT = "lldbo-paper", "lldbo"
+PAPER_LLDBO, DEFAULT_LLDBO = "lldbo-paper", "lldbo"
 SOLVERS: tuple[SolverName, ...] = ("lldbo-paper", "dbo", "gwo", "woa", "ga", "lldbo", "exact")
 
 
 @dataclass(frozen=True)
 class Budget:
-    """How much is run. `iterations` is for the paper's five algorithms, which then make equally many evaluations."""
+    """The computational budget. With equal `iterations`, the paper's five algorithms make equally many evaluations."""
 
     solvers: tuple[SolverName, ...]
     runs: int
@@ -46,9 +46,9 @@ def run_experiments(
     ]
     planned += [
         (largest, settings.model_copy(update=other_mode))
-        for other_mode in ({"mode": RIDERS, "open_stations": ()}, {"mode": JOINT})
+        for other_mode in ({"mode": RIDER_ONLY, "open_stations": ()}, {"mode": JOINT})
         for instance, settings in planned
-        if instance is largest and settings.name in (PAPERS, DEFAULT)
+        if instance is largest and settings.name in (PAPER_LLDBO, DEFAULT_LLDBO)
     ]
     outcomes = runner.run((Trial(instance.problem, settings) for instance, settings in planned), len(planned))
     labels = [{"instance": i.name, "solver": s.name, "mode": s.mode, "seed": s.seed} for i, s in planned]
@@ -59,8 +59,8 @@ def _repeats(name: SolverName, base: SolverSettings, budget: Budget) -> Iterator
     if name == "exact":
         yield base.model_copy(update={"name": name, "time_limit_s": budget.exact_seconds, "roles": None})
         return
-    iterations = budget.lldbo_iterations if name == DEFAULT else budget.iterations
-    # With LLDBO's role shares, DBO would no longer be the algorithm that LLDBO is held against.
-    roles = base.roles if name in (PAPERS, DEFAULT) else None
+    iterations = budget.lldbo_iterations if name == DEFAULT_LLDBO else budget.iterations
+    # With LLDBO's role shares, DBO would no longer be the algorithm that LLDBO is compared with.
+    roles = base.roles if name in (PAPER_LLDBO, DEFAULT_LLDBO) else None
     for seed in range(base.seed, base.seed + budget.runs):
         yield base.model_copy(update={"name": name, "seed": seed, "iterations": iterations, "roles": roles})

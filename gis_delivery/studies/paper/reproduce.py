@@ -10,7 +10,7 @@ import pandas as pd
 from gis_delivery.settings.root import Settings
 from gis_delivery.studies.charts.modes import draw_modes
 from gis_delivery.studies.charts.solvers import draw_convergence, draw_scaling, draw_solvers
-from gis_delivery.studies.modes import JOINT, RIDERS, VIA_STATIONS, column_name, comparison
+from gis_delivery.studies.modes import JOINT, RIDER_ONLY, VIA_STATIONS, column_name, comparison
 from gis_delivery.studies.paper.claims import claims_table
 from gis_delivery.studies.paper.experiments import Budget, run_experiments
 from gis_delivery.studies.paper.instances import paper_instances
@@ -22,11 +22,12 @@ from gis_delivery.studies.runner import Runner
 def reproduce_paper(
     folder: Path | None, sizes: Sequence[int], settings: Settings, budget: Budget, runner: Runner
 ) -> StudyResult:
+    """Run the experiments on the instances in `folder`, or else on the paper's own customers."""
     with runner.progress.stage("cases"):
         instances = paper_instances(folder, sizes, settings)
     runs = run_experiments(instances, settings.solver, budget, runner)
-    flown = runs[runs["mode"] == VIA_STATIONS]
-    solvers, convergence, claims = solver_table(flown), convergence_table(flown), claims_table(runs)
+    via_stations = runs[runs["mode"] == VIA_STATIONS]
+    solvers, convergence, claims = solver_table(via_stations), convergence_table(via_stations), claims_table(runs)
     ranks, friedman_p = rank_table(solvers)
     tables = {
         "solvers": solvers,
@@ -38,7 +39,9 @@ def reproduce_paper(
     charts = {"solvers": partial(draw_solvers, solvers), "scaling": partial(draw_scaling, solvers)}
     if not convergence.empty:
         charts["convergence"] = partial(draw_convergence, convergence)
-    groups = [own for _, own in runs.groupby(["instance", "solver"], sort=False) if (own["mode"] == RIDERS).any()]
+    groups = [
+        group for _, group in runs.groupby(["instance", "solver"], sort=False) if (group["mode"] == RIDER_ONLY).any()
+    ]
     if groups:
         title = "{instance}: {runs} runs of {solver}".format(runs=groups[-1]["seed"].nunique(), **groups[-1].iloc[0])
         tables["modes"], charts["modes"] = _mode_table(groups), partial(draw_modes, groups[-1], title)
@@ -56,7 +59,7 @@ def reproduce_paper(
         runs=runs,
         tables=tables,
         charts=charts,
-        text_tables=[_readable_solvers(solvers), _readable_claims(claims)],
+        text_tables=[_format_solvers(solvers), _format_claims(claims)],
         answer=answer,
         results={"budget": asdict(budget), "service_radius_km": radii, "friedman_p": friedman_p},
     )
@@ -65,23 +68,23 @@ def reproduce_paper(
 def _mode_table(groups: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Return the paper's Table 9, from the runs of each solver that planned every mode."""
     table = pd.concat(
-        comparison(own[own["mode"].isin([RIDERS, mode])])
+        comparison(group[group["mode"].isin([RIDER_ONLY, mode])])
         .rename(columns={column_name(mode): "with_drones"})
-        .assign(**own[["instance", "solver"]].iloc[0], mode=mode)
-        for own in groups
+        .assign(**group[["instance", "solver"]].iloc[0], mode=mode)
+        for group in groups
         for mode in (VIA_STATIONS, JOINT)
     )
     return table.set_index(["instance", "solver", "mode"]).reset_index()
 
 
-def _readable_solvers(solvers: pd.DataFrame) -> pd.DataFrame:
+def _format_solvers(solvers: pd.DataFrame) -> pd.DataFrame:
     costs = solvers[["best", "worst", "mean", "deviation", "bound"]].map(partial(_text, ",.1f"))
     return pd.concat([solvers[["instance", "solver"]], costs], axis=1).assign(
         **{"on time": solvers["on_time_share"].map("{:.1%}".format), "CPU s": solvers["cpu_s"].map("{:.2f}".format)}
     )
 
 
-def _readable_claims(claims: pd.DataFrame) -> pd.DataFrame:
+def _format_claims(claims: pd.DataFrame) -> pd.DataFrame:
     shares = claims[["paper", "measured"]].map(partial(_text, "z.1%"))
     return pd.concat([claims[["claim", "instance", "solver", "mode", "against"]], shares, claims["verdict"]], axis=1)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from gis_delivery.studies.measures import estimate
-from gis_delivery.studies.paper.experiments import DEFAULT, PAPERS
+from gis_delivery.studies.paper.experiments import DEFAULT_LLDBO, PAPER_LLDBO
 
 
 def solver_table(runs: pd.DataFrame) -> pd.DataFrame:
@@ -18,13 +18,16 @@ def solver_table(runs: pd.DataFrame) -> pd.DataFrame:
     """
     rows = []
     for instance, all_solvers in runs.groupby("instance", sort=False):
-        groups = {name: own for name, own in all_solvers.groupby("solver", sort=False)}  # noqa: C416 (has `keys`)
-        rivals = [name for name in groups if PAPERS in groups and name not in (PAPERS, "exact")]
-        raw = [stats.mannwhitneyu(groups[name]["total_cost"], groups[PAPERS]["total_cost"]).pvalue for name in rivals]
-        p_values = dict(zip(rivals, holm(raw), strict=True))
+        groups = {name: group for name, group in all_solvers.groupby("solver", sort=False)}  # noqa: C416 (has `keys`)
+        baselines = [name for name in groups if PAPER_LLDBO in groups and name not in (PAPER_LLDBO, "exact")]
+        raw = [
+            stats.mannwhitneyu(groups[name]["total_cost"], groups[PAPER_LLDBO]["total_cost"]).pvalue
+            for name in baselines
+        ]
+        p_values = dict(zip(baselines, holm(raw), strict=True))
         rows += [
-            {"instance": instance, "solver": name, **_summary(own), "p_value": p_values.get(name, np.nan)}
-            for name, own in groups.items()
+            {"instance": instance, "solver": name, **_summary(group), "p_value": p_values.get(name, np.nan)}
+            for name, group in groups.items()
         ]
     return pd.DataFrame(rows)
 
@@ -43,7 +46,7 @@ def satisfaction_table(solvers: pd.DataFrame) -> pd.DataFrame:
 
 def rank_table(solvers: pd.DataFrame) -> tuple[pd.DataFrame, float | None]:
     """Rank the solvers of equal evaluations by mean cost on each instance. Also return Friedman's p-value."""
-    equal = solvers[~solvers["solver"].isin([DEFAULT, "exact"])]
+    equal = solvers[~solvers["solver"].isin([DEFAULT_LLDBO, "exact"])]
     costs = equal.pivot_table("mean", "instance", "solver", sort=False)
     ranks = costs.rank(axis=1).mean().sort_values().rename("mean_rank").reset_index()
     testable = len(costs) > 1 and len(costs.columns) > 2 and (costs.nunique(axis=1) > 1).any()
@@ -54,8 +57,8 @@ def convergence_table(runs: pd.DataFrame) -> pd.DataFrame:
     """Return the mean cost of the best plan so far, for each instance, solver and iteration."""
     rows = [
         (instance, solver, iteration, cost)
-        for (instance, solver), own in runs[runs["solver"] != "exact"].groupby(["instance", "solver"], sort=False)
-        for iteration, cost in enumerate(np.mean([outcome.history for outcome in own["outcome"]], axis=0))
+        for (instance, solver), group in runs[runs["solver"] != "exact"].groupby(["instance", "solver"], sort=False)
+        for iteration, cost in enumerate(np.mean([outcome.history for outcome in group["outcome"]], axis=0))
     ]
     return pd.DataFrame(rows, columns=["instance", "solver", "iteration", "mean_cost"])
 

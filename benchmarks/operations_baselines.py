@@ -1,4 +1,4 @@
-"""Plain peers for benchmarks/operations.py. The tests also hold the replay against the one here."""
+"""Simple baselines for benchmarks/operations.py. The tests also compare the vectorised replay with the one here."""
 
 from collections import defaultdict
 from math import inf
@@ -12,22 +12,25 @@ from gis_delivery.solvers.tables import air_tables, service_minutes, street_minu
 
 
 def plain_replay(problem: Problem, plan: Plan, samples: Samples, column: int) -> dict[str, float]:
-    """Carry out one replay on the clock, one event at a time, and return when each order is delivered."""
+    """Simulate one sample, one event at a time, and return when each order is delivered."""
     kitchen, service, ride, cruise = (iter(table[:, column].tolist()) for table in samples)
     orders = {order.id: order for order in problem.orders}
-    there = {name: order.ready_min + next(kitchen) for name, order in orders.items()}
+    available_min = {name: order.ready_min + next(kitchen) for name, order in orders.items()}
     drone, rider, row = problem.drone, problem.rider, problem.site_index
-    for craft in plan.drones:
+    for drone_shift in plan.drones:
         free = -inf
-        for flight in craft.flights:
-            clock, here = max(flight.depart_min, free, *(there[name] for name in flight.orders)), row[craft.hub]
-            for site, dropped in [*((stop.site, stop.orders) for stop in flight.stops), (craft.hub, ())]:
+        for flight in drone_shift.flights:
+            clock, here = (
+                max(flight.depart_min, free, *(available_min[name] for name in flight.orders)),
+                row[drone_shift.hub],
+            )
+            for site, dropped in [*((stop.site, stop.orders) for stop in flight.stops), (drone_shift.hub, ())]:
                 pair = here, row[site]
                 arc = 0 if problem.air_arc_km is None else problem.air_arc_km[pair]
                 hours = (problem.air_km[pair] - arc) / drone.speed_kmh + arc / (drone.arc_speed_kmh or drone.speed_kmh)
                 clock += 60 * hours * next(cruise)
                 clock += drone.leg_min if problem.air_leg_min is None else problem.air_leg_min[pair]
-                there.update(dict.fromkeys(dropped, clock))
+                available_min.update(dict.fromkeys(dropped, clock))
                 here = row[site]
             free = clock + drone.turnaround_min
     at_door = {
@@ -40,10 +43,10 @@ def plain_replay(problem: Problem, plan: Plan, samples: Samples, column: int) ->
         return problem.street_min[source, target]
 
     delivered = {}
-    for person in plan.riders:
-        back, home = 0.0, row[person.site]
-        for trip in person.trips:
-            clock = max(trip.depart_min, rider.pickup_min + max(back, *(there[name] for name in trip.orders)))
+    for rider_shift in plan.riders:
+        back, home = 0.0, row[rider_shift.site]
+        for trip in rider_shift.trips:
+            clock = max(trip.depart_min, rider.pickup_min + max(back, *(available_min[name] for name in trip.orders)))
             here, planned = home, trip.depart_min
             for stop in trip.stops:
                 order, door = orders[stop.order], len(row) + problem.order_index[stop.order]
@@ -71,30 +74,34 @@ def nearest_free_rider(problem: Problem, stations: list[str]) -> Plan:
     for number in np.argsort([order.ready_min for order in problem.orders], kind="stable"):
         order, door = problem.orders[number], len(ids) + number
         hub, (_, opens, due, last) = problem.site_index[order.hub], order.window_min
-        there = {hub: order.ready_min}
+        available_min = {hub: order.ready_min}
         for site in map(ids.index, stations):
             energy = (drone.empty_kg + order.weight_kg) * air.wh_per_kg[hub, site]
             if energy + drone.empty_kg * air.wh_per_kg[site, hub] <= (drone.usable_wh or 1e18):
-                there[site] = order.ready_min + air.minutes[hub, site]
+                available_min[site] = order.ready_min + air.minutes[hub, site]
         free = [
             (site, rider)
-            for site in sorted(there, key=lambda site: ride[site, door])
+            for site in sorted(available_min, key=lambda site: ride[site, door])
             for rider in sorted(riders[site], key=lambda rider: rider["free"])
-            if max(rider["free"], there[site]) + pickup + ride[site, door] <= due
+            if max(rider["free"], available_min[site]) + pickup + ride[site, door] <= due
         ]
-        site = free[0][0] if free else min(there, key=lambda site: there[site] + ride[site, door])
-        if there[site] + pickup + ride[site, door] > last:
+        site = free[0][0] if free else min(available_min, key=lambda site: available_min[site] + ride[site, door])
+        if available_min[site] + pickup + ride[site, door] > last:
             unserved.append({"order": order.id})
             continue
-        rider = free[0][1] if free else _called_in(riders[site])
-        depart = max(rider["free"], there[site]) + pickup
+        rider = free[0][1] if free else _add_vehicle(riders[site])
+        depart = max(rider["free"], available_min[site]) + pickup
         deliver = max(depart + ride[site, door], opens)
         rider["work"].append({"depart_min": depart, "stops": [{"order": order.id, "deliver_min": deliver}]})
         rider["free"] = deliver + service[number] + ride[door, site]
         if site != hub:
-            craft = next((c for c in drones[hub] if c["free"] <= order.ready_min), None) or _called_in(drones[hub])
-            craft["work"].append({"depart_min": order.ready_min, "stops": [{"site": ids[site], "orders": [order.id]}]})
-            craft["free"] = there[site] + air.minutes[site, hub] + drone.turnaround_min
+            drone_shift = next((c for c in drones[hub] if c["free"] <= order.ready_min), None) or _add_vehicle(
+                drones[hub]
+            )
+            drone_shift["work"].append(
+                {"depart_min": order.ready_min, "stops": [{"site": ids[site], "orders": [order.id]}]}
+            )
+            drone_shift["free"] = available_min[site] + air.minutes[site, hub] + drone.turnaround_min
 
     def shifts(fleet: dict[int, list[dict]], prefix: str, base: str, work: str) -> list[dict]:
         flat = [(ids[site], vehicle["work"]) for site, vehicles in fleet.items() for vehicle in vehicles]
@@ -105,6 +112,6 @@ def nearest_free_rider(problem: Problem, stations: list[str]) -> Plan:
     )
 
 
-def _called_in(fleet: list[dict]) -> dict:
+def _add_vehicle(fleet: list[dict]) -> dict:
     fleet.append({"free": 0.0, "work": []})
     return fleet[-1]

@@ -1,6 +1,6 @@
 """Time and memory of `gis-delivery build shenzhen`, as a user runs it, beside osmnx reading the same streets.
 
-Usage: python benchmarks/whole_run.py FUTIAN.osm.pbf
+Usage: python benchmarks/end_to_end.py FUTIAN.osm.pbf
 
 The kernels are compiled first. Each row is a process of its own. The peer only builds the street graph.
 """
