@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
 from pyproj import Geod
 
 from gis_delivery._util.errors import InputError
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.model.figures import Figures, sites_in_use
 from gis_delivery.model.problem import AIR_MATRICES, STREET_MATRICES, Problem
 from gis_delivery.model.timeline import unfold
@@ -25,6 +27,8 @@ _warmed_up: set[str] = set()
 
 @dataclass(frozen=True, eq=False)
 class Trial:
+    """A problem and the solver settings with which to solve it."""
+
     problem: Problem
     solver: SolverSettings
 
@@ -40,6 +44,16 @@ class Trial:
         return digest.hexdigest()[:32]
 
 
+def _read_warning(value: Any) -> PlanWarning:
+    try:
+        return value if isinstance(value, PlanWarning) else PlanWarning(**value)
+    except TypeError as error:
+        raise ValueError("a warning needs a code, a severity and a text") from error
+
+
+_StoredWarning = Annotated[PlanWarning, PlainValidator(_read_warning), PlainSerializer(PlanWarning.as_dict)]
+
+
 class Outcome(BaseModel):
     """What a study keeps of a checked plan. The last three fields have an entry for each order."""
 
@@ -52,21 +66,22 @@ class Outcome(BaseModel):
     evaluations: int
     bound: float | None
     optimal: bool
-    warnings: tuple[str, ...]
+    warnings: tuple[_StoredWarning, ...]
     hub_km: tuple[float, ...]
-    """In a straight line."""
+    """The straight-line distance from the order's hub."""
     delivery_min: tuple[float | None, ...]
     on_time: tuple[bool, ...]
 
 
 @cache
 def code_digest() -> str:
+    """Return a digest of the solver's source code and of the versions of its libraries."""
     package = Path(__file__).parents[1]
     texts = [path.read_text("utf-8") for pattern in _SOURCES for path in sorted(package.glob(pattern))]
     return hashlib.sha256("".join([*texts, *map(version, _LIBRARIES)]).encode()).hexdigest()
 
 
-def perform(trial: Trial, expected_code: str) -> Outcome:
+def run_trial(trial: Trial, expected_code: str) -> Outcome:
     """Solve on one thread, since a study fills the cores with runs. This may be on another machine."""
     if code_digest() != expected_code:
         raise InputError(
@@ -77,7 +92,7 @@ def perform(trial: Trial, expected_code: str) -> Outcome:
     interrupted = _warm_up(problem, settings)
     started = time.process_time()
     if interrupted or (solution := solve(problem, settings)).interrupted:
-        # The solver takes Ctrl-C as a request for its best plan so far, which must not be saved as a whole run.
+        # The solver takes Ctrl-C as a request for its best plan so far, which must not be saved as a complete run.
         raise KeyboardInterrupt
     cpu_s = time.process_time() - started
     used, journeys = sites_in_use(solution.plan), unfold(problem, solution.plan).journeys.values()

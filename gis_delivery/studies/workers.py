@@ -1,26 +1,28 @@
 """Where runs are done: in this process, in local processes, or on a Dask cluster."""
 
-import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from multiprocessing.connection import Connection
+from multiprocessing.context import SpawnContext, SpawnProcess
+from types import ModuleType
 from typing import Any, NamedTuple
 
 from gis_delivery._util.errors import InputError
 from gis_delivery._util.progress import Progress
 from gis_delivery._util.threads import CORES
 
-_RESUME = "The finished runs are saved, so the same command goes on from there."
+_RESUME = "If the study has a folder, its finished runs are saved there, and the same command resumes from them."
 
 
 class Workers(NamedTuple):
     executor: Executor
-    backlog: int
-    """How many runs to have under way. Each holds its problem in memory."""
+    max_pending: int
+    """The most runs to submit at a time. Each holds its problem in memory."""
 
 
 def start_workers(count: int | None, scheduler: str | None, progress: Progress) -> AbstractContextManager[Workers]:
@@ -38,27 +40,42 @@ class _ThisProcess(Executor):
         return future
 
 
+class _WorkerProcess(SpawnProcess):
+    """A process that does not import the user's script, which therefore needs no `if __name__ == "__main__"`."""
+
+    def start(self) -> None:
+        script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+        try:
+            super().start()
+        finally:
+            sys.modules["__main__"] = script
+
+
+class _WorkerContext(SpawnContext):
+    Process = _WorkerProcess
+
+
 @contextmanager
 def _processes(count: int) -> Iterator[Workers]:
-    context = multiprocessing.get_context("spawn")
-    watched, lifeline = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(count, context, initializer=_end_with, initargs=(watched,))
+    context = _WorkerContext()
+    worker_pipe, parent_pipe = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(count, context, initializer=_exit_with_parent, initargs=(worker_pipe,))
     try:
         yield Workers(pool, 2 * count)
         pool.shutdown()
     except BrokenExecutor:
         raise InputError(f"A worker process died, perhaps for lack of memory. Use fewer --workers. {_RESUME}") from None
     finally:
-        lifeline.close()
+        parent_pipe.close()
         pool.shutdown(cancel_futures=True)
 
 
-def _end_with(lifeline: Connection) -> None:
+def _exit_with_parent(parent_pipe: Connection) -> None:
     """End this worker as soon as the study's own process stops, even if that was killed."""
 
     def watch() -> None:
         with suppress(EOFError, OSError):
-            lifeline.recv_bytes()
+            parent_pipe.recv_bytes()
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -85,7 +102,7 @@ def _cluster(address: str, progress: Progress) -> Iterator[Workers]:
             progress.say(f"Waiting for a worker. Start one with: dask worker {address} --nthreads 1")
             client.wait_for_workers(1)
         try:
-            # The floor leaves work for workers that join later.
+            # The minimum of 32 leaves work for workers that join later.
             yield Workers(client.get_executor(pure=False), max(32, 2 * sum(client.nthreads().values())))
         except (CancelledError, KilledWorker) as error:
             raise InputError(f"The cluster lost a run ({error!r:.200}). See its logs. {_RESUME}") from None

@@ -4,7 +4,11 @@ from itertools import permutations, product
 
 import numpy as np
 
+from gis_delivery.model.lines import track_text
 from gis_delivery.model.problem import Problem
+
+METRES_PER_DEGREE = np.array([111_319.5, 110_574.3])
+"""Of longitude and latitude, at the equator."""
 
 
 def arrangements(items):
@@ -48,6 +52,7 @@ def random_problem(seed, orders=6, stations=2, hubs=1, *, options=False):
         return np.where(gaps, np.inf, matrix)
 
     points = rng.uniform(0, 6, (sites + orders, 2))
+    degrees = (1000 * points / METRES_PER_DEGREE).tolist()
     offsets = points[:, None] - points
     air = np.hypot(*offsets[:sites, :sites].T)
     street = np.abs(offsets).sum(axis=2) * rng.uniform(1, 1.2, (len(points), len(points)))
@@ -55,6 +60,8 @@ def random_problem(seed, orders=6, stations=2, hubs=1, *, options=False):
         sites=[
             {
                 "id": f"H{n + 1}" if n < hubs else f"S{n - hubs + 1}",
+                "lon": degrees[n][0],
+                "lat": degrees[n][1],
                 "kind": "hub" if n < hubs else "station",
                 "cost": float(rng.uniform(0, 3 if n < hubs else 15)),
                 "capacity_kg": maybe(float(rng.uniform(0.4, 1.5) * orders)),
@@ -98,4 +105,28 @@ def random_problem(seed, orders=6, stations=2, hubs=1, *, options=False):
         air_leg_wh_per_kg=maybe(rng.uniform(0.5, 0.9, air.shape)),
         street_km=with_gaps(street),
         street_min=maybe(street * rng.uniform(3.5, 4.5, street.shape)),
+    )
+
+
+def with_airways(problem, pads=2):
+    """Give a random problem a separation, with straight cruises: at 72 m to a later site, and 60 m to an earlier one."""
+    extra_min, sites = 0.04, list(enumerate(problem.sites))
+
+    def pad(site, number):
+        lon = site.lon + 40 * number / METRES_PER_DEGREE[0]
+        climbs = []
+        for level in (60, 72):
+            points = [(lon, site.lat, 0, 0), (lon, site.lat, level, 0.4), (site.lon, site.lat, level, 0.4 + extra_min)]
+            climbs.append({"altitude_m": level, "track": track_text(np.array(points[: 3 if number else 2]))})
+        return {"lon": lon, "lat": site.lat, "extra_min": extra_min * bool(number), "climbs": climbs}
+
+    def path(i, source, j, target):
+        level = 72 if j > i else 60
+        points = [(source.lon, source.lat, level, 0), (target.lon, target.lat, level, problem.air_km[i, j])]
+        return {"source": source.id, "target": target.id, "altitude_m": level, "track": track_text(np.array(points))}
+
+    return problem.replace(
+        sites=[site.replace(pads=[pad(site, number) for number in range(pads)]) for site in problem.sites],
+        air_paths=[path(*source, *target) for source in sites for target in sites if source != target],
+        separation={"horizontal_m": 30, "vertical_m": 10},
     )
