@@ -31,7 +31,9 @@ def test_a_door_in_a_walled_compound_is_reached_by_its_private_drive():
 
 @pytest.mark.parametrize("policy", ["block", "estimate"])
 def test_flights_go_round_a_tower_with_no_height_and_a_turbine(policy):
-    result = plan("11-tower-without-height-vanishes", {"airspace.unknown_heights": policy, "solver.mode": "via-stations"})
+    result = plan(
+        "11-tower-without-height-vanishes", {"airspace.unknown_heights": policy, "solver.mode": "via-stations"}
+    )
     assert result.no_fly_zones.set_index("id").loc["n15", "height_m"] == 175
     flights = result.drone_routes.to_crs(result.scenario.study_area.crs).union_all()
     tower, turbine = shapely.points(result.scenario.study_area.project([10.0139479, 10.0181323], [50.0026971] * 2))

@@ -109,7 +109,7 @@ def random_problem(seed, orders=6, stations=2, hubs=1, *, options=False):
 
 
 def with_airways(problem, pads=2):
-    """Give a random problem a separation, with straight cruises: at 72 m to a later site, and 60 m to an earlier one."""
+    """Give a random problem a separation, with straight cruises at 72 m to a later site and 60 m to an earlier."""
     extra_min, sites = 0.04, list(enumerate(problem.sites))
 
     def pad(site, number):

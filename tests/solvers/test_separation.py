@@ -1,0 +1,74 @@
+"""Plans keep drones apart, by a sampling of their tracks that shares no code with the search or the check."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from gis_delivery import CheckError, check, solve
+from gis_delivery.model.problem import Separation
+from gis_delivery.model.separation import conflicts
+from gis_delivery.model.timeline import flight_tracks, unfold
+from gis_delivery.solvers.airways import TrackConflicts
+from tests.support.problems import METRES_PER_DEGREE, random_problem, with_airways
+
+SEPARATION = Separation(horizontal_m=30, vertical_m=10)
+
+
+def nearness(one, other):
+    """The least of max(sideways / 30 m, height / 10 m), sampled every 20 ms. Below 1 the drones are too near."""
+    times = np.arange(max(one[0, 3], other[0, 3]), min(one[-1, 3], other[-1, 3]), 0.02 / 60)
+    here, there = (np.array([np.interp(times, t[:, 3], t[:, axis]) for axis in range(3)]) for t in (one, other))
+    sideways = np.hypot(*(there - here)[:2] * METRES_PER_DEGREE[:, None])
+    return np.maximum(sideways / 30, np.abs(there - here)[2] / 10).min(initial=np.inf)
+
+
+def least_nearness(problem, plan):
+    tracks = flight_tracks(unfold(problem, plan).air).values()
+    assert len(tracks) > 1
+    return min(nearness(*pair) for pair in combinations(tracks, 2))
+
+
+def random_track(rng):
+    points = np.column_stack([rng.uniform(0, 150, (4, 2)) / METRES_PER_DEGREE, rng.choice([0, 12, 20, 40], 4)])
+    return np.column_stack([points, np.append(0, rng.uniform(0.05, 0.3, 3).cumsum())])
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_forbidden_delays_and_the_check_agree_with_sampling(seed):
+    rng = np.random.default_rng(seed)
+    one, other = random_track(rng), random_track(rng)
+    spans = TrackConflicts([one, other], SEPARATION).forbidden(0, 1)
+    for delay in np.linspace(-0.9, 0.9, 41):
+        delayed = other + np.array([0, 0, 0, delay])
+        sampled, is_forbidden = nearness(one, delayed), any(low <= delay <= high for low, high in spans)
+        if abs(sampled - 1) > 0.03:
+            assert bool(list(conflicts({"one": one, "other": delayed}, 30, 10))) == (sampled < 1)
+            # Beyond three spans the nearest two are joined, which forbids more than is needed.
+            assert is_forbidden == (sampled < 1) or (is_forbidden and len(spans) == 3)
+
+
+@pytest.mark.parametrize(("solver", "orders"), [("lldbo", 40), ("lldbo-paper", 20), ("ga", 20), ("exact", 3)])
+def test_every_solver_keeps_drones_apart_that_would_otherwise_meet(solver, orders):
+    problem = with_airways(random_problem(2, orders=orders, stations=2))
+    orders = [order.replace(ready_min=0, window_min=(0, 0, 18, 90), weight_kg=2.5) for order in problem.orders]
+    problem, flags = problem.replace(orders=orders), {"solver": solver, "mode": "via-stations", "iterations": 5}
+    assert least_nearness(problem, solve(problem.replace(separation=None), **flags).plan) < 0.5
+    solution = solve(problem, **flags)
+    assert solution.figures.unserved == 0
+    assert least_nearness(problem, solution.plan) > 0.999
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_problems_are_planned_with_no_conflict(seed):
+    problem = with_airways(random_problem(seed, orders=30, stations=4, hubs=1 + seed % 3), pads=1 + seed % 2)
+    assert least_nearness(problem, solve(problem, mode="via-stations", iterations=3).plan) > 0.999
+
+
+def test_a_saved_problem_keeps_its_separation_and_a_plan_without_holds_is_refused(tmp_path):
+    problem = with_airways(random_problem(1, orders=40, stations=3))
+    problem.save(tmp_path / "problem.json")
+    careless = solve(problem.replace(separation=None), mode="via-stations", iterations=3).plan
+    with pytest.raises(CheckError, match="apart sideways"):
+        check(tmp_path / "problem.json", careless)
+    assert least_nearness(problem, solve(tmp_path / "problem.json", warm_start=careless, iterations=3).plan) > 0.999
