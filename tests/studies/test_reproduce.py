@@ -20,7 +20,7 @@ def instances(tmp_path_factory):
 
 
 def test_the_experiments_agree_with_their_runs_and_with_the_optimum(run, table, tmp_path, instances):
-    budget = ["--runs", 3, "--iterations", 5, "--lldbo-iterations", 2]
+    budget = ["--runs", 3, "--iterations", 5, "--lldbo-iterations", 2, "--exact-seconds", 300]
     printed = run("reproduce", "--instances", instances, "--size", 3, *budget, "--out", tmp_path)
     assert "Friedman" in printed
     assert set(json.loads((tmp_path / "summary.json").read_text())["files"]) == {
