@@ -15,8 +15,16 @@ from gis_delivery._util.errors import InputError
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.airspace.free_space import FreeSpace
 from gis_delivery.airspace.paths import AirPaths, plan_paths
-from gis_delivery.airspace.profiles import PadClimb, pad_climb
-from gis_delivery.airspace.zones import building_sources, place_sources, user_sources, zone_table
+from gis_delivery.airspace.profiles import CruiseLevel, Stretch
+from gis_delivery.airspace.surface import FlightSurface
+from gis_delivery.airspace.zones import (
+    TERRAIN_COLUMNS,
+    ZoneSource,
+    building_sources,
+    place_sources,
+    user_sources,
+    zone_table,
+)
 from gis_delivery.city.heights.resolve import UNSURE, settle_heights
 from gis_delivery.city.shapes import repaired
 from gis_delivery.city.terrain import Terrain
@@ -36,10 +44,11 @@ class Airspace:
         settings: AirspaceSettings,
         warnings: list[PlanWarning],
         cache: ArrayCache,
-        terrain: Terrain | None,
+        surface: FlightSurface | None,
     ) -> None:
         self.boundary, self.zones, self.buildings = boundary, zones, buildings
-        self.settings, self.warnings, self.terrain = settings, warnings, terrain
+        self.settings, self.warnings, self._surface = settings, warnings, surface
+        self.terrain = surface.terrain if surface else None
         self._free_spaces = {level: FreeSpace(boundary, zones, sources, level, cache) for level in settings.levels_m}
         self._lowest = self._free_spaces[settings.levels_m[0]]
 
@@ -70,7 +79,7 @@ class Airspace:
     def paths(self, xy: ArrayLike, drone: DroneSettings, names: Sequence[str]) -> AirPaths:
         """Plan the flights between all sites. Those outside the largest group joined by air are named unreachable."""
         sites = _points(xy)
-        paths = plan_paths(list(self._free_spaces.values()), sites, self.settings, drone)
+        paths = plan_paths(list(self._free_spaces.values()), self._cruise_levels(drone), sites, self.settings)
         if not len(sites):
             return paths
         joined = np.isfinite(paths.km) & self.is_open(sites)
@@ -78,12 +87,12 @@ class Airspace:
         cut_off = np.flatnonzero(~joined[centre]).tolist()
         return replace(paths, unreachable={names[k]: self._why_cut_off(sites[k], names[centre]) for k in cut_off})
 
-    def climbs(self, pad: NDArray, site: NDArray, drone: DroneSettings) -> dict[float, PadClimb]:
+    def climbs(self, pad: NDArray, site: NDArray, drone: DroneSettings) -> dict[float, Stretch]:
         """Return the way from a pad up to above its site, for each level at which that is clear."""
         is_site, link = np.array_equal(pad, site), LineString([pad, site])
         return {
-            level: pad_climb(pad, site, level, drone)
-            for level, free_space in self._free_spaces.items()
+            level.level_m: level.climb(pad, site)
+            for level, free_space in zip(self._cruise_levels(drone), self._free_spaces.values(), strict=True)
             if free_space.can_climb(_points(pad))[0] and (is_site or shapely.covers(free_space.regions, link).any())
         }
 
@@ -99,6 +108,9 @@ class Airspace:
     @cached_property
     def _unknown_height_index(self) -> STRtree:
         return STRtree(np.where(self.buildings["height_source"].isin(UNSURE), self.buildings.geometry.to_numpy(), None))
+
+    def _cruise_levels(self, drone: DroneSettings) -> list[CruiseLevel]:
+        return [CruiseLevel(level_m, drone, self._surface) for level_m in self._free_spaces]
 
     def _largest_regions(self, xy: NDArray) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         label, area, first_label = np.full(len(xy), -1), np.zeros(len(xy)), 0
@@ -131,6 +143,7 @@ def build_airspace(
     """Build no-fly zones from tall `buildings`, restricted `places` and the user's `zones`.
 
     All layers share one CRS, in metres. `supplied` holds the user's own buildings, which override the mapped ones.
+    With no `terrain`, the ground is flat.
     """
     boundary = repaired(np.array([boundary]))[0]
     if boundary.area == 0:
@@ -138,10 +151,12 @@ def build_airspace(
     shapely.prepare(boundary)
     buildings, warnings = settle_heights(buildings, supplied, settings, cache)
     own = [] if zones is None or zones.empty else user_sources(zones, settings)
-    sources = [*own, *place_sources(places, settings), *building_sources(buildings, settings)]
+    surface = FlightSurface(terrain) if terrain else None
+    sources = _sources([*own, *place_sources(places, settings)], buildings, settings, surface)
     crs = next(filter(None, (getattr(frame, "crs", None) for frame in (buildings, places, zones))), None)
     table, shapes = zone_table(sources, boundary, crs, cache)
-    if outside := len(own) - int((table["height_source"].isna() & (table["reason"] == "official")).sum()):
+    table = table if terrain else table.drop(columns=TERRAIN_COLUMNS)
+    if outside := sum(not shapely.dwithin(boundary, zone.geometry, zone.clearance_m) for zone in own):
         text = f"{outside} of the {len(own)} supplied zones lie outside the study area and close nothing."
         warnings.append(PlanWarning("zones-outside-area", text, "safety"))
     if settings.ceiling_m is None and settings.cruise_m[-1] > USUAL_CEILING_M:
@@ -150,7 +165,25 @@ def build_airspace(
             "air. Set ceiling_m to the height that you are permitted."
         )
         warnings.append(PlanWarning("cruise-above-usual-ceiling", text, "safety"))
-    return Airspace(boundary, table, shapes, buildings, settings, warnings, cache, terrain)
+    return Airspace(boundary, table, shapes, buildings, settings, warnings, cache, surface)
+
+
+def _sources(
+    areas: list[ZoneSource], buildings: GeoDataFrame, settings: AirspaceSettings, surface: FlightSurface | None
+) -> list[ZoneSource]:
+    """Return all that closes air: the restricted `areas`, the buildings, and the ground."""
+    levels = settings.levels_m
+    if surface is None:
+        return [*areas, *building_sources(buildings, settings, levels[0])]
+    # Imported here, since flat ground needs no raster library.
+    from gis_delivery.airspace.terrain_zones import ground_sources, in_spans, on_terrain, roof_shortfalls
+
+    buildings = in_spans(buildings)
+    return [
+        *(piece for area in areas for piece in on_terrain(area, surface, levels)),
+        *ground_sources(surface, settings, levels),
+        *building_sources(buildings, settings, levels[0], roof_shortfalls(buildings, surface, settings, levels[0])),
+    ]
 
 
 def _points(xy: ArrayLike) -> NDArray[np.float64]:

@@ -26,15 +26,12 @@ def drone_model(drone: DroneSettings, airspace: AirspaceSettings) -> Drone:
 def drone_at(drone: DroneSettings, altitude_m: float) -> Drone:
     """The drone's figures when it cruises at `altitude_m`.
 
-    Level flight over d metres takes m g d / (3600 x lift-to-drag x efficiency) Wh. The paper charges climb and
-    descent as level flight over twice the height; that can be less than the work of lifting, m g h / efficiency,
-    so the larger of the two is taken.
+    Level flight over d metres takes m g d / (3600 x lift-to-drag x efficiency) Wh.
     """
     values = PROFILES[drone.profile] | drone.model_dump(exclude_none=True)
-    lift_wh_per_kg_m = GRAVITY / (3600 * drone.efficiency)
     derived = {
-        "wh_per_kg_km": _round_up(1000 * lift_wh_per_kg_m / drone.lift_to_drag),
-        "wh_per_kg_leg": _round_up(altitude_m * lift_wh_per_kg_m * max(1, 2 / drone.lift_to_drag)),
+        "wh_per_kg_km": _round_up(1000 * (GRAVITY / (3600 * drone.efficiency)) / drone.lift_to_drag),
+        "wh_per_kg_leg": _round_up(altitude_m * lift_wh_per_kg_m(drone)),
         "leg_min": drone.handling_min + 2 * altitude_m / drone.climb_m_per_s / 60,
     }
     if drone.usable_wh is None:
@@ -44,6 +41,15 @@ def drone_at(drone: DroneSettings, altitude_m: float) -> Drone:
     return Drone.model_validate(
         {name: value for name, value in (derived | values).items() if name in Drone.model_fields}
     )
+
+
+def lift_wh_per_kg_m(drone: DroneSettings) -> float:
+    """The energy of climbing a metre and descending it again.
+
+    The paper charges that as level flight over twice the height. It can be less than the work of lifting,
+    m g h / efficiency, so the larger of the two is taken.
+    """
+    return GRAVITY / (3600 * drone.efficiency) * max(1, 2 / drone.lift_to_drag)
 
 
 def _wind_factor(wind_m_per_s: float, values: dict[str, float]) -> float:

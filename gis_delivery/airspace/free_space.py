@@ -45,7 +45,7 @@ class FreeSpace:
     ) -> None:
         self.boundary, self.level_m, self._cache = boundary, level_m, cache
         reached = zones["floor_m"].to_numpy() <= level_m
-        closing = reached & ~(zones["top_m"].to_numpy() < level_m)
+        closing = reached & ~(zones.get("top_level_m", zones["top_m"]).to_numpy() < level_m)
         shapes = zones.geometry.to_numpy()
         self.zones, self.sources = STRtree(shapes[closing]), STRtree(sources[closing])
         self._in_climb = STRtree(np.where(reached, shapes, None))

@@ -14,19 +14,18 @@ from numpy.typing import NDArray
 from shapely import LineString
 
 from gis_delivery.airspace.arc import RECOVERIES, arc_tracks
-from gis_delivery.airspace.energy import drone_at
 from gis_delivery.airspace.free_space import FreeSpace, Track, Tracks
 from gis_delivery.airspace.linear import linear_tracks
-from gis_delivery.airspace.profiles import Profile, cruise_profile
+from gis_delivery.airspace.profiles import CruiseLevel, Profile
 from gis_delivery.airspace.shortest import shortest_tracks
-from gis_delivery.model.problem import Drone
 from gis_delivery.settings.airspace import AirspaceSettings, Avoidance
-from gis_delivery.settings.drone import DroneSettings
 
 Recoveries = dict[tuple[int, int], set[str]]
 """The recoveries that the arc method needed for each pair."""
 NO_BEND_M = 0.002
 """A waypoint this close to the line through its neighbours is left out."""
+DECIMALS = 6
+"""Of what terrain adds to a leg's minutes and energy."""
 LONGEST_DETOUR_MIN = 2.0
 """Both directions share a level if two levels would add more than this to the round trip."""
 
@@ -41,13 +40,14 @@ class AirPaths:
     altitude_m: NDArray[np.float64]
     """NaN where there is no path."""
     leg_min: NDArray[np.float64] | None
-    """None when there is one cruise level, like `leg_wh_per_kg`."""
+    """None when there is one cruise level over flat ground, like `leg_wh_per_kg`."""
     leg_wh_per_kg: NDArray[np.float64] | None
     recoveries: dict[str, int]
     """For the arc method: how many `pairs` of sites were joined, and how many of them needed each recovery."""
-    cruise_min: NDArray[np.float64]
     tracks: Tracks = field(repr=False)
     """By the sites that each leads from and to."""
+    profiles: dict[tuple[int, int], Profile] = field(repr=False)
+    """The cruise along each track."""
     unreachable: dict[str, str] = field(default_factory=dict)
     """Why each site that is cut off is so, by name."""
 
@@ -55,59 +55,57 @@ class AirPaths:
         """The line flown from site `i` to another site `j`."""
         if (i, j) not in self.tracks:
             raise ValueError(f"there is no flight from site {i} to site {j}")
-        return LineString(self.tracks[i, j].xy).simplify(NO_BEND_M, preserve_topology=False)
-
-    def profile(self, i: int, j: int) -> Profile:
-        """The cruise from site `i` to another site `j`."""
-        return cruise_profile(self.line(i, j), float(self.altitude_m[i, j]), float(self.cruise_min[i, j]))
+        return _line(self.tracks[i, j])
 
 
 def plan_paths(
-    free_spaces: Sequence[FreeSpace], xy: NDArray, settings: AirspaceSettings, drone: DroneSettings
+    free_spaces: Sequence[FreeSpace], levels: Sequence[CruiseLevel], xy: NDArray, settings: AirspaceSettings
 ) -> AirPaths:
-    """Join the sites at every level of `free_spaces`, lowest first, and choose the level of each leg."""
-    levels = np.array([free_space.level_m for free_space in free_spaces])
-    models = [drone_at(drone, level_m) for level_m in levels.tolist()]
+    """Join the sites in the free space of every level, lowest first, and choose the level of each leg."""
+    heights = np.array([level.level_m for level in levels])
     found, recovered = zip(*(_at_level(free_space, xy, settings.avoidance) for free_space in free_spaces), strict=True)
-    shape = (len(xy), len(xy))
-    km, arc_km, cruise_min, level = (
-        np.full(shape, np.inf),
-        np.zeros(shape),
-        np.zeros(shape),
-        np.full(shape, len(levels) - 1),
-    )
+    shape, highest = (len(xy), len(xy)), levels[-1].model
+    km, arc_km, altitude_m = np.full(shape, np.inf), np.zeros(shape), np.full(shape, np.nan)
+    leg_min, leg_wh_per_kg = np.full(shape, highest.leg_min), np.full(shape, highest.wh_per_kg_leg)
     tracks: Tracks = {}
+    profiles: dict[tuple[int, int], Profile] = {}
     needed: Recoveries = {}
     for i, j in sorted(set().union(*found)):
         options = {number: at_level[i, j] for number, at_level in enumerate(found) if (i, j) in at_level}
-        flying = {number: _cruise_min(track, models[number]) for number, track in options.items()}
-        minutes = {number: flying[number] + models[number].leg_min for number in options}
-        lower, higher = _levels_of_pair(minutes, levels, settings)
-        is_eastbound = tuple(xy[j]) > tuple(xy[i])
-        for ends, number in (((i, j), higher if is_eastbound else lower), ((j, i), lower if is_eastbound else higher)):
-            track = options[number]
+        cruises = {number: levels[number].cruises(_line(track), track.arc_m) for number, track in options.items()}
+        minutes = {
+            number: levels[number].model.leg_min + (out.minutes + back.minutes) / 2
+            for number, (out, back) in cruises.items()
+        }
+        lower, higher = _levels_of_pair(minutes, heights, settings)
+        out, back = (higher, lower) if tuple(xy[j]) > tuple(xy[i]) else (lower, higher)
+        for ends, number, cruise in (((i, j), out, cruises[out][0]), ((j, i), back, cruises[back][1])):
+            track, model = options[number], levels[number].model
             km[ends], arc_km[ends] = track.length_m / 1000, min(track.arc_m, track.length_m) / 1000
-            level[ends], cruise_min[ends] = number, flying[number]
+            altitude_m[ends], profiles[ends] = heights[number], cruise.profile
+            leg_min[ends] = model.leg_min + round(cruise.extra_min, DECIMALS)
+            leg_wh_per_kg[ends] = max(0.0, model.wh_per_kg_leg + round(cruise.extra_wh_per_kg, DECIMALS))
             tracks[ends] = track if ends == (i, j) else Track(track.xy[::-1], track.arc_m)
             needed[i, j] = needed.get((i, j), set()) | recovered[number].get((i, j), set())
     np.fill_diagonal(km, 0)
+    np.fill_diagonal(altitude_m, heights[-1])
     counts = Counter(name for names in needed.values() for name in names)
     recoveries = {"pairs": len(needed)} | {name: counts[name] for name in RECOVERIES}
+    legs_differ = len(levels) > 1 or levels[0].follows_terrain
     return AirPaths(
         km=km,
         arc_km=arc_km,
-        altitude_m=np.where(np.isfinite(km), levels[level], np.nan),
-        leg_min=np.array([model.leg_min for model in models])[level] if len(levels) > 1 else None,
-        leg_wh_per_kg=np.array([model.wh_per_kg_leg for model in models])[level] if len(levels) > 1 else None,
+        altitude_m=altitude_m,
+        leg_min=leg_min if legs_differ else None,
+        leg_wh_per_kg=leg_wh_per_kg if legs_differ else None,
         recoveries=recoveries if settings.avoidance == "arc" else {},
-        cruise_min=cruise_min,
         tracks=tracks,
+        profiles=profiles,
     )
 
 
-def _cruise_min(track: Track, drone: Drone) -> float:
-    km, arc_km = track.length_m / 1000, min(track.arc_m, track.length_m) / 1000
-    return 60 * ((km - arc_km) / drone.speed_kmh + arc_km / (drone.arc_speed_kmh or drone.speed_kmh))
+def _line(track: Track) -> LineString:
+    return LineString(track.xy).simplify(NO_BEND_M, preserve_topology=False)
 
 
 def _levels_of_pair(minutes: dict[int, float], levels: NDArray, settings: AirspaceSettings) -> tuple[int, int]:

@@ -49,16 +49,31 @@ class ZoneSource(NamedTuple):
     top_m: float = np.nan
     height_m: float = np.nan
     height_source: str | None = None
+    top_level_m: float = np.nan
+    """Over terrain, the highest cruise level that it closes."""
+    floor_amsl_m: float = np.nan
+    top_amsl_m: float = np.nan
+    """Limits above sea level, which terrain turns into `floor_m` and `top_m`."""
 
 
-def building_sources(buildings: GeoDataFrame, settings: AirspaceSettings) -> list[ZoneSource]:
-    """What comes within the vertical margin of the lowest cruise level, and the lower lines, which stop a climb."""
+TERRAIN_COLUMNS = ["top_level_m", "floor_amsl_m", "top_amsl_m"]
+
+
+def building_sources(
+    buildings: GeoDataFrame, settings: AirspaceSettings, lowest_level_m: float, shortfalls_m: NDArray | float = 0.0
+) -> list[ZoneSource]:
+    """What comes within the vertical margin of the lowest cruise level, and the lower lines, which stop a climb.
+
+    `shortfalls_m` say how much taller terrain makes each building to a flight.
+    """
     margin = settings.vertical_margin_m
-    tall = buildings["height_m"] + margin >= settings.levels_m[0]
+    tall = buildings["height_m"] + margin + shortfalls_m >= lowest_level_m
     if settings.unknown_heights == "block":
         tall |= buildings["height_m"].isna()
     sources = []
-    for row in buildings.assign(tall=tall)[tall | (buildings["form"] == "overhead_line")].itertuples():
+    for row in buildings.assign(tall=tall, shortfall_m=shortfalls_m)[
+        tall | (buildings["form"] == "overhead_line")
+    ].itertuples():
         what = "building" if row.form == "building" else row.kind.replace("_", " ")
         height, top, clearance = row.height_m, row.height_m + margin, settings.clearance_m
         if not row.tall:
@@ -71,11 +86,11 @@ def building_sources(buildings: GeoDataFrame, settings: AirspaceSettings) -> lis
             by_type = row.height_source == "estimated" and height == row.assumed_m
             phrase = (ASSUMED_PHRASE if by_type else HEIGHT_PHRASES[row.height_source]).format(height)
             detail = f"The {what} {phrase}; flights must pass {margin:g} m above it."
-        sources.append(
-            ZoneSource(
-                str(row.id), reason, detail, row.name, row.geometry, clearance, 0.0, top, height, row.height_source
-            )
-        )
+            if row.shortfall_m >= 1:
+                detail += f" The terrain brings it up to {row.shortfall_m:.0f} m nearer to them."
+        source = ZoneSource(str(row.id), reason, detail, row.name, row.geometry, clearance, 0.0, top, height)
+        top_level = top + row.shortfall_m if row.tall else top
+        sources.append(source._replace(height_source=row.height_source, top_level_m=top_level))
     return sources
 
 
@@ -114,9 +129,13 @@ def user_sources(zones: GeoDataFrame, settings: AirspaceSettings) -> list[ZoneSo
         stated_reason = (
             f" ({zone.reason})" if isinstance(zone.reason, str) and zone.reason not in ("", "official") else ""
         )
-        span = f"from {floor:g} m " + ("upwards" if np.isnan(top) else f"to {top:g} m")
-        detail = f"A supplied zone{stated_reason} closes the air {span}."
-        sources.append(ZoneSource(str(zone.id), "official", detail, zone.name, shape, settings.clearance_m, floor, top))
+        floor_amsl, top_amsl = (getattr(zone, name, np.nan) for name in ("floor_amsl_m", "top_amsl_m"))
+        lower = f"{floor:g} m" if np.isnan(floor_amsl) else f"{floor_amsl:g} m above sea level"
+        upper = "upwards" if np.isnan(top) else f"to {top:g} m"
+        upper = upper if np.isnan(top_amsl) else f"to {top_amsl:g} m above sea level"
+        detail = f"A supplied zone{stated_reason} closes the air from {lower} {upper}."
+        source = ZoneSource(str(zone.id), "official", detail, zone.name, shape, settings.clearance_m, floor, top)
+        sources.append(source._replace(floor_amsl_m=floor_amsl, top_amsl_m=top_amsl))
     return sources
 
 
@@ -125,7 +144,7 @@ def zone_table(
 ) -> tuple[GeoDataFrame, NDArray]:
     """The zones that reach into `boundary`, and the shape of each one's source."""
     table = pd.DataFrame(sources, columns=ZoneSource._fields)
-    table = table.astype(dict.fromkeys(("clearance_m", "floor_m", "top_m", "height_m"), float))
+    table = table.astype(dict.fromkeys(("clearance_m", "floor_m", "top_m", "height_m", *TERRAIN_COLUMNS), float))
     shapes = repaired(table.pop("geometry").to_numpy())
     grown = cache(grow, shapes, table["clearance_m"].to_numpy())
     inside = shapely.intersects(boundary, grown)

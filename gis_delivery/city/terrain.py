@@ -32,6 +32,12 @@ class Grid:
         return self.west, self.north - rows * self.cell_m, self.west + columns * self.cell_m, self.north
 
     @property
+    def centres(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The x of each column and the y of each row."""
+        down, across = (self.cell_m * (np.arange(count) + 0.5) for count in self.shape)
+        return self.west + across, self.north - down
+
+    @property
     def transform(self) -> Any:
         """The affine transform from column and row to x and y, as rasterio takes it."""
         from rasterio import Affine

@@ -59,8 +59,8 @@ class Raster(NamedTuple):
             return values
 
         middle = warped(Resampling.bilinear)
-        least = np.minimum(middle, warped(Resampling.min)) if self.cell_m < 2 * grid.cell_m else middle
-        return Samples(middle, least, np.maximum(middle, warped(Resampling.max)))
+        least = np.fmin(middle, warped(Resampling.min)) if self.cell_m < 2 * grid.cell_m else middle
+        return Samples(middle, least, np.fmax(middle, warped(Resampling.max)))
 
 
 def read_rasters(path: Path, grid: Grid, crs: CRS) -> list[Raster]:

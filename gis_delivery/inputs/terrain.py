@@ -26,7 +26,8 @@ MARGIN_M = 200
 SAMPLES = 3
 """Along each side of a cell."""
 PIT_WIDTH_M, PIT_DEPTH_M = 200, 10
-"""A hollow with no outlet that is narrower than this is noise, in so far as it is deeper than this."""
+"""A hollow with no outlet that is narrower than this is noise, in so far as it lies more than this below both
+its rim and the mean of the ground around it."""
 VOID_REACH_M = 100
 """A void is filled if no part of it is further than this from a known height."""
 STEP_M = 0.125
@@ -113,8 +114,10 @@ def _surfaces(samples: Samples, cell_m: float) -> tuple[Heights, Heights, Height
     across = 2 * math.ceil(VOID_REACH_M / cell_m) + 3
     highest = np.where(filled, ndimage.maximum_filter(highest, across), highest)
 
-    rim = _without_pits(ground, 2 * round(PIT_WIDTH_M / cell_m / 2) + 1)
-    floor = rim - PIT_DEPTH_M
+    width = 2 * round(PIT_WIDTH_M / cell_m / 2) + 1
+    rim = _without_pits(ground, width)
+    # The mean keeps a street from being raised towards the roofs around it, which a surface model holds too.
+    floor = np.minimum(rim, ndimage.uniform_filter(ground, width)) - PIT_DEPTH_M
     lowest = np.where(ground < floor, floor, lowest)
     return np.maximum(ground, floor), lowest, np.where(unknown, np.nan, np.maximum(highest, rim)), filled
 

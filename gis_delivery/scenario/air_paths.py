@@ -19,7 +19,7 @@ def problem_paths(air: AirPaths, site_ids: Sequence[str], crs: CRS) -> list[AirP
     pairs = sorted(air.tracks)
     return [
         AirPath(source=site_ids[i], target=site_ids[j], altitude_m=float(air.altitude_m[i, j]), track=track)
-        for (i, j), track in zip(pairs, _as_tracks([air.profile(*pair) for pair in pairs], crs), strict=True)
+        for (i, j), track in zip(pairs, _as_tracks([air.profiles[pair] for pair in pairs], crs), strict=True)
     ]
 
 
@@ -33,6 +33,7 @@ def problem_pads(pads_xy: NDArray, airspace: Airspace, drone: DroneSettings, crs
             Pad(
                 lon=lon,
                 lat=lat,
+                height_m=round(float(airspace.terrain.heights(xy)[0]), 2) if airspace.terrain else 0.0,
                 extra_min=max((climb.extra_min for climb in climbs.values()), default=0.0),
                 extra_wh_per_kg=max((climb.extra_wh_per_kg for climb in climbs.values()), default=0.0),
                 climbs=[Climb(altitude_m=level, track=track) for level, track in zip(climbs, tracks, strict=True)],
