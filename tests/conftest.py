@@ -2,6 +2,7 @@
 
 import os
 import runpy
+import socket
 from pathlib import Path
 
 import pytest
@@ -38,6 +39,15 @@ def score(shared):
 def _own_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("GIS_DELIVERY_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_public_terrain():
+    """A downloaded map asks for terrain. Unless a test serves some, a port of our own refuses it."""
+    with socket.socket() as port, pytest.MonkeyPatch.context() as patch:
+        port.bind(("127.0.0.1", 0))
+        patch.setenv("GIS_DELIVERY_TERRAIN_URL", f"http://127.0.0.1:{port.getsockname()[1]}")
         yield
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import shapely
@@ -17,6 +17,7 @@ from gis_delivery.airspace.free_space import FreeSpace
 from gis_delivery.airspace.paths import AirPaths, plan_paths
 from gis_delivery.airspace.profiles import CruiseLevel, Stretch
 from gis_delivery.airspace.surface import FlightSurface
+from gis_delivery.airspace.terrain_zones import ground_sources, in_spans, on_terrain, roof_shortfalls
 from gis_delivery.airspace.zones import (
     TERRAIN_COLUMNS,
     ZoneSource,
@@ -149,9 +150,10 @@ def build_airspace(
     if boundary.area == 0:
         raise InputError("The study area's boundary encloses no ground. Give a polygon or a larger bounding box.")
     shapely.prepare(boundary)
-    buildings, warnings = settle_heights(buildings, supplied, settings, cache)
-    own = [] if zones is None or zones.empty else user_sources(zones, settings)
     surface = FlightSurface(terrain) if terrain else None
+    shortfalls = partial(roof_shortfalls, surface=surface, settings=settings) if surface else None
+    buildings, warnings = settle_heights(buildings, supplied, settings, cache, shortfalls)
+    own = [] if zones is None or zones.empty else user_sources(zones, settings)
     sources = _sources([*own, *place_sources(places, settings)], buildings, settings, surface)
     crs = next(filter(None, (getattr(frame, "crs", None) for frame in (buildings, places, zones))), None)
     table, shapes = zone_table(sources, boundary, crs, cache)
@@ -172,17 +174,13 @@ def _sources(
     areas: list[ZoneSource], buildings: GeoDataFrame, settings: AirspaceSettings, surface: FlightSurface | None
 ) -> list[ZoneSource]:
     """Return all that closes air: the restricted `areas`, the buildings, and the ground."""
-    levels = settings.levels_m
     if surface is None:
-        return [*areas, *building_sources(buildings, settings, levels[0])]
-    # Imported here, since flat ground needs no raster library.
-    from gis_delivery.airspace.terrain_zones import ground_sources, in_spans, on_terrain, roof_shortfalls
-
+        return [*areas, *building_sources(buildings, settings)]
     buildings = in_spans(buildings)
     return [
-        *(piece for area in areas for piece in on_terrain(area, surface, levels)),
-        *ground_sources(surface, settings, levels),
-        *building_sources(buildings, settings, levels[0], roof_shortfalls(buildings, surface, settings, levels[0])),
+        *(piece for area in areas for piece in on_terrain(area, surface, settings.levels_m)),
+        *ground_sources(surface, settings),
+        *building_sources(buildings, settings, roof_shortfalls(buildings, surface, settings)),
     ]
 
 

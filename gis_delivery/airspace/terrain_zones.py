@@ -6,13 +6,12 @@ zone also gets a `top_level_m`: the highest level that it closes.
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import shapely
-from contourpy import contour_generator
 from geopandas import GeoDataFrame
 from numpy.typing import NDArray
-from rasterio.features import shapes as raster_shapes
 from scipy import ndimage
 from shapely import Geometry
 
@@ -27,7 +26,7 @@ _CONTOUR_M = 3.0
 """Contours are simplified by this much, and grown by as much."""
 
 
-def ground_sources(surface: FlightSurface, settings: AirspaceSettings, levels: tuple[float, ...]) -> list[ZoneSource]:
+def ground_sources(surface: FlightSurface, settings: AirspaceSettings) -> list[ZoneSource]:
     """Return the ground that is unknown, and for each level the ground that comes within the vertical margin of it."""
     grid, margin, clearance = surface.grid, settings.vertical_margin_m, settings.clearance_m
     unknown = "The height of the ground is unknown here."
@@ -35,9 +34,9 @@ def ground_sources(surface: FlightSurface, settings: AirspaceSettings, levels: t
     # Between four centres, bilinear interpolation bulges from a straight contour by up to a quarter of their twist.
     twist = np.pad(np.abs(np.diff(np.diff(surface.shortfall, axis=0), axis=1)), ((0, 1), (0, 1)))
     needed = surface.shortfall + ndimage.maximum_filter(twist, 2) / 4 + margin
-    for level in levels:
+    for level in settings.levels_m:
         detail = f"The ground is too steep for a flight at the {level:g} m level to stay {margin:g} m above it."
-        tops = (np.nan, np.nan) if level == levels[-1] else (margin, level)
+        tops = (np.nan, np.nan) if level == settings.levels_m[-1] else (margin, level)
         found += [(area, detail, *tops) for area in _above(needed, level, grid)]
     return [
         ZoneSource(f"terrain-{number}", "terrain", detail, None, area, clearance, top_m=top, top_level_m=top_level)
@@ -58,9 +57,7 @@ def in_spans(buildings: GeoDataFrame) -> GeoDataFrame:
     return buildings.iloc[np.repeat(np.arange(len(shapes)), counts)].set_geometry(spans, crs=buildings.crs)
 
 
-def roof_shortfalls(
-    buildings: GeoDataFrame, surface: FlightSurface, settings: AirspaceSettings, lowest_level_m: float
-) -> NDArray[np.float64]:
+def roof_shortfalls(buildings: GeoDataFrame, surface: FlightSurface, settings: AirspaceSettings) -> NDArray[np.float64]:
     """Return how much taller each building is to a flight within its clearance than it would be on flat ground.
 
     It stands on the highest ground of its footprint. One that is far below every level gets a rough upper bound.
@@ -68,7 +65,7 @@ def roof_shortfalls(
     grid, shapes, reach = surface.grid, buildings.geometry.to_numpy(), settings.clearance_m + 1
     windows = [_window(grid, bounds) for bounds in (shapely.bounds(shapes) + reach * np.array([-1, -1, 1, 1])).tolist()]
     shortfalls = np.array([surface.highest[w].max() - surface.base[w].min() + TOLERANCE_M for w in windows], float)
-    near = buildings["height_m"].to_numpy(float) + settings.vertical_margin_m + shortfalls >= lowest_level_m
+    near = buildings["height_m"].to_numpy(float) + settings.vertical_margin_m + shortfalls >= settings.levels_m[0]
     if near.any():
         around = shapely.buffer(shapes[near], 1.05 * reach, quad_segs=4)
         (ground,) = _greatest(grid, shapes[near], surface.highest)
@@ -149,6 +146,8 @@ def _greatest(grid: Grid, shapes: NDArray, *surfaces: NDArray) -> list[NDArray[n
 
 def _cells(chosen: NDArray[np.bool_], grid: Grid) -> Geometry:
     """Return a shape with few corners that covers the chosen cells, and reaches at most two cells beyond them."""
+    from rasterio.features import shapes as raster_shapes
+
     outlines = raster_shapes(chosen.astype(np.uint8), chosen, transform=grid.transform)
     cells = shapely.MultiPolygon([shapely.geometry.shape(outline) for outline, _ in outlines])
     return shapely.make_valid(cells.buffer(grid.cell_m, quad_segs=2).simplify(0.45 * grid.cell_m), method="structure")
@@ -156,8 +155,10 @@ def _cells(chosen: NDArray[np.bool_], grid: Grid) -> Geometry:
 
 def _above(values: NDArray, limit: float, grid: Grid) -> NDArray:
     """Return the polygons in which `values` reach `limit`."""
-    outlines, offsets = contour_generator(*grid.centres, values, fill_type="OuterOffset").filled(limit - 1e-6, np.inf)
-    rings = (np.split(points, starts[1:-1]) for points, starts in zip(outlines, offsets, strict=True))
+    from contourpy import contour_generator
+
+    contours: Any = contour_generator(*grid.centres, values, fill_type="OuterOffset").filled(limit - 1e-6, np.inf)
+    rings = (np.split(points, starts[1:-1]) for points, starts in zip(*contours, strict=True))
     areas = shapely.make_valid(np.array([shapely.Polygon(shell, holes) for shell, *holes in rings], object))
     grown = shapely.buffer(shapely.simplify(areas, _CONTOUR_M), _CONTOUR_M, join_style="mitre", mitre_limit=1.5)
     return shapely.get_parts(shapely.union_all(grown))

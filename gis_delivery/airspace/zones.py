@@ -60,14 +60,14 @@ TERRAIN_COLUMNS = ["top_level_m", "floor_amsl_m", "top_amsl_m"]
 
 
 def building_sources(
-    buildings: GeoDataFrame, settings: AirspaceSettings, lowest_level_m: float, shortfalls_m: NDArray | float = 0.0
+    buildings: GeoDataFrame, settings: AirspaceSettings, shortfalls_m: NDArray | float = 0.0
 ) -> list[ZoneSource]:
     """What comes within the vertical margin of the lowest cruise level, and the lower lines, which stop a climb.
 
     `shortfalls_m` say how much taller terrain makes each building to a flight.
     """
     margin = settings.vertical_margin_m
-    tall = buildings["height_m"] + margin + shortfalls_m >= lowest_level_m
+    tall = buildings["height_m"] + margin + shortfalls_m >= settings.levels_m[0]
     if settings.unknown_heights == "block":
         tall |= buildings["height_m"].isna()
     sources = []

@@ -50,6 +50,7 @@ def write_city(path: Path, city: City, *, compress: bool = False) -> None:
         "crs": city.crs.srs,
         "source": city.source,
         "source_date": city.source_date,
+        "downloaded": city.downloaded,
         "warnings": [warning.as_dict() for warning in city.warnings],
         "barrier_kinds": city.streets.barriers.kinds,
         "street_names": city.streets.names,
@@ -90,5 +91,6 @@ def _city(name: str, metadata: dict[str, Any], arrays: dict[str, np.ndarray]) ->
         ),
         source=metadata["source"],
         source_date=metadata["source_date"],
+        downloaded=metadata.get("downloaded", False),
         warnings=tuple(PlanWarning(**warning) for warning in metadata["warnings"]),
     )

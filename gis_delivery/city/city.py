@@ -31,6 +31,8 @@ class City:
     source: str
     source_date: str | None
     warnings: tuple[PlanWarning, ...]
+    downloaded: bool = False
+    """Whether any of the map came from Overpass."""
     terrain: Terrain | None = None
     """None if the ground is taken as flat. It has a file of its own, and is not in the city's."""
 

@@ -87,6 +87,7 @@ def prepare_city(
         streets=streets,
         source=" and ".join(filter(None, ["your own osmnx data" if user_data else "", source])),
         source_date=date,
+        downloaded=not (extract or user_data.is_complete),
         warnings=(*warnings, *broken_buildings, *broken_places, *_unmapped_area_warnings(buildings, frame)),
     )
 

@@ -32,7 +32,7 @@ class Answer(NamedTuple, Generic[T]):
     host: str
 
 
-class _BadReply(Exception):
+class BadReply(Exception):
     """A reply that cannot be used. If `final`, asking the same server again would not help."""
 
     def __init__(self, reason: str, *, final: bool = False) -> None:
@@ -100,7 +100,7 @@ class Servers:
                     address = self._connect(url)
                     with _ONE_AT_A_TIME, pinned(url, address):
                         answer = self._send(url, request, check, osmnx_settings or {})
-                except _BadReply as error:
+                except BadReply as error:
                     failures[url] = str(error)
                     self._failed_addresses |= {address} if address else set()
                     if error.final:
@@ -117,9 +117,9 @@ class Servers:
         try:
             address = reachable_address(url, seconds, avoid=self._failed_addresses)
         except TimeoutError as error:
-            raise _BadReply(f"no connection within {seconds:g} s", final=never_alive) from error
+            raise BadReply(f"no connection within {seconds:g} s", final=never_alive) from error
         except (OSError, ValueError) as error:
-            raise _BadReply(f"cannot be reached ({type(error).__name__})", final=never_alive) from error
+            raise BadReply(f"cannot be reached ({type(error).__name__})", final=never_alive) from error
         self._seen_alive.add(url)
         return address
 
@@ -139,11 +139,11 @@ class Servers:
         timeout = (self.area.connect_timeout_s, deadline)
         try:
             with _osmnx_settings(url, timeout, options, overpass_settings=self._query_settings, **settings):
-                result = request(url, options | {"timeout": timeout, "headers": {"User-Agent": _user_agent()}})
+                result = request(url, options | {"timeout": timeout, "headers": {"User-Agent": user_agent()}})
         except (TimeoutError, requests.ReadTimeout) as error:
-            raise _BadReply(f"no complete reply within {deadline:g} s") from error
+            raise BadReply(f"no complete reply within {deadline:g} s") from error
         except OSError as error:
-            raise _BadReply(f"the connection failed ({type(error).__name__})") from error
+            raise BadReply(f"the connection failed ({type(error).__name__})") from error
         except (ValueError, LookupError, TypeError, ShapelyError):
             if not replies:
                 raise
@@ -160,25 +160,25 @@ def host_of(url: str) -> str:
 def _parse(response: requests.Response, deadline_s: float) -> Any:
     if (status := response.status_code) >= 400:
         response.close()
-        raise _BadReply(f"HTTP {status} {response.reason}", final=status < 500 and status not in (408, 429))
+        raise BadReply(f"HTTP {status} {response.reason}", final=status < 500 and status not in (408, 429))
     content = in_background(lambda: response.content).result(deadline_s - response.elapsed.total_seconds())
     try:
         return orjson.loads(content)
     except orjson.JSONDecodeError as error:
-        raise _BadReply("the reply is empty, cut short or not the JSON that was asked for") from error
+        raise BadReply("the reply is empty, cut short or not the JSON that was asked for") from error
 
 
 def _check_overpass(reply: Any) -> None:
     # A query that dies half-way still has status 200. Used as it is, it could leave a tower out of the map.
     if isinstance(reply, dict) and "remark" in reply:
-        raise _BadReply(f'the reply is incomplete: "{reply["remark"]}"')
+        raise BadReply(f'the reply is incomplete: "{reply["remark"]}"')
     if not isinstance(reply, dict) or not isinstance(reply.get("elements"), list):
-        raise _BadReply("the reply holds no map data")
+        raise BadReply("the reply holds no map data")
 
 
 def _check_nominatim(reply: Any) -> None:
     if not isinstance(reply, list):
-        raise _BadReply("the reply holds no list of places")
+        raise BadReply("the reply holds no list of places")
 
 
 @contextmanager
@@ -188,8 +188,8 @@ def _osmnx_settings(url: str, timeout: tuple[float, float], options: dict[str, A
 
     ours = {
         "overpass_url": url,
-        "http_user_agent": _user_agent(),
-        "http_referer": _user_agent(),
+        "http_user_agent": user_agent(),
+        "http_referer": user_agent(),
         "requests_timeout": timeout,
         "requests_kwargs": options,
         "default_crs": "epsg:4326",
@@ -212,5 +212,5 @@ def _osmnx_settings(url: str, timeout: tuple[float, float], options: dict[str, A
         vars(osmnx.settings).update(theirs)
 
 
-def _user_agent() -> str:
+def user_agent() -> str:
     return f"gis-delivery/{version('gis-delivery')} (delivery planning; through OSMnx)"

@@ -32,7 +32,7 @@ class Grid:
         return self.west, self.north - rows * self.cell_m, self.west + columns * self.cell_m, self.north
 
     @property
-    def centres(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def centres(self) -> tuple[NDArray, NDArray]:
         """The x of each column and the y of each row."""
         down, across = (self.cell_m * (np.arange(count) + 0.5) for count in self.shape)
         return self.west + across, self.north - down
@@ -69,8 +69,10 @@ class Terrain:
     highest: Heights
     """Never below `ground`, nor below the rasters. Margins are kept from it. It is NaN where the ground is unknown."""
     source: str
-    """The names of the files, or of the downloaded data with its credit."""
+    """The names of the files and of the downloaded data."""
     warnings: tuple[PlanWarning, ...] = ()
+    credit: str = ""
+    """The attribution that the licence of downloaded data requires."""
 
     @property
     def known(self) -> NDArray[np.bool_]:
@@ -93,7 +95,8 @@ def write_terrain(path: Path, terrain: Terrain) -> None:
         with memory.open("GTiff", crs=terrain.crs, transform=terrain.grid.transform, **layout, **packing) as file:
             file.write(np.array([getattr(terrain, band) for band in BANDS]))
             file.descriptions, file.units = BANDS, ("m",) * len(BANDS)
-            file.update_tags(source=terrain.source, warnings=json.dumps([w.as_dict() for w in terrain.warnings]))
+            warnings = json.dumps([warning.as_dict() for warning in terrain.warnings])
+            file.update_tags(source=terrain.source, credit=terrain.credit, warnings=warnings)
         path.write_bytes(memory.read())
 
 
@@ -106,6 +109,6 @@ def read_saved_terrain(path: Path, crs: CRS) -> Terrain:
             grid, tags = Grid(file.bounds.left, file.bounds.top, file.res[0], file.shape), file.tags()
             ground, lowest, highest = file.read()
         warnings = tuple(PlanWarning(**warning) for warning in json.loads(tags["warnings"]))
-        return Terrain(crs, grid, ground, lowest, highest, tags["source"], warnings)
+        return Terrain(crs, grid, ground, lowest, highest, tags["source"], warnings, tags.get("credit", ""))
     except (OSError, KeyError, TypeError, ValueError):
         raise InputError(f"{path} is missing or damaged. Restore the file, or build again.") from None

@@ -16,6 +16,8 @@ from gis_delivery.inputs.columns import METRES
 SHAPEFILE_NAME_BYTES = 10
 GROUND_REFERENCE = r"agl|a?sfc|gnd|(?:above )?(?:ground|surface)(?: level)?|真高"
 """A regular expression for the names of the ground as a vertical reference."""
+SEA_REFERENCE = r"a?msl|asl|(?:above )?(?:mean )?sea level|海拔"
+"""The same for mean sea level."""
 STOREY_UNIT = r"floors?|store?ys?|stories|levels?|层|層|楼"
 """A regular expression for a storey as a unit of height."""
 

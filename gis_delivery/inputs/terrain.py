@@ -35,26 +35,35 @@ STEP_M = 0.125
 
 
 def read_terrain(
-    paths: Sequence[Path], boundary: Geometry, crs: CRS, *, source: str | None = None, sea: Geometry | None = None
+    paths: Sequence[Path],
+    boundary: Geometry,
+    crs: CRS,
+    *,
+    tiles: Sequence[Path] = (),
+    tiles_name: str = "",
+    sea: Geometry | None = None,
 ) -> Terrain:
-    """Return the terrain of the area within `boundary`. Ground in `sea` that no file covers is at sea level."""
+    """Return the terrain of the area within `boundary`, from the user's `paths` and from downloaded `tiles`.
+
+    Ground in `sea` that no file covers is at sea level.
+    """
     grid = _grid_around(boundary)
     step = grid.cell_m / SAMPLES
     inset = (grid.cell_m - step) / 2
     rows, columns = (SAMPLES * (count - 1) + 1 for count in grid.shape)
     fine = Grid(grid.west + inset, grid.north - inset, step, (rows, columns))
     rasters, warnings = [], []
-    for path in dict.fromkeys(paths):
+    for path in dict.fromkeys([*paths, *tiles]):
         rasters += (found := read_rasters(path, grid, crs))
         warnings += [warning for raster in found for warning in raster.warnings]
-        if not found and not source:
+        if not found and path in paths:
             text = f"{path}: this raster lies outside the study area, and is not used."
             warnings.append(PlanWarning("terrain-outside-area", text))
     samples, inside = _joined(rasters, fine, crs), _cells_in(boundary, grid)
     if sea is not None:
-        at_sea = np.isnan(samples.middle) & _cells_in(sea.buffer(3 * grid.cell_m), fine)
+        at_sea = np.isnan(samples.middle) & _cells_in(sea.buffer(grid.cell_m), fine)
         samples = Samples(*(np.where(at_sea, np.float32(0), values) for values in samples))
-    source = source or ", ".join(path.name for path in paths)
+    source = ", ".join(filter(None, [*(path.name for path in paths), tiles_name]))
     if np.isnan(samples.middle[::SAMPLES, ::SAMPLES][inside]).all():
         raise InputError(
             f"{source}: no height lies in the study area. Give a raster that covers it, and check the raster's CRS."

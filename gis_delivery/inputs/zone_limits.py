@@ -16,11 +16,14 @@ from gis_delivery.inputs.zone_attributes import ZoneAttributes
 UNAMBIGUOUS_NUMBERS = NumberParser(seen=frozenset({"neither"}))
 
 _UNLIMITED = "unl|unltd|unlim|unlimited|inf|infinity|无限|不限"
-_UNIT_ABOVE_GROUND = re.compile(rf"({LENGTH_UNIT})?[ .,]*\(?({qualifiers.GROUND_REFERENCE})?\)?")
+_UNIT_AND_REFERENCE = re.compile(
+    rf"(?P<unit>{LENGTH_UNIT})?[ .,]*"
+    rf"\(?(?:(?P<ground>{qualifiers.GROUND_REFERENCE})|(?P<sea>{qualifiers.SEA_REFERENCE}))?\)?"
+)
 # Alone, any other name may give the height at which flight is allowed, as `ceiling` and `min_alt` often do.
 _CLEAR_ALONE = {
     "floor": re.compile("(?:floor|bottom|lower).*"),
-    "top": re.compile(f"(?:top|upper)(?:val|value)?(?:{LENGTH_UNIT})?(?:agl)?"),
+    "top": re.compile(f"(?:top|upper)(?:val|value)?(?:{LENGTH_UNIT})?(?:agl|a?msl)?"),
 }
 _CLOSED = "so it is closed at all heights"
 _MAX_NAMED = 5
@@ -32,35 +35,46 @@ class VerticalLimits(NamedTuple):
     floor_m: float
     top_m: float
     warnings: list[PlanWarning]
+    floor_amsl_m: float = math.nan
+    top_amsl_m: float = math.nan
+    """Limits above sea level. One that is given takes the place of that above ground, which then opens no air."""
 
 
 class _Limit(NamedTuple):
     metres: float
     unit_m: float
     states_reference: bool
+    above_sea: bool
 
 
 class _NotUnderstood(Exception):
     """The reason why a limit cannot be relied on."""
 
 
-def vertical_limits(zone: ZoneAttributes) -> VerticalLimits:
-    """Return a zone's floor and top. A floor in doubt becomes the ground, and a top in doubt becomes infinite."""
+def vertical_limits(zone: ZoneAttributes, *, has_terrain: bool = False) -> VerticalLimits:
+    """Return a zone's floor and top. A floor in doubt becomes the ground, and a top in doubt becomes infinite.
+
+    Without terrain, a limit above sea level is in doubt.
+    """
     limits: dict[str, _Limit] = {}
     warnings: list[PlanWarning] = []
     for side, outcome in (("top", "with no top"), ("floor", "from the ground")):
         try:
-            if limit := _read_limit(zone, side, other_in_doubt=bool(warnings)):
+            other_in_doubt = bool(warnings) or any(limit.above_sea for limit in limits.values())
+            if limit := _read_limit(zone, side, other_in_doubt, has_terrain):
                 limits[side] = limit
         except _NotUnderstood as doubt:
             warnings.append(PlanWarning("zone-limit-not-understood", f"{doubt}, so it is closed {outcome}"))
-    floor = limits["floor"].metres if "floor" in limits else 0
-    top = limits["top"].metres if "top" in limits else math.inf
+    above_ground, above_sea = (
+        {side: limit.metres for side, limit in limits.items() if limit.above_sea == is_sea} for is_sea in (False, True)
+    )
+    floor, top = above_ground.get("floor", 0), above_ground.get("top", math.inf)
+    floor_amsl, top_amsl = above_sea.get("floor", math.nan), above_sea.get("top", math.nan)
     reasons = [_lone_limit(zone, side) for side in limits]
-    if top <= floor:
+    if top <= floor or top_amsl <= floor_amsl:
         reasons.append(f"the top is not above the floor, {_CLOSED}")
     if limits:
-        reasons.append(_unread_qualifiers(zone, list(limits.values()), from_ground=floor == 0))
+        reasons.append(_unread_qualifiers(zone, list(limits.values()), from_ground="floor" not in limits))
     elif (warnings or not (zone["floor"] or zone["top"])) and (
         unread := [attribute for attribute in zone.unread if qualifiers.is_named_as_limit(attribute)]
     ):
@@ -68,7 +82,7 @@ def vertical_limits(zone: ZoneAttributes) -> VerticalLimits:
     if any(reasons):
         warnings += [PlanWarning("zone-closed-at-all-heights", reason) for reason in reasons if reason]
         return VerticalLimits(0, math.inf, warnings)
-    return VerticalLimits(floor, top, warnings)
+    return VerticalLimits(floor, top, warnings, floor_amsl, top_amsl)
 
 
 def _lone_limit(zone: ZoneAttributes, side: str) -> str | None:
@@ -123,15 +137,17 @@ def _named(attributes: list[Attribute]) -> str:
     return f"{', '.join(keys[:_MAX_NAMED])}{more} {'is' if len(keys) == 1 else 'are'}"
 
 
-def _read_limit(zone: ZoneAttributes, side: str, other_in_doubt: bool) -> _Limit | None:
+def _read_limit(zone: ZoneAttributes, side: str, other_in_doubt: bool, has_terrain: bool) -> _Limit | None:
     """Return the floor or the top, or None if it opens no air. Attributes that give it twice must agree."""
-    readings = [_read_attribute(attribute, zone, side, other_in_doubt) for attribute in zone[side]]
-    if len({reading and round(reading.metres, 1) for reading in readings}) > 1:
+    readings = [_read_attribute(attribute, zone, side, other_in_doubt, has_terrain) for attribute in zone[side]]
+    if len({reading and (round(reading.metres, 1), reading.above_sea) for reading in readings}) > 1:
         raise _NotUnderstood(f"{_named(zone[side])} given with different values for the {side}")
     return readings[0] if readings else None
 
 
-def _read_attribute(limit: Attribute, zone: ZoneAttributes, side: str, other_in_doubt: bool) -> _Limit | None:
+def _read_attribute(
+    limit: Attribute, zone: ZoneAttributes, side: str, other_in_doubt: bool, has_terrain: bool
+) -> _Limit | None:
     if re.fullmatch(qualifiers.GROUND_REFERENCE if side == "floor" else _UNLIMITED, normalised_text(limit.value)):
         return None
     try:
@@ -147,22 +163,25 @@ def _read_attribute(limit: Attribute, zone: ZoneAttributes, side: str, other_in_
     statements = [(limit.key, text) for text in (suffix, limit.unit, limit.reference)]
     statements += [(attribute.key, normalised_text(attribute.value)) for attribute in beside]
     units: dict[float, str] = {}
-    states_reference = False
+    references: dict[str, str] = {}
     for key, text in statements:
-        if not (match := _UNIT_ABOVE_GROUND.fullmatch(text)):
-            raise _NotUnderstood(
-                f"{quoted(key)} gives the {side} in {quoted(text.upper())}, which is not metres or feet above ground"
-            )
-        if match[1]:
-            units[METRES[match[1]]] = key
-        states_reference |= bool(match[2])
+        given = f"{quoted(key)} gives the {side} in {quoted(text.upper())}"
+        if not (match := _UNIT_AND_REFERENCE.fullmatch(text)):
+            raise _NotUnderstood(f"{given}, which is not metres or feet above ground")
+        if match["sea"] and not has_terrain:
+            raise _NotUnderstood(f"{given}, which is not metres or feet above ground and needs --terrain")
+        if match["unit"]:
+            units[METRES[match["unit"]]] = key
+        references |= {reference: key for reference in ("ground", "sea") if match[reference]}
 
     name = f"the {side} {quoted(limit.key)}"
     if not units:
         raise _NotUnderstood(f"{name} has no unit (call it {side}_m or {side}_ft)")
     if len(units) > 1:
         raise _NotUnderstood(f"{name} has different units in {' and '.join(map(quoted, units.values()))}")
-    if not states_reference:
+    if len(references) > 1:
+        raise _NotUnderstood(f"{name} has different references in {' and '.join(map(quoted, references.values()))}")
+    if not references:
         if zone.standard:
             raise _NotUnderstood(f"{name} lacks the vertical reference that {zone.standard} requires")
         if other_in_doubt:
@@ -170,7 +189,7 @@ def _read_attribute(limit: Attribute, zone: ZoneAttributes, side: str, other_in_
         if zone.truncated_names and _may_be_truncated(limit.key):
             raise _NotUnderstood(f"{name} may have lost its reference when the Shapefile cut its name short")
     (unit_m,) = units
-    return _Limit(number * unit_m, unit_m, states_reference)
+    return _Limit(number * unit_m, unit_m, bool(references), "sea" in references)
 
 
 def _may_be_truncated(key: str) -> bool:

@@ -32,22 +32,32 @@ class ZoneTable:
     """The zones of one file."""
 
     zones: gpd.GeoDataFrame
-    """Valid polygons with id, name, reason, floor_m and top_m (above ground; inf if none): a row for each volume."""
+    """Valid polygons with id, name, reason, floor_m and top_m (above ground; inf if none): a row for each volume.
+
+    With terrain, there are also floor_amsl_m and top_amsl_m (above sea level; NaN if none).
+    """
     warnings: list[PlanWarning]
 
 
 def read_zones(
-    path: Path, *, when: Period | None = None, near: Bounds | None = None, settings: InputSettings | None = None
+    path: Path,
+    *,
+    when: Period | None = None,
+    near: Bounds | None = None,
+    settings: InputSettings | None = None,
+    has_terrain: bool = False,
 ) -> ZoneTable:
     """Read zones, or raise one InputError that lists every zone that cannot be understood.
 
     `when` is the plan's period, with a time zone; without it, timed zones are closed. `near` is the study area's
     bounding box, used to detect swapped coordinates. `settings` give the CRS and encoding of files that declare none.
+    Limits above sea level are kept only if the plan `has_terrain`.
     """
     if when and not all(moment.tzinfo for moment in when):
         raise ValueError("the plan's period needs a time zone")
     settings, report = settings or InputSettings(), Report(Path(path))
     rows = []
+    heights = ["floor_m", "top_m", *(["floor_amsl_m", "top_amsl_m"] if has_terrain else [])]
     warnings = FeatureWarnings("zone")
     for layer in read_layers(settings.encoding, report):
         crs = layer_crs(layer, settings, report)
@@ -64,13 +74,13 @@ def read_zones(
                 in_force, time_warnings = is_in_force(attributes, when)
                 warnings.add(name or zone_id, time_warnings)
                 if in_force:
-                    limits = vertical_limits(attributes)
+                    limits = vertical_limits(attributes, has_terrain=has_terrain)
                     warnings.add(name or zone_id, limits.warnings + radius_warnings)
-                    rows.append((zone_id, name, _reason(feature), limits.floor_m, limits.top_m, area))
+                    rows.append((zone_id, name, _reason(feature), *(getattr(limits, key) for key in heights), area))
     report.raise_faults()
     warnings.write_to(report)
-    zones = gpd.GeoDataFrame(rows, columns=["id", "name", "reason", "floor_m", "top_m", "geometry"], crs="EPSG:4326")
-    zones = zones.assign(id=unique_ids(list(zones["id"]))).astype({"id": str, "floor_m": float, "top_m": float})
+    zones = gpd.GeoDataFrame(rows, columns=["id", "name", "reason", *heights, "geometry"], crs="EPSG:4326")
+    zones = zones.assign(id=unique_ids(list(zones["id"]))).astype({"id": str, **dict.fromkeys(heights, float)})
     if not rows and not warnings.features:
         report.warn("no-zones-in-file", "it holds no zone.", "safety")
     elif rows and near:

@@ -51,6 +51,8 @@ class Description:
     generated_orders_note: str
     obstacles_note: str = ""
     """How buildings and places close the airspace."""
+    terrain_note: str = "The ground is taken as flat."
+    """Where the heights of the ground come from."""
     zones_note: str = ""
     """Where the supplied no-fly zones come from."""
 

@@ -10,6 +10,7 @@ from pyproj import CRS
 from gis_delivery.city import City
 from gis_delivery.city.city import OSM_CREDIT
 from gis_delivery.city.frame import transform_points
+from gis_delivery.city.terrain import Terrain
 from gis_delivery.scenario.description import Cartography, Credit, Description, TileService
 from gis_delivery.settings.airspace import AirspaceSettings
 from gis_delivery.settings.root import Settings
@@ -57,6 +58,7 @@ def describe_city(city: City, settings: Settings) -> Description:
             f"Each is due {shortest:g} to {longest:g} minutes after it is ready."
         ),
         obstacles_note=_obstacles_note(settings.airspace),
+        terrain_note=_terrain_note(city.terrain),
         zones_note=_zones_note(settings.airspace),
     )
 
@@ -83,9 +85,19 @@ def _obstacles_note(airspace: AirspaceSettings) -> str:
     closed = ", ".join((*airspace.restricted, *(rule.reason for rule in airspace.rules))).replace("_", " ")
     places = f", and from these kinds of place: {closed}" if closed else ""
     return (
-        f"Drones cruise {levels} m above the ground, which is taken as flat. They keep {airspace.clearance_m:g} m from "
+        f"Drones cruise {levels} m above the ground. They keep {airspace.clearance_m:g} m from "
         f"buildings that come within {airspace.vertical_margin_m:g} m of that height{places}. "
         f"{_UNKNOWN_HEIGHTS[airspace.unknown_heights]}"
+    )
+
+
+def _terrain_note(terrain: Terrain | None) -> str:
+    if terrain is None:
+        return "The ground is taken as flat, since there is no terrain. Hills are not allowed for; add --terrain."
+    credit = f" {terrain.credit}." if terrain.credit else ""
+    return (
+        f"Flights follow the terrain of {terrain.source}, at or below their level, and keep the vertical margin over "
+        f"the ground and over each roof on its own ground.{credit}"
     )
 
 

@@ -74,7 +74,9 @@ def _build_study_area(city: City, router: Router, settings: Settings, period: Pe
     """Build the airspace over `city`. Temporary zones that are not active in `period` are left out."""
     warnings, zones, supplied = [*city.warnings, *(city.terrain.warnings if city.terrain else ())], [], None
     for path in settings.airspace.zones:
-        table = inputs.read_zones(Path(path), when=period, near=bounds_of(city), settings=settings.inputs)
+        table = inputs.read_zones(
+            Path(path), when=period, near=bounds_of(city), settings=settings.inputs, has_terrain=bool(city.terrain)
+        )
         zones.append(_clip_and_project(table.zones, city))
         warnings += table.warnings
         if far := len(table.zones) - len(zones[-1]):

@@ -50,13 +50,15 @@ class AreaSettings(Section):
     data_dir: Path = Path("data")
     """The folder that holds osm/ and cache/. The variable GIS_DELIVERY_CACHE moves the cache elsewhere."""
     refresh: bool = False
-    """Read or download the map again even if it is cached."""
+    """Read or download the map and its terrain again even if they are cached."""
     overpass_urls: tuple[Url, ...] = Field(
         default=("https://overpass-api.de/api", "https://overpass.private.coffee/api"), min_length=1
     )
     """Overpass servers, tried in turn."""
     nominatim_url: Url = "https://nominatim.openstreetmap.org"
     """The geocoder, which only a place needs."""
+    terrain_url: Url | None = None
+    """A server of Copernicus GLO-30 tiles; if unset, the variable GIS_DELIVERY_TERRAIN_URL or else the public one."""
     connect_timeout_s: PositiveFloat = 6.0
     """Seconds in which a server must accept a connection."""
     timeout_s: PositiveFloat = 180.0

@@ -22,6 +22,7 @@ FLAGS = {
     "district": "area.district",
     "overpass_url": "area.overpass_urls",
     "nominatim_url": "area.nominatim_url",
+    "terrain_url": "area.terrain_url",
     "orders": "demand.orders",
     "date": "demand.date",
     "hubs": "sites.hubs",

@@ -12,6 +12,7 @@ from gis_delivery.settings.drone import DroneSettings
 
 CRS = "EPSG:32650"
 FIELD = box(-1000, -1000, 1000, 1000)
+ABOVE_SEA = {"floor_amsl_m": np.nan, "top_amsl_m": np.nan}
 METHODS = ("shortest", "arc", "linear")
 
 
@@ -35,13 +36,15 @@ def buildings(*rows):
     ).assign(kind=[row[2] if len(row) > 2 else "yes" for row in rows])
 
 
-def airspace(*zones, boundary=FIELD, mapped=(), places=(), supplied=(), **settings):
+def airspace(*zones, boundary=FIELD, mapped=(), places=(), supplied=(), terrain=None, **settings):
+    """Drones are not separated unless the settings say so, and so fly only at the levels given."""
     return build_airspace(
         boundary,
         buildings(*mapped),
         table([(shape, {"tags": tags}) for shape, tags in places], id="p", name=None, tags=None),
-        AirspaceSettings(**settings),
-        zones=table(zones, id="z", name=None, reason="restricted", floor_m=0.0, top_m=np.nan),
+        AirspaceSettings(**{"separation_m": 0} | settings),
+        zones=table(zones, id="z", name=None, reason="restricted", floor_m=0.0, top_m=np.nan, **ABOVE_SEA),
+        terrain=terrain,
         supplied=table(supplied, id="s", name=None, height_m=np.nan, levels=np.nan),
     )
 

@@ -36,7 +36,7 @@ def air(buildings, cache, area=AREA, **settings):
 def test_kept_geometry_is_what_would_be_worked_out_and_is_not_written_again(tmp_path):
     assert air(town(), ArrayCache(tmp_path)) == air(town(), ArrayCache())
     files = {path: path.stat().st_ino for path in tmp_path.iterdir()}
-    assert len(files) == 3
+    assert len(files) == 4, "the heights, the zones, and the free space of two levels"
     assert air(town(), ArrayCache(tmp_path)) == air(town(), ArrayCache())
     assert files == {path: path.stat().st_ino for path in tmp_path.iterdir()}
 

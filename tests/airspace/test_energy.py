@@ -12,12 +12,12 @@ from gis_delivery.settings.drone import DroneSettings
 
 
 def model(cruise_m=120, **drone):
-    return drone_model(DroneSettings(**drone), AirspaceSettings(cruise_m=cruise_m))
+    return drone_model(DroneSettings(**drone), AirspaceSettings(cruise_m=cruise_m, separation_m=0))
 
 
 def test_the_defaults_are_the_drone_of_the_reference_problem(shared):
     expected = json.loads(gzip.decompress((shared / "problems" / "futian-200.json.gz").read_bytes()))["drone"]
-    assert model().model_dump(exclude_none=True) == pytest.approx(expected)
+    assert model(design_wind_m_per_s=0).model_dump(exclude_none=True) == pytest.approx(expected)
 
 
 def test_level_flight_follows_the_papers_equation():

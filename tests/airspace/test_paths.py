@@ -147,6 +147,17 @@ def test_a_zone_closes_the_levels_from_its_floor_to_its_top(limits, altitude, st
     assert (paths.altitude_m[0, 1], paths.km[0, 1] == 1) == (altitude, straight)
 
 
+def test_under_separation_the_eastbound_leg_flies_higher():
+    paths = fly(airspace(separation_m=30), WEST, EAST)
+    assert (paths.altitude_m[0, 1], paths.altitude_m[1, 0]) == (120, 108)
+
+
+def test_both_directions_share_a_level_if_the_other_is_a_long_detour():
+    air = airspace((box(-10, -2900, 10, 2900), {"top_m": 110}), boundary=box(-3000, -3000, 3000, 3000), separation_m=30)
+    paths = fly(air, WEST, EAST)
+    assert (paths.altitude_m[0, 1], paths.altitude_m[1, 0], paths.km[1, 0]) == (120, 120, 1)
+
+
 def test_no_drone_climbs_through_a_zone_below_its_level():
     lid = box(-600, -100, -400, 100), {"floor_m": 80, "top_m": 90}
     assert fly(airspace(lid), WEST, EAST).unreachable.keys() == {"S0"}

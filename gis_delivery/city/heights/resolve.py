@@ -1,5 +1,7 @@
 """Give each building one height: supplied heights override mapped ones, and a policy covers unknown ones."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -27,9 +29,16 @@ SLIVER_M = 6.0
 
 
 def settle_heights(
-    mapped: GeoDataFrame, supplied: GeoDataFrame | None, settings: AirspaceSettings, cache: ArrayCache = NO_CACHE
+    mapped: GeoDataFrame,
+    supplied: GeoDataFrame | None,
+    settings: AirspaceSettings,
+    cache: ArrayCache = NO_CACHE,
+    shortfalls: Callable[[GeoDataFrame], NDArray] | None = None,
 ) -> tuple[GeoDataFrame, list[PlanWarning]]:
-    """Return the buildings after the overlay and the policy for unknown heights, and the warnings about them."""
+    """Return the buildings after the overlay and the policy for unknown heights, and the warnings about them.
+
+    `shortfalls` says how much taller terrain makes some buildings to a flight.
+    """
     buildings = GeoDataFrame(columns=COLUMNS) if mapped.empty else mapped.reset_index(drop=True)
     buildings = buildings.assign(**{name: value for name, value in BUILDING_DEFAULTS.items() if name not in buildings})
     buildings = buildings.astype({"height_m": float, "height_source": object, "is_part": bool, "assumed_m": float})
@@ -46,10 +55,8 @@ def settle_heights(
     if settings.unknown_heights == "estimate":
         heights = _estimates(buildings, settings.estimate_quantile, cache)[unknown]
         buildings.loc[unknown, "height_m"], buildings.loc[unknown, "height_source"] = heights, "estimated"
-        outcome = (
-            f"Estimates make obstacles of {_reach_cruise(heights, settings).sum():,} and can miss a tower, "
-            "so survey those beneath the routes"
-        )
+        obstacles = _reach_cruise(heights + (shortfalls(buildings[unknown]) if shortfalls else 0), settings).sum()
+        outcome = f"Estimates make obstacles of {obstacles:,} and can miss a tower, so survey those beneath the routes"
     elif settings.unknown_heights == "block":
         outcome = "All of them are blocked"
     else:

@@ -100,4 +100,6 @@ def _penalties(prices: Penalty) -> str:
 def _airspace(run: Run) -> str:
     description, unknown = run.scenario.study_area.description, len(run.unknown_buildings)
     overflown = f"The flights pass over {counted(unknown, 'building')} of unknown height." if unknown else ""
-    return " ".join(filter(None, (description.obstacles_note, overflown, description.zones_note)))
+    return " ".join(
+        filter(None, (description.terrain_note, description.obstacles_note, overflown, description.zones_note))
+    )
