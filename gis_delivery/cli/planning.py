@@ -45,6 +45,8 @@ def build(
         print(f"Times     {reading}")
     if not isinstance(result.scenario.settings.demand.orders, Path):
         print(f"Orders    generated from seed {result.scenario.settings.demand_seed}")
+    terrain = result.scenario.study_area.airspace.terrain
+    print(f"Ground    {terrain.source if terrain else 'taken as flat'}")
     show_warnings(result.warnings)
     print(f"Files     {out}" + (" (open map.html)" if result.scenario.settings.output.map else ""))
 

@@ -119,8 +119,9 @@ def _near(file: Any, name: str, grid: Grid, crs: CRS) -> Iterator[Raster]:
         return
     # Some global rasters count longitude from 0 to 360.
     turn = -360 if flat.is_geographic and east < 0 and file.bounds.right > 181 else 0
-    transform = rasterio.Affine.translation(turn, 0) * file.transform
-    columns, rows = ~transform * (np.array([west, west, east, east]), np.array([south, north, south, north]))
+    matrix = np.reshape(file.transform, (3, 3)).astype(float)
+    matrix[0, 2] += turn
+    columns, rows, _ = np.linalg.solve(matrix, [[west, west, east, east], [south, north, south, north], [1] * 4])
     top, bottom = max(0, math.floor(rows.min()) - 2), min(file.height, math.ceil(rows.max()) + 2)
     left, right = max(0, math.floor(columns.min()) - 2), min(file.width, math.ceil(columns.max()) + 2)
     if top >= bottom or left >= right:
@@ -138,7 +139,8 @@ def _near(file: Any, name: str, grid: Grid, crs: CRS) -> Iterator[Raster]:
         text = f"{name}: its values are bytes, as those of a shaded relief are. They are taken as heights."
         doubts.append(PlanWarning("terrain-may-be-picture", text, "safety"))
     cell_m = grid.cell_m * math.sqrt(math.prod(grid.shape) / (np.ptp(rows) * np.ptp(columns)))
-    yield Raster(heights, transform * rasterio.Affine.translation(left, top), flat, cell_m, doubts)
+    matrix[:, 2] = matrix @ (left, top, 1)
+    yield Raster(heights, rasterio.Affine(*matrix.flat[:6]), flat, cell_m, doubts)
 
 
 def _unit_m(file: Any, name: str, crs: CRS) -> float:

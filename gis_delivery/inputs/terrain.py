@@ -107,9 +107,13 @@ def _surfaces(samples: Samples, cell_m: float) -> tuple[Heights, Heights, Height
     distance, nearest = ndimage.distance_transform_edt(void, cell_m, return_indices=True)
     ground = ground[tuple(nearest)]
     between = _refined(_refined(ground).T).T
+    # A raster's cell can keep its height for half a step beyond a sample, while the interpolated ground falls away.
+    nearby = (between + ndimage.minimum_filter(between, 3)) / 2
+    # The bottom of a hollow can lie between two samples.
+    hollow = sum(np.fmax(ndimage.correlate1d(samples.least, [0.5, -1, 0.5], axis), 0) for axis in (0, 1))
     above, below = (
         ndimage.maximum_filter(np.fmax(excess, 0), reach)[::SAMPLES, ::SAMPLES]
-        for excess in (samples.most - between, between - samples.least)
+        for excess in (samples.most - nearby, between - samples.least + hollow)
     )
     highest, lowest = ground + above, ground - below
 

@@ -68,7 +68,7 @@ def test_flights_over_random_hills_keep_every_limit(ground, seed):
     point, building = shapely.STRtree(footprints).query(shapely.points(xy), "dwithin", 20)
     outlines = map(shapely.get_coordinates, shapely.segmentize(footprints, 1))
     roofs = heights + [max(ground.raw(edge, 0).max(), ground.raw(edge, 1).max()) for edge in outlines]
-    assert (height[point] - roofs[building]).min() >= 20
+    assert (height[point] - roofs[building] >= 20).all()
     assert (height - highest > 70)[shapely.contains_xy(low.buffer(20), xy)].all()
     assert (abs(height - 635) > 15)[shapely.contains_xy(layer.buffer(20), xy)].all()
     for zone in air.zones.itertuples():

@@ -26,5 +26,5 @@ def raw_heights(path, xy, order):
     from scipy.ndimage import map_coordinates
 
     with rasterio.open(path) as file:
-        columns, rows = ~file.transform * tuple(np.transpose(xy))
+        columns, rows = np.transpose((xy - (file.bounds.left, file.bounds.top)) / file.res * (1, -1))
         return map_coordinates(file.read(1).astype(float), [rows - 0.5, columns - 0.5], order=order, mode="nearest")
