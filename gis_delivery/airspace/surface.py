@@ -11,7 +11,7 @@ from gis_delivery.city.terrain import Terrain
 
 STEEPEST = 1.0
 """The greatest gradient that a flight follows. Where the ground is steeper, the flight comes nearer to it."""
-GENTLE, BUMP_M = 0.05, 10.0
+GENTLE, BUMP_M = 0.03, 15.0
 """Flights keep to this gradient as long as that takes no more than this from their height above the ground."""
 TOLERANCE_M = 1.2
 """A track has few points, and so lies up to this far below its level's surface. It is never above it."""

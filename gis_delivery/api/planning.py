@@ -55,10 +55,12 @@ def build(
     stations: "int | Table | None" = None,
     zones: "Shapes | Sequence[Shapes] | None" = None,
     buildings: "Table | None" = None,
+    terrain: File | Sequence[File] | None = None,
     input_crs: str | None = None,
     avoidance: Avoidance | None = None,
     overpass_url: str | Sequence[str] | None = None,
     nominatim_url: str | None = None,
+    terrain_url: str | None = None,
     mode: Mode | None = None,
     solver: SolverName | None = None,
     seed: int | None = None,
@@ -107,6 +109,9 @@ def build(
         No-fly zones, in addition to those from the map.
     buildings : str, Path or GeoDataFrame, optional
         Your own footprints and heights, or features from osmnx.
+    terrain : str, Path or a sequence of these, optional
+        Elevation rasters (GeoTIFF or SRTM .hgt), ``"download"`` or ``"flat"``. By default, terrain is downloaded if
+        the map is.
     input_crs : str, optional
         The coordinate system of your files: ``"wgs84"``, ``"gcj02"``, ``"bd09"`` or ``"EPSG:n"``.
     avoidance : {"shortest", "arc", "linear"}, optional
@@ -115,6 +120,8 @@ def build(
         The Overpass servers to download from.
     nominatim_url : str, optional
         The geocoder.
+    terrain_url : str, optional
+        The server of Copernicus GLO-30 tiles.
     mode, solver, seed, iterations, time_limit, workers, min_on_time : optional
         As for `solve`. The seed is also that of generated orders.
     open_stations, closed_stations, max_stations, slack, warm_start : optional

@@ -41,10 +41,12 @@ def compare(
     stations: "int | Table | None" = None,
     zones: "Shapes | Sequence[Shapes] | None" = None,
     buildings: "Table | None" = None,
+    terrain: File | Sequence[File] | None = None,
     input_crs: str | None = None,
     avoidance: Avoidance | None = None,
     overpass_url: str | Sequence[str] | None = None,
     nominatim_url: str | None = None,
+    terrain_url: str | None = None,
     solver: SolverName | None = None,
     seed: int | None = None,
     iterations: int | None = None,
@@ -70,7 +72,7 @@ def compare(
         Files of your own orders, each of one or more days, in place of `seeds` and `orders`.
     config, settings, osm, graph, bbox, boundary, district, orders, date, hubs, stations, zones, buildings : optional
         As for `build`.
-    input_crs, avoidance, overpass_url, nominatim_url, progress : optional
+    terrain, input_crs, avoidance, overpass_url, nominatim_url, terrain_url, progress : optional
         As for `build`.
     solver, seed, iterations, time_limit, min_on_time, open_stations, closed_stations, max_stations : optional
         As for `solve`, for each run. `seed` is that of the first day.
@@ -124,10 +126,12 @@ def sweep(
     stations: "int | Table | None" = None,
     zones: "Shapes | Sequence[Shapes] | None" = None,
     buildings: "Table | None" = None,
+    terrain: File | Sequence[File] | None = None,
     input_crs: str | None = None,
     avoidance: Avoidance | None = None,
     overpass_url: str | Sequence[str] | None = None,
     nominatim_url: str | None = None,
+    terrain_url: str | None = None,
     solver: SolverName | None = None,
     seed: int | None = None,
     iterations: int | None = None,
@@ -158,7 +162,7 @@ def sweep(
         As for `compare`. With `robust`, the default is 10 days.
     config, settings, osm, graph, bbox, boundary, district, orders, date, hubs, stations, zones, buildings : optional
         As for `build`.
-    input_crs, avoidance, overpass_url, nominatim_url, progress : optional
+    terrain, input_crs, avoidance, overpass_url, nominatim_url, terrain_url, progress : optional
         As for `build`.
     solver, seed, iterations, time_limit, min_on_time, open_stations, closed_stations, max_stations : optional
         As for `solve`, for each run. `seed` is that of the first day.

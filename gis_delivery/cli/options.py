@@ -50,6 +50,7 @@ CITY_FLAGS = {
     "avoidance": _one_of(Avoidance, "How flights go round zones."),
     "overpass_url": _flag(list[str], "URL", "An Overpass server to download from. May be repeated."),
     "nominatim_url": _flag(str, "URL", "The geocoder."),
+    "terrain_url": _flag(str, "URL", "The server of Copernicus GLO-30 tiles."),
 }
 SOLVER_FLAGS = {
     "mode": _one_of(

@@ -130,9 +130,9 @@ def _near(file: Any, name: str, grid: Grid, crs: CRS) -> Iterator[Raster]:
         raise InputError(
             f"{name}: it has more than {MAX_CELLS:,} cells in the area. Make them larger with gdalwarp -r max -tr."
         )
-    stored = file.read(1, window=Window(left, top, right - left, bottom - top), masked=True, out_dtype="float32")
     unit_m, doubts = _unit_m(file, name, declared), []
     with np.errstate(over="ignore", invalid="ignore"):
+        stored = file.read(1, window=Window(left, top, right - left, bottom - top), masked=True, out_dtype="float32")
         heights = ((stored.filled(np.nan) * file.scales[0] + file.offsets[0]) * unit_m).astype(np.float32)
     heights[(heights < LOWEST_M) | (heights > HIGHEST_M)] = np.nan
     if file.dtypes[0] == "uint8" and file.scales[0] == 1:
