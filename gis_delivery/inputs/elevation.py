@@ -121,7 +121,8 @@ def _near(file: Any, name: str, grid: Grid, crs: CRS) -> Iterator[Raster]:
     turn = -360 if flat.is_geographic and east < 0 and file.bounds.right > 181 else 0
     matrix = np.reshape(file.transform, (3, 3)).astype(float)
     matrix[0, 2] += turn
-    columns, rows, _ = np.linalg.solve(matrix, [[west, west, east, east], [south, north, south, north], [1] * 4])
+    corners = np.array([(x, y, 1.0) for x in (west, east) for y in (south, north)])
+    columns, rows, _ = np.linalg.solve(matrix, corners.T)
     top, bottom = max(0, math.floor(rows.min()) - 2), min(file.height, math.ceil(rows.max()) + 2)
     left, right = max(0, math.floor(columns.min()) - 2), min(file.width, math.ceil(columns.max()) + 2)
     if top >= bottom or left >= right:
