@@ -1,0 +1,35 @@
+"""Every plan of a study keeps drones apart, in a town where they would otherwise meet."""
+
+import pytest
+
+from gis_delivery.model.check import check_plan
+from gis_delivery.solvers import solve
+from gis_delivery.studies import trial
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        ["compare", "--seeds", 1],
+        ["sweep", "--vary", "sites.stations=2,3", "--refine", 0, "--seeds", 1],
+        ["sweep", "--robust", "--seeds", 4],
+    ],
+    ids=["compare", "fewer sites", "robust"],
+)
+def test_each_plan_passes_a_check_that_it_would_fail_if_planned_with_no_separation(
+    run, town, study, tmp_path, monkeypatch
+):
+    solved = []
+
+    def recording(problem, settings):
+        solved.append((problem, settings, solution := solve(problem, settings)))
+        return solution
+
+    monkeypatch.setattr(trial, "solve", recording)
+    crowded = ["--orders", 16, "--set", "demand.ready_min=[0,2]", "--set", "drone.capacity_kg=2.5", "--iterations", 1]
+    run(study[0], *town, *crowded, *study[1:], "--out", tmp_path)
+    for problem, _, solution in solved:
+        assert problem.separation and check_plan(problem, solution.plan).broken == []
+    problem, settings, _ = [entry for entry in solved if entry[2].figures.held_flights][-1]
+    heedless = solve(problem.replace(separation=None), settings).plan
+    assert any("apart" in fault for fault in check_plan(problem, heedless).broken)
