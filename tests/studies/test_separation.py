@@ -27,9 +27,10 @@ def test_each_plan_passes_a_check_that_it_would_fail_if_planned_with_no_separati
 
     monkeypatch.setattr(trial, "solve", recording)
     crowded = ["--orders", 16, "--set", "demand.ready_min=[0,2]", "--set", "drone.capacity_kg=2.5", "--iterations", 1]
+    crowded += ["--set", "solver.mode=via-stations", "--set", "drone.fixed_cost=0"]
     run(study[0], *town, *crowded, *study[1:], "--out", tmp_path)
     for problem, _, solution in solved:
         assert problem.separation and check_plan(problem, solution.plan).broken == []
-    problem, settings, _ = [entry for entry in solved if entry[2].figures.held_flights][-1]
+    problem, settings, _ = [entry for entry in solved if entry[2].figures.flights][-1]
     heedless = solve(problem.replace(separation=None), settings).plan
     assert any("apart" in fault for fault in check_plan(problem, heedless).broken)
