@@ -11,7 +11,7 @@ from gis_delivery.model.problem import Problem
 from gis_delivery.operations.simulation.files import risk_table, write_risk
 from gis_delivery.operations.simulation.monte_carlo import Simulation
 
-_MEASURES = ("on_time_share", "cost", "cost_less_unserved", "unserved")
+_MEASURES = ("on_time_share", "cost", "cost_less_unserved", "unserved", "extra_hold_min")
 
 
 class SimulationResult:
@@ -36,6 +36,7 @@ class SimulationResult:
                 "cost": simulation.cost,
                 "unserved": simulation.missed,
                 "over_battery": simulation.over_battery,
+                "extra_hold_min": simulation.hold_min,
             }
         )
 

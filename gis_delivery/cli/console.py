@@ -73,6 +73,11 @@ def show_figures(figures: Figures, simulated_on_time_share: float | None = None)
         print(f"          {simulated_on_time_share:.1%} on average under the assumed delays of `simulate`")
     print(f"Stations  {figures.stations}")
     print(f"Drones    {figures.drones} ({figures.flights} flights, {figures.air_km:,.1f} km, {figures.flown} orders)")
+    if figures.pads:
+        print(
+            f"Pads      {figures.pads} (the busiest taken {figures.busiest_pad_share:.0%} of the time; "
+            f"{figures.held_flights} of the flights held, {figures.hold_min:.1f} min in all)"
+        )
     print(f"Riders    {figures.riders} ({figures.trips} trips, {figures.street_km:,.1f} km)")
 
 

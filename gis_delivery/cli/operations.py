@@ -50,6 +50,7 @@ def simulate(
         ("Cost", "cost", ",.2f"),
         ("  less unserved", "cost_less_unserved", ",.2f"),
         ("Unserved", "unserved", ".2f"),
+        ("Extra holds, min", "extra_hold_min", ",.1f"),
     ):
         print(f"{title:<18}" + "".join(f"{value:>10{form}}" for value in result.summary.loc[key]))
     at_risk = (result.orders["late_chance"] >= AT_RISK_PROBABILITY).sum()
@@ -100,6 +101,8 @@ def _show_changes(change_log: Mapping[str, Any]) -> None:
     if legs := change_log["legs"]:
         under_way = sum(leg["flight_under_way"] for leg in legs)
         parts.append(f"{len(legs)} leg{'s' * (len(legs) > 1)} rerouted ({under_way} on a flight that has left)")
+    if stops := len(change_log["holds_and_pads"]):
+        parts.append(f"{stops} leg{'s' * (stops > 1)} of flights that have left with another hold or pad")
     listed = ", ".join(parts) or "none"
     print(f"Changes   {listed}; the cost was {change_log['cost']['before']:,.2f}")
     moved = [change for change in change_log["orders"] if change["change"] != "retimed"]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gis_delivery.model.pad_use import pad_use
 from gis_delivery.model.plan import Cost, Plan
 from gis_delivery.model.problem import Problem
 from gis_delivery.model.timeline import Timeline
@@ -38,6 +39,8 @@ class Figures:
     p95_delivery_min: float | None
     pads: int | None = None
     """How many pads the plan uses. It is None if drones are not kept apart, as a pad then holds any number."""
+    busiest_pad_share: float | None = None
+    """The share of the time from the first take-off to the last landing for which the busiest pad is taken."""
     held_flights: int = 0
     hold_min: float = 0.0
     """The time that drones wait on the ground for their way to be clear, over all flights."""
@@ -64,7 +67,7 @@ def measure(problem: Problem, plan: Plan, timeline: Timeline) -> Figures:
     statuses = [journey.status for journey in journeys]
     served = [(j.order, j.deliver_min) for j in journeys if j.deliver_min is not None]
     waits = [when - order.ready_min for order, when in served]
-    pads = {pad for leg in timeline.air for pad in ((leg.source, leg.source_pad), (leg.target, leg.target_pad))}
+    pads = pad_use(problem, timeline)
     delivery = {
         "sites": sum(site.cost for site in used),
         "drones": drone.fixed_cost * len(plan.drones),
@@ -101,6 +104,7 @@ def measure(problem: Problem, plan: Plan, timeline: Timeline) -> Figures:
         mean_delivery_min=float(np.mean(waits)) if waits else None,
         p95_delivery_min=float(np.percentile(waits, 95)) if waits else None,
         pads=len(pads) if problem.separation else None,
+        busiest_pad_share=max((pad.busy_share for pad in pads), default=None),
         held_flights=len({(leg.drone, leg.flight) for leg in timeline.air if leg.hold_min}),
         hold_min=float(sum(leg.hold_min for leg in timeline.air)),
         longest_hold_min=max((leg.hold_min for leg in timeline.air), default=0.0),

@@ -28,12 +28,13 @@ class PadUse:
 
 
 def pad_use(problem: Problem, timeline: Timeline) -> list[PadUse]:
-    """Return the pads that a checked plan uses, in the order of the sites. With no separation there are none."""
-    if problem.separation is None or not timeline.air:
+    """Return the pads that a plan uses, in the order of the sites. With no separation there are none."""
+    legs = [leg for leg in timeline.air if leg.route.track]
+    if problem.separation is None or not legs:
         return []
     pads: dict[tuple[int, int], PadUse] = {}
     phases_of, flights = cache(leg_phases), set()
-    for leg in timeline.air:
+    for leg in legs:
         climb, _, descent = phases_of(leg.route.track or "", leg.route.path)
         source, target = (
             pads.setdefault((problem.site_index[site], pad), PadUse(site, pad, *point[:2].tolist()))
@@ -45,7 +46,7 @@ def pad_use(problem: Problem, timeline: Timeline) -> list[PadUse]:
         target.landings += 1
         target.busy_min += leg.arrive_min - leg.depart_min - float(descent[0, 3])
         flights.add((leg.drone, leg.flight))
-    span_min = max(leg.arrive_min for leg in timeline.air) - min(leg.depart_min for leg in timeline.air)
+    span_min = max(leg.arrive_min for leg in legs) - min(leg.depart_min for leg in legs)
     for use in pads.values():
         use.busy_share = use.busy_min / span_min if span_min else 0.0
     return [pads[key] for key in sorted(pads)]

@@ -174,8 +174,10 @@ def test_every_event_in_a_chain_of_replans_keeps_the_separation_and_the_pads(run
         (9.5, ("--drop", "D1", "--drop", "R1", "--cancel", flown.order.id)),
         (12, ("--close", flown.site)),
     ):
-        command("replan", folder, "--at", minute, *events, "--iterations", 2, "--out", folder := tmp_path / str(minute))
-        assert gis_delivery.check(folder).pads
+        printed = command(
+            "replan", folder, "--at", minute, *events, "--iterations", 2, "--out", folder := tmp_path / str(minute)
+        )
+        assert f"Pads      {gis_delivery.check(folder).pads} (" in printed
         assert pads(folder) == pads(crowded)
-    command("simulate", folder, "--replays", 20)
+    assert "Extra holds" in command("simulate", folder, "--replays", 20)
     assert read_json(folder / "simulation" / "summary.json")["extra_hold_min"]["mean"] > 0

@@ -12,7 +12,11 @@ import pytest
 
 from gis_delivery._util.errors import InputError
 from gis_delivery._util.progress import Progress
+from gis_delivery.model.check import check_plan
+from gis_delivery.settings.loading import load_settings
+from gis_delivery.solvers import solve
 from gis_delivery.studies import trial as trial_module
+from gis_delivery.studies.days import Days
 from gis_delivery.studies.runner import Runner
 from gis_delivery.studies.trial import Trial, run_trial
 from gis_delivery.studies.workers import start_workers
@@ -153,6 +157,16 @@ def test_a_cluster_gives_the_same_results_though_it_loses_a_worker(trials, expec
         assert results(trials, tmp_path / "runs", None, address, Watcher(lose_a_busy_worker)) == (expected, 0)
         assert 0 < lost[0] < 1
         assert len(client.nthreads()) == 1
+
+
+def test_a_cluster_keeps_drones_apart(cluster, town_file, tmp_path):
+    crowded = {"area.osm": town_file, "demand.orders": 16, "demand.ready_min": (0, 2), "sites.stations": 3}
+    crowded |= {"solver.mode": "via-stations", "solver.iterations": 1, "drone.fixed_cost": 0}
+    trials = [Days("town", load_settings(changes=crowded), 1).trial(0, {})]
+    (outcome,), _ = results(trials, tmp_path / "runs", None, cluster[0])
+    solution = solve(trials[0].problem, trials[0].solver.model_copy(update={"workers": 1}))
+    assert outcome["figures"] == vars(check_plan(trials[0].problem, solution.plan).require())
+    assert outcome["figures"]["held_flights"]
 
 
 def test_a_scheduler_that_does_not_answer_is_explained():

@@ -19,7 +19,7 @@ def assumptions(run: Run) -> dict[str, str]:
         "Wind": _wind(run),
         "Separation": _separation(problem.separation),
         "Levels": _levels(run),
-        "Ground": _ground(run),
+        "Ground": run.scenario.study_area.description.terrain_note,
         "Riders": _riders(problem.rider),
         "Penalties": _penalties(problem.penalty),
         "Delays": SIMULATED_NOTE,
@@ -75,12 +75,6 @@ def _levels(run: Run) -> str:
     return f"The cruise {'level is' if len(levels) == 1 else 'levels are'} {listed} above the ground."
 
 
-def _ground(run: Run) -> str:
-    if terrain := run.scenario.study_area.airspace.terrain:
-        return f"Its heights are from {terrain.source}, on a grid of {terrain.grid.cell_m:.0f} m."
-    return "It is taken as flat, as no terrain was given. Over a hill, a flight is lower than the plan says."
-
-
 def _riders(rider: Rider) -> str:
     reach = "" if rider.radius_km is None else f" They deliver within {rider.radius_km:g} km of a station."
     return (
@@ -100,6 +94,4 @@ def _penalties(prices: Penalty) -> str:
 def _airspace(run: Run) -> str:
     description, unknown = run.scenario.study_area.description, len(run.unknown_buildings)
     overflown = f"The flights pass over {counted(unknown, 'building')} of unknown height." if unknown else ""
-    return " ".join(
-        filter(None, (description.terrain_note, description.obstacles_note, overflown, description.zones_note))
-    )
+    return " ".join(filter(None, (description.obstacles_note, overflown, description.zones_note)))
