@@ -49,8 +49,8 @@ def pads(run: Run) -> str:
         return ""
     busiest = run.pads.iloc[run.pads["busy_share"].argmax()]
     holds = (
-        f"{figures.held_flights:,} of {counted(figures.flights, 'flight')} wait for a clear way: "
-        f"{figures.hold_min:.1f} min in all, and {figures.longest_hold_min:.1f} min at most."
+        f"Holds for a clear way delay {figures.held_flights:,} of {counted(figures.flights, 'flight')}, by "
+        f"{figures.hold_min:.1f} min in all and {figures.longest_hold_min:.1f} min at most."
     )
     return (
         f"The plan needs {counted(figures.pads, 'pad')} at {counted(run.pads['site'].nunique(), 'site')}. The busiest, "

@@ -9,6 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from gis_delivery.airspace import Airspace
+from gis_delivery.airspace.terrain_zones import in_spans
 from gis_delivery.model.leg_phases import leg_phases
 from gis_delivery.model.lines import points_of
 from gis_delivery.model.timeline import AirLeg
@@ -98,7 +99,8 @@ class _Roofs:
     """The buildings of an airspace, each of which stands on the highest ground at its corners."""
 
     def __init__(self, airspace: Airspace) -> None:
-        buildings = airspace.buildings[airspace.buildings["height_m"].notna()]
+        buildings = in_spans(airspace.buildings) if airspace.terrain else airspace.buildings
+        buildings = buildings[buildings["height_m"].notna()]
         self.shapes, self.top_m = buildings.geometry.to_numpy(), buildings["height_m"].to_numpy(float)
         self.tree, self.reach_m = shapely.STRtree(self.shapes), max(0.0, airspace.settings.clearance_m - _EDGE_M)
         if airspace.terrain:

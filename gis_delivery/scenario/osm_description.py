@@ -81,12 +81,11 @@ def _utm_zone(city: City) -> CRS:
 
 
 def _obstacles_note(airspace: AirspaceSettings) -> str:
-    levels = " or ".join(f"{level:g}" for level in airspace.cruise_m)
     closed = ", ".join((*airspace.restricted, *(rule.reason for rule in airspace.rules))).replace("_", " ")
     places = f", and from these kinds of place: {closed}" if closed else ""
     return (
-        f"Drones cruise {levels} m above the ground. They keep {airspace.clearance_m:g} m from "
-        f"buildings that come within {airspace.vertical_margin_m:g} m of that height{places}. "
+        f"Drones keep {airspace.clearance_m:g} m from "
+        f"buildings that come within {airspace.vertical_margin_m:g} m of their cruise level{places}. "
         f"{_UNKNOWN_HEIGHTS[airspace.unknown_heights]}"
     )
 

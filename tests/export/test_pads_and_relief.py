@@ -101,7 +101,7 @@ def test_the_map_shows_the_relief_a_side_view_and_the_pads_offline(hill, visit):
         assert page.evaluate("document.querySelector('#card [data-path=flight]').getBBox().width") == 250
         page.click("text=Show the other direction")
     page.click(".site.hub")
-    assert f"Pads needed\t{result.sites['pads'][0]}" in page.inner_text("#card")
+    assert f"Pads\t{result.sites['pads'][0]} needed" in page.inner_text("#card")
     page.uncheck("[name=relief]")
     assert page.locator(".leaflet-image-layer").count() == 0
 

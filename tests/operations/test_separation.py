@@ -134,8 +134,11 @@ def test_flights_under_way_take_their_new_routes_and_wait_on_their_pads_if_they_
         problem, left = with_detours(run.problem, np.random.default_rng(minute)), left_before(run.plan, minute)
         heedless = problem.replace(separation=None)
         old, free = unfold(run.problem, left).air, unfold(heedless, rerouted(run.problem, heedless, left, minute)).air
-        new = unfold(problem, rerouted(run.problem, problem, left, minute)).air
+        new = unfold(problem, plan := rerouted(run.problem, problem, left, minute)).air
         assert count_conflicts(problem, flight_tracks(new)) == 0
+        later = with_detours(run.problem, np.random.default_rng(minute + 1))
+        again = unfold(later, rerouted(problem, later, plan, minute + 0.7)).air
+        assert count_conflicts(later, flight_tracks(again)) == 0
         for before, after in zip(old, new, strict=True):
             if before.depart_min < minute:
                 assert (after.depart_min, after.route) == (before.depart_min, before.route)

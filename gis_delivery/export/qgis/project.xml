@@ -51,7 +51,7 @@
       <id>gis_delivery_{{ id }}</id>
       <datasource>./{{ terrain_file }}</datasource>
       <layername>{{ name }}</layername>
-      <attribution href="">{{ terrain.source }}</attribution>
+      <attribution href="">{{ terrain.credit or terrain.source }}</attribution>
       <srs>{{ write_crs(terrain.crs) }}</srs>
       <provider>gdal</provider>
       <pipe>

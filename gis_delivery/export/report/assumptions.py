@@ -71,7 +71,7 @@ def _separation(separation: Separation | None) -> str:
 def _levels(run: Run) -> str:
     airspace, legs = run.scenario.study_area.airspace, Counter(leg.route.altitude_m for leg in run.timeline.air)
     levels = sorted({*airspace.settings.levels_m, *filter(None, legs)})
-    listed = ", ".join(f"{level:g} m ({counted(legs[level], 'leg')})" for level in levels)
+    listed = " and ".join(f"{level:g} m ({counted(legs[level], 'leg')})" for level in levels)
     return f"The cruise {'level is' if len(levels) == 1 else 'levels are'} {listed} above the ground."
 
 

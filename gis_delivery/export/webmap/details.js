@@ -95,7 +95,7 @@ function showSite(site) {
   if (site.kind === "hub") rows.push(["Drones", `${site.drones}`]);
   rows.push(["Landings", `${flights.length}`]);
   if (pads.length) {
-    rows.push(["Pads needed", `${pads.length}`], ["Drones wait", `${pads.reduce((sum, pad) => sum + pad.hold_min, 0).toFixed(1)} min in all`]);
+    rows.push(["Pads", `${pads.length} needed`], ["Holds", `${pads.reduce((sum, pad) => sum + pad.hold_min, 0).toFixed(1)} min in all`]);
     for (const pad of pads) {
       rows.push([`Pad ${pad.pad}`, `${(100 * pad.busy_share).toFixed(0)}% busy: ${pad.takeoffs} out, ${pad.landings} in`]);
     }

@@ -51,5 +51,5 @@ def relief_layer(terrain: Terrain, name: str) -> folium.raster_layers.ImageOverl
         name=name,
         pixelated=False,
         pane="relief",
-        attribution=without_braces(escape(f"Terrain: {terrain.source}")),
+        attribution=without_braces(escape(f"Terrain: {terrain.credit or terrain.source}")),
     )
