@@ -85,18 +85,16 @@ class Surroundings:
 
     def _near_roofs(self, segments: Array) -> Iterator[Breach]:
         """A cruise keeps the margin above all roofs within the clearance. A climb only has to miss them."""
-        if self.roofs is None:
-            return
-        shapes, climbs = self.roofs.geometry.to_numpy(), is_vertical(segments)
+        (index, tops, names), climbs = self._obstacles, is_vertical(segments)
         reach = np.where(climbs, 0, max(self.clearance_m - ROUNDING_M, 0))
         low, high = segments.min(axis=1), segments.max(axis=1)
         boxes = shapely.box(*(low[:, :2].T - reach), *(high[:, :2].T + reach))
-        row, roof = self._roof_index.query(boxes)
-        limit = self._roof_tops[roof] + np.where(climbs[row], 0, self.roof_margin_m) - ROUNDING_M
+        row, roof = index.query(boxes)
+        limit = tops[roof] + np.where(climbs[row], 0, self.roof_margin_m) - ROUNDING_M
         row, roof, limit = (part[low[row, 2] < limit] for part in (row, roof, limit))
         beneath = _part_between(segments[row], segments[row, :, 2], np.full(len(row), -np.inf), limit)
-        for hit in np.flatnonzero(shapely.dwithin(beneath, shapes[roof], reach[row])):
-            name = str(self.roofs["id"].iat[roof[hit]])
+        for hit in np.flatnonzero(shapely.dwithin(beneath, index.geometries[roof], reach[row])):
+            name = str(names[roof[hit]])
             if climbs[row[hit]]:
                 yield Breach(row[hit], "building", f"climbs or descends through the building {name}", name)
             else:
@@ -131,13 +129,19 @@ class Surroundings:
         return allowed
 
     @cached_property
-    def _roof_index(self) -> STRtree:
-        return STRtree([] if self.roofs is None else self.roofs.geometry.to_numpy())
-
-    @cached_property
-    def _roof_tops(self) -> Array:
-        heights = np.array([] if self.roofs is None else self.roofs["height_m"], float)
-        return heights + highest_beneath(self.ground.surface, self._roof_index.geometries)
+    def _obstacles(self) -> tuple[STRtree, Array, NDArray]:
+        """The roofs' shapes, tops and ids. Each span of an overhead line is one, since it hangs from its own ground."""
+        if self.roofs is None:
+            return STRtree([]), np.empty(0), np.empty(0)
+        shapes = self.roofs.geometry.to_numpy()
+        lines, others = (np.flatnonzero((shapely.get_dimensions(shapes) == 1) == wanted) for wanted in (True, False))
+        parts, line = shapely.get_parts(shapes[lines], return_index=True)
+        xy, part = shapely.get_coordinates(parts, return_index=True)
+        starts = np.flatnonzero(part[:-1] == part[1:])
+        shapes = np.append(shapes[others], _in_plan_view(np.stack([xy[starts], xy[starts + 1]], axis=1)))
+        roofs = self.roofs.iloc[np.append(others, lines[line[part[starts]]])]
+        base = np.fmax(highest_beneath(self.ground.highest, shapes), highest_beneath(self.ground.surface, shapes))
+        return STRtree(shapes), roofs["height_m"].to_numpy(float) + base, roofs["id"].to_numpy()
 
     @cached_property
     def _zone_index(self) -> STRtree:

@@ -17,6 +17,7 @@ from gis_delivery.export.field.waypoints import needed_points, speed_changes
 from gis_delivery.model.lines import points_of, track_text
 from gis_delivery.model.separation import conflicts
 from gis_delivery.validation.clearance import Surroundings
+from gis_delivery.validation.ground import FLAT_GROUND, Ground, Raster
 from gis_delivery.validation.run_check import Crossing
 from tests.support.autopilots import CHANGE_SPEED, LAND, TAKE_OFF, ardupilot_faults, metres, px4_faults
 from tests.support.clearance import segments_of
@@ -57,7 +58,11 @@ def assert_flyable(result):
     area, tracks = result.scenario.study_area, {}
     air = area.airspace
     margins = {"clearance_m": 20, "roof_margin_m": 20, "ground_margin_m": 20, "ceiling_m": 120}
-    surroundings = Surroundings(boundary=air.boundary, zones=air.zones, roofs=air.buildings, **margins)
+    ground = FLAT_GROUND
+    if terrain := air.terrain:
+        bands = (terrain.ground, terrain.lowest, terrain.highest)
+        ground = Ground(*(Raster(band, terrain.grid.transform) for band in bands), area.crs)
+    surroundings = Surroundings(boundary=air.boundary, zones=air.zones, roofs=air.buildings, ground=ground, **margins)
     assert result.timeline.air
     for number, (leg, mission) in enumerate(zip(result.timeline.air, leg_missions(result), strict=True)):
         track, in_metres = assert_flown_as_planned(json.loads(mission), points_of(leg.route.track), area)
@@ -114,10 +119,13 @@ def test_missions_are_clear_among_many_zones_and_at_several_levels(tmp_path, avo
     )
 
 
-def test_missions_in_futian_are_clear(shared):
-    assert_flyable(
-        build("shenzhen", osm=shared / "osm" / "shenzhen-futian.osm.pbf", orders=60, stations=8, iterations=2)
-    )
+def test_missions_in_futian_follow_the_terrain_and_are_clear(shared, tmp_path):
+    files = {"osm": shared / "osm/shenzhen-futian.osm.pbf", "terrain": shared / "terrain/futian.tif"}
+    assert_flyable(result := build("shenzhen", **files, orders=60, stations=8, iterations=2))
+    write_field_files(result, tmp_path)
+    texts = [(tmp_path / "field" / name).read_text(encoding="utf-8") for name in ("README.txt", "missions/D1-1-1.plan")]
+    assert all("follow the terrain" in text and "flat" not in text for text in texts)
+    assert "<altitudeMode>absolute<" in (tmp_path / "field/flights.kml").read_text(encoding="utf-8")
 
 
 def test_heights_are_above_home_on_a_slope_that_slows_the_drone(run):

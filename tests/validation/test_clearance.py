@@ -69,6 +69,16 @@ def test_ground_of_unknown_height_is_not_clear():
     ]
 
 
+def test_each_span_of_a_line_up_a_hill_hangs_from_its_own_ground():
+    slope = Raster(np.tile(8.0 * np.arange(CELLS), (CELLS, 1)), GRID)
+    wire = GeoDataFrame({"id": ["wire"], "height_m": [30]}, geometry=[LineString([(-980, 0), (-780, 0), (820, 0)])])
+    surroundings = Surroundings(
+        boundary=FIELD, zones=NO_ZONES, roofs=wire, ground=Ground(slope, slope, slope, CRS(3857)), roof_margin_m=20
+    )
+    segments = np.array([[(-900, -50, height), (-900, 50, height)] for height in (89, 91)], float)
+    assert [(breach.segment, breach.obstacle) for breach in surroundings.breaches(segments)] == [(0, "wire")]
+
+
 @pytest.mark.parametrize("hilly", [False, True])
 @pytest.mark.parametrize("seed", range(3))
 def test_breaches_are_those_that_dense_sampling_finds(seed, hilly):
@@ -116,7 +126,7 @@ def test_breaches_are_those_that_dense_sampling_finds(seed, hilly):
         under = zone.floor_m - above if zone.floor_m else -np.inf
         room[zone.id] = np.fmax(np.maximum(outside(zone.geometry), under), above - zone.top_m)
     for roof in roofs.itertuples():
-        top = roof.height_m + beneath(0, shapely.get_coordinates(roof.geometry)).max()
+        top = roof.height_m + beneath(2, shapely.get_coordinates(roof.geometry)).max()
         room[roof.id] = np.maximum(outside(roof.geometry) - 15 * cruising, z - top - 10 * cruising)
     certain, possible = (
         {(number, name) for name, metres in room.items() for number in np.unique(segment[metres < slack]).tolist()}

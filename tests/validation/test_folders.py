@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import shapely
 
 from gis_delivery import CheckError, InputError, Plan, Problem, build, check
@@ -14,6 +15,7 @@ from gis_delivery._util.files import read_json, write_json
 from gis_delivery.cli import main
 from gis_delivery.model.timeline import flight_tracks
 from tests.support.osm import town
+from tests.support.rasters import write_raster
 
 QUIET = {f"output.{name}": False for name in ("map", "qgis", "report", "field")}
 SLOW_RIDERS = {"rider.speed_kmh": 4, "demand.promise_min": (20, 25), "sites.station_cost": 5}
@@ -33,6 +35,22 @@ def plan_town(tmp_path_factory):
 @pytest.fixture(scope="module")
 def first(plan_town, tmp_path_factory):
     return plan_town(out := tmp_path_factory.mktemp("first"), {}), out
+
+
+@pytest.fixture(scope="module")
+def first_on_hills(plan_town, tmp_path_factory):
+    def hills(lon, lat):
+        return 300 + 40 * np.sin(700 * lon) * np.cos(500 * lat)
+
+    out = tmp_path_factory.mktemp("hills")
+    raster = write_raster(out / "hills.tif", hills, (114.03, 22.52, 114.09, 22.58), "EPSG:4326", 1 / 3600)
+    assert plan_town(out / "run", {}, terrain=raster).figures.flights
+    return out / "run"
+
+
+@pytest.fixture
+def on_hills(first_on_hills, tmp_path):
+    return shutil.copytree(first_on_hills, tmp_path / "hills")
 
 
 @pytest.fixture
@@ -214,3 +232,33 @@ def test_the_closing_line_claims_only_what_was_checked(plan_town, folder, tmp_pa
 def test_a_measured_time_for_climb_and_descent_gives_tracks_that_pass(plan_town, tmp_path, leg_min):
     result = plan_town(tmp_path, {"drone.leg_min": leg_min, "drone.arc_speed_kmh": 30})
     assert result.figures.flights and check(tmp_path) == result.figures
+
+
+def test_tracks_over_terrain_pass_and_need_their_terrain(on_hills, capsys):
+    assert "flat" not in closing_line(capsys, on_hills)
+    table = pd.read_csv(on_hills / "drone_tracks.csv")
+    assert (table["amsl_m"] - table["agl_m"]).between(259, 341).all() and table["agl_m"].min() == 0
+    (on_hills / "terrain.tif").write_text("II*")
+    with pytest.raises(InputError, match=r"terrain\.tif.* Restore"):
+        check(on_hills)
+    table.assign(amsl_m=None).to_csv(on_hills / "drone_tracks.csv", index=False)
+    with pytest.raises(InputError, match="has no amsl_m"):
+        check(on_hills)
+
+
+@pytest.mark.parametrize(
+    ("band", "rise_m", "fault"),
+    [
+        (1, 1, r"states 0.00 m above the ground at minute \S+ but is -1.0\d m above it"),
+        (2, -15, "above the ceiling"),
+        (3, 75, "of the roof of"),
+        (3, 105, "above the ground, where it needs 20 m"),
+        (3, np.nan, "ground whose height is unknown"),
+    ],
+)
+def test_tracks_fail_over_other_terrain_than_they_were_planned_on(on_hills, band, rise_m, fault):
+    with rasterio.open(on_hills / "terrain.tif", "r+") as file:
+        file.write(file.read(band) + rise_m, band)
+    with pytest.raises(CheckError) as error:
+        check(on_hills)
+    assert re.search(fault, "\n".join(error.value.broken))

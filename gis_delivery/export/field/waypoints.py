@@ -7,8 +7,8 @@ MAX_DEVIATION_M = 0.02
 """A point is left out only if the drone passes this near to it, at its time, without it. That is the rounding."""
 MAX_SEGMENT_M = 450
 """Up to this length, a straight segment is practically the same in whichever projection an autopilot uses."""
-MAX_LAG_S = 0.005
-"""A new speed is commanded for a segment whose time would be wrong by more than this."""
+MAX_LAG_S = 0.01
+"""A new speed is commanded where the drone would otherwise be this much ahead of its track, or behind it."""
 Array = NDArray[np.float64]
 
 
@@ -33,9 +33,12 @@ def needed_points(track: Array) -> list[int]:
 def speed_changes(track: Array, cruise_m_per_s: float) -> dict[int, float]:
     """Return the ground speed to command on leaving the first row, and each row at which it changes."""
     metres, seconds = np.hypot(*np.diff(track[:, :2], axis=0).T), 60 * np.diff(track[:, 3])
-    changes, speed = {0: cruise_m_per_s}, cruise_m_per_s
+    changes, speed, lag = {0: cruise_m_per_s}, cruise_m_per_s, 0.0
     for row, (length, duration) in enumerate(zip(metres.tolist(), seconds.tolist(), strict=True)):
-        if length > MAX_DEVIATION_M and duration > 0 and abs(length / speed - duration) > MAX_LAG_S:
-            # A speed of 0 would mean no change to an autopilot.
-            speed = changes[row] = max(round(length / duration, 3), 0.001)
+        if length <= MAX_DEVIATION_M or duration <= 0:
+            continue
+        if abs(lag + length / speed - duration) > MAX_LAG_S:
+            # Time that was gained is given back. A speed of 0 would mean no change to an autopilot.
+            speed = changes[row] = max(round(length / (duration - min(lag, 0)), 3), 0.001)
+        lag += length / speed - duration
     return changes
