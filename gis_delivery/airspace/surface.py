@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import grey_opening
 from shapely import LineString
 
 from gis_delivery.city.terrain import Terrain
@@ -13,6 +14,8 @@ STEEPEST = 1.0
 """The greatest gradient that a flight follows. Where the ground is steeper, the flight comes nearer to it."""
 GENTLE, BUMP_M = 0.03, 15.0
 """Flights keep to this gradient as long as that takes no more than this from their height above the ground."""
+HILL_WIDTH_M, HILL_M = 200, 4.0
+"""Ground that is wider than this is a hill and no bump, and takes no more than this from that height."""
 TOLERANCE_M = 1.2
 """A track has few points, and so lies up to this far below its level's surface. It is never above it."""
 _SIMPLIFIED_M, _STEP_M = 0.45, 4.0
@@ -24,7 +27,9 @@ class FlightSurface:
     def __init__(self, terrain: Terrain) -> None:
         self.terrain, self.grid = terrain, terrain.grid
         lowest, cell_m = terrain.lowest.astype(np.float64), terrain.grid.cell_m
-        self.base = np.maximum(_eroded(lowest, GENTLE * cell_m), _eroded(lowest, STEEPEST * cell_m) - BUMP_M)
+        gentle, steep = (_eroded(lowest, gradient * cell_m) for gradient in (GENTLE, STEEPEST))
+        hills = grey_opening(steep, 2 * round(HILL_WIDTH_M / cell_m / 2) + 1)
+        self.base = np.maximum.reduce([gentle, steep - BUMP_M, hills - HILL_M])
 
     @cached_property
     def highest(self) -> NDArray[np.float64]:
