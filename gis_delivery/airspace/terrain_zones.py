@@ -17,7 +17,7 @@ from shapely import Geometry
 
 from gis_delivery.airspace.surface import TOLERANCE_M, FlightSurface
 from gis_delivery.airspace.zones import ZoneSource
-from gis_delivery.city.terrain import Grid
+from gis_delivery.city.terrain import GRID_MARGIN_M, Grid
 from gis_delivery.settings.airspace import AirspaceSettings
 
 _OUTLINE_STEP_M, _BETWEEN_STEPS_M = 2.0, 0.5
@@ -94,9 +94,8 @@ def on_terrain(source: ZoneSource, surface: FlightSurface, levels: tuple[float, 
         grid.west + window[1].start * grid.cell_m, grid.north - window[0].start * grid.cell_m, grid.cell_m, kinds.shape
     )
     # What lies beyond the grid can matter through a wide clearance, and goes with every piece.
-    beyond = source.geometry.intersection(shapely.box(*grid.bounds).buffer(source.clearance_m + 1)).difference(
-        shapely.box(*grid.bounds)
-    )
+    covered = shapely.box(*grid.bounds)
+    beyond = source.geometry.intersection(covered.buffer(source.clearance_m + 1 - GRID_MARGIN_M)).difference(covered)
     distinct = np.unique(kinds)
     for kind in distinct:
         cells, shape = kinds == kind, source.geometry

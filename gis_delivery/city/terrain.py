@@ -14,6 +14,8 @@ from gis_delivery._util.warning import PlanWarning
 
 Heights = NDArray[np.float32]
 BANDS = ("ground", "lowest", "highest")
+GRID_MARGIN_M = 200
+"""A grid reaches at least this far beyond its study area."""
 
 
 @dataclass(frozen=True)

@@ -17,12 +17,11 @@ from shapely import Geometry
 
 from gis_delivery._util.errors import InputError
 from gis_delivery._util.warning import PlanWarning
-from gis_delivery.city.terrain import Grid, Heights, Terrain
+from gis_delivery.city.terrain import GRID_MARGIN_M, Grid, Heights, Terrain
 from gis_delivery.inputs.elevation import Raster, Samples, read_rasters
 
 CELL_M, MOST_CELLS = 20, 1_000_000
 """An area that would need more cells gets larger ones."""
-MARGIN_M = 200
 SAMPLES = 3
 """Along each side of a cell."""
 PIT_WIDTH_M, PIT_DEPTH_M = 200, 10
@@ -78,7 +77,7 @@ def read_terrain(
 
 
 def _grid_around(boundary: Geometry) -> Grid:
-    west, south, east, north = np.add(boundary.bounds, MARGIN_M * np.array([-1, -1, 1, 1])).tolist()
+    west, south, east, north = np.add(boundary.bounds, GRID_MARGIN_M * np.array([-1, -1, 1, 1])).tolist()
     cell_m = max(CELL_M, math.ceil(math.sqrt((east - west) * (north - south) / MOST_CELLS)))
     west, north = math.floor(west), math.ceil(north)
     return Grid(west, north, cell_m, (math.ceil((north - south) / cell_m), math.ceil((east - west) / cell_m)))

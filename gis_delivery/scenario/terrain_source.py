@@ -12,10 +12,10 @@ from gis_delivery._util.progress import Progress
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.city import City
 from gis_delivery.city.frame import transform_points, transformer
-from gis_delivery.city.terrain import Terrain
+from gis_delivery.city.terrain import GRID_MARGIN_M, Terrain
 from gis_delivery.settings.root import Settings
 
-_MARGIN_M = 400
+_MARGIN_M = 2 * GRID_MARGIN_M
 """A little more than the terrain's grid reaches beyond the area."""
 
 
