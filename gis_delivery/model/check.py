@@ -7,6 +7,8 @@ from math import inf, isfinite
 
 from gis_delivery._util.errors import CheckError
 from gis_delivery.model.air_routes import leg_energy_wh, stated_route
+from gis_delivery.model.courier_check import courier_faults, courier_id_faults
+from gis_delivery.model.faults import over
 from gis_delivery.model.figures import Figures, measure
 from gis_delivery.model.plan import Flight, Plan
 from gis_delivery.model.problem import TOLERANCE, Problem
@@ -35,7 +37,7 @@ def check_plan(problem: Problem, plan: Plan) -> Audit:
 
     Raises CheckError if its ids do not fit the problem, since nothing can then be worked out.
     """
-    if strangers := list(_id_faults(problem, plan)):
+    if strangers := [*_id_faults(problem, plan), *courier_id_faults(problem, plan)]:
         raise CheckError(strangers)
     timeline = unfold(problem, plan)
     figures = measure(problem, plan, timeline)
@@ -43,17 +45,13 @@ def check_plan(problem: Problem, plan: Plan) -> Audit:
         *_drone_faults(problem, plan, timeline),
         *_separation_faults(problem, timeline),
         *_rider_faults(problem, plan, timeline),
+        *(fault for shift in plan.couriers for fault in courier_faults(problem, shift)),
         *_order_faults(plan, timeline),
-        *_site_faults(problem, timeline),
+        *_site_faults(problem, plan, timeline),
     ]
     if plan.cost and abs(plan.cost.total - figures.total) > 0.01 + 1e-5 * figures.total:
         broken.append(f"the plan states a cost of {plan.cost.total:.2f}, but it costs {figures.total:.2f}")
     return Audit(figures, timeline, broken)
-
-
-def _over(value: float, limit: float | None, rule: str) -> Iterator[str]:
-    if limit is not None and value > limit + TOLERANCE:
-        yield f"{rule} ({value:.3f} against {limit:.3f})"
 
 
 def _id_faults(problem: Problem, plan: Plan) -> Iterator[str]:
@@ -77,21 +75,21 @@ def _drone_faults(problem: Problem, plan: Plan, timeline: Timeline) -> Iterator[
         legs_of[leg.drone, leg.flight].append(leg)
         if not isfinite(leg.arrive_min + leg.energy_wh):
             yield f"{leg.drone} flies from {leg.source} to {leg.target}, where there is no path"
-    yield from _over(len(plan.drones), drone.fleet, "there are more drones than the fleet has")
+    yield from over(len(plan.drones), drone.fleet, "there are more drones than the fleet has")
     for shift in plan.drones:
-        yield from _over(len(shift.flights), drone.max_trips, f"{shift.id} makes too many flights")
+        yield from over(len(shift.flights), drone.max_trips, f"{shift.id} makes too many flights")
         free = -inf
         for number, flight in enumerate(shift.flights, 1):
             name, legs = f"{shift.id} flight {number}", legs_of[shift.id, number]
             yield from _leg_faults(problem, flight, legs, name)
-            yield from _over(legs[0].load_kg, drone.capacity_kg, f"{name} is over its payload")
+            yield from over(legs[0].load_kg, drone.capacity_kg, f"{name} is over its payload")
             energy = sum(leg_energy_wh(problem, leg.route, leg.load_kg, in_design_wind=True) for leg in legs)
-            yield from _over(energy, drone.usable_wh, f"{name} is over its battery")
-            yield from _over(free, flight.depart_min, f"{name} leaves before the drone is turned round")
+            yield from over(energy, drone.usable_wh, f"{name} is over its battery")
+            yield from over(free, flight.depart_min, f"{name} leaves before the drone is turned round")
             for order in (timeline.journeys[aboard].order for aboard in flight.orders):
-                yield from _over(order.ready_min, flight.depart_min, f"{name} leaves before {order.id} is ready")
+                yield from over(order.at_hub_min, flight.depart_min, f"{name} leaves before {order.id} is ready")
                 if order.hub != shift.hub:
-                    yield f"{name} takes {order.id} from {shift.hub}, but it is made at {order.hub}"
+                    yield f"{name} takes {order.id} from {shift.hub}, but its hub is {order.hub or 'none'}"
             free = legs[-1].arrive_min + drone.turnaround_min
 
 
@@ -134,31 +132,31 @@ def _rider_faults(problem: Problem, plan: Plan, timeline: Timeline) -> Iterator[
         legs_of[leg.rider, leg.trip].append(leg)
         if not isfinite(leg.arrive_min + leg.length_km):
             yield f"{leg.rider} rides from {leg.source} to {leg.target}, where there is no path"
-    yield from _over(len(plan.riders), rider.fleet, "there are more riders than the fleet has")
+    yield from over(len(plan.riders) + len(plan.couriers), rider.fleet, "there are more riders than the fleet has")
     for shift in plan.riders:
-        yield from _over(len(shift.trips), rider.max_trips, f"{shift.id} makes too many trips")
+        yield from over(len(shift.trips), rider.max_trips, f"{shift.id} makes too many trips")
         home, back = problem.site_index[shift.site], 0.0
         site = problem.sites[home]
         for number, trip in enumerate(shift.trips, 1):
             name, legs = f"{shift.id} trip {number}", legs_of[shift.id, number]
-            yield from _over(weight_of(problem, trip.orders), rider.capacity_kg, f"{name} is overloaded")
-            yield from _over(back + rider.pickup_min, trip.depart_min, f"{name} leaves before the rider is back")
+            yield from over(weight_of(problem, trip.orders), rider.capacity_kg, f"{name} is overloaded")
+            yield from over(back + rider.pickup_min, trip.depart_min, f"{name} leaves before the rider is back")
             for stop, leg in zip(trip.stops, legs, strict=False):
                 journey = timeline.journeys[stop.order]
                 if journey.site != site.id:
-                    yield f"{name} collects {stop.order} at {site.id}, but it is at {journey.site}"
+                    yield f"{name} collects {stop.order} at {site.id}, but it is at {journey.site or 'its merchant'}"
                 there = (journey.at_site_min or 0.0) + rider.pickup_min
-                yield from _over(there, trip.depart_min, f"{name} leaves before {stop.order} can be collected")
-                yield from _over(leg.arrive_min, stop.deliver_min, f"{name} delivers {stop.order} before arriving")
+                yield from over(there, trip.depart_min, f"{name} leaves before {stop.order} can be collected")
+                yield from over(leg.arrive_min, stop.deliver_min, f"{name} delivers {stop.order} before arriving")
                 if not rider.may_wait:
-                    yield from _over(stop.deliver_min, leg.arrive_min, f"{name} waits at the door of {stop.order}")
+                    yield from over(stop.deliver_min, leg.arrive_min, f"{name} waits at the door of {stop.order}")
                 if site.kind == "station" and rider.radius_km is not None:
                     reach = problem.street_km[home, leg.target_row]
-                    yield from _over(reach, rider.radius_km, f"{stop.order} is outside the radius of {site.id}")
+                    yield from over(reach, rider.radius_km, f"{stop.order} is outside the radius of {site.id}")
                 elif site.kind == "station" and not isfinite(problem.street_km[home, leg.target_row]):
                     yield f"{stop.order} has no street path from its station {site.id}"
             back = legs[-1].arrive_min
-            yield from _over(back, site.closes_min, f"{name} is back after {site.id} closes")
+            yield from over(back, site.closes_min, f"{name} is back after {site.id} closes")
 
 
 def _order_faults(plan: Plan, timeline: Timeline) -> Iterator[str]:
@@ -173,14 +171,18 @@ def _order_faults(plan: Plan, timeline: Timeline) -> Iterator[str]:
         if name in listed:
             yield f"{name} is delivered and also listed as unserved"
         hard_from, _, _, hard_to = journey.order.window_min
-        yield from _over(hard_from, journey.deliver_min, f"{name} is delivered before its hard window")
-        yield from _over(journey.deliver_min, hard_to, f"{name} is delivered after its hard window")
+        yield from over(hard_from, journey.deliver_min, f"{name} is delivered before its hard window")
+        yield from over(journey.deliver_min, hard_to, f"{name} is delivered after its hard window")
 
 
-def _site_faults(problem: Problem, timeline: Timeline) -> Iterator[str]:
+def _site_faults(problem: Problem, plan: Plan, timeline: Timeline) -> Iterator[str]:
     handed: dict[str | None, float] = defaultdict(float)
     for journey in timeline.journeys.values():
         if journey.rider is not None:
             handed[journey.site] += journey.order.weight_kg
     for site in problem.sites:
-        yield from _over(handed[site.id], site.capacity_kg, f"{site.id} hands over more than its capacity")
+        yield from over(handed[site.id], site.capacity_kg, f"{site.id} hands over more than its capacity")
+        if site.max_riders is not None:
+            yield from over(
+                sum(s.site == site.id for s in plan.riders), site.max_riders, f"{site.id} has too many riders"
+            )

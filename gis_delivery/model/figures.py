@@ -37,6 +37,9 @@ class Figures:
     energy_wh: float
     mean_delivery_min: float | None
     p95_delivery_min: float | None
+    couriers: int
+    by_courier: int
+    """The orders that a courier carries from merchant to door."""
     pads: int | None = None
     """How many pads the plan uses. It is None if drones are not kept apart, as a pad then holds any number."""
     busiest_pad_share: float | None = None
@@ -67,11 +70,15 @@ def measure(problem: Problem, plan: Plan, timeline: Timeline) -> Figures:
     statuses = [journey.status for journey in journeys]
     served = [(j.order, j.deliver_min) for j in journeys if j.deliver_min is not None]
     waits = [when - order.ready_min for order, when in served]
+    handling: dict[str | None, float] = {site.id: site.cost_per_kg or 0.0 for site in used}
+    ridden = [journey for journey in journeys if journey.rider]
     pads = pad_use(problem, timeline)
     delivery = {
-        "sites": sum(site.cost for site in used),
+        "sites": sum(site.cost for site in used) + sum(handling.get(j.site, 0) * j.order.weight_kg for j in ridden),
         "drones": drone.fixed_cost * len(plan.drones),
         "riders": rider.fixed_cost * len(plan.riders),
+        "couriers": sum(problem.courier(shift.id).fixed_cost or 0.0 for shift in plan.couriers),
+        "walking": problem.walk_cost * sum(journey.is_walked for journey in journeys),
         "air": drone.cost_per_km * (air_km - arc_km) + arc_rate * arc_km,
         "street": rider.cost_per_km * street_km,
     }
@@ -103,6 +110,8 @@ def measure(problem: Problem, plan: Plan, timeline: Timeline) -> Figures:
         energy_wh=float(sum(leg.energy_wh for leg in timeline.air)),
         mean_delivery_min=float(np.mean(waits)) if waits else None,
         p95_delivery_min=float(np.percentile(waits, 95)) if waits else None,
+        couriers=len(plan.couriers),
+        by_courier=sum(journey.by_courier for journey in journeys),
         pads=len(pads) if problem.separation else None,
         busiest_pad_share=max((pad.busy_share for pad in pads), default=None),
         held_flights=len({(leg.drone, leg.flight) for leg in timeline.air if leg.hold_min}),

@@ -1,7 +1,7 @@
 """A plan: who flies and rides what, and when."""
 
 from pathlib import Path
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 
@@ -96,6 +96,19 @@ class RiderShift(Record):
     trips: tuple[Trip, ...]
 
 
+class CourierStop(Record):
+    """`time_min` is when the handover begins, at the order's merchant or at its door."""
+
+    order: Id
+    action: Literal["pickup", "deliver"]
+    time_min: Number
+
+
+class CourierShift(Record):
+    id: Id
+    stops: tuple[CourierStop, ...]
+
+
 class Unserved(Record):
     order: Id
     reason: str = ""
@@ -117,6 +130,7 @@ class Plan(Record):
     cost: Cost | None = None
     drones: tuple[DroneShift, ...]
     riders: tuple[RiderShift, ...]
+    couriers: tuple[CourierShift, ...] = ()
     unserved: tuple[Unserved, ...]
 
     @classmethod
@@ -125,6 +139,7 @@ class Plan(Record):
         return parse_document(cls, read_json(Path(path)), path)
 
     def save(self, path: str | Path) -> None:
-        """Write the plan as JSON. It is version 1 unless a leg is superseded, which version 1 would cost wrongly."""
-        version = 2 if any(leg.superseded for shift in self.drones for f in shift.flights for leg in f.legs) else 1
+        """Write the plan as JSON. It is version 1 unless it has couriers or a superseded leg."""
+        superseded = any(leg.superseded for shift in self.drones for f in shift.flights for leg in f.legs)
+        version = 2 if self.couriers or superseded else 1
         write_json(Path(path), {**header(Plan, version), **self.model_dump(exclude_none=True, exclude_defaults=True)})

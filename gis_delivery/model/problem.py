@@ -1,4 +1,4 @@
-"""A two-echelon location-routing problem, as sites, orders and matrices.
+"""A two-echelon location-routing problem with pickup and delivery, as sites, orders and matrices.
 
 Units are minutes, km, kg, Wh and one currency.
 """
@@ -33,7 +33,7 @@ def _as_matrix(rows: Any) -> NDArray[np.float64]:
                 raise ValueError(f"row {number} must be a list of {len(rows)} cells, as there are that many rows")
             if not set(map(type, row)) <= {int, float, type(None)}:
                 raise ValueError(f"row {number} holds something other than numbers and null")
-    matrix = np.ascontiguousarray(rows, dtype=np.float64)
+    matrix = np.ascontiguousarray(rows, dtype=np.float64) if len(rows) else np.empty((0, 0))
     if np.isnan(matrix).any():
         matrix = np.where(np.isnan(matrix), np.inf, matrix)
     if (matrix < 0).any():
@@ -77,16 +77,42 @@ class Site(Record):
     lat: Number | None = None
     capacity_kg: Amount | None = None
     closes_min: Number | None = None
+    max_riders: Count | None = None
+    cost_per_kg: Amount | None = None
+    """For the orders that its riders collect."""
     pads: Annotated[tuple[Pad, ...], Field(max_length=MAX_PADS)] | None = None
     waypoint: bool | None = None
     """Set by the first release's replans, on a site that only stands for a second path between two others."""
 
 
-class Order(Record):
-    """One delivery. `unservable` says why the map leaves it with no path, if it does."""
+class Place(Record):
+    """A merchant, or where a courier of the roster starts or ends."""
 
     id: Id
-    hub: Id
+    lon: Number | None = None
+    lat: Number | None = None
+
+
+class Pickup(Record):
+    """Where an order is made. A courier collects it there, or it is walked to the order's hub."""
+
+    place: Id
+    walk_min: Amount = 0.0
+    latest_min: Number | None = None
+    """The latest minute at which a courier may collect it."""
+    service_min: Amount | None = None
+    """How long a courier takes to collect it, in place of the rider's `pickup_min`."""
+
+
+class Order(Record):
+    """One delivery. `unservable` says why the map leaves it with no path, if it does.
+
+    With no `pickup` it is made at its hub. With one it may go by courier, and it must if it has no hub.
+    """
+
+    id: Id
+    hub: Id | None = None
+    pickup: Pickup | None = None
     weight_kg: Amount
     ready_min: Number
     window_min: tuple[Number, Number, Number, Number]
@@ -101,6 +127,11 @@ class Order(Record):
         if list(window) != sorted(window):
             raise ValueError(f"must be [hard_from, soft_from, soft_to, hard_to] in rising order, not {list(window)}")
         return window
+
+    @property
+    def at_hub_min(self) -> float:
+        """When the order can be at its hub."""
+        return self.ready_min + (self.pickup.walk_min if self.pickup else 0.0)
 
 
 class Drone(Record):
@@ -139,6 +170,19 @@ class Rider(Record):
     radius_km: Amount | None = None
 
 
+class Courier(Record):
+    """One courier's terms. With no `start` the work begins at the first pickup, and with no `end` it ends at a door."""
+
+    id: Id
+    start: Id | None = None
+    end: Id | None = None
+    from_min: Number = 0.0
+    until_min: Number | None = None
+    capacity_kg: Amount | None = None
+    fixed_cost: Amount | None = None
+    """Paid if the courier is used. This and the capacity are the rider's if they are None."""
+
+
 class Penalty(Record):
     """What a missed window costs; `weight` multiplies all of it."""
 
@@ -166,12 +210,17 @@ class Separation(Record):
 
 
 class Problem(Record):
-    """Sites, orders, vehicles and distances. Air matrices are over sites; street matrices over sites, then orders."""
+    """Sites, orders, vehicles and distances. Air matrices are over sites; street ones over sites, orders and places."""
 
     latest_version: ClassVar[int] = 2
 
     sites: tuple[Site, ...]
     orders: tuple[Order, ...]
+    places: tuple[Place, ...] = ()
+    roster: tuple[Courier, ...] | None = None
+    """The only couriers there are. With no roster, couriers are hired as needed on the rider's terms."""
+    walk_cost: Amount = 0.0
+    """For each order that is walked from its merchant to a hub."""
     drone: Drone
     rider: Rider
     penalty: Penalty
@@ -189,26 +238,35 @@ class Problem(Record):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for field, records in (("sites", self.sites), ("orders", self.orders)):
-            if twice := repeated(record.id for record in records):
+        for field in ("sites", "orders", "places", "roster"):
+            if twice := repeated(record.id for record in getattr(self, field) or ()):
                 raise ValueError(f"{field}: the id {twice[0]!r} is used more than once")
         hubs = {site.id for site in self.sites if site.kind == "hub"}
-        if not hubs:
+        if not hubs and not self.places:
             raise ValueError('sites: at least one must have the kind "hub"')
         for number, order in enumerate(self.orders):
-            if order.hub not in hubs:
+            if order.hub not in hubs and not (order.hub is None and order.pickup):
                 raise ValueError(f"orders[{number}].hub: {order.hub!r} is not one of the hubs {sorted(hubs)}")
         for name, matrix in self._matrices().items():
             size, each = len(self.sites), "site"
             if name in STREET_MATRICES:
-                size, each = size + len(self.orders), "site, then each order"
+                size, each = size + len(self.orders) + len(self.places), "site, then each order, then each place"
             if matrix.shape != (size, size):
                 raise ValueError(f"{name}: must have {size} rows of {size} cells, one for each {each}")
         arcs = self.air_arc_km
         if arcs is not None and (np.isfinite(arcs) & (arcs > self.air_km + TOLERANCE)).any():
             raise ValueError("air_arc_km: a cell is larger than the same cell of air_km, of which it is a part")
+        self._check_places()
         self._check_paths()
         return self
+
+    def _check_places(self) -> None:
+        named = [(f"orders[{n}].pickup.place", o.pickup.place) for n, o in enumerate(self.orders) if o.pickup]
+        for number, courier in enumerate(self.roster or ()):
+            named += [(f"roster[{number}].start", courier.start), (f"roster[{number}].end", courier.end)]
+        for field, name in named:
+            if name is not None and name not in self.place_rows:
+                raise ValueError(f"{field}: {name!r} is not one of the places")
 
     def _check_paths(self) -> None:
         for path in self.air_paths or ():
@@ -232,6 +290,37 @@ class Problem(Record):
     def order_index(self) -> dict[str, int]:
         """Each order's place in `orders`; its row in the street matrices is `len(sites)` further on."""
         return {order.id: number for number, order in enumerate(self.orders)}
+
+    @cached_property
+    def place_rows(self) -> dict[str, int]:
+        """Each place's row in the street matrices."""
+        return {place.id: row for row, place in enumerate(self.places, len(self.sites) + len(self.orders))}
+
+    @cached_property
+    def roster_index(self) -> dict[str, int]:
+        return {courier.id: number for number, courier in enumerate(self.roster or ())}
+
+    @cached_property
+    def has_pickups(self) -> bool:
+        return any(order.pickup for order in self.orders)
+
+    def order(self, name: str) -> Order:
+        return self.orders[self.order_index[name]]
+
+    def courier(self, name: str) -> Courier:
+        """Return a courier's terms, with the rider's in place of those that the roster leaves open."""
+        own = self.roster[self.roster_index[name]] if self.roster else Courier(id=name)
+        open_terms = [term for term in ("capacity_kg", "fixed_cost") if getattr(own, term) is None]
+        return own.replace(**{term: getattr(self.rider, term) for term in open_terms})
+
+    def service_min(self, order: Order) -> float:
+        """Return the time that an order takes at its door."""
+        return self.rider.service_min if order.service_min is None else order.service_min
+
+    def collection_min(self, order: Order) -> float:
+        """Return the time that a courier takes to collect an order."""
+        own = order.pickup.service_min if order.pickup else None
+        return self.rider.pickup_min if own is None else own
 
     @property
     def waypoint_sites(self) -> set[str]:
@@ -267,12 +356,14 @@ class Problem(Record):
         return parse_document(cls, read_json(Path(path)), path)
 
     def save(self, path: str | Path) -> None:
-        """Write the problem as JSON, gzipped if the name ends in .gz. Version 1 cannot hold a separation."""
-        version = 2 if self.separation else 1
+        """Write the problem as JSON, gzipped if the name ends in .gz. It is version 1 if that can hold it."""
+        has_site_terms = any(site.max_riders is not None or site.cost_per_kg for site in self.sites)
+        version = 2 if self.separation or self.places or has_site_terms else 1
         write_json(Path(path), {**header(Problem, version), **self._scalars(), **self._matrices()}, indent=False)
 
     def _scalars(self) -> dict[str, Any]:
-        scalars = self.model_dump(exclude={*AIR_MATRICES, *STREET_MATRICES}, exclude_none=True)
+        unused = () if self.places else ("places", "walk_cost")
+        scalars = self.model_dump(exclude={*AIR_MATRICES, *STREET_MATRICES, *unused}, exclude_none=True)
         # Other readers of the format require these keys, so an absent limit is written as null.
         for part, key in (("drone", "capacity_kg"), ("drone", "usable_wh"), ("rider", "capacity_kg")):
             scalars[part].setdefault(key, None)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from gis_delivery.model.air_routes import AirRoute, air_route, leg_energy_wh, leg_minutes, stated_route
 from gis_delivery.model.lines import points_of
-from gis_delivery.model.plan import DroneShift, Drop, Leg, Plan, RiderShift
+from gis_delivery.model.plan import CourierShift, DroneShift, Drop, Leg, Plan, RiderShift
 from gis_delivery.model.problem import TOLERANCE, Order, Problem
 
 Status = Literal["on_time", "early", "late", "unserved"]
@@ -44,7 +44,10 @@ class AirLeg:
 
 @dataclass(frozen=True)
 class StreetLeg:
-    """One ride between stops. The rows index the street matrices; `order` is None on the way back."""
+    """One ride between stops, by a rider or a courier. A courier's whole route is trip 1.
+
+    The rows index the street matrices. At its end, `order` is delivered or a courier `collects` an order, or neither.
+    """
 
     rider: str
     trip: int
@@ -56,14 +59,19 @@ class StreetLeg:
     arrive_min: float
     length_km: float
     order: str | None
+    collects: str | None = None
 
 
 @dataclass
 class Journey:
-    """What happens to one order. `at_site_min` is when it is there for a rider to collect."""
+    """What happens to one order. One that goes by courier has the courier as its `rider`, and no `site`.
+
+    `pickup_min` is when it is taken from its merchant, and `at_site_min` when it is there for a rider to collect.
+    """
 
     order: Order
     status: Status = "unserved"
+    pickup_min: float | None = None
     drone: str | None = None
     flight: int | None = None
     fly_min: float | None = None
@@ -74,6 +82,15 @@ class Journey:
     collect_min: float | None = None
     deliver_min: float | None = None
     reason: str | None = None
+
+    @property
+    def by_courier(self) -> bool:
+        return self.rider is not None and self.site is None
+
+    @property
+    def is_walked(self) -> bool:
+        """Whether the order is walked from its merchant to its hub."""
+        return self.order.pickup is not None and self.site is not None
 
 
 @dataclass(frozen=True)
@@ -87,6 +104,7 @@ def unfold(problem: Problem, plan: Plan) -> Timeline:
     """Work out every leg and journey of a plan whose ids all belong to `problem`."""
     air = [leg for shift in plan.drones for leg in air_legs(problem, shift)]
     street = [leg for shift in plan.riders for leg in street_legs(problem, shift)]
+    street += [leg for shift in plan.couriers for leg in courier_legs(problem, shift)]
     journeys = {order.id: Journey(order) for order in problem.orders}
     departures = {(s.id, n): f.depart_min for s in plan.drones for n, f in enumerate(s.flights, 1)}
     for leg in air:
@@ -99,9 +117,20 @@ def unfold(problem: Problem, plan: Plan) -> Timeline:
             for stop in trip.stops:
                 journey = journeys[stop.order]
                 if journey.drone is None:
-                    journey.site, journey.at_site_min = journey.order.hub, journey.order.ready_min
+                    journey.site, journey.at_site_min = journey.order.hub, journey.order.at_hub_min
                 journey.rider, journey.trip, journey.collect_min = shift.id, number, trip.depart_min
                 journey.deliver_min, journey.status = stop.deliver_min, _status(journey.order, stop.deliver_min)
+    for journey in journeys.values():
+        if journey.is_walked:
+            journey.pickup_min = journey.order.ready_min
+    for courier in plan.couriers:
+        for visit in courier.stops:
+            journey = journeys[visit.order]
+            journey.rider, journey.trip = courier.id, 1
+            if visit.action == "pickup":
+                journey.pickup_min = journey.collect_min = visit.time_min
+            else:
+                journey.deliver_min, journey.status = visit.time_min, _status(journey.order, visit.time_min)
     for entry in plan.unserved:
         journeys[entry.order].reason = entry.reason
     return Timeline(air, street, journeys)
@@ -170,24 +199,49 @@ def street_legs(problem: Problem, shift: RiderShift) -> list[StreetLeg]:
         for stop in (*trip.stops, None):
             target = stop.order if stop else shift.site
             to_row = len(problem.sites) + problem.order_index[target] if stop else home
-            km = float(problem.street_km[row, to_row])
-            minutes = 60 * km / problem.rider.speed_kmh
-            if problem.street_min is not None:
-                minutes = float(problem.street_min[row, to_row])
+            km, minutes = _ride(problem, row, to_row)
             delivers = target if stop else None
             legs.append(StreetLeg(shift.id, number, source, target, row, to_row, clock, clock + minutes, km, delivers))
             if stop:
-                clock = stop.deliver_min + service_min(problem, problem.orders[problem.order_index[target]])
+                clock = stop.deliver_min + problem.service_min(problem.order(target))
             source, row = target, to_row
     return legs
 
 
+def courier_legs(problem: Problem, shift: CourierShift) -> list[StreetLeg]:
+    """Time one courier's legs. A courier who has a start leaves it just in time for the first stop."""
+    terms, legs = problem.courier(shift.id), []
+    source, clock = terms.start, terms.from_min
+    row = problem.place_rows[source] if source else 0
+    for number, stop in enumerate(shift.stops):
+        order = problem.order(stop.order)
+        if stop.action == "pickup" and order.pickup:
+            target, to_row = order.pickup.place, problem.place_rows[order.pickup.place]
+            handover, handover_min = (None, order.id), problem.collection_min(order)
+        else:
+            target, to_row = order.id, len(problem.sites) + problem.order_index[order.id]
+            handover, handover_min = (order.id, None), problem.service_min(order)
+        if source:
+            km, minutes = _ride(problem, row, to_row)
+            clock = clock if number else max(clock, stop.time_min - minutes)
+            legs.append(StreetLeg(shift.id, 1, source, target, row, to_row, clock, clock + minutes, km, *handover))
+        source, row, clock = target, to_row, stop.time_min + handover_min
+    if shift.stops and source and terms.end:
+        km, minutes = _ride(problem, row, to_row := problem.place_rows[terms.end])
+        legs.append(StreetLeg(shift.id, 1, source, terms.end, row, to_row, clock, clock + minutes, km, None))
+    return legs
+
+
+def _ride(problem: Problem, row: int, to_row: int) -> tuple[float, float]:
+    """Return the km and minutes between two rows of the street matrices."""
+    km = float(problem.street_km[row, to_row])
+    if problem.street_min is None:
+        return km, 60 * km / problem.rider.speed_kmh
+    return km, float(problem.street_min[row, to_row])
+
+
 def weight_of(problem: Problem, orders: list[str] | tuple[str, ...]) -> float:
-    return sum(problem.orders[problem.order_index[name]].weight_kg for name in orders)
-
-
-def service_min(problem: Problem, order: Order) -> float:
-    return problem.rider.service_min if order.service_min is None else order.service_min
+    return sum(problem.order(name).weight_kg for name in orders)
 
 
 def _status(order: Order, deliver_min: float) -> Status:

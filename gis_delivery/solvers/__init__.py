@@ -2,7 +2,8 @@
 
 The problem is a two-echelon location-routing problem with time windows and multiple trips, which is a kind of vehicle
 routing problem. Drones carry orders from hubs to stations (the first echelon), riders carry them from stations or hubs
-to customers (the second), and the solver also chooses which stations to open. It sees a `Problem` and no geography.
+to customers (the second), and the solver also chooses which stations to open. Couriers add pickup and
+delivery. A solver sees a `Problem` and no geography.
 
 - `lldbo` is the default solver, a population heuristic around the ruin-and-recreate search in `search`.
 - `random_key` holds the paper's LLDBO and the four metaheuristics that it is compared with.
@@ -116,6 +117,14 @@ def _check_request(run: SolverRun) -> None:
             raise InputError(f"There is no station {name!r} to open or close. Choose from: {', '.join(stations)}.")
     if run.settings.name != "lldbo" and (run.warm_start or run.underway):
         raise InputError(f"The solver {run.settings.name} cannot start from a plan. Use lldbo, or drop the plan.")
+    if run.settings.name != "lldbo" and run.problem.has_pickups:
+        raise InputError(
+            f"The solver {run.settings.name} cannot plan couriers, which orders with a pickup point need. Use lldbo."
+        )
+    if run.settings.name != "lldbo" and any(s.max_riders is not None or s.cost_per_kg for s in run.problem.sites):
+        raise InputError(
+            f"The solver {run.settings.name} cannot plan with a site's max_riders or cost_per_kg. Use lldbo."
+        )
 
 
 def _unmet_requests(run: SolverRun, plan: Plan, figures: Figures) -> Iterator[PlanWarning]:

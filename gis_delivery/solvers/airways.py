@@ -23,7 +23,7 @@ def encode_airways(problem: Problem, past: Timeline) -> Airways:
     sites, separation = problem.sites, problem.separation
     paths = (problem.air_paths or ()) if separation else ()
     levels = sorted({path.altitude_m for path in paths})
-    most_pads = max(len(site.pads or ()) for site in sites) if separation else 0
+    most_pads = max((len(site.pads or ()) for site in sites), default=0) if separation else 0
     legs, pads = (
         np.zeros((len(sites), len(sites)), arrays.AIRWAY),
         np.zeros((len(sites), max(1, most_pads)), arrays.PAD),
@@ -50,8 +50,17 @@ def encode_airways(problem: Problem, past: Timeline) -> Airways:
         row["piece"], row["start"], row["end"] = len(tracks), points[0, 3], points[-1, 3]
         tracks.append(points - [0, 0, 0, points[0, 3]])
     pad_counts = np.array([max(1, len(site.pads or ())) for site in sites], np.int32)
-    return _airways(tracks, separation)._replace(
-        legs=legs, pads=pads, pad_counts=pad_counts, climbs=climbs, fixed=fixed, most_extra_min=pads["extra_min"].max()
+    airways = _airways(tracks, separation)
+    links = airways.pieces[climbs[climbs != NONE]]
+    link_m = np.maximum(links["east"] - links["west"], links["north"] - links["south"]).max(initial=0)
+    return airways._replace(
+        reach_m=float(link_m) + airways.horizontal_m,
+        legs=legs,
+        pads=pads,
+        pad_counts=pad_counts,
+        climbs=climbs,
+        fixed=fixed,
+        most_extra_min=pads["extra_min"].max(initial=0),
     )
 
 
@@ -97,4 +106,5 @@ def _airways(tracks: Sequence[Floats], separation: Separation | None) -> Airways
         climbs=np.zeros((0, 0, 0), np.int32),
         fixed=np.zeros(0, arrays.RESERVATION),
         most_extra_min=0.0,
+        reach_m=0.0,
     )

@@ -4,14 +4,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gis_delivery.model.plan import Plan, Unserved
-from gis_delivery.model.problem import TOLERANCE, Order
+from gis_delivery.model.problem import TOLERANCE, Courier, Order, Pickup
 from gis_delivery.solvers.run import SolverRun
-from gis_delivery.solvers.tables import Floats, air_tables, limit, service_minutes, street_minutes, within_radius
+from gis_delivery.solvers.tables import Floats, air_tables, limit, ride_minutes, within_radius
 
 
 def explain_unserved(run: SolverRun, plan: Plan) -> Plan:
     """Return `plan` with every undelivered order listed, each with its reason."""
     delivered = {order for shift in plan.riders for trip in shift.trips for order in trip.orders}
+    delivered |= {stop.order for shift in plan.couriers for stop in shift.stops}
     missing = [number for number, order in enumerate(run.problem.orders) if order.id not in delivered]
     if not missing:
         return plan.replace(unserved=())
@@ -20,14 +21,13 @@ def explain_unserved(run: SolverRun, plan: Plan) -> Plan:
 
 
 class _SingleOrderTest:
-    """Tests whether an order is feasible with a drone and a rider of its own, through any site."""
+    """Tests whether an order is feasible with a courier of its own, or with a drone and a rider through any site."""
 
     def __init__(self, run: SolverRun) -> None:
         self.run, self.problem = run, run.problem
-        air, self.ride = air_tables(run.problem), street_minutes(run.problem)
+        air = air_tables(run.problem)
         self.flight_min = _with_stopovers(air.minutes, run.usable_sites)
         self.wh_per_kg = _with_stopovers(air.wh_per_kg, run.usable_sites)
-        self.service, self.near = service_minutes(run.problem), within_radius(run.problem)
         self.bases = run.rider_bases
 
     def reason(self, number: int) -> str:
@@ -40,17 +40,64 @@ class _SingleOrderTest:
 
     def _infeasibility(self, number: int) -> str | None:
         problem, order = self.problem, self.problem.orders[number]
-        drone, rider, sites = problem.drone, problem.rider, problem.sites
         if order.unservable:
             return order.unservable
+        if order.pickup is None:
+            return self._why_not_through_hub(number)
+        if self.run.must_fly:
+            no_hub = "every order must fly to a station, and no hub is near enough to its merchant"
+            return self._why_not_through_hub(number) if order.hub else no_hub
+        if order.hub and self.run.may_fly and not self._why_not_through_hub(number):
+            return None
+        couriers = [problem.courier(courier.id) for courier in problem.roster or ()]
+        if problem.roster is None:
+            couriers = [problem.courier("hired")]
+        return self._why_no_courier(number, order.pickup, couriers)
+
+    def _why_no_courier(self, number: int, pickup: Pickup, couriers: list[Courier]) -> str | None:
+        problem, order, rows = self.problem, self.problem.orders[number], self.problem.place_rows
+        merchant, door = rows[pickup.place], len(problem.sites) + number
+        if not couriers:
+            return "the roster has no courier"
+        if not (couriers := [courier for courier in couriers if order.weight_kg <= limit(courier.capacity_kg)]):
+            return f"it weighs {order.weight_kg:g} kg, which is more than any courier carries"
+        if not np.isfinite(ride := self._ride(merchant, door)):
+            return f"no street path leads from its merchant {pickup.place} to its door"
+        ready, now = self._ready_and_now(order, order.ready_min)
+        starts = [max(c.from_min, now) + (self._ride(rows[c.start], merchant) if c.start else 0.0) for c in couriers]
+        collected = np.maximum(starts, ready)
+        in_time = collected <= limit(pickup.latest_min) + TOLERANCE
+        if not in_time.any():
+            return f"no courier can collect it by minute {pickup.latest_min:g}; the earliest is {collected.min():.1f}"
+        delivered = np.maximum(collected + problem.collection_min(order) + ride, order.window_min[1])
+        if (earliest := delivered[in_time].min()) > order.window_min[3] + TOLERANCE:
+            return f"no courier can arrive by minute {order.window_min[3]:g}; the earliest is {earliest:.1f}"
+        home = [self._ride(door, rows[courier.end]) if courier.end else 0.0 for courier in couriers]
+        in_shift = delivered + problem.service_min(order) + home <= [limit(c.until_min) + TOLERANCE for c in couriers]
+        if not (in_time & in_shift & (delivered <= order.window_min[3] + TOLERANCE)).any():
+            return "no courier on the roster can deliver it and finish within their shift"
+        return None
+
+    def _ride(self, source: int, target: int) -> float:
+        return ride_minutes(self.problem, [source], [target]).item()
+
+    def _ready_and_now(self, order: Order, ready: float) -> tuple[float, float]:
+        underway = self.run.underway
+        return (
+            (max(ready, underway.held_until.get(order.id, ready)), underway.now_min) if underway else (ready, -np.inf)
+        )
+
+    def _why_not_through_hub(self, number: int) -> str | None:
+        problem, order = self.problem, self.problem.orders[number]
+        drone, rider, sites = problem.drone, problem.rider, problem.sites
         if order.weight_kg > limit(rider.capacity_kg):
             return f"it weighs {order.weight_kg:g} kg and a rider carries {rider.capacity_kg:g} kg"
-        hub, row = problem.site_index[order.hub], len(sites) + number
-        out, back = self.ride[: len(sites), row], self.ride[row, : len(sites)]
+        hub, door, all_sites = problem.site_index[order.hub or ""], [len(sites) + number], np.arange(len(sites))
+        out, back = ride_minutes(problem, all_sites, door)[:, 0], ride_minutes(problem, door, all_sites)[0]
         if not np.isfinite(out + back).any():
             return "no street path leads there and back from any site"
-        is_own_hub, flyable = np.arange(len(sites)) == hub, self._flyable(order)
-        options = np.isfinite(out + back) & self.near[:, number] & self.bases & (is_own_hub | flyable)
+        is_own_hub, flyable = all_sites == hub, self._flyable(order, hub)
+        options = np.isfinite(out + back) & within_radius(problem, door)[:, 0] & self.bases & (is_own_hub | flyable)
         if self.run.must_fly and (cause := self._why_no_station(order, flyable, options)):
             return f"every order must fly to a station, and {cause}"
         if not options.any():
@@ -58,9 +105,7 @@ class _SingleOrderTest:
         options &= np.array([order.weight_kg <= limit(site.capacity_kg) for site in sites])
         if not options.any():
             return "it is heavier than the capacity of every site that could serve it"
-        ready, now = order.ready_min, -np.inf
-        if underway := self.run.underway:
-            ready, now = max(ready, underway.held_until.get(order.id, ready)), underway.now_min
+        ready, now = self._ready_and_now(order, order.at_hub_min)
         at_site = np.maximum(np.where(is_own_hub, ready, max(ready, now) + self.flight_min[hub]), 0.0)
         delivered = np.maximum(np.maximum(at_site + rider.pickup_min, now) + out, order.window_min[0])
         if (earliest := delivered[options].min()) > order.window_min[3] + TOLERANCE:
@@ -72,13 +117,13 @@ class _SingleOrderTest:
             )
         options &= delivered <= order.window_min[3] + TOLERANCE
         closes = np.array([limit(site.closes_min) for site in sites])
-        if not (options & (delivered + self.service[number] + back <= closes + TOLERANCE)).any():
+        if not (options & (delivered + problem.service_min(order) + back <= closes + TOLERANCE)).any():
             return "no rider can deliver it and be back before the site closes"
         return None
 
-    def _flyable(self, order: Order) -> NDArray[np.bool_]:
+    def _flyable(self, order: Order, hub: int) -> NDArray[np.bool_]:
         """Return the sites to which a drone can carry this order and still get back to its hub."""
-        drone, hub = self.problem.drone, self.problem.site_index[order.hub]
+        drone = self.problem.drone
         with np.errstate(invalid="ignore"):
             wh = (drone.empty_kg + order.weight_kg) * self.wh_per_kg[hub] + drone.empty_kg * self.wh_per_kg[:, hub]
         may_fly = self.run.may_fly and order.weight_kg <= limit(drone.capacity_kg)

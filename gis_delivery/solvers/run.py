@@ -31,9 +31,10 @@ class Step(NamedTuple):
 class Underway:
     """The state of a shift that has begun, from which the default solver plans the rest.
 
-    `done` contains the flights and trips that have left, and the fixed costs of its vehicles are sunk. Orders that it
-    flies but does not deliver wait in their lockers. A vehicle that it lists with no work is on standby: the search
-    may use it at no fixed cost, and the plan omits it if it stays idle. The returned plan is `done` plus the new work.
+    `done` contains the flights and trips that have left and the stops that couriers have set out for, and the fixed
+    costs of its vehicles are sunk. Orders that it flies but does not deliver wait in their lockers, and those that a
+    courier has collected stay on board. A vehicle that it lists with no work is on standby: the search may use it at no
+    fixed cost, and the plan omits it if it stays idle. The returned plan is `done` plus the new work.
     """
 
     now_min: float
@@ -46,13 +47,15 @@ class Underway:
     """The penalty for giving an order to another rider than the warm start does. It is no part of the plan's cost."""
     held_until: Mapping[str, float] = field(default_factory=dict)
     """For some orders, the minute before which nobody can pick them up, although they are ready."""
+    walked: frozenset[str] = frozenset()
+    """Orders that have left their merchants for their hubs. Any other that is ready by now can only go by courier."""
 
 
 class Stranded(GisDeliveryError):
-    """No plan was found that delivers some orders which are already flown. `lockers` gives each one's site."""
+    """No plan was found that delivers some orders on their way. `lockers` gives each one's site or courier."""
 
     def __init__(self, lockers: dict[str, str]) -> None:
-        super().__init__(f"No rider can deliver {', '.join(lockers)}, which a drone has already flown.")
+        super().__init__(f"No rider can deliver {', '.join(lockers)}, which are already on their way.")
         self.lockers = lockers
 
 
@@ -100,12 +103,12 @@ class SolverRun:
     def usable_sites(self) -> NDArray[np.bool_]:
         """Which sites a plan may use at all, if only for a drone to take off or land."""
         closed = self.settings.closed_stations
-        return np.array([s.id not in closed and (self.may_fly or s.kind == "hub") for s in self.problem.sites])
+        return np.array([s.id not in closed and (self.may_fly or s.kind == "hub") for s in self.problem.sites], bool)
 
     @property
     def rider_bases(self) -> NDArray[np.bool_]:
         """Which sites riders may collect orders from."""
-        is_station = np.array([site.kind == "station" for site in self.problem.sites])
+        is_station = np.array([site.kind == "station" for site in self.problem.sites], bool)
         return self.usable_sites & (is_station | (not self.must_fly))
 
     @property

@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from gis_delivery.model.problem import Problem
 
 Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 
 class AirTables(NamedTuple):
@@ -38,21 +39,21 @@ def air_tables(problem: Problem) -> AirTables:
     return AirTables(*(np.where(exists, table, np.inf) for table in (minutes, cost, wh_per_kg)))
 
 
-def street_minutes(problem: Problem) -> Floats:
-    """Return riding times between all sites and orders, infinite where there is no path."""
+def rides(problem: Problem, sources: ArrayLike, targets: ArrayLike) -> tuple[Floats, Floats]:
+    """Return the km and the minutes from some rows of the street matrices to others, infinite with no path."""
+    block = np.ix_(np.asarray(sources, np.int64), np.asarray(targets, np.int64))
+    km = problem.street_km[block]
     if problem.street_min is None:
-        return problem.street_km * (60 / problem.rider.speed_kmh)
-    return np.where(np.isfinite(problem.street_km), problem.street_min, np.inf)
+        return km, km * (60 / problem.rider.speed_kmh)
+    return km, np.where(np.isfinite(km), problem.street_min[block], np.inf)
 
 
-def service_minutes(problem: Problem) -> Floats:
-    default = problem.rider.service_min
-    return np.array([default if order.service_min is None else order.service_min for order in problem.orders], float)
+def ride_minutes(problem: Problem, sources: ArrayLike, targets: ArrayLike) -> Floats:
+    return rides(problem, sources, targets)[1]
 
 
-def within_radius(problem: Problem) -> NDArray[np.bool_]:
-    """Return, for each site and order, whether the site's riders are allowed to take the order."""
-    sites = len(problem.sites)
-    km = problem.street_km[:sites, sites:]
-    is_hub = np.array([site.kind == "hub" for site in problem.sites])
+def within_radius(problem: Problem, doors: ArrayLike) -> NDArray[np.bool_]:
+    """Return, for each site and each of some rows of the street matrices, whether the site's riders may go there."""
+    km = rides(problem, np.arange(len(problem.sites)), doors)[0]
+    is_hub = np.array([site.kind == "hub" for site in problem.sites], bool)
     return is_hub[:, None] | (np.isfinite(km) & (km <= limit(problem.rider.radius_km)))

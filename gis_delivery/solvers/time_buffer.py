@@ -3,7 +3,7 @@
 import numpy as np
 
 from gis_delivery.model.problem import Problem
-from gis_delivery.solvers.tables import air_tables, street_minutes
+from gis_delivery.solvers.tables import air_tables, ride_minutes
 
 
 def with_time_buffer(problem: Problem, buffer_min: float) -> Problem:
@@ -14,13 +14,18 @@ def with_time_buffer(problem: Problem, buffer_min: float) -> Problem:
     """
     if not buffer_min:
         return problem
-    sites = len(problem.sites)
-    flying, riding = air_tables(problem).minutes, street_minutes(problem)[:sites, sites:]
+    sites, flying = np.arange(len(problem.sites)), air_tables(problem).minutes
     np.fill_diagonal(flying, 0)
-    orders = []
-    for order, rides in zip(problem.orders, riding.T, strict=True):
+    riding, orders = ride_minutes(problem, sites, len(sites) + np.arange(len(problem.orders))), []
+    for door, (order, from_sites) in enumerate(zip(problem.orders, riding.T, strict=True), len(sites)):
         hard_from, soft_from, due, hard_to = order.window_min
-        earliest = order.ready_min + problem.rider.pickup_min + (flying[problem.site_index[order.hub]] + rides).min()
+        earliest = np.inf
+        if order.hub:
+            on_the_way = (flying[problem.site_index[order.hub]] + from_sites).min()
+            earliest = order.at_hub_min + problem.rider.pickup_min + on_the_way
+        if order.pickup:
+            ride = ride_minutes(problem, [problem.place_rows[order.pickup.place]], [door]).item()
+            earliest = min(earliest, order.ready_min + problem.collection_min(order) + ride)
         spare = max(0.0, due - max(soft_from, float(earliest)))
         orders.append(order.replace(window_min=(hard_from, soft_from, due - min(buffer_min, spare / 2), hard_to)))
     return problem.replace(orders=orders)

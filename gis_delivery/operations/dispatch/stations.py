@@ -5,7 +5,7 @@ import numpy as np
 from gis_delivery._util.errors import InputError
 from gis_delivery.model.problem import Problem
 from gis_delivery.settings.solver import SolverSettings
-from gis_delivery.solvers.tables import air_tables, limit, street_minutes
+from gis_delivery.solvers.tables import air_tables, limit, ride_minutes
 
 MEAN_RIDE_MIN = 5
 """Stations are added until the mean ride from the nearest open site to a site is this short."""
@@ -32,7 +32,7 @@ def choose_stations(problem: Problem, settings: SolverSettings) -> list[str]:
         and np.isfinite(round_trip_wh_per_kg[number])
         and drone.empty_kg * round_trip_wh_per_kg[number] <= limit(drone.usable_wh)
     ]
-    minutes = street_minutes(problem)[: len(sites), : len(sites)].copy()
+    minutes = ride_minutes(problem, range(len(sites)), range(len(sites)))
     np.fill_diagonal(minutes, 0)
     # A site with no street to it counts as very far, rather than making every choice look alike.
     minutes = np.minimum(minutes, 1e4)

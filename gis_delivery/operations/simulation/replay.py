@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gis_delivery.model.problem import TOLERANCE, Problem
-from gis_delivery.model.timeline import Timeline, service_min
+from gis_delivery.model.timeline import Timeline
 from gis_delivery.operations.simulation.departures import Departures
 from gis_delivery.operations.simulation.samples import Samples
 from gis_delivery.solvers.tables import Floats, limit
@@ -90,6 +90,6 @@ def _ride(problem: Problem, timeline: Timeline, samples: Samples, at_site: Float
                     _remaining_delay(delay, wait) if wait > TOLERANCE else np.maximum(delay, min(0.0, opens - planned))
                 )
                 delivered[row] = planned + delay
-                delay = delay + (samples.service[row] - 1) * service_min(problem, journey.order)
+                delay = delay + (samples.service[row] - 1) * problem.service_min(journey.order)
         last[name] = legs[-1][1].arrive_min, delay
     return delivered

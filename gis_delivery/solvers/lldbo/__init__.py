@@ -2,7 +2,8 @@
 
 The quality of its plans comes from the ruin-and-recreate search in `solvers.search`. The dung beetle moves of LLDBO
 (Lu, Liu and Bi 2025) only suggest which site to open, close or swap next. Start at `solve`, then read `population` for
-the outer loop, `cooling` for the temperatures and `tuning` for the constants.
+the outer loop, `cooling` for the temperatures and `tuning` for the constants. A large problem has one plan
+in place of a population, and `parts` searches it.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -13,45 +14,56 @@ import numpy as np
 from gis_delivery._util.jit import announce_compiling
 from gis_delivery.model.problem import TOLERANCE
 from gis_delivery.solvers.encoding import EncodedProblem
-from gis_delivery.solvers.lldbo.beetle import run_annealing
+from gis_delivery.solvers.lldbo.beetle import run_annealing, with_thread_arrays
 from gis_delivery.solvers.lldbo.conversion import PlanConverter, copy_state
-from gis_delivery.solvers.lldbo.cooling import CoolingSchedule
+from gis_delivery.solvers.lldbo.cooling import CoolingSchedule, new_workspace
+from gis_delivery.solvers.lldbo.parts.waves import PartSearch
 from gis_delivery.solvers.lldbo.population import Population
 from gis_delivery.solvers.lldbo.site_selection import target_sites
 from gis_delivery.solvers.lldbo.stopovers import Stopovers
 from gis_delivery.solvers.lldbo.tuning import Tuning
 from gis_delivery.solvers.run import SolverResult, SolverRun
+from gis_delivery.solvers.search.annealing import anneal
 from gis_delivery.solvers.search.arrays import PlanState
+from gis_delivery.solvers.search.flights import all_reservations, schedule_flights
 
 STEPS_PER_ORDER = 25
 MAX_STEPS = 5000
 """These give the annealing steps of one generation, which its beetles share."""
+LEAST_STEPS_PER_ORDER = 200
+"""The default stop gives a large problem this many steps for each order."""
 STEPS_PER_SECOND_OF_LIMIT = 500
 """A short time limit shortens the generations, so that there are still enough of them for gradual cooling."""
 
 
 def solve(run: SolverRun, tuning: Tuning = Tuning()) -> SolverResult:  # noqa: B008 (frozen)
-    converter = PlanConverter(EncodedProblem(run))
-    data, start = converter.data, converter.start(run.warm_start)
-    orders = len(data.orders)
+    encoded = EncodedProblem(run)
+    stopovers = Stopovers(run.problem, encoded.outline)
+    encoded.outline = encoded.outline._replace(air=stopovers.air)
+    converter = PlanConverter(encoded)
+    start, orders = converter.start(run.warm_start), len(encoded.outline.orders)
     if not orders:
         plan = converter.plan(start)
-        return SolverResult(plan, converter.sunk_cost(plan))
-    stopovers = Stopovers(run.problem, data)
-    schedule = CoolingSchedule(stopovers.data, tuning)
+        return SolverResult(plan, None)
+    in_parts = orders > tuning.most_orders_whole
     with announce_compiling(run.progress), run.untimed():
-        _anneal_once(schedule, start, steps=-1)  # This compiles the search, or loads it from the cache.
+        _compile(encoded, start, in_parts=in_parts)
     steps = min(STEPS_PER_ORDER * orders, MAX_STEPS)
     if run.settings.time_limit_s:
         steps = min(steps, int(STEPS_PER_SECOND_OF_LIMIT * run.settings.time_limit_s))
     with ThreadPoolExecutor(run.workers) as executor:
-        population = Population(run, schedule, executor, start)
-        run.record(population.best.totals[0]["cost"])
+        search: PartSearch | Population = (
+            PartSearch(encoded, tuning, executor, start)
+            if in_parts
+            else Population(run, CoolingSchedule(encoded.data, tuning), executor, start)
+        )
+        run.record(search.best_cost())
         for budget_used in run.generations(default_iterations(orders)):
-            population.run_generation(budget_used, steps)
-            run.record(population.best.totals[0]["cost"])
-    plan = stopovers.expand(converter.plan(population.best))
-    return SolverResult(plan, float(population.best.totals[0]["cost"]) + converter.sunk_cost(plan), population.steps)
+            search.run_generation(budget_used, steps)
+            run.record(search.best_cost())
+        best = search.finish()
+    plan = stopovers.expand(converter.plan(best))
+    return SolverResult(plan, float(best.totals[0]["cost"]) + converter.sunk_cost(plan), search.steps)
 
 
 def separate(run: SolverRun, found: SolverResult) -> SolverResult:
@@ -59,22 +71,28 @@ def separate(run: SolverRun, found: SolverResult) -> SolverResult:
 
     Its routes stay, apart from orders that a hold makes infeasible. A lower bound stays valid, as holds only add cost.
     """
-    converter = PlanConverter(EncodedProblem(run))
-    start = converter.start(found.plan)
+    converter = PlanConverter(encoded := EncodedProblem(run))
+    current = converter.start(found.plan)
+    best, workspace = copy_state(current), CoolingSchedule(encoded.data, Tuning()).workspace(1.0, 0, 1)
     with announce_compiling(run.progress):
-        best = _anneal_once(CoolingSchedule(converter.data, Tuning()), start, steps=0)
+        stop_flag = np.zeros(1, np.int64)
+        run_annealing(encoded.data, current, copy_state(current), best, workspace, target_sites(current), stop_flag)
     cost = float(best.totals[0]["cost"])
     is_optimal = found.optimal and found.cost is not None and cost <= found.cost + TOLERANCE
     return replace(found, plan=converter.plan(best), cost=cost, optimal=is_optimal)
 
 
 def default_iterations(orders: int) -> int:
-    return int(np.clip(orders / 2, 100, 400))
+    return int(max(np.clip(orders / 2, 100, 400), LEAST_STEPS_PER_ORDER * orders / MAX_STEPS))
 
 
-def _anneal_once(schedule: CoolingSchedule, start: PlanState, steps: int) -> PlanState:
-    """Return the best plan of one search at the final temperature. With no steps, that is `start` made feasible."""
-    current, scratch, best = (copy_state(start) for _ in range(3))
-    workspace, stop_flag = schedule.workspace(1.0, steps, 1), np.zeros(1, np.int64)
-    run_annealing(schedule.data, current, scratch, best, workspace, target_sites(start), stop_flag)
-    return best
+def _compile(encoded: EncodedProblem, start: PlanState, *, in_parts: bool) -> None:
+    """Compile the search, or load it from the cache, by calling it to do nothing."""
+    data, plans = encoded.outline, [copy_state(start) for _ in range(3)]
+    workspace = with_thread_arrays(data, new_workspace(len(data.orders)))
+    workspace.params["steps"] = -1
+    anneal(data, plans[0], plans[1], plans[2], workspace, target_sites(start), np.zeros(1, np.int64))
+    if in_parts:
+        plans[0].totals["drone_slots"] = plans[0].totals["flight_slots"] = 0
+        schedule_flights(data, plans[0], workspace)
+        all_reservations(data, plans[0], workspace)

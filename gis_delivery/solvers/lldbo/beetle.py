@@ -1,7 +1,7 @@
 """One member of the population, and the annealing runs that improve its plan. They may run in any thread."""
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,16 +30,16 @@ def run_annealing(
     targets: NDArray[np.int32],
     stop_flag: StopFlag,
 ) -> None:
-    """Call `anneal` with this thread's own cache of conflicts, which lasts for as long as the problem is the same."""
-    if getattr(_thread, "airways", None) is not data.airways:
-        is_separated = bool(data.constants["is_separated"])
-        room = RESERVATIONS_PER_ORDER * len(data.orders) + len(data.airways.fixed)
-        _thread.airways = data.airways
-        _thread.arrays = {
-            "reservations": np.zeros(room * is_separated, RESERVATION),
-            "conflict_cache": np.zeros(CACHED_CONFLICTS * is_separated, CONFLICT),
-        }
-    anneal(data, current, scratch, best, workspace._replace(**_thread.arrays), targets, stop_flag)
+    anneal(data, current, scratch, best, with_thread_arrays(data, workspace), targets, stop_flag)
+
+
+def with_thread_arrays(data: ProblemData, workspace: Workspace) -> Workspace:
+    """Add room for reservations, and this thread's cache of conflicts, which lasts while the tracks are the same."""
+    is_separated = bool(data.constants["is_separated"])
+    if getattr(_thread, "pieces", None) is not data.airways.pieces:
+        _thread.pieces, _thread.cache = data.airways.pieces, np.zeros(CACHED_CONFLICTS * is_separated, CONFLICT)
+    room = RESERVATIONS_PER_ORDER * len(data.orders) + len(data.airways.fixed)
+    return workspace._replace(reservations=np.empty(room * is_separated, RESERVATION), conflict_cache=_thread.cache)
 
 
 def objective(plan: PlanState) -> float:
@@ -56,6 +56,21 @@ class Beetle:
     best: PlanState
     fitness: float = np.nan
     """The value by which beetles are ranked. Lower is better."""
+    prefers_hubs: bool = False
+    """Whether its first plans send through a hub every order whose hub is open, rather than by courier."""
+    reduced: PlanState | None = None
+    absences: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
+    """The state of its fleet minimisation: a plan with a courier fewer than `plan`, and each order's count."""
+
+    def minimise_fleet(self, data: ProblemData, workspace: Workspace, stop_flag: StopFlag) -> None:
+        """Go on looking for a plan with fewer couriers, and make it the beetle's plan if there is one."""
+        if self.reduced is None:
+            self.reduced, self.absences = self.plan, np.zeros(len(data.orders), np.int64)
+        plan, reduced = copy_state(self.plan), copy_state(self.reduced)
+        workspace.params["minimises_fleet"], workspace = True, workspace._replace(absences=self.absences)
+        run_annealing(data, reduced, copy_state(plan), plan, workspace, target_sites(plan), stop_flag)
+        self.plan, self.reduced, self.fitness = plan, reduced, objective(plan)
+        self.best = min(self.best, plan, key=objective)
 
     def anneal_at_stage(
         self, data: ProblemData, workspace: Workspace, stop_flag: StopFlag, chosen: Mask | None = None

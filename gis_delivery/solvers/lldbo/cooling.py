@@ -21,19 +21,24 @@ class CoolingSchedule:
 
     def __init__(self, data: ProblemData, tuning: Tuning) -> None:
         self.data, self.tuning = data, tuning
-        constants, orders = data.constants, data.orders
-        due = np.minimum(orders["soft_to"], data.sites["closes"].max())
+        constants, orders = data.constants, data.orders[: data.constants["routed"]]
+        due = np.minimum(orders["soft_to"], data.sites["closes"].max(initial=0) if len(data.sites) else INFINITE)
         self.horizon = horizon = max(
             1.0, float(np.quantile(due, 0.95) - max(orders["ready"].min(), constants["now_min"]))
         )
         has_deadlines = horizon < INFINITE / 10
-        self.rider_cost = has_deadlines * constants["rider_cost"]
+        # If no order may be late, couriers are saved by fleet minimisation and the cooling is left to shorten routes.
+        is_strict = (orders["soft_to"] >= orders["hard_to"]).all() and orders["by_courier"].all()
+        self.minimises_fleet = bool(is_strict and constants["rider_cost"] and not data.allowed.any())
+        self.rider_cost = (has_deadlines and not self.minimises_fleet) * constants["rider_cost"]
         self.drone_cost = has_deadlines * constants["drone_cost"]
         self.ride_cost_per_min = tuning.ride_share * self.rider_cost / horizon
         self.air_cost_per_min = tuning.air_share * self.drone_cost / horizon
         self.leg_cost = leg_cost = self._short_leg_cost()
         self.initial_temperature = tuning.initial_legs * leg_cost + tuning.initial_riders * self.rider_cost
         self.final_temperature = tuning.final_legs * leg_cost + tuning.final_riders * self.rider_cost
+        is_limited = (data.sites["capacity_kg"] < orders["kg"].sum()).any()
+        self.overload_price = tuning.overload_legs * leg_cost / orders["kg"].mean() if is_limited else np.inf
 
     def workspace(
         self,
@@ -46,8 +51,7 @@ class CoolingSchedule:
         """Return the workspace for `steps` annealing steps at one stage.
 
         `auxiliary_scale` multiplies the auxiliary costs of riders and of drones. `rider_discount` is the share of a
-        rider's fixed cost that is waived for as long as auxiliary costs apply. `beetle.run_annealing` adds the
-        arrays that belong to a thread.
+        rider's fixed cost that is waived for as long as auxiliary costs apply.
         """
         tuning, orders = self.tuning, len(self.data.orders)
         auxiliary_weight = min(1.0, (1 - stage) / (1 - tuning.auxiliary_until))
@@ -57,43 +61,52 @@ class CoolingSchedule:
             * tuning.final_cooling_factor ** (1 - auxiliary_weight)
         )
         riders, drones = auxiliary_weight * np.array(auxiliary_scale)
-        params = np.zeros(1, arrays.SEARCH_PARAMS)[0]
+        workspace = new_workspace(orders)
+        params, size_cost, workspace.rng_state[0] = workspace.params, workspace.size_cost, seed | 1
         for name in {*params.dtype.names} & vars(tuning).keys():
             params[name] = getattr(tuning, name)
         params["flight_delay_limit"] = (
             tuning.max_flight_delay * self.horizon * (self.data.constants["late_per_min"] > 0)
         )
-        params["steps"], params["seed_count"] = steps, orders
+        params["steps"], params["seed_count"] = steps, self.data.constants["routed"]
+        params["overload_price"] = self.overload_price
         params["temperature"], params["rider_target"], params["drone_target"] = temperature, NONE, NONE
         params["ride_cost_per_min"] = riders * self.ride_cost_per_min
         params["air_cost_per_min"] = drones * self.air_cost_per_min
         weights = np.zeros(2)
         weights[PER_RIDER] = riders * tuning.rider_size_share * self.rider_cost
         weights[PER_DRONE] = drones * tuning.drone_size_share * self.drone_cost
-        size_cost = np.outer(weights, np.log1p(np.arange(orders + 2)))
+        size_cost[:] = np.outer(weights, np.log1p(np.arange(orders + 2)))
         size_cost[PER_RIDER, 1:] -= riders * rider_discount * self.rider_cost
         params["min_insertion_cost"] = tuning.min_insertion_cost * (
             self.leg_cost + weights[PER_RIDER] / TYPICAL_ROUTE_SIZE
         )
-        return Workspace(
-            params=params,
-            size_cost=size_cost,
-            seed_orders=np.arange(orders, dtype=np.int32),
-            rng_state=np.array([seed | 1], np.uint64),
-            insertion=np.zeros(1, arrays.INSERTION)[0],
-            removed=np.zeros(orders, np.int32),
-            sort_keys=np.zeros(orders),
-            stack=np.zeros(2 * orders + 2, np.int32),
-            unassigned=np.zeros(orders, np.int32),
-            flight_options=np.zeros(MAX_FLIGHT_OPTIONS, arrays.FLIGHT_OPTION),
-            reservations=None,
-            conflict_cache=None,
-        )
+        return workspace
 
     def _short_leg_cost(self) -> float:
         """Return the mean cost of a ride from an order to one of its nearest orders or to its nearest site."""
         data, sites = self.data, len(self.data.sites)
-        near = np.column_stack([sites + data.near_orders[: len(data.orders), 1:6], data.near_sites[:, :1]])
+        near = np.column_stack([sites + data.near_orders[: data.constants["routed"], 1:6], data.near_sites[:, :1]])
         legs = data.street[sites + np.arange(len(near))[:, None], near]
         costs = (legs["cost"] + self.ride_cost_per_min * legs["minutes"])[legs["cost"] < NO_PATH / 2]
         return float(costs.mean()) if costs.any() else 1.0
+
+
+def new_workspace(orders: int) -> Workspace:
+    """Return a workspace whose parameters are all zero. `beetle.with_thread_arrays` completes it."""
+    return Workspace(
+        params=np.zeros(1, arrays.SEARCH_PARAMS)[0],
+        size_cost=np.zeros((2, orders + 2)),
+        seed_orders=np.arange(orders, dtype=np.int32),
+        rng_state=np.ones(1, np.uint64),
+        insertion=np.zeros(1, arrays.INSERTION)[0],
+        removed=np.zeros(orders, np.int32),
+        changed=np.zeros(4 * orders + 1, np.int32),
+        absences=np.zeros(0, np.int64),
+        sort_keys=np.zeros(orders),
+        stack=np.zeros(2 * orders + 2, np.int32),
+        unassigned=np.zeros(orders, np.int32),
+        flight_options=np.zeros(MAX_FLIGHT_OPTIONS, arrays.FLIGHT_OPTION),
+        reservations=None,
+        conflict_cache=None,
+    )

@@ -14,7 +14,7 @@ import numpy as np
 from gis_delivery.solvers.dung_beetle import ReferencePositions, logistic_start, move_beetles, role_counts
 from gis_delivery.solvers.lldbo.beetle import PROTECTED_STAGES, Beetle, objective
 from gis_delivery.solvers.lldbo.cooling import CoolingSchedule
-from gis_delivery.solvers.lldbo.site_selection import SiteSelector, repaired_keys, sites_used
+from gis_delivery.solvers.lldbo.site_selection import OPEN, SiteSelector, repaired_keys, sites_used
 from gis_delivery.solvers.run import SolverRun
 from gis_delivery.solvers.search.arrays import PlanState, Workspace
 from gis_delivery.solvers.tables import Floats
@@ -31,6 +31,7 @@ class Population:
     """
 
     is_cooled: bool
+    is_minimising_fleet: bool
     restarted_at_share: float
     """The share of the budget that was used at the last restart."""
     restarted_at_step: int
@@ -40,7 +41,7 @@ class Population:
         self.run, self.schedule, self.executor, self.start = run, schedule, executor, start
         self.data, self.tuning = schedule.data, schedule.tuning
         self.site_selector, self.rng = SiteSelector(schedule), np.random.default_rng(run.settings.seed)
-        self.is_warm = bool(sites_used(start).any())
+        self.is_warm = start.totals[0]["unserved"] < len(self.data.orders)
         self.size = run.settings.population or (self.tuning.survivors if self.is_warm else self.tuning.population)
         self.steps = self.steps_due = 0
         self.best, self.rider_discount = start, 0.0
@@ -53,6 +54,9 @@ class Population:
         if self.is_cooled and self.steps - self.improved_at_step > tuning.restart_patience * orders and has_room:
             self.rider_discount = self.rng.uniform(*tuning.rider_discount)
             self._restart(budget_used)
+        if self.is_minimising_fleet:
+            self._minimise_fleet(budget_used, steps)
+            return
         age = (budget_used - self.restarted_at_share) / (1 - self.restarted_at_share)
         enough = tuning.cooling_steps * orders**tuning.cooling_power
         cooled = max(age / tuning.cooling_share, (self.steps_due - self.restarted_at_step) / enough)
@@ -70,6 +74,33 @@ class Population:
         while self.steps < self.steps_due and not self.run.interrupted:
             self._run([self._trial(*pair, age) for pair in zip(self.beetles, self._moves(age), strict=True)])
 
+    def best_cost(self) -> float:
+        return float(self.best.totals[0]["cost"])
+
+    def finish(self) -> PlanState:
+        return self.best
+
+    def _minimise_fleet(self, budget_used: float, steps: int) -> None:
+        """Let the survivors look for fewer couriers. When they give up, the cooling begins from the smallest fleet."""
+        tuning, fleet = self.tuning, min(beetle.plan.totals[0]["riders"] for beetle in self.beetles)
+        del self.beetles[tuning.survivors :]
+        workspaces = [self._workspace(1.0, steps // len(self.beetles)) for _ in self.beetles]
+        stop_flag, self.steps_due = self.run.stop_flag, self.steps_due + steps
+        self._run(
+            [partial(b.minimise_fleet, self.data, w, stop_flag) for b, w in zip(self.beetles, workspaces, strict=True)]
+        )
+        first = self.beetles[0]
+        if first.plan.totals[0]["riders"] < fleet:
+            self.fleet_fell_at_step = self.steps
+        share = (budget_used - self.restarted_at_share) / (1 - self.restarted_at_share)
+        is_stuck = self.steps - self.fleet_fell_at_step > tuning.fleet_patience * len(self.data.orders)
+        self.is_minimising_fleet = share < tuning.fleet_budget and not is_stuck
+        for beetle in self.beetles[1:]:
+            if beetle.plan.totals[0]["riders"] > first.plan.totals[0]["riders"]:
+                beetle.plan, beetle.reduced = first.plan, None
+        if not self.is_minimising_fleet:
+            self.restarted_at_share, self.restarted_at_step = budget_used, self.steps_due
+
     def _restart(self, budget_used: float) -> None:
         """Create beetles at new positions, independent of the earlier ones, and construct their initial plans."""
         start, shape = self.start, (self.size, len(self.data.sites))
@@ -77,8 +108,14 @@ class Population:
         self.beetles = [Beetle(position, position, start, start) for position in keys]
         self.leader, self.leader_keys, self.is_cooled = start, keys[0], False
         self.restarted_at_share, self.restarted_at_step, self.improved_at_step = budget_used, self.steps_due, self.steps
-        kept = sites_used(start) | self.site_selector.fixed
-        choices = [kept if self.is_warm else self.site_selector.initial_sites(position) for position in keys]
+        self.is_minimising_fleet, self.fleet_fell_at_step = self.schedule.minimises_fleet, self.steps
+        kept, selector = sites_used(start) | self.site_selector.fixed, self.site_selector
+        # The first beetles start with all the merchants' hubs, the last with none, and the others as their keys say.
+        hubs = selector.merchant_hubs & (keys > OPEN)
+        hubs[: self.size // 4], hubs[-(self.size // 4 or 1) :] = selector.merchant_hubs, False
+        choices = [kept if self.is_warm else selector.initial_sites(*pair) for pair in zip(keys, hubs, strict=True)]
+        for beetle, own in zip(self.beetles, hubs, strict=True):
+            beetle.prefers_hubs = own.any() and not self.is_warm
         if not self.is_warm and not self.run.must_fly:
             # One beetle starts without stations, in case no station lowers the cost.
             choices[-1] = choices[-1] & (self.data.sites["is_station"] == 0) | self.site_selector.fixed
@@ -89,12 +126,17 @@ class Population:
     ) -> Callable[[], None]:
         first = self.tuning.warm_stage * self.is_warm
         workspace = self._workspace(first + (1 - first) * cooled, steps)
+        if beetle.prefers_hubs and cooled < self.tuning.hub_stage:
+            rider_cost = self.data.constants["rider_cost"]
+            workspace.params["courier_surcharge"] = (
+                rider_cost * (1 - cooled / self.tuning.hub_stage) * (1 if steps else 3)
+            )
         return partial(beetle.anneal_at_stage, self.data, workspace, self.run.stop_flag, chosen)
 
     def _moves(self, budget_used: float) -> Floats:
         """Return the position that each beetle proposes next."""
         positions = np.array([beetle.keys for beetle in self.beetles])
-        if not self.tuning.beetle_moves:
+        if not (self.tuning.beetle_moves and positions.size):
             return self.rng.random(positions.shape)
         counts = role_counts(self.run.settings.roles or "shifting", ROLE_BEETLES, budget_used, ROLE_ITERATIONS)
         roles = self.rng.choice(len(counts), len(positions), p=counts / ROLE_BEETLES)
@@ -117,7 +159,7 @@ class Population:
         if objective(beetle.plan) > objective(self.leader) + tuning.max_lag * scale * (1 - budget_used):
             beetle.plan, beetle.keys = self.leader, self.leader_keys
         chosen = used = sites_used(beetle.plan) | self.site_selector.fixed
-        if self.rng.random() < tuning.site_change_share:
+        if self.rng.random() < tuning.site_change_share and len(used):
             chosen = self.site_selector.step_towards(keys, used, self.rng)
         centres = orders + np.flatnonzero(chosen != used) if (chosen != used).any() else [self.rng.integers(orders)]
         near = np.unique(self.data.near_orders[centres, :region])

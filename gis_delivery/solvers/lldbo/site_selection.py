@@ -22,9 +22,15 @@ ORDERS_PER_TRIP, ORDERS_PER_FLIGHT = 3, 4
 class SiteSelector:
     """Compares sets of sites by a facility location estimate: opening costs plus each order's cheapest assignment."""
 
-    def __init__(self, schedule: CoolingSchedule) -> None:
-        self.schedule, self.data = schedule, schedule.data
-        sites, usable = self.data.sites, self.data.allowed.any(axis=0)
+    def __init__(self, schedule: CoolingSchedule, weight: float = 1.0) -> None:
+        """Each order stands for `weight` orders, if the problem is a sample."""
+        self.schedule, self.data, self.weight = schedule, schedule.data, weight
+        sites, orders, usable = self.data.sites, self.data.orders, self.data.allowed.any(axis=0)
+        has_own, has_merchants = (
+            np.isin(np.arange(len(sites)), orders["origin"][orders["by_courier"] == kind]) for kind in (False, True)
+        )
+        self.merchant_hubs = usable & has_merchants & ~has_own
+        """Hubs that a plan can do without, since couriers can take all their orders."""
         is_free_hub = (sites["cost"] == 0) & (sites["is_station"] == 0)
         self.fixed = usable & ((sites["forced"] > 0) | (sites["paid"] > 0) | is_free_hub)
         self.optional = usable & ~self.fixed
@@ -34,12 +40,15 @@ class SiteSelector:
         between = self.data.street["minutes"][: len(sites), : len(sites)]
         self.neighbours = np.argsort(between, axis=1, kind="stable")[:, 1 : 1 + NEIGHBOURS]
 
-    def initial_sites(self, keys: Floats) -> Mask:
-        """Choose sites by add, drop and swap moves, visiting them in the order of their keys and then in reverse."""
-        by_key = [site for site in np.argsort(-keys, kind="stable") if self.optional[site]]
-        chosen = self.fixed
+    def initial_sites(self, keys: Floats, hubs: Mask) -> Mask:
+        """Choose sites by add, drop and swap moves, visiting them in the order of their keys and then in reverse.
+
+        Of the merchants' hubs exactly `hubs` are opened, as no single move could justify a hub and its stations.
+        """
+        is_free, chosen = self.optional & ~self.merchant_hubs, self.fixed | hubs
+        by_key = [site for site in np.argsort(-keys, kind="stable") if is_free[site]]
         for site in [*by_key, *reversed(by_key)]:
-            swaps = [[site, other] for other in self.neighbours[site] if self.optional[other] and not chosen[other]]
+            swaps = [[site, other] for other in self.neighbours[site] if is_free[other] and not chosen[other]]
             value = self._estimate(chosen)
             candidates = (_flipped(chosen, change) for change in ([[site], *swaps] if chosen[site] else [[site]]))
             chosen = next((candidate for candidate in candidates if self._estimate(candidate) < value), chosen)
@@ -63,23 +72,41 @@ class SiteSelector:
 
     def _estimate(self, chosen: Mask) -> float:
         sites, assignment_costs = self.data.sites, self._assignment_costs
-        if not chosen.any() or sites["is_station"][chosen].sum() > self.data.constants["max_stations"]:
+        orders = self.data.orders
+        by_courier = (orders["by_courier"] > 0) & ~np.append(chosen, False)[orders["origin"]]
+        if sites["is_station"][chosen].sum() > self.data.constants["max_stations"]:
             return np.inf
-        cost = self.opening_costs[chosen].sum() + assignment_costs[chosen].min(axis=0).sum()
-        lacking = 1 - sites["capacity_kg"][chosen].sum() / max(self.data.orders["kg"].sum(), 1e-9)
+        each = np.where(by_courier, self._courier_costs, assignment_costs[chosen].min(axis=0, initial=np.inf))
+        cost = self.opening_costs[chosen].sum() + self.weight * each.sum()
+        if not (kg := self.weight * orders["kg"][~by_courier].sum()):
+            return float(cost)
+        lacking = 1 - sites["capacity_kg"][chosen].sum() / kg
         return float(
             cost
             if lacking <= 0
-            else cost + (1 + lacking) * (self.opening_costs.sum() + assignment_costs.max(axis=0).sum())
+            else cost + (1 + lacking) * (self.opening_costs.sum() + self.weight * assignment_costs.max(axis=0).sum())
         )
+
+    @cached_property
+    def _courier_costs(self) -> Floats:
+        """For each order, the cost of a courier's ride from its merchant to its door."""
+        rows = self.data.stops["row"]
+        if not len(rows):
+            return np.zeros(len(self.data.orders))
+        ride = self.data.street[rows[::2], rows[1::2]]
+        cost = ride["cost"] + self.schedule.ride_cost_per_min * ride["minutes"].astype(float)
+        return np.minimum(cost, self.data.constants["unserved"])
 
     @cached_property
     def _assignment_costs(self) -> Floats:
         """For each site and order, the order's share of the cost of a rider's round trip and of a flight."""
         data, schedule, constants = self.data, self.schedule, self.data.constants
         first, origin, kg = len(data.sites), data.orders["origin"], max(float(data.orders["kg"].mean()), 1e-9)
-        rides = (data.street[:first, first:], data.street[first:, :first].T)
+        doors = slice(first, first + len(origin))
+        rides = (data.street[:first, doors], data.street[doors, :first].T)
         riding = sum(leg["cost"] + schedule.ride_cost_per_min * leg["minutes"].astype(float) for leg in rides)
+        if not first:
+            return np.zeros((0, len(origin)))
         flying = 2 * (data.air["cost"] + schedule.air_cost_per_min * data.air["minutes"])[origin].T
         flying[origin, np.arange(len(origin))] = 0
         per_trip = np.clip(
@@ -94,7 +121,7 @@ class SiteSelector:
 
 
 def sites_used(state: PlanState) -> Mask:
-    return state.site_states["orders"] > 0
+    return (state.site_states["orders"] > 0) | (state.site_states["drones"] > 0)
 
 
 def target_sites(state: PlanState, chosen: Mask | None = None) -> NDArray[np.int32]:

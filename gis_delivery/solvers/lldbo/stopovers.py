@@ -10,7 +10,7 @@ from gis_delivery.solvers.search.arrays import INFINITE, NONE, ProblemData
 
 
 class Stopovers:
-    """In `data`, each missing leg is replaced by the quickest chain of legs, found by the Floyd-Warshall algorithm.
+    """In `air`, each missing leg is replaced by the quickest chain of legs, found by the Floyd-Warshall algorithm.
 
     A problem with separation gets no stopovers, since a chain of legs is not one piece of track.
     """
@@ -25,7 +25,7 @@ class Stopovers:
             self.via[quicker] = site
             for name in air.dtype.names:
                 air[name][quicker] = (air[name][:, [site]] + air[name][site])[quicker]
-        self.data = data._replace(air=air)
+        self.air = air
 
     def expand(self, plan: Plan) -> Plan:
         """Return the plan with each stopover inserted as a stop."""

@@ -26,6 +26,23 @@ class Tuning:
     rider_discount: tuple[float, float] = (0.5, 1.0)
     """Auxiliary costs favour few riders. To diversify, each restart draws a discount on a rider's cost from here."""
 
+    hub_stage: float = 0.3
+    """Until this stage of cooling, a beetle that starts with merchants' hubs prefers them to couriers."""
+    fleet_patience: int = 1500
+    fleet_budget: float = 0.55
+    """Fleet minimisation ends after `fleet_patience` steps per order without success, or at this share of the run."""
+
+    # The search in parts.
+    most_orders_whole: int = 600
+    """A problem with more orders than this is searched in parts."""
+    part_orders: int = 350
+    part_steps: int = 25
+    """The size of a part, and its annealing steps for each order."""
+    orders_per_worker: int = 6000
+    """A wave has a part for each so many orders, and at least two. Parts compete for drones, so more would hurt."""
+    greedy_stage: float = 0.93
+    """After this stage a part returns the best plan that it has seen, rather than its last."""
+
     # Trials, which reheat one region of a plan.
     region: int = 35
     """How many orders around each centre are searched."""
@@ -63,6 +80,9 @@ class Tuning:
     """The share of a vehicle's fixed cost that is charged for being busy for the whole planning horizon."""
     rider_size_share: float = 0.35
     drone_size_share: float = 0.3
+
+    overload_legs: float = 2.0
+    """The first price of overloading a site by one order's weight, as a multiple of the cost of a short leg."""
 
     # The moves of the ruin-and-recreate search. `search.arrays.SEARCH_PARAMS` describes them.
     min_insertion_cost: float = 0.5

@@ -4,21 +4,28 @@ import math
 from typing import Any
 
 from gis_delivery._util.jit import entry, kernel
-from gis_delivery.solvers.search.arrays import NONE, PlanState, ProblemData, Workspace
+from gis_delivery.solvers.search.arrays import BY_COURIER, NONE, PlanState, ProblemData, Workspace
+from gis_delivery.solvers.search.fleet import minimise_fleet
 from gis_delivery.solvers.search.flight_removal import select_flights
 from gis_delivery.solvers.search.objective import evaluate
 from gis_delivery.solvers.search.recreate import (
+    abandon_removed,
     reassign_flights,
     recreate,
     remove_order,
     remove_violators,
+    start_step,
     update_schedules,
 )
 from gis_delivery.solvers.search.rng import random_index, uniform
-from gis_delivery.solvers.search.ruin import pick_short_route, remove_route, remove_strings
+from gis_delivery.solvers.search.ruin import remove_short_route, remove_strings
 from gis_delivery.solvers.search.site_moves import change_site, close_site, move_site, open_site
 from gis_delivery.solvers.search.slots import assign_slots
-from gis_delivery.solvers.search.tail_exchange import swap_drone_tails, swap_rider_tails
+from gis_delivery.solvers.search.tail_exchange import swap_courier_tails, swap_drone_tails, swap_rider_tails
+from gis_delivery.solvers.search.undo import copy_plan, keep_or_undo
+
+OVERLOAD_STEP, OVERLOAD_RANGE = 0.005, 30.0
+"""By what share the price of an overload changes in each step, and by what factor it may fall below its typical one."""
 
 
 @entry
@@ -35,15 +42,15 @@ def anneal(
 
     `state` is scratch space for the candidate plan. `best` is overwritten by every plan with a lower objective.
     """
-    params = workspace.params
-    _copy(current, state)
+    params, insertion = workspace.params, workspace.insertion
+    copy_plan(current, state)
+    if params.minimises_fleet:
+        minimise_fleet(data, current, state, best, workspace, stop_flag)
+        return
     for step in range(params.steps + 1):
-        insertion = workspace.insertion
-        insertion.free_riders, insertion.free_drones, insertion.free_site = 0, 0, NONE
-        insertion.serve_all = uniform(workspace) < 0.5
-        insertion.max_flight_delay = (
-            params.flight_delay_limit * uniform(workspace) if uniform(workspace) < params.flight_delay_share else 0.0
-        )
+        start_step(data, state, workspace)
+        if step and params.overload_price < math.inf:
+            _adapt_overload_price(current, state, workspace)
         unassigned_count = (
             _apply_random_move(data, state, workspace) if step else _apply_target_sites(data, state, workspace, targets)
         )
@@ -57,38 +64,45 @@ def anneal(
             if step
             else math.inf
         )
-        is_complete = recreate(data, state, workspace, threshold)
+        is_complete, totals = recreate(data, state, workspace, threshold), state.totals[0]
         if is_complete:
             evaluate(data, state, workspace)
-            totals = state.totals[0]
             if data.constants.is_separated:
                 # Holds only make a plan worse, so they are worked out for none that is rejected without them.
-                is_complete = totals.search_objective <= threshold or totals.objective < best.totals[0].objective
-                if is_complete:
-                    _separate(data, state, workspace)
-            if is_complete and state.totals[0].objective < best.totals[0].objective - 1e-9:
-                _copy(state, best)
-        if is_complete and state.totals[0].search_objective <= threshold:
-            _copy(state, current)
-        else:
-            _copy(current, state)
-        if stop_flag[0]:
+                is_promising = totals.search_objective <= threshold or totals.objective < best.totals[0].objective
+                is_complete = is_promising and _separate(data, state, workspace)
+            if is_complete and totals.objective < best.totals[0].objective - 1e-9:
+                copy_plan(state, best)
+        keep_or_undo(current, state, workspace, is_complete and totals.search_objective <= threshold)
+        if stop_flag[0] or not (step or is_complete):
             return
 
 
 @kernel
-def _separate(data: ProblemData, state: PlanState, workspace: Workspace) -> None:
-    """Give every flight a slot and evaluate the plan again. An order that a hold makes infeasible becomes unserved."""
-    while True:
+def _adapt_overload_price(current: PlanState, state: PlanState, workspace: Workspace) -> None:
+    """Raise the price while the plan is overloaded and lower it otherwise, so that the search keeps near the limit."""
+    totals, typical = current.totals[0], workspace.params.overload_price
+    price = totals.overload_price * (1 + OVERLOAD_STEP if totals.overload_kg > 0 else 1 - OVERLOAD_STEP)
+    price = min(max(price, typical / OVERLOAD_RANGE), typical * OVERLOAD_RANGE**2) if totals.overload_price else typical
+    totals.search_objective += (price - totals.overload_price) * totals.overload_kg
+    totals.overload_price = state.totals[0].overload_price = workspace.insertion.overload_price = price
+
+
+@kernel
+def _separate(data: ProblemData, state: PlanState, workspace: Workspace) -> bool:
+    """Give every flight a slot and evaluate the plan again. An order that a hold makes infeasible becomes unserved.
+
+    Return False if that order is handed over.
+    """
+    while not workspace.insertion.has_failed:
         assign_slots(data, state, workspace)
         update_schedules(data, state, workspace)
         if not state.totals[0].violations:
-            break
+            evaluate(data, state, workspace)
+            return True
         remove_violators(data, state, workspace)
-        for order in workspace.removed[: workspace.insertion.removed_count]:
-            state.visits[order].rider = NONE
-        workspace.insertion.removed_count = 0
-    evaluate(data, state, workspace)
+        abandon_removed(state, workspace)
+    return False
 
 
 @kernel
@@ -99,11 +113,10 @@ def _apply_random_move(data: ProblemData, state: PlanState, workspace: Workspace
     visit = state.visits[seed_order]
     if visit.rider != NONE:
         if (draw := draw - params.station_share) < 0:
-            return change_site(data, state, workspace, seed_order)
-        if (draw := draw - params.rider_share) < 0:
-            slot = pick_short_route(state, workspace, seed_order)
-            seed_order = state.riders[slot].first
-            remove_route(data, state, workspace, slot)
+            if visit.rider != BY_COURIER:
+                return change_site(data, state, workspace, seed_order)
+        elif (draw := draw - params.rider_share) < 0:
+            seed_order = remove_short_route(data, state, workspace, seed_order)
         elif (draw := draw - params.flight_share) < 0:
             if visit.flight != NONE and not data.constants.flights_are_free:
                 for number in range(select_flights(data, state, workspace, seed_order, 2, 0.0)):
@@ -111,7 +124,10 @@ def _apply_random_move(data: ProblemData, state: PlanState, workspace: Workspace
                 insertion.free_drones = uniform(workspace) < 0.1
                 return 0
         elif (draw := draw - params.tail_share) < 0:
-            swap_rider_tails(data, state, workspace, seed_order)
+            if visit.rider == BY_COURIER:
+                swap_courier_tails(data, state, workspace, seed_order)
+            else:
+                swap_rider_tails(data, state, workspace, seed_order)
             return 0
         elif draw < params.drone_share and visit.flight != NONE and not data.constants.flights_are_free:
             if uniform(workspace) < 0.6:
@@ -133,6 +149,8 @@ def _apply_target_sites(data: ProblemData, state: PlanState, workspace: Workspac
     totals, unassigned_count = state.totals[0], 0
     for slot in range(totals.rider_slots):
         state.riders[slot].dirty = True
+    for slot in range(totals.courier_slots):
+        state.couriers[slot].dirty = True
     for slot in range(totals.drone_slots):
         state.drones[slot].dirty = True
     for site in range(len(data.sites)):
@@ -158,19 +176,4 @@ def _orders_per_site(data: ProblemData, targets: Any) -> int:
     sites = 1
     for site in range(len(targets)):
         sites += targets[site] == site
-    return 1 + len(data.orders) // sites
-
-
-@kernel
-def _copy(source: PlanState, target: PlanState) -> None:
-    totals = target.totals[0] = source.totals[0]
-    for number in range(len(source.visits)):
-        target.visits[number] = source.visits[number]
-    for number in range(totals.rider_slots):
-        target.riders[number] = source.riders[number]
-    for number in range(totals.flight_slots):
-        target.flights[number] = source.flights[number]
-    for number in range(totals.drone_slots):
-        target.drones[number] = source.drones[number]
-    for number in range(len(source.site_states)):
-        target.site_states[number] = source.site_states[number]
+    return 1 + data.constants.routed // sites

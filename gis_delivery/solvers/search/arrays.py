@@ -3,11 +3,13 @@
 `ProblemData` is the read-only problem, `PlanState` is one plan, and `Workspace` is what one search needs beside them.
 
 A rider's route is a linked list of orders, of which some start a new trip. A drone's route is a linked list of
-flights. A flight is a linked list of orders, in which consecutive orders for the same site form one stop. Every
-departure is scheduled as early as possible and also stores its latest time, so that the cost of most insertions is
-found in constant time. Vehicles and flights occupy slots in their tables, and an empty slot is reused.
+flights. A flight is a linked list of orders, in which consecutive orders for the same site form one stop. A courier's
+route is a linked list of pickups and deliveries. Every departure is scheduled as early as possible and also stores its
+latest time, so that the cost of most insertions is found in constant time. Vehicles and flights occupy slots in their
+tables, and an empty slot is reused.
 
-Times are in minutes, weights in kg and energy in Wh. Street matrices list the sites first and then the orders.
+Times are in minutes, weights in kg and energy in Wh. The street matrix lists the sites, the orders' doors and the
+places, and last a row that is no distance from any other: the start or end of a courier who has none.
 """
 
 from typing import Any, NamedTuple
@@ -16,6 +18,13 @@ import numpy as np
 
 NONE = -1
 """The index that stands for no order, site, vehicle or flight."""
+REMOVED, BY_COURIER, HANDED_OVER = -2, -3, -4
+"""In place of an order's rider: it awaits insertion, a courier has it, or its rider is no part of this search.
+
+An order that is handed over must be flown to its site by `needed_by`, and only its flight can change.
+"""
+FIRST_COURIER = 2**24
+"""Added to a courier's slot where a rider's slot could stand too."""
 NO_PATH = 1e12
 """The time and cost of a missing path. It is finite so that differences of such values are not NaN."""
 INFINITE = 1e10
@@ -37,6 +46,8 @@ def record(integers: str, reals: str = "", real_type: str = "f8", longs: str = "
 
 CONSTANTS = record(
     "rider_fleet rider_trips drone_fleet drone_flights max_stations may_wait "
+    "routed "  # The number of orders whose way along the streets is planned. Those after them are handed over.
+    "hires_couriers "  # There is no roster.
     "allowed_misses "  # A miss is an order that is early, late or unserved.
     "has_earliness "  # Some order can be reached before its window opens, so the earliest schedule may not be best.
     "is_separated "  # Drones keep a separation, so each flight needs a slot.
@@ -47,15 +58,20 @@ CONSTANTS = record(
     "shortfall_penalty",  # Charged for each miss beyond those allowed, and for each forced station left unused.
 )
 ORDER = record(
-    "origin in_locker "  # The order's hub or, if it has already been flown, the site of its locker.
+    "origin in_locker "  # The order's hub, if it has one, or the site of its locker if it has already been flown.
+    "by_courier carrier "  # Whether a courier may take it, and the one who already has it on board, if any.
+    "is_committed "  # It is in a locker or on board, so it must be delivered.
     "original_rider",  # The slot of its rider in the warm start.
-    "kg ready hard_from soft_from soft_to hard_to service",
+    "kg ready hard_from soft_from soft_to hard_to service walk_cost",  # `ready` is when it is at its origin.
 )
+STOP_DATA = record(
+    "row", "opens due closes service kg"
+)  # A pickup or a delivery. The weight of the latter is negative.
 SITE = record(
-    "is_station usable "
+    "is_station usable max_riders "
     "forced "  # The site must serve an order.
     "paid",  # Its fixed cost is sunk.
-    "cost capacity_kg closes",
+    "cost cost_per_kg capacity_kg closes",
 )
 STREET = record("", "minutes cost", "f4")
 AIR = record("", "minutes cost wh_per_kg")
@@ -76,16 +92,18 @@ CONFLICT = np.dtype(
 # The records of PlanState.
 
 TOTALS = record(
-    "rider_slots drone_slots flight_slots "  # The number of slots of each table that have ever been used.
-    "riders drones "  # Vehicles in use, apart from those that were already in service.
+    "rider_slots courier_slots drone_slots flight_slots "  # The number of slots of each table that have ever been used.
+    "riders drones "  # Vehicles in use, apart from those already in service. Couriers count as riders.
     "misses unserved "  # Here `misses` counts the early and late orders only.
     "violations",  # Vehicles whose route violates a hard constraint.
+    "overload_kg overload_price "  # By how much the sites are overloaded, and the auxiliary cost of a kg of that.
     "cost "  # The total cost as the model defines it.
     "objective "  # The cost plus shortfall penalties and change costs. The best plan is chosen by this.
     "search_objective",  # The objective plus auxiliary costs. The annealing accepts or rejects a plan by this.
 )
 VISIT = record(
     "rider site next previous starts_trip flight next_aboard "
+    "courier "  # The one whose route has the order, or who has it on board.
     "next_trip "  # On the first order of a trip: the first order of the next trip.
     "next_stop",  # On the first order of a flight's stop: the first order of the next stop.
     "at_site "  # When the order reaches the site at which its rider collects it.
@@ -99,9 +117,20 @@ VISIT = record(
 RIDER = record(
     "site first size trips trips_done misses "  # `first` and `size` refer to the list of orders.
     "in_service "  # The vehicle began its shift before this search, so its base is fixed and its fixed cost is sunk.
-    "dirty "  # The route has been edited since it was last scheduled.
+    "dirty touched "  # The route has been edited since it was last scheduled, and has changed in this step.
     "violator",  # An order at which the route violates a hard constraint, or NONE.
     "free_at cost change_costs auxiliary_cost earliness_cost",
+)
+STOP = record(
+    "next previous aboard",  # The number of orders on board after the stop. `load` is their weight.
+    "time load latest_on_time latest_feasible",
+)
+COURIER = record(
+    "first size misses in_service dirty touched violator "  # As for a rider, but `first` is a stop.
+    "has_left "  # The courier made a stop before this search, and so rides to the end even with no further order.
+    "start end "  # Rows of the street matrix.
+    "terms",  # Idle couriers with the same number here are interchangeable.
+    "free_at until capacity_kg fixed_cost cost change_costs auxiliary_cost",
 )
 FLIGHT = record(
     "drone first next size "
@@ -116,14 +145,14 @@ FLIGHT = record(
     "pads",  # The pad at each site of the flight, a few bits each.
 )
 DRONE = record(
-    "hub first size flights_done in_service dirty violator "  # As for a rider, but the list is one of flights.
+    "hub first size flights_done in_service dirty touched violator "  # As for a rider, but the list is one of flights.
     "stale",  # The latest departures of its flights are out of date.
     "free_at cost auxiliary_cost",
 )
 SITE_STATE = record(
     "open "  # Inserting an order here is not charged the site's fixed cost.
     "protected "  # The site is on trial: it stays open, and the search objective omits its fixed cost.
-    "orders drones",
+    "orders riders drones",
     "kg",
 )
 
@@ -131,16 +160,22 @@ SITE_STATE = record(
 
 SEARCH_PARAMS = record(
     "steps seed_count "
+    "minimises_fleet "  # The search looks for fewer couriers, whatever the distance.
     "string_length removals "  # The longest string, and the mean number of orders, that a string removal takes.
     "rider_target drone_target",  # Vehicles up to this number are free in the search objective; others cost double.
     "temperature "
+    "overload_price "  # About what a kg too much at a site should cost. It is infinite if no overload is allowed.
+    "courier_surcharge "  # Steers insertion away from couriers for an order whose hub is open.
     "ride_cost_per_min air_cost_per_min "  # The auxiliary cost of a minute of a vehicle's time.
     "min_insertion_cost "  # An estimate of the least that inserting a removed order costs.
     "flight_delay_limit flight_delay_share "  # The upper end of `max_flight_delay`, and how often it is above 0.
     "rider_share station_share flight_share drone_share tail_share",  # The probability of each kind of move.
 )
 INSERTION = record(
-    "removed_count "  # The number of orders in Workspace.removed.
+    "removed_count changed "  # The numbers of orders in Workspace.removed and in Workspace.changed.
+    "has_failed "  # The step has left an order that is handed over without a flight in time.
+    "rider_fleet "  # The most riders and couriers in this step.
+    "courier before_pickup before_delivery "  # The best position with a courier so far.
     "free_riders free_site free_drones "  # New vehicles that this step may add without weighing their fixed cost.
     "serve_all "  # Insert an order even if leaving it unserved is cheaper.
     "no_flight_delay "  # Consider only flight options that delay no flight.
@@ -149,6 +184,7 @@ INSERTION = record(
     "cost "  # The cost of the best position so far.
     "late_order "  # The flat penalty for a late order, with the shortfall penalty if no more misses are allowed.
     "options_deadline "  # The flight options are complete up to this landing time.
+    "overload_price "
     "cost_limit "  # The step is rejected if inserting this order costs more.
     "max_flight_delay",  # How far a flight may be delayed beyond its latest departure. The cost is only estimated.
 )
@@ -174,6 +210,8 @@ class Airways(NamedTuple):
     fixed: Any
     """The reservations of flights that have already left."""
     most_extra_min: float
+    reach_m: float
+    """How far from its cruises a flight can be in the way of another: on a further pad, and by the separation."""
 
 
 class ProblemData(NamedTuple):
@@ -181,6 +219,8 @@ class ProblemData(NamedTuple):
 
     constants: Any
     orders: Any
+    stops: Any
+    """Each order's pickup and delivery. It is empty if no order has a pickup point."""
     sites: Any
     street: Any
     air: Any
@@ -191,6 +231,8 @@ class ProblemData(NamedTuple):
     """For each order, all sites by increasing round-trip time."""
     near_orders: Any
     """For each order and then each site, the nearest orders."""
+    near_stops: Any
+    """For each pickup and delivery, the nearest others."""
 
 
 class PlanState(NamedTuple):
@@ -199,6 +241,8 @@ class PlanState(NamedTuple):
     totals: Any
     visits: Any
     riders: Any
+    stops: Any
+    couriers: Any
     flights: Any
     drones: Any
     site_states: Any
@@ -217,6 +261,10 @@ class Workspace(NamedTuple):
     """The options of the current step, and the best position found for the order that is being inserted."""
     removed: Any
     """Orders that have been removed from the plan and await insertion."""
+    changed: Any
+    """Orders that were unserved before this step and have been tried again."""
+    absences: Any
+    """In how many steps of fleet minimisation each order has been unserved."""
     sort_keys: Any
     stack: Any
     unassigned: Any

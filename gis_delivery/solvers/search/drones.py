@@ -3,7 +3,16 @@
 from typing import Any
 
 from gis_delivery._util.jit import inlined, kernel
-from gis_delivery.solvers.search.arrays import EPSILON, INFINITE, NONE, PER_DRONE, PlanState, ProblemData, Workspace
+from gis_delivery.solvers.search.arrays import (
+    EPSILON,
+    HANDED_OVER,
+    INFINITE,
+    NONE,
+    PER_DRONE,
+    PlanState,
+    ProblemData,
+    Workspace,
+)
 
 PAD_BITS, PADS_PER_FLIGHT = 3, 20
 """`flight.pads` has room for this many visits. Any further ones use their sites' first pads."""
@@ -135,7 +144,7 @@ def schedule_drone(data: ProblemData, state: PlanState, workspace: Workspace, sl
             if order == NONE:
                 break
             stop = visits[order]
-            order = _unload(data, state, order, clock)
+            order = _unload(data, state, drone, order, clock)
             load, here, visit = load - stop.stop_kg, there, visit + 1
         free = flight.free_at = clock + constants.turnaround_min
         drone.auxiliary_cost += workspace.params.air_cost_per_min * (free - flight.depart)
@@ -148,7 +157,7 @@ def schedule_drone(data: ProblemData, state: PlanState, workspace: Workspace, sl
         ):
             drone.violator = flight.first
         number = flight.next
-    drone.dirty, drone.stale = False, True
+    drone.dirty, drone.stale, drone.touched = False, True, True
     state.totals[0].violations += drone.violator != NONE
 
 
@@ -168,14 +177,18 @@ def _keep_slot(state: PlanState, flight: Any) -> None:
 
 
 @inlined
-def _unload(data: ProblemData, state: PlanState, first: int, clock: float) -> int:
+def _unload(data: ProblemData, state: PlanState, drone: Any, first: int, clock: float) -> int:
     """Set the arrival time of the orders of one stop, and return the first order of the next stop."""
     stop, order = state.visits[first], first
     stop.stop_kg = 0.0
     while order != NONE and state.visits[order].site == stop.site:
         visit = state.visits[order]
-        if visit.at_site != clock:
-            visit.at_site, state.riders[visit.rider].dirty = clock, True
+        if visit.rider == HANDED_OVER:
+            if clock > visit.needed_by + 1e-6:
+                drone.violator = order
+        elif visit.at_site != clock:
+            state.riders[visit.rider].dirty = True
+        visit.at_site = clock
         stop.stop_kg += data.orders[order].kg
         order = visit.next_aboard
     stop.next_stop = order
@@ -200,4 +213,4 @@ def update_latest_departures(state: PlanState, workspace: Workspace, slot: int) 
             visit = visits[stack[position]]
             latest = visit.leave_by = min(latest, flight.depart + max(0.0, visit.needed_by - visit.at_site))
         flight.leave_by = latest
-    state.drones[slot].stale = False
+    state.drones[slot].stale, state.drones[slot].touched = False, True

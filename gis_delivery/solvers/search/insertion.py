@@ -2,6 +2,7 @@
 
 from gis_delivery._util.jit import inlined, kernel
 from gis_delivery.solvers.search.arrays import (
+    BY_COURIER,
     EPSILON,
     INFEASIBLE,
     INFINITE,
@@ -11,6 +12,7 @@ from gis_delivery.solvers.search.arrays import (
     ProblemData,
     Workspace,
 )
+from gis_delivery.solvers.search.courier_insertion import find_best_courier
 from gis_delivery.solvers.search.flight_insertion import cheapest_flight_option, find_flight_options
 from gis_delivery.solvers.search.riders import (
     NEXT_TRIP,
@@ -24,18 +26,16 @@ from gis_delivery.solvers.search.riders import (
     remove_from_rider,
     schedule_rider,
 )
-from gis_delivery.solvers.search.rng import random_index, uniform
+from gis_delivery.solvers.search.rng import blinks, random_index, uniform
 
 NEAREST_SITES = 4
-BLINK_RATE = 0.02
-"""The probability of skipping a position, which keeps greedy insertion from always rebuilding the same plan."""
 LATE_FLIGHT_RATE = 0.03
 """The probability of planning for a later, cheaper flight even if that makes orders late."""
 
 
 @kernel
 def find_best_insertion(data: ProblemData, state: PlanState, workspace: Workspace, order: int) -> int:
-    """Find the cheapest position for an order, and return its site, or NONE if the order is to stay unserved.
+    """Find the cheapest position for an order, and return its site, BY_COURIER, or NONE to leave it unserved.
 
     The position is stored in `workspace.insertion`, and its flight in the last row of `workspace.flight_options`.
     """
@@ -45,33 +45,47 @@ def find_best_insertion(data: ProblemData, state: PlanState, workspace: Workspac
     insertion.late_order = constants.late_order + constants.shortfall_penalty * at_limit
     insertion.cost = (
         INFINITE
-        if insertion.serve_all or order_data.in_locker
+        if insertion.serve_all or order_data.is_committed
         else constants.unserved + constants.shortfall_penalty * at_limit
     )
     insertion.cost = min(insertion.cost, insertion.cost_limit)
-    insertion.rider, best_site, tried = NONE, NONE, 0
+    insertion.rider, insertion.courier, best_site, tried = NONE, NONE, NONE, 0
+    if order_data.by_courier:
+        find_best_courier(data, state, workspace, order)
+        best_site = NONE if insertion.courier == NONE else BY_COURIER
+    if order_data.origin == NONE:
+        return best_site
+    origin, hub_cost = state.site_states[order_data.origin], data.sites[order_data.origin].cost
+    if origin.open or origin.orders or origin.drones or data.sites[order_data.origin].paid:
+        hub_cost = 0.0
+    elif best_site == BY_COURIER and hub_cost + constants.rider_cost >= insertion.cost:
+        return best_site
     # Open sites are tried first, because their cost is a bound that prunes most closed sites.
     for is_open in (1, 0):
         for site in data.near_sites[order]:
             if state.site_states[site].open != is_open or not data.allowed[order, site]:
                 continue
-            has_fallback = insertion.rider != NONE or insertion.cost_limit < constants.unserved
+            has_fallback = best_site != NONE or insertion.cost_limit < constants.unserved
             if tried >= NEAREST_SITES + 2 * (1 - is_open) and has_fallback and site != order_data.origin:
                 continue
             tried += 1
             bound = insertion.cost
-            _try_site(data, state, workspace, order, site)
+            _try_site(data, state, workspace, order, site, hub_cost * (site != order_data.origin))
             if insertion.cost < bound:
                 best_site = site
     return best_site
 
 
 @inlined
-def _try_site(data: ProblemData, state: PlanState, workspace: Workspace, order: int, site: int) -> None:
+def _try_site(
+    data: ProblemData, state: PlanState, workspace: Workspace, order: int, site: int, hub_cost: float
+) -> None:
     """Try each rider who is based at a site, and then a new rider."""
     constants, order_data, insertion, totals = data.constants, data.orders[order], workspace.insertion, state.totals[0]
     site_data, site_state, base_cost = data.sites[site], state.site_states[site], 0.0
-    if site_state.kg + order_data.kg > site_data.capacity_kg + EPSILON:
+    overload_kg = min(order_data.kg, site_state.kg + order_data.kg - site_data.capacity_kg)
+    overload_cost = insertion.overload_price * overload_kg if overload_kg > EPSILON else 0.0
+    if overload_cost > 0 and overload_cost >= insertion.cost:
         return
     if site_state.orders == 0 and not site_data.paid:
         if site_data.forced:
@@ -82,6 +96,7 @@ def _try_site(data: ProblemData, state: PlanState, workspace: Workspace, order: 
             base_cost = site_data.cost
             if base_cost + constants.rider_cost + workspace.size_cost[PER_RIDER, 1] >= insertion.cost:
                 return
+    base_cost += hub_cost + overload_cost + order_data.walk_cost + site_data.cost_per_kg * order_data.kg
     insertion.options_site, at_site = NONE, order_data.ready
     if site != order_data.origin:
         flying = data.air[order_data.origin, site].minutes
@@ -97,7 +112,7 @@ def _try_site(data: ProblemData, state: PlanState, workspace: Workspace, order: 
     for slot in range(totals.rider_slots + 1):
         fixed_cost = base_cost
         if slot == totals.rider_slots:
-            if totals.riders >= constants.rider_fleet:
+            if totals.riders >= insertion.rider_fleet or site_state.riders >= site_data.max_riders:
                 return
             if insertion.free_riders and (insertion.free_site == NONE or insertion.free_site == site):
                 fixed_cost -= workspace.size_cost[PER_RIDER, 1]
@@ -210,7 +225,7 @@ def _try_trip(
                     if cost + delay < insertion.cost:
                         delay = delay_cost(data, state, workspace, following, time + ahead)
                     cost += delay
-            if cost < insertion.cost and (insertion.no_flight_delay or uniform(workspace) >= BLINK_RATE):
+            if cost < insertion.cost and not blinks(workspace):
                 latest = min(leave_by, max(time, min(order_data.soft_to, limit - ahead)) - offset - into.minutes)
                 placement = OWN_TRIP if first == end else NEXT_TRIP if following == first else SAME_TRIP
                 _complete_with_flight(

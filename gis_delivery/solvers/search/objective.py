@@ -1,7 +1,7 @@
 """The cost, objective and search objective of a plan, as `arrays.TOTALS` defines them."""
 
 from gis_delivery._util.jit import inlined, kernel
-from gis_delivery.solvers.search.arrays import INFEASIBLE, NONE, PlanState, ProblemData, Workspace
+from gis_delivery.solvers.search.arrays import EPSILON, INFEASIBLE, NONE, PlanState, ProblemData, Workspace
 
 
 @kernel
@@ -28,9 +28,12 @@ def evaluate(data: ProblemData, state: PlanState, workspace: Workspace) -> None:
     if totals.unserved:
         for order in range(len(data.orders)):
             penalties += (
-                10 * constants.shortfall_penalty * (data.orders[order].in_locker and state.visits[order].rider == NONE)
+                10
+                * constants.shortfall_penalty
+                * (data.orders[order].is_committed and state.visits[order].rider == NONE)
             )
     totals.cost, totals.objective, totals.search_objective = cost, cost + penalties, cost + penalties + auxiliary_cost
+    totals.objective += INFEASIBLE * (totals.overload_kg > 0)
 
 
 @inlined
@@ -47,17 +50,24 @@ def partial_search_objective(data: ProblemData, state: PlanState, workspace: Wor
 
 @inlined
 def _vehicle_and_site_costs(data: ProblemData, state: PlanState) -> tuple[float, float, float]:
-    """Return the cost, the change costs and the auxiliary cost of the vehicles and sites in use."""
+    """Return the cost, the change costs and the auxiliary cost of the vehicles and sites, and note the overload."""
     totals = state.totals[0]
     cost = change_costs = auxiliary_cost = 0.0
     for rider in state.riders[: totals.rider_slots]:
         cost = cost + rider.cost
         change_costs = change_costs + rider.change_costs
         auxiliary_cost = auxiliary_cost + rider.auxiliary_cost
+    for courier in state.couriers[: totals.courier_slots]:
+        cost = cost + courier.cost
+        change_costs = change_costs + courier.change_costs
+        auxiliary_cost = auxiliary_cost + courier.auxiliary_cost
+    totals.overload_kg = 0.0
     for drone in state.drones[: totals.drone_slots]:
         cost, auxiliary_cost = cost + drone.cost, auxiliary_cost + drone.auxiliary_cost
     for site in range(len(data.sites)):
         site_data, site_state = data.sites[site], state.site_states[site]
         if (site_state.orders > 0 or site_state.drones > 0) and not site_data.paid:
             cost, auxiliary_cost = cost + site_data.cost, auxiliary_cost - site_data.cost * site_state.protected
-    return cost, change_costs, auxiliary_cost
+        if site_state.kg > site_data.capacity_kg + EPSILON:
+            totals.overload_kg += site_state.kg - site_data.capacity_kg
+    return cost, change_costs, auxiliary_cost + totals.overload_price * totals.overload_kg

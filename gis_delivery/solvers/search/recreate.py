@@ -1,7 +1,19 @@
 """The recreate phase: restores feasibility after a move, and inserts the removed orders greedily."""
 
+import math
+
 from gis_delivery._util.jit import kernel
-from gis_delivery.solvers.search.arrays import INFINITE, NONE, PlanState, ProblemData, Workspace
+from gis_delivery.solvers.search.arrays import (
+    BY_COURIER,
+    HANDED_OVER,
+    INFINITE,
+    NONE,
+    REMOVED,
+    PlanState,
+    ProblemData,
+    Workspace,
+)
+from gis_delivery.solvers.search.couriers import add_to_courier, remove_from_courier, schedule_courier
 from gis_delivery.solvers.search.drones import add_to_flight, remove_from_flight, schedule_drone
 from gis_delivery.solvers.search.flight_insertion import cheapest_flight_option, find_flight_options
 from gis_delivery.solvers.search.insertion import find_best_insertion
@@ -9,10 +21,20 @@ from gis_delivery.solvers.search.objective import partial_search_objective
 from gis_delivery.solvers.search.riders import add_to_rider, new_rider_slot, remove_from_rider, schedule_rider
 from gis_delivery.solvers.search.rng import random_index, uniform
 
-REMOVED = -2
-"""The value of `visit.rider` for an order that awaits insertion. An unserved order has NONE."""
 RESERVED_SHARE = 0.75
 """At most this share of the gap to the acceptance threshold is reserved for the orders that are still to insert."""
+
+
+@kernel
+def start_step(data: ProblemData, state: PlanState, workspace: Workspace) -> None:
+    """Reset the options of a step, and draw those that are random."""
+    insertion, params = workspace.insertion, workspace.params
+    insertion.free_riders, insertion.free_drones, insertion.free_site = 0, 0, NONE
+    insertion.has_failed, insertion.rider_fleet, insertion.overload_price = False, data.constants.rider_fleet, math.inf
+    insertion.serve_all = uniform(workspace) < 0.5
+    insertion.max_flight_delay = (
+        params.flight_delay_limit * uniform(workspace) if uniform(workspace) < params.flight_delay_share else 0.0
+    )
 
 
 @kernel
@@ -24,19 +46,35 @@ def update_schedules(data: ProblemData, state: PlanState, workspace: Workspace) 
     for slot in range(state.totals[0].rider_slots):
         if state.riders[slot].dirty:
             schedule_rider(data, state, workspace, slot)
+    for slot in range(state.totals[0].courier_slots):
+        if state.couriers[slot].dirty:
+            schedule_courier(data, state, workspace, slot)
 
 
 @kernel
 def remove_order(data: ProblemData, state: PlanState, workspace: Workspace, order: int) -> None:
-    """Take an order, served or not, out of the plan and add it to `workspace.removed`."""
+    """Take an order, served or not, out of the plan and add it to `workspace.removed`. One handed over stays."""
     visit = state.visits[order]
-    if visit.rider == REMOVED:
+    if visit.rider == REMOVED or visit.rider == HANDED_OVER:
         return
-    if visit.rider != NONE:
+    if visit.rider == NONE:
+        workspace.changed[workspace.insertion.changed] = order
+        workspace.insertion.changed += 1
+    elif visit.rider == BY_COURIER:
+        remove_from_courier(data, state, order)
+    else:
         remove_from_flight(state, order)
         remove_from_rider(data, state, order)
     visit.rider, workspace.removed[workspace.insertion.removed_count] = REMOVED, order
     workspace.insertion.removed_count += 1
+
+
+@kernel
+def abandon_removed(state: PlanState, workspace: Workspace) -> None:
+    """Leave the removed orders unserved."""
+    for order in workspace.removed[: workspace.insertion.removed_count]:
+        state.visits[order].rider = NONE
+    workspace.insertion.removed_count = 0
 
 
 @kernel
@@ -46,7 +84,9 @@ def reassign_flights(data: ProblemData, state: PlanState, workspace: Workspace, 
         order = workspace.unassigned[number]
         remove_from_flight(state, order)
         visit = state.visits[order]
-        visit.at_site, state.riders[visit.rider].dirty = data.orders[order].ready, True
+        visit.at_site = data.orders[order].ready
+        if visit.rider != HANDED_OVER:
+            state.riders[visit.rider].dirty = True
     for number in range(orders):
         update_schedules(data, state, workspace)
         pick = number + random_index(workspace, orders - number)
@@ -56,6 +96,7 @@ def reassign_flights(data: ProblemData, state: PlanState, workspace: Workspace, 
             find_flight_options(data, state, workspace, order, visit.site, visit.needed_by)
             option = cheapest_flight_option(workspace, visit.needed_by)
             if option == NONE:
+                workspace.insertion.has_failed |= visit.rider == HANDED_OVER
                 remove_order(data, state, workspace, order)
             else:
                 add_to_flight(data, state, order, workspace.flight_options[option])
@@ -63,16 +104,19 @@ def reassign_flights(data: ProblemData, state: PlanState, workspace: Workspace, 
 
 @kernel
 def remove_violators(data: ProblemData, state: PlanState, workspace: Workspace) -> None:
-    """Remove orders that violate a hard constraint until the plan is feasible."""
+    """Remove orders that violate a hard constraint until the plan is feasible, or the step has failed."""
     totals = state.totals[0]
     update_schedules(data, state, workspace)
-    while totals.violations:
+    while totals.violations and not workspace.insertion.has_failed:
         violator = NONE
         for slot in range(totals.rider_slots):
             violator = max(violator, state.riders[slot].violator)
+        for slot in range(totals.courier_slots):
+            violator = max(violator, state.couriers[slot].violator)
         for slot in range(totals.drone_slots):
             if state.drones[slot].violator != NONE:
                 violator = state.drones[slot].violator
+        workspace.insertion.has_failed = state.visits[violator].rider == HANDED_OVER
         remove_order(data, state, workspace, violator)
         update_schedules(data, state, workspace)
 
@@ -84,6 +128,9 @@ def recreate(data: ProblemData, state: PlanState, workspace: Workspace, threshol
     Return False, with the plan incomplete, as soon as its search objective is expected to exceed `threshold`.
     """
     insertion = workspace.insertion
+    if insertion.has_failed:
+        insertion.removed_count = 0
+        return False
     _sort_removed(data, state, workspace)
     saved = (threshold - partial_search_objective(data, state, workspace)) / max(1, insertion.removed_count)
     reserve = max(0.0, min(workspace.params.min_insertion_cost, RESERVED_SHARE * saved))
@@ -113,19 +160,23 @@ def _insert(data: ProblemData, state: PlanState, workspace: Workspace, order: in
     """Carry out the best insertion. If it proves infeasible, undo it and return False."""
     insertion, totals = workspace.insertion, state.totals[0]
     slot, violations, riders, drones = insertion.rider, totals.violations, totals.riders, totals.drones
-    if state.riders[slot].size == 0 and not state.riders[slot].in_service:
-        slot = new_rider_slot(data, state, site)
-    add_to_rider(data, state, order, slot, insertion.previous, insertion.placement)
-    state.visits[order].at_site = data.orders[order].ready
-    if site != data.orders[order].origin:
-        add_to_flight(data, state, order, workspace.flight_options[-1])
+    if site == BY_COURIER:
+        add_to_courier(state, order, insertion.courier, insertion.before_pickup, insertion.before_delivery)
+    else:
+        if state.riders[slot].size == 0 and not state.riders[slot].in_service:
+            slot = new_rider_slot(data, state, site)
+        add_to_rider(data, state, order, slot, insertion.previous, insertion.placement)
+        state.visits[order].at_site = data.orders[order].ready
+        if site != data.orders[order].origin:
+            add_to_flight(data, state, order, workspace.flight_options[-1])
     update_schedules(data, state, workspace)
     if totals.violations > violations:
-        remove_from_flight(state, order)
-        remove_from_rider(data, state, order)
+        remove_order(data, state, workspace, order)
+        state.visits[order].rider, insertion.removed_count = NONE, insertion.removed_count - 1
         update_schedules(data, state, workspace)
         return False
-    state.site_states[site].open = True
+    if site != BY_COURIER:
+        state.site_states[site].open = True
     insertion.free_riders = max(0, insertion.free_riders - (totals.riders - riders))
     insertion.free_drones = max(0, insertion.free_drones - (totals.drones - drones))
     return True
@@ -148,6 +199,9 @@ def _sort_removed(data: ProblemData, state: PlanState, workspace: Workspace) -> 
                 if workspace.params.ride_cost_per_min
                 else order_data.hard_from - order_data.soft_to + order_data.kg
             )
+        elif order_data.by_courier:
+            ride = data.street[data.stops[2 * order].row, sites + order]
+            key = ride.minutes * (1 if rule < 0.92 else -1)
         else:
             key = INFINITE
             for site in data.near_sites[order]:

@@ -52,6 +52,7 @@ def new_rider_slot(data: ProblemData, state: PlanState, site: int) -> int:
     rider.size = rider.trips = rider.trips_done = rider.in_service = rider.misses = rider.dirty = 0
     rider.cost = rider.change_costs = rider.auxiliary_cost = rider.earliness_cost = 0.0
     rider.free_at = max(0.0, data.constants.now_min - data.constants.pickup_min)
+    rider.touched = True
     return slot
 
 
@@ -91,6 +92,7 @@ def _count(data: ProblemData, state: PlanState, order: int, slot: int, step: int
     rider, totals = state.riders[slot], state.totals[0]
     if not rider.in_service and (rider.size == 0 or rider.size + step == 0):
         totals.riders += step
+        state.site_states[rider.site].riders += step
     rider.size += step
     rider.dirty = True
     totals.unserved -= step
@@ -110,7 +112,7 @@ def schedule_rider(data: ProblemData, state: PlanState, workspace: Workspace, sl
         _schedule_without_earliness(data, state, slot) - penalty if data.constants.has_earliness else 0.0
     )
     rider.cost += penalty + rider.earliness_cost
-    rider.dirty = False
+    rider.dirty, rider.touched = False, True
     totals.misses += rider.misses
     totals.violations += rider.violator != NONE
 
@@ -134,7 +136,7 @@ def _earliest_schedule(data: ProblemData, state: PlanState, workspace: Workspace
         while order != end:
             order_data, visit, leg = data.orders[order], visits[order], data.street[here, sites + order]
             visit.time = visit.deliver = max(clock + leg.minutes, order_data.hard_from)
-            cost, riding = cost + leg.cost, riding + leg.minutes
+            cost, riding = cost + leg.cost + order_data.walk_cost, riding + leg.minutes
             penalty += lateness_cost(constants, visit.time - order_data.soft_to, constants.late_order)
             rider.misses += visit.time > order_data.soft_to + TOLERANCE
             if order_data.original_rider != NONE and order_data.original_rider != slot:
@@ -145,6 +147,7 @@ def _earliest_schedule(data: ProblemData, state: PlanState, workspace: Workspace
         leg = data.street[here, rider.site]
         cost, riding, free = cost + leg.cost, riding + leg.minutes, clock + leg.minutes
         trip_start.return_at = free
+        cost += data.sites[rider.site].cost_per_kg * trip_start.trip_kg
         rider.trips += 1
         too_much = trip_start.trip_kg > constants.rider_kg + EPSILON or rider.trips > constants.rider_trips
         if (too_much or free > data.sites[rider.site].closes + EPSILON) and rider.violator == NONE:
@@ -173,7 +176,8 @@ def _update_latest_times(data: ProblemData, state: PlanState, slot: int, last: i
             while member != visit.next_trip:
                 member_visit = visits[member]
                 if member_visit.needed_by != soft and member_visit.flight != NONE:
-                    state.drones[state.flights[member_visit.flight].drone].stale = True
+                    drone = state.drones[state.flights[member_visit.flight].drone]
+                    drone.stale = drone.touched = True
                 member_visit.needed_by, member = soft, member_visit.next
         order = visit.previous
 

@@ -5,6 +5,9 @@ import numpy as np
 from gis_delivery._util.jit import inlined
 from gis_delivery.solvers.search.arrays import Workspace
 
+BLINK_RATE = 0.02
+"""The probability of skipping a position, which keeps greedy insertion from always rebuilding the same plan."""
+
 
 @inlined
 def uniform(workspace: Workspace) -> float:
@@ -20,3 +23,9 @@ def uniform(workspace: Workspace) -> float:
 @inlined
 def random_index(workspace: Workspace, count: int) -> int:
     return int(uniform(workspace) * count)
+
+
+@inlined
+def blinks(workspace: Workspace) -> bool:
+    """Whether an insertion overlooks a position. A second attempt at an order overlooks none."""
+    return not workspace.insertion.no_flight_delay and uniform(workspace) < BLINK_RATE

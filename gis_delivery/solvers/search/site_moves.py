@@ -27,9 +27,13 @@ def change_site(data: ProblemData, state: PlanState, workspace: Workspace, seed_
 
 @kernel
 def close_site(data: ProblemData, state: PlanState, workspace: Workspace, site: int) -> None:
-    for slot in range(state.totals[0].rider_slots):
+    """Remove the orders that riders collect at a site, and those flown from it that a courier could take instead."""
+    for slot in range(state.totals[0].rider_slots if state.site_states[site].orders else 0):
         if state.riders[slot].site == site:
             remove_route(data, state, workspace, slot)
+    for order in range(data.constants.routed if state.site_states[site].drones and len(data.stops) else 0):
+        if data.orders[order].origin == site and data.orders[order].by_courier and state.visits[order].rider >= 0:
+            remove_order(data, state, workspace, order)
     state.site_states[site].open = False
 
 
@@ -39,9 +43,9 @@ def open_site(data: ProblemData, state: PlanState, workspace: Workspace, site: i
 
     Their insertion may add riders there without weighing the fixed cost, which no single order would justify.
     """
-    near, totals = data.near_orders[len(data.orders) + site][:orders], state.totals[0]
+    near, totals = data.near_orders[data.constants.routed + site][:orders], state.totals[0]
     workspace.insertion.free_site = site
-    workspace.insertion.free_riders = max(1, len(near) * totals.riders // len(data.orders))
+    workspace.insertion.free_riders = max(1, len(near) * totals.riders // data.constants.routed)
     workspace.insertion.free_drones = uniform(workspace) < 0.5
     for order in near:
         remove_order(data, state, workspace, order)
@@ -62,7 +66,7 @@ def move_site(data: ProblemData, state: PlanState, workspace: Workspace, site: i
 def _move_rider(data: ProblemData, state: PlanState, workspace: Workspace, slot: int, site: int, count: int) -> int:
     """Move a rider to `site`. Orders that the site can serve become unassigned, and the others are removed."""
     rider = state.riders[slot]
-    if rider.in_service:
+    if rider.in_service or state.site_states[site].riders >= data.sites[site].max_riders:
         return count
     old, new, order = state.site_states[rider.site], state.site_states[site], rider.first
     load = new.kg
@@ -76,5 +80,7 @@ def _move_rider(data: ProblemData, state: PlanState, workspace: Workspace, slot:
         order = following
     old.kg, old.orders = old.kg - (load - new.kg), old.orders - rider.size
     new.kg, new.orders, new.open = load, new.orders + rider.size, True
+    if rider.size:
+        old.riders, new.riders = old.riders - 1, new.riders + 1
     rider.site, rider.dirty = site, True
     return count

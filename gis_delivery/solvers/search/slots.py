@@ -16,6 +16,8 @@ from gis_delivery.solvers.search.conflicts import boxes_are_near, cached_conflic
 from gis_delivery.solvers.search.drones import PAD_BITS, PADS_PER_FLIGHT, pad_at, schedule_drone
 from gis_delivery.solvers.search.rng import random_index
 
+Box = tuple[float, float, float, float]
+"""West, east, south and north."""
 GAP_MIN = 0.002
 """Added to both ends of every forbidden interval, so that rounded times cannot lose the separation."""
 LANDED = -2
@@ -56,7 +58,7 @@ def _find_slot(data: ProblemData, state: PlanState, workspace: Workspace, number
         if depart > listed_until:
             listed_until = depart + LOOK_AHEAD_MIN
             end = listed_until + flight.free_at - flight.depart + data.airways.most_extra_min * 2 * (flight.size + 1)
-            others = _list_reservations(data, state, workspace, flight.drone, depart, end)
+            others = list_reservations(data, state, workspace, number, depart, end)
         hold = _reserve(data, state, workspace, number, depart, others, others)[0]
         if hold == 0:
             break
@@ -66,13 +68,18 @@ def _find_slot(data: ProblemData, state: PlanState, workspace: Workspace, number
 
 
 @kernel
-def _list_reservations(
-    data: ProblemData, state: PlanState, workspace: Workspace, drone: int, start: float, end: float
+def list_reservations(
+    data: ProblemData, state: PlanState, workspace: Workspace, own: int, start: float, end: float
 ) -> int:
-    """List in `workspace.reservations` what other drones have reserved from `start` to `end`, and return its size."""
-    count = 0
+    """List in `workspace.reservations` what is reserved from `start` to `end` near flight `own`, and return its size.
+
+    With NONE for the flight, all reservations are listed.
+    """
+    count, drone, box = 0, NONE, (-INFINITE, INFINITE, -INFINITE, INFINITE)
+    if own != NONE:
+        drone, box = state.flights[own].drone, _flight_box(data, state, own)
     for fixed in data.airways.fixed:
-        if fixed.start <= end and fixed.end >= start - GAP_MIN:
+        if fixed.start <= end and fixed.end >= start - GAP_MIN and _is_in(data.airways.pieces[fixed.piece], box):
             workspace.reservations[count] = fixed
             count += 1
     for number in range(state.totals[0].flight_slots):
@@ -80,6 +87,27 @@ def _list_reservations(
         if flight.has_slot and flight.drone != drone and flight.depart <= end and flight.free_at >= start - GAP_MIN:
             count = _reserve(data, state, workspace, number, flight.depart, count, 0)[1]
     return count
+
+
+@kernel
+def _flight_box(data: ProblemData, state: PlanState, number: int) -> Box:
+    """Return the bounds outside which nothing can be in a flight's way."""
+    airways, hub = data.airways, state.drones[state.flights[number].drone].hub
+    west, east, south, north = INFINITE, -INFINITE, INFINITE, -INFINITE
+    here, stop = hub, state.flights[number].first
+    while True:
+        there = hub if stop == NONE else state.visits[stop].site
+        piece = airways.pieces[airways.legs[here, there].piece]
+        west, east = min(west, piece.west), max(east, piece.east)
+        south, north = min(south, piece.south), max(north, piece.north)
+        if stop == NONE:
+            return west - airways.reach_m, east + airways.reach_m, south - airways.reach_m, north + airways.reach_m
+        here, stop = there, state.visits[stop].next_stop
+
+
+@inlined
+def _is_in(piece: Any, box: Box) -> bool:
+    return piece.east >= box[0] and piece.west <= box[1] and piece.north >= box[2] and piece.south <= box[3]
 
 
 @kernel

@@ -1,7 +1,8 @@
-"""Tail exchange (2-opt*) between two riders or two drones, a change that greedy insertion rarely finds."""
+"""Tail exchange (2-opt*) between two riders, couriers or drones, a change that greedy insertion rarely finds."""
 
 from gis_delivery._util.jit import kernel
-from gis_delivery.solvers.search.arrays import NONE, PlanState, ProblemData, Workspace
+from gis_delivery.solvers.search.arrays import BY_COURIER, INFINITE, NONE, PlanState, ProblemData, Workspace
+from gis_delivery.solvers.search.couriers import count_orders
 from gis_delivery.solvers.search.drones import count_flights
 from gis_delivery.solvers.search.riders import OWN_TRIP, SAME_TRIP, add_to_rider, remove_from_rider
 from gis_delivery.solvers.search.rng import random_index, uniform
@@ -60,6 +61,54 @@ def _append(data: ProblemData, state: PlanState, workspace: Workspace, slot: int
         placement = OWN_TRIP if last == NONE or state.visits[order].starts_trip else SAME_TRIP
         add_to_rider(data, state, order, slot, last, placement)
         last = order
+
+
+@kernel
+def swap_courier_tails(data: ProblemData, state: PlanState, workspace: Workspace, order: int) -> None:
+    """Exchange the route tails of two couriers, from where each is empty at about the same time."""
+    stops, mine, theirs = state.stops, state.visits[order].courier, NONE
+    my_last, skip = 2 * order + 1, random_index(workspace, 8)
+    while stops[my_last].aboard:
+        my_last = stops[my_last].next
+    for near in data.near_stops[my_last]:
+        visit = state.visits[near >> 1]
+        if visit.rider == BY_COURIER and visit.courier != mine:
+            theirs, skip = visit.courier, skip - 1
+            if skip < 0:
+                break
+    if theirs == NONE:
+        return
+    their_last, least, previous, stop = NONE, INFINITE, NONE, state.couriers[theirs].first
+    while True:
+        if previous == NONE or not stops[previous].aboard:
+            begins = -INFINITE if previous == NONE else stops[previous].time
+            ends = INFINITE if stop == NONE else stops[stop].time
+            gap = max(begins - stops[my_last].time, stops[my_last].time - ends)
+            if gap < least:
+                their_last, least = previous, gap
+        if stop == NONE:
+            break
+        previous, stop = stop, stops[stop].next
+    my_tail = stops[my_last].next
+    their_tail = state.couriers[theirs].first if their_last == NONE else stops[their_last].next
+    moved = _attach_stops(state, theirs, their_last, my_tail) - _attach_stops(state, mine, my_last, their_tail)
+    count_orders(state, theirs, moved)
+    count_orders(state, mine, -moved)
+
+
+@kernel
+def _attach_stops(state: PlanState, slot: int, last: int, tail: int) -> int:
+    """Link the stops from `tail` on after stop `last` of a courier, and return the number of their orders."""
+    if last == NONE:
+        state.couriers[slot].first = tail
+    else:
+        state.stops[last].next = tail
+    if tail != NONE:
+        state.stops[tail].previous = last
+    count = 0
+    while tail != NONE:
+        state.visits[tail >> 1].courier, count, tail = slot, count + (tail & 1), state.stops[tail].next
+    return count
 
 
 @kernel

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gis_delivery._util.errors import InputError
 from gis_delivery._util.progress import Progress
-from gis_delivery.inputs.benchmark_formats import read_solomon
+from gis_delivery.inputs.benchmark_formats.solomon import read_solomon
 from gis_delivery.model.problem import Problem
 from gis_delivery.scenario import paper_case
 from gis_delivery.scenario.paper_plane import PaperSource
