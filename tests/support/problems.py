@@ -130,3 +130,34 @@ def with_airways(problem, pads=2):
         air_paths=[path(*source, *target) for source in sites for target in sites if source != target],
         separation={"horizontal_m": 30, "vertical_m": 10},
     )
+
+
+def merchant_problem(seed, orders=6, stations=2, merchants=3, roster=0):
+    """A random problem whose orders start at merchants. The first is at the hub, and the others are far from it."""
+    rng, base = np.random.default_rng(seed), random_problem(seed, orders + merchants + 1, stations)
+    places = [{"id": f"M{number}"} for number in range(merchants + 2)]
+    rows = [*range(1 + stations + orders), 0, *range(1 + stations + orders, len(base.street_km))]
+
+    def order(order, merchant):
+        opens, _, due, latest = order.window_min
+        pickup, window = {"place": f"M{merchant}", "walk_min": 1.5}, (opens, opens, due + 12, latest + 12)
+        return order.replace(hub=None if merchant else "H1", pickup=pickup, window_min=window)
+
+    def courier(number):
+        terms = {
+            "start": places[-1]["id"],
+            "end": places[-2]["id"],
+            "from_min": float(rng.uniform(0, 10)),
+            "until_min": float(rng.uniform(60, 100)),
+            "capacity_kg": 2.5,
+            "fixed_cost": float(rng.uniform(10, 40)),
+        }
+        return {"id": f"K{number}"} | {name: value for name, value in terms.items() if rng.random() < 0.5}
+
+    return base.replace(
+        orders=[order(base.orders[number], rng.integers(merchants)) for number in range(orders)],
+        places=places,
+        roster=[courier(number) for number in range(roster)] or None,
+        walk_cost=0.3,
+        street_km=base.street_km[np.ix_(rows, rows)],
+    )

@@ -1,0 +1,60 @@
+"""The search in parts, on problems that are made large by a low threshold. Each plan passes the check at its cost."""
+
+from functools import partial
+
+import pytest
+
+from gis_delivery.operations.underway import left_before
+from gis_delivery.settings.solver import SolverSettings
+from gis_delivery.solvers import lldbo, run_solver
+from gis_delivery.solvers.run import SolverRun, Underway
+from tests.support.problems import merchant_problem, random_problem, with_airways
+
+IN_PARTS = lldbo.Tuning(most_orders_whole=10, part_orders=20, part_steps=5)
+
+
+def solve(problem, tuning=IN_PARTS, warm_start=None, underway=None, **settings):
+    run = SolverRun(problem, SolverSettings(**{"iterations": 15} | settings), warm_start, underway)
+    return run_solver(partial(lldbo.solve, tuning=tuning), run)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_every_optional_limit_is_kept(seed):
+    problem = random_problem(seed, orders=70, stations=6, hubs=1 + seed % 3, options=True)
+    solution = solve(problem, max_stations=3 if seed % 4 == 0 else None)
+    assert solution.figures.unserved < 70
+    assert seed % 4 or solution.figures.stations <= 3
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        random_problem(0, orders=90, stations=6, hubs=2),
+        with_airways(random_problem(1, orders=90, stations=6, hubs=2)),
+        merchant_problem(2, orders=90, stations=4, merchants=10),
+        merchant_problem(3, orders=90, merchants=10, roster=45),
+    ],
+    ids=["hubs", "separation", "couriers", "roster"],
+)
+def test_the_plan_is_the_same_on_any_number_of_cores_and_near_that_of_the_whole_search(problem):
+    one, three = (solve(problem, workers=workers, iterations=60) for workers in (1, 3))
+    assert one.plan == three.plan
+    assert one.figures.total < 1.1 * solve(problem, lldbo.Tuning(), iterations=10).figures.total
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_shift_that_has_begun_goes_on_from_its_plan(seed):
+    problem = random_problem(seed, orders=80, stations=6, hubs=2)
+    problem = with_airways(problem) if seed % 2 else problem
+    before = solve(problem)
+    done = left_before(before.plan, 12)
+    after = solve(problem, warm_start=before.plan, underway=Underway(12, done, change_cost=2))
+    assert left_before(after.plan, 12) == done
+    assert after.figures.unserved <= before.figures.unserved
+
+
+def test_a_warm_start_that_no_longer_fits_is_repaired():
+    problem = with_airways(random_problem(5, orders=80, stations=6))
+    plan = solve(problem).plan
+    weaker = problem.replace(drone=problem.drone.replace(capacity_kg=2.5), rider=problem.rider.replace(speed_kmh=12))
+    assert solve(weaker, warm_start=plan).figures.unserved < 10
