@@ -9,6 +9,9 @@ from shapely import LineString
 from gis_delivery.city.links import Links
 from gis_delivery.city.paths import Paths
 
+STREET_DECIMALS = 5
+"""Street distances and times are rounded to this many decimals, which for km is a centimetre."""
+
 
 class Routes:
     """The best routes between doors: a link to the street, a path along streets, and a link to the door.
@@ -28,9 +31,11 @@ class Routes:
         for rows, metres, minutes in paths.rows():
             both = link_m[rows, None] + link_m
             same = (doors[rows, :1] == doors[:, 0]) & (doors[rows, 1:] == doors[:, 1])
-            self.km[rows] = np.where(same, 0.0, (metres + both) / 1000)
+            self.km[rows] = np.where(same, 0.0, (metres + both) / 1000).round(STREET_DECIMALS)
             if self.minutes is not None and minutes is not None and paths.traffic is not None:
-                self.minutes[rows] = np.where(same, 0.0, minutes + both * paths.traffic.link_min_per_m)
+                self.minutes[rows] = np.where(same, 0.0, minutes + both * paths.traffic.link_min_per_m).round(
+                    STREET_DECIMALS
+                )
 
     def lines(self, pairs: Sequence[tuple[int, int]]) -> list[LineString]:
         """Return the line of each (from, to) pair, which is as long as its `km`."""

@@ -112,6 +112,12 @@ def order_column(header: str) -> ColumnGuess | None:
     return None
 
 
+def names_merchant(header: str) -> bool:
+    """Whether a header, such as `restaurant`, `Store ID` or `商家名称`, says which merchant an order is from."""
+    rest = re.sub(r"(name|id|no|number|code|名称|名|编号)$", "", "".join(words(header)))
+    return concepts(rest) == {"merchant"}
+
+
 def site_column(header: str) -> ColumnGuess | None:
     """Return the column of a table of hubs or stations that a header describes."""
     return _coordinates(header)

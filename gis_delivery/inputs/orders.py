@@ -13,6 +13,7 @@ from gis_delivery._util import limits
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.inputs.cells import is_blank, text_of
 from gis_delivery.inputs.columns import ORDER_COLUMNS
+from gis_delivery.inputs.header_words import names_merchant
 from gis_delivery.inputs.order_times import describe_reading, order_times
 from gis_delivery.inputs.points import Bounds, locations, pickups
 from gis_delivery.inputs.report import quoted
@@ -31,9 +32,10 @@ class OrderTable:
     """Orders as the file gives them."""
 
     orders: gpd.GeoDataFrame
-    """Points with id, weight_kg, ready, earliest, due, latest, service_min, pickup_lon, pickup_lat, hub and row.
+    """Points with id, weight_kg, ready, earliest, due, latest, service_min, pickup_lon, pickup_lat, hub and row,
+    and merchant, which is the merchant's name or id.
 
-    Times are minutes from the start. What the file leaves out is NaN, or None for a hub.
+    Times are minutes from the start. What the file leaves out is NaN, or None for a hub or a merchant.
     """
     extra: pd.DataFrame
     """The other columns, as text, with the same index."""
@@ -98,9 +100,18 @@ def read_orders(
         "row": table.row_numbers,
     }
     table.report.raise_faults()
+    extra = table.extra()
+    columns["merchant"] = _merchants(extra)
     orders = gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(lon, lat), crs="EPSG:4326")
     reading = describe_reading(stated, times.start, day, days)
-    return OrderTable(orders, table.extra(), times.start, day, reading, table.report.warnings)
+    return OrderTable(orders, extra, times.start, day, reading, table.report.warnings)
+
+
+def _merchants(extra: pd.DataFrame) -> pd.Series:
+    """Return the column that tells the most merchants apart. It is still carried along with the other ones."""
+    columns = [extra[header] for header in extra if names_merchant(header)]
+    names = max(columns, key=pd.Series.nunique) if columns else [""] * len(extra)
+    return pd.Series([None if is_blank(name) else name for name in names], dtype=object)
 
 
 def _hubs(table: Table, known: Collection[str] | None) -> list[str | None]:

@@ -157,6 +157,10 @@ class SavedRun:
         _, earliest, due, latest = np.reshape([order.window_min for order in orders], (-1, 4)).T
         times = {"ready": [order.ready_min for order in orders], "earliest": earliest, "due": due, "latest": latest}
         table = table.assign(**study_area.points_from_lonlat(table["lon"], table["lat"]), **times)
+        points = {place.id: (place.lon, place.lat) for place in self.problem.places}
+        pickups = [(*points[o.pickup.place], o.pickup.walk_min) if o.pickup else (np.nan,) * 3 for o in orders]
+        table[["pickup_lon", "pickup_lat", "walk_min"]] = np.array(pickups, float).reshape(-1, 3)
+        table["merchant"] = [order.pickup.place if order.pickup else None for order in orders]
         return with_extras(table, self._user_columns("orders", self._rows("orders", list(table["id"]))))
 
     def _flight_data(self, timeline: Timeline) -> FlightData:

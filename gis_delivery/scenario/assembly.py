@@ -13,22 +13,20 @@ from gis_delivery._util.limits import MAX_SITES
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.airspace import AirPaths
 from gis_delivery.airspace.energy import drone_model
-from gis_delivery.model.problem import Order, Penalty, Problem, Rider, Separation, Site
+from gis_delivery.model.problem import Courier, Order, Penalty, Pickup, Place, Problem, Rider, Separation, Site
 from gis_delivery.model.records import repeated
 from gis_delivery.scenario.air_paths import problem_pads, problem_paths
 from gis_delivery.scenario.clock import Clock
 from gis_delivery.scenario.pad_layout import lay_out_pads
+from gis_delivery.scenario.places import PlaceRegister
 from gis_delivery.scenario.study_area import StreetRoutes, StudyArea
 from gis_delivery.settings.airspace import AirspaceSettings
 from gis_delivery.settings.root import Settings
 
-DECIMALS = 5
-"""Street distances and times in the problem are rounded to this many decimals, which for km is a centimetre."""
-
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A problem and the geography behind it. The rows of `sites` and `orders` are in the problem's order."""
+    """A problem and the geography behind it. The rows of `sites`, `orders` and `places` are in the problem's order."""
 
     study_area: StudyArea
     settings: Settings
@@ -36,9 +34,15 @@ class Scenario:
     sites: pd.DataFrame
     """id, kind, name, lon, lat, x, y, cost, capacity_kg, closes_min, and perhaps the user's columns in `extra`."""
     orders: pd.DataFrame
-    """id, hub, lon, lat, x, y, weight_kg, ready, earliest, due, latest, service_min, and perhaps `extra`."""
+    """id, hub, lon, lat, x, y, weight_kg, ready, earliest, due, latest, service_min, and perhaps `extra`.
+
+    Orders that may have pickup points also have pickup_lon, pickup_lat, merchant (its name) and walk_min.
+    """
+    places: pd.DataFrame
+    """id, lon, lat, x and y of the merchants, and of where the couriers of a roster start and end."""
     air: AirPaths
     routes: StreetRoutes
+    """Over the sites, then the orders, then the places."""
     problem: Problem
     warnings: tuple[PlanWarning, ...]
 
@@ -51,22 +55,31 @@ def assemble(
     orders: pd.DataFrame,
     warnings: Sequence[PlanWarning] = (),
     pads: Sequence[np.ndarray] | None = None,
+    *,
+    places: Sequence[Place] = (),
+    roster: Sequence[Courier] | None = None,
 ) -> Scenario:
     """Compute the flight paths between `sites` and the street routes between all points, and return the scenario.
 
-    `pads` are the positions of each site's pads, if they are laid out already.
+    `pads` are the positions of each site's pads, if they are laid out already. `places` are those that have ids
+    already, which include all that the `roster` names. A place is added for each other pickup point.
     """
     if duplicates := repeated(sites["id"]):
         raise InputError(f"A hub and a station are both called {duplicates[0]!r}. Give one of them another id.")
     if len(sites) > MAX_SITES:
         raise InputError(f"There are {len(sites)} hubs and stations, and the limit is {MAX_SITES}. Give fewer.")
-    site_xy, order_xy = sites[["x", "y"]].to_numpy(), orders[["x", "y"]].to_numpy()
-    air = study_area.airspace.paths(site_xy, settings.drone, list(sites["id"]))
-    routes = study_area.router.routes(np.vstack([site_xy, order_xy]))
+    register = PlaceRegister(places, taken=[*sites["id"], *orders["id"]])
+    merchants = register.add_merchants(orders)
+    place_table = study_area.points_from_lonlat(*np.reshape([(p.lon, p.lat) for p in register.places], (-1, 2)).T)
+    place_table["id"] = pd.Series([place.id for place in register.places], dtype=object)
+    points = np.vstack([table[["x", "y"]].to_numpy() for table in (sites, orders, place_table)])
+    air = study_area.airspace.paths(points[: len(sites)], settings.drone, list(sites["id"]))
+    routes = study_area.router.routes(points)
     off_street = [
         barrier or _off_street_reason(study_area, settings, xy, link)
-        for xy, link, barrier in zip([*site_xy, *order_xy], routes.link_m, routes.unreachable, strict=True)
+        for xy, link, barrier in zip(points, routes.link_m, routes.unreachable, strict=True)
     ]
+    cut_off = dict(zip(place_table["id"], off_street[len(sites) + len(orders) :], strict=True))
     problem = Problem(
         sites=[
             Site(
@@ -76,8 +89,14 @@ def assemble(
             for row, xy in zip(sites.to_dict("records"), pads or lay_out_pads(sites, study_area, settings), strict=True)
         ],
         orders=[
-            _order(row, reason) for row, reason in zip(orders.to_dict("records"), off_street[len(sites) :], strict=True)
+            _order(row, merchant, reason or _merchant_reason(merchant, cut_off))
+            for row, merchant, reason in zip(
+                orders.to_dict("records"), merchants, off_street[len(sites) :], strict=False
+            )
         ],
+        places=register.places,
+        roster=roster,
+        walk_cost=settings.sites.walk_cost if register.places else 0.0,
         drone=drone_model(settings.drone, settings.airspace),
         rider=Rider(**settings.rider.model_dump()),
         penalty=Penalty(**settings.penalty.model_dump()),
@@ -87,11 +106,11 @@ def assemble(
         air_leg_wh_per_kg=air.leg_wh_per_kg,
         air_paths=problem_paths(air, list(sites["id"]), study_area.crs),
         separation=_separation(settings.airspace),
-        street_km=routes.km.round(DECIMALS, out=routes.km),
-        street_min=None if routes.minutes is None else routes.minutes.round(DECIMALS, out=routes.minutes),
+        street_km=routes.km,
+        street_min=routes.minutes,
     )
     all_warnings = (*study_area.warnings, *warnings, *_site_warnings(problem, air, off_street))
-    return Scenario(study_area, settings, clock, sites, orders, air, routes, problem, all_warnings)
+    return Scenario(study_area, settings, clock, sites, orders, place_table, air, routes, problem, all_warnings)
 
 
 def _separation(settings: AirspaceSettings) -> Separation | None:
@@ -104,11 +123,15 @@ def _non_null_fields(row: dict[Any, Any], fields: Any) -> dict[str, Any]:
     return {name: value for name, value in row.items() if name in fields and not pd.isna(value)}
 
 
-def _order(row: dict[Any, Any], unservable: str | None) -> Order:
+def _order(row: dict[Any, Any], merchant: str | None, unservable: str | None) -> Order:
     window = (min(row["ready"], row["earliest"]), row["earliest"], row["due"], row["latest"])
-    return Order(
-        **_non_null_fields(row, Order.model_fields), ready_min=row["ready"], window_min=window, unservable=unservable
-    )
+    pickup = Pickup(place=merchant, **_non_null_fields(row, ["walk_min"])) if merchant else None
+    fields = _non_null_fields(row, Order.model_fields)
+    return Order(**fields, pickup=pickup, ready_min=row["ready"], window_min=window, unservable=unservable)
+
+
+def _merchant_reason(merchant: str | None, cut_off: dict[str, str | None]) -> str | None:
+    return f"its merchant {merchant} cannot be reached: {cut_off[merchant]}" if merchant and cut_off[merchant] else None
 
 
 def _off_street_reason(study_area: StudyArea, settings: Settings, xy: np.ndarray, link_m: float) -> str | None:

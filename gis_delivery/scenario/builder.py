@@ -2,14 +2,16 @@
 
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 import shapely
 
 from gis_delivery._util.errors import InputError
 from gis_delivery.city import City, Router
 from gis_delivery.scenario.coverage import require_orders_in_area
-from gis_delivery.scenario.demand import generate_orders, user_orders, with_nearest_hubs
-from gis_delivery.scenario.hubs import candidates_from_map, candidates_from_pickups, place_hubs
+from gis_delivery.scenario.demand import generate_orders, user_orders
+from gis_delivery.scenario.hub_assignment import with_hubs
+from gis_delivery.scenario.hubs import candidates_from_map, hubs_among_pickups, place_hubs
 from gis_delivery.scenario.pads import PadFinder
 from gis_delivery.scenario.sites import place_stations, user_sites
 from gis_delivery.scenario.study_area import StudyArea
@@ -47,27 +49,31 @@ class ScenarioBuilder:
         study_area, sites = self.study_area, self.settings.sites
         if self.inputs.hubs:
             return user_sites("hub", self.inputs.hubs, study_area, sites)
-        if supplied is not None and (has_pickup := supplied["pickup_lon"].notna()).any():
-            pickups = study_area.project(supplied["pickup_lon"][has_pickup], supplied["pickup_lat"][has_pickup])
-            candidates, group = candidates_from_pickups(pickups, sites.merchant_radius_m)
-            supplied.loc[has_pickup, "hub"] = [f"H{number + 1}" for number in group]
-        else:
-            candidates = candidates_from_map(
-                _count(sites.hubs), self.city, study_area, self._pads, sites, self.warnings
-            )
+        if supplied is not None and len(pickups := self._usable_pickups(supplied)):
+            return hubs_among_pickups(pickups, study_area, self._pads, sites, self.warnings)
+        candidates = candidates_from_map(
+            _count(sites.hubs or 1), self.city, study_area, self._pads, sites, self.warnings
+        )
         return place_hubs(candidates, study_area, self._pads, sites, self.warnings)
+
+    def _usable_pickups(self, orders: pd.DataFrame) -> np.ndarray:
+        """Return the pickup point of each order that has one beside a street."""
+        rows = orders[orders["pickup_lon"].notna()]
+        xy = self.study_area.project(rows["pickup_lon"], rows["pickup_lat"])
+        return xy[self.router.snap(xy).link_m <= self.settings.streets.max_link_m] if len(xy) else xy
 
     def _orders(self, supplied: pd.DataFrame | None, hubs: pd.DataFrame) -> pd.DataFrame:
         if supplied is None:
             count = _count(self.settings.demand.orders)
             return generate_orders(count, self.city, self.router, self.study_area, hubs, self.settings)
-        if not (unknown := supplied[supplied["hub"].notna() & ~supplied["hub"].isin(hubs["id"])]).empty:
+        made_at_hub = supplied[supplied["hub"].notna() & supplied["pickup_lon"].isna()]
+        if not (unknown := made_at_hub[~made_at_hub["hub"].isin(hubs["id"])]).empty:
             raise InputError(
                 f"{self.settings.demand.orders}: {len(unknown)} orders name a hub that is unknown, such as order "
                 f"{unknown['id'].iloc[0]} with {unknown['hub'].iloc[0]!r}. The hubs are {', '.join(hubs['id'])}. "
                 "List yours with --hubs FILE, or leave the hub column blank."
             )
-        return with_nearest_hubs(supplied, hubs, self.study_area, self.warnings)
+        return with_hubs(supplied, hubs, self.study_area, self.settings.sites, self.warnings)
 
     def _stations(self, hubs: pd.DataFrame) -> pd.DataFrame:
         sites = self.settings.sites

@@ -84,21 +84,9 @@ def user_orders(
         service_min=rows["service_min"],
         pickup_lon=rows["pickup_lon"],
         pickup_lat=rows["pickup_lat"],
+        merchant=rows["merchant"],
     )
     return with_extras(orders, table.extra)
-
-
-def with_nearest_hubs(
-    orders: pd.DataFrame, hubs: pd.DataFrame, study_area: StudyArea, warnings: list[PlanWarning]
-) -> pd.DataFrame:
-    """Give each order that has no hub the one nearest its merchant, or else nearest its customer."""
-    no_hub, has_pickup = orders["hub"].isna(), orders["pickup_lon"].notna()
-    xy = study_area.project(orders["pickup_lon"].fillna(orders["lon"]), orders["pickup_lat"].fillna(orders["lat"]))
-    nearest = hubs["id"].to_numpy()[cdist(xy, hubs[["x", "y"]]).argmin(axis=1)]
-    if len(hubs) > 1 and (guessed := (no_hub & ~has_pickup).sum()):
-        text = f"{guessed:,} of {len(orders):,} orders name no hub, and are assumed to start at the nearest."
-        warnings.append(PlanWarning("order-hub-assumed", text, "info"))
-    return orders.assign(hub=np.where(no_hub, nearest, orders["hub"]))
 
 
 def _sample_customers(

@@ -7,8 +7,6 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from gis_delivery._util.errors import InputError
-from gis_delivery._util.limits import MAX_SITES
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.city import City
 from gis_delivery.city.tags import MERCHANTS, first_match
@@ -20,6 +18,8 @@ from gis_delivery.settings.sites import SiteSettings
 MALL_RESTAURANTS = 15
 """How many restaurants a mall is assumed to hold."""
 CLUSTER_M = 150
+PICKUP_HUBS = 8
+"""How many candidate hubs are placed among pickup points if the user gives no number."""
 MAX_CANDIDATES_TESTED = 12
 """How many of the highest-ranked candidates are tested for one from which drones can fly."""
 
@@ -85,23 +85,46 @@ def candidates_from_map(
     return candidates
 
 
-def candidates_from_pickups(xy: np.ndarray, radius_m: float) -> tuple[list[HubCandidate], np.ndarray]:
-    """Group pickup points, busiest neighbourhood first. Return the groups' centres and each point's group."""
-    merchants, of_point, orders = np.unique(xy, axis=0, return_inverse=True, return_counts=True)
-    tree, group = KDTree(merchants), np.full(len(merchants), -1)
-    candidates: list[HubCandidate] = []
-    for seed in np.argsort(-KDTree(xy).query_ball_point(merchants, radius_m, return_length=True), kind="stable"):
-        if group[seed] < 0:
-            members = [m for m in tree.query_ball_point(merchants[seed], radius_m) if group[m] < 0]
-            group[members] = len(candidates)
-            name = f"{len(members)} merchant{'s' * (len(members) > 1)}"
-            candidates.append(HubCandidate(name, np.average(merchants[members], axis=0, weights=orders[members])))
-    if len(candidates) > MAX_SITES // 2:
-        raise InputError(
-            f"The orders' merchants make {len(candidates)} hubs, and the limit is {MAX_SITES // 2}. "
-            "Raise sites.merchant_radius_m, or give your own hubs with --hubs."
+def hubs_among_pickups(
+    xy: np.ndarray, study_area: StudyArea, pads: PadFinder, settings: SiteSettings, warnings: list[PlanWarning]
+) -> pd.DataFrame:
+    """Return candidate hubs at the busiest clusters of `xy`, which has the pickup point of each order."""
+    count = settings.hubs if isinstance(settings.hubs, int) else PICKUP_HUBS
+    cost = settings.station_cost if settings.hub_cost is None else settings.hub_cost
+    candidates = _busiest_clusters(xy, count, pads, settings.merchant_radius_m)
+    text = (
+        f"Candidate hubs were placed at the busiest clusters of merchants: {len(candidates)} of at most {count} "
+        f"(--hubs N), each {'assumed to cost' if settings.hub_cost is None else 'costing'} {cost:g} if it is used "
+        f"(sites.hub_cost).{' sites.venues is not used with pickup points.' if settings.venues else ''}"
+    )
+    warnings.append(PlanWarning("hubs-among-merchants", text, "info"))
+    if cost < settings.station_cost:
+        text = (
+            f"sites.hub_cost is {cost:g}, so a hub that has yet to be built costs less than a station, at "
+            f"{settings.station_cost:g}. This favours drones. Remove the setting to price hubs as stations."
         )
-    return candidates, group[of_point]
+        warnings.append(PlanWarning("hubs-cheaper-than-stations", text))
+    return place_hubs(candidates, study_area, pads, settings, warnings).assign(cost=float(cost))
+
+
+def _busiest_clusters(xy: np.ndarray, count: int, pads: PadFinder, radius_m: float) -> list[HubCandidate]:
+    """Cover the most orders greedily. A cluster with no pad in reach is passed over, unless no cluster has one."""
+    merchants, uncovered = np.unique(xy, axis=0, return_counts=True)
+    tree = KDTree(merchants)
+    neighbours = tree.sparse_distance_matrix(tree, radius_m, output_type="ndarray")
+    with_pad: list[HubCandidate] = []
+    without_pad: list[HubCandidate] = []
+    while uncovered.any() and len(with_pad) < count:
+        seed = (np.bincount(neighbours["i"], uncovered[neighbours["j"]]) * (uncovered > 0)).argmax()
+        members = [m for m in tree.query_ball_point(merchants[seed], radius_m) if uncovered[m]]
+        centre = np.average(merchants[members], axis=0, weights=uncovered[members])
+        pad = pads.nearest_well_connected(centre)
+        served = [] if pad is None else [m for m in tree.query_ball_point(pad, radius_m) if uncovered[m]]
+        members = served or members
+        name = f"{len(members)} merchant{'s' * (len(members) > 1)}"
+        (with_pad if served else without_pad).append(HubCandidate(name, centre))
+        uncovered[members] = 0
+    return with_pad or without_pad[:1]
 
 
 def _rank_by_merchant_density(city: City, warnings: list[PlanWarning]) -> list[HubCandidate]:

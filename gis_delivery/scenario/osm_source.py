@@ -1,5 +1,6 @@
 """A real city as a source of scenarios: its map, its street router and its airspace."""
 
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -26,6 +27,7 @@ from gis_delivery.scenario.study_area import StudyArea
 from gis_delivery.scenario.terrain_source import with_terrain
 from gis_delivery.scenario.user_inputs import read_user_inputs
 from gis_delivery.settings.root import Settings
+from gis_delivery.settings.streets import StreetSettings
 
 
 class OsmSource:
@@ -70,6 +72,11 @@ def _street_router(city: City, settings: Settings) -> Router:
     return city.streets.router(settings.streets, settings.rider.speed_kmh, closed)
 
 
+def _walking_router(city: City, settings: Settings) -> Router:
+    on_foot = StreetSettings(network="foot", max_link_m=settings.streets.max_link_m, closed=settings.streets.closed)
+    return _street_router(city, settings.model_copy(update={"streets": on_foot}))
+
+
 def _build_study_area(city: City, router: Router, settings: Settings, period: Period | None) -> StudyArea:
     """Build the airspace over `city`. Temporary zones that are not active in `period` are left out."""
     warnings, zones, supplied = [*city.warnings, *(city.terrain.warnings if city.terrain else ())], [], None
@@ -107,6 +114,7 @@ def _build_study_area(city: City, router: Router, settings: Settings, period: Pe
         crs=city.crs,
         airspace=airspace,
         router=router,
+        walkways=partial(_walking_router, city, settings) if streets.serves("foot") else None,
         description=describe_city(city, settings),
         cartography=city_cartography(city),
         georeferenced=True,

@@ -17,6 +17,7 @@ from gis_delivery._util.errors import InputError
 from gis_delivery._util.jit import announce_compiling
 from gis_delivery._util.progress import Progress
 from gis_delivery.airspace import build_airspace
+from gis_delivery.city.routes import STREET_DECIMALS
 from gis_delivery.scenario import paper_case
 from gis_delivery.scenario.assembly import Scenario, assemble
 from gis_delivery.scenario.clock import Clock, Period
@@ -37,6 +38,7 @@ OPENS_MIN = (0, 10)
 _MAP_SETTINGS = (
     *(key for key in KEYS if key.startswith(("area.", "streets.", "inputs."))),
     *("demand.orders", "demand.reach_km"),
+    *("sites.walk_speed_kmh", "sites.walk_cost"),
     *("sites.hubs", "sites.stations", "sites.venues", "sites.max_move_m", "sites.merchant_radius_m"),
     *(
         "airspace.terrain",
@@ -55,6 +57,7 @@ class ManhattanRoutes:
     def __init__(self, xy: ArrayLike) -> None:
         self._xy = np.asarray(xy, float)
         self.km: np.ndarray = cdist(self._xy, self._xy, "cityblock") / 1000
+        self.km.round(STREET_DECIMALS, out=self.km)
         self.minutes: np.ndarray | None = None
         self.link_m: np.ndarray = np.zeros(len(self._xy))
         self.unreachable: list[str | None] = [None] * len(self._xy)

@@ -26,7 +26,7 @@ def site_table(
         id=pd.Series(ids, dtype=object),
         kind=kind,
         name=names,
-        cost=float(settings.hub_cost if is_hub else settings.station_cost),
+        cost=float((settings.hub_cost or 0) if is_hub else settings.station_cost),
         capacity_kg=np.nan if is_hub else settings.station_capacity_kg or np.nan,
         closes_min=np.nan,
     )

@@ -1,6 +1,6 @@
 """A study area with its airspace and its streets: all that stays the same from one day's orders to the next."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -44,6 +44,8 @@ class StudyArea:
     crs: CRS
     airspace: Airspace
     router: Streets
+    walkways: Callable[[], Streets] | None = None
+    """Returns the streets of someone on foot, which few runs need. If it is None they are the riders'."""
     description: Description
     cartography: Cartography
     georeferenced: bool

@@ -20,14 +20,14 @@ class Venue(Section):
 class SiteSettings(Section):
     """The hubs, where orders start, and the candidate stations, among which the solver chooses."""
 
-    hubs: Annotated[int | Path, BeforeValidator(count_or_file(1, MAX_SITES // 5))] = 1
-    """How many hubs to place at malls and restaurant clusters, or a file of your own pads, which are never moved."""
+    hubs: Annotated[int | Path, BeforeValidator(count_or_file(1, MAX_SITES // 5))] | None = None
+    """How many hubs to place, or a file of your own pads. If unset: 1, or up to 8 among the orders' pickup points."""
     venues: tuple[Venue, ...] = ()
-    """Where the first hubs go, such as [{name = "Mall", lon = 114.05, lat = 22.54}]; each gets a pad nearby."""
+    """Where the first hubs go, such as [{name = "Mall", lon = 114.05, lat = 22.54}]; not used with pickup points."""
     stations: Annotated[int | Path, BeforeValidator(count_or_file(0, MAX_SITES // 2))] = 24
     """How many candidate stations to place where demand clusters, at most, or a file of your own pads."""
-    hub_cost: NonNegativeFloat = 0
-    """Cost of using a hub, unless your file gives one."""
+    hub_cost: NonNegativeFloat | None = None
+    """Cost of using a hub, unless your file gives one. If unset: 0, or a station's if placed among pickup points."""
     station_cost: NonNegativeFloat = 20
     """Cost of using a station, unless your file gives one."""
     station_capacity_kg: PositiveFloat | None = None
@@ -39,4 +39,8 @@ class SiteSettings(Section):
     max_move_m: PositiveFloat = 500
     """How far from the wanted spot a pad may be placed."""
     merchant_radius_m: PositiveFloat = 400
-    """Merchants whose pickup points are no more than twice this apart may share a hub."""
+    """An order may be walked to a hub that is within this straight distance of its pickup point."""
+    walk_speed_kmh: PositiveFloat = 4.5
+    """Assumed speed of that walk, along the streets."""
+    walk_cost: NonNegativeFloat = 1
+    """Assumed cost of walking one order from its merchant to a hub."""

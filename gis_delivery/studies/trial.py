@@ -68,7 +68,7 @@ class Outcome(BaseModel):
     optimal: bool
     warnings: tuple[_StoredWarning, ...]
     hub_km: tuple[float, ...]
-    """The straight-line distance from the order's hub."""
+    """The straight-line distance from the order's merchant, or from its hub if it has no pickup point."""
     delivery_min: tuple[float | None, ...]
     on_time: tuple[bool, ...]
 
@@ -121,6 +121,10 @@ def _warm_up(problem: Problem, settings: SolverSettings) -> bool:
 
 
 def _hub_km(problem: Problem) -> tuple[float, ...]:
-    hubs = [problem.sites[problem.site_index[order.hub]] for order in problem.orders]
-    ends = np.array([(hub.lon, hub.lat, o.lon, o.lat) for hub, o in zip(hubs, problem.orders, strict=True)], float)
+    places = {place.id: place for place in problem.places}
+    starts = [
+        places[order.pickup.place] if order.pickup else problem.sites[problem.site_index[order.hub or ""]]
+        for order in problem.orders
+    ]
+    ends = np.array([(s.lon, s.lat, o.lon, o.lat) for s, o in zip(starts, problem.orders, strict=True)], float)
     return tuple(round(metres / 1000, 3) for metres in Geod(ellps="WGS84").inv(*ends.T.tolist())[2])

@@ -111,12 +111,6 @@ def test_clock_times_and_other_columns_come_out_again(plan_town, table):
     assert list(plan_town({"demand.start": "23:30"}, orders=path).orders["ready_min"]) == [20, 35]
 
 
-def test_merchants_are_grouped_into_hubs(plan_town, table, osm):
-    lon, lat = zip(*(osm.lonlat(*at) for at in [(280, 280), (330, 300), (1700, 1700), (280, 280)]), strict=True)
-    result = plan_town(orders=table("orders", [(500, 500)] * 4, pickup_lon=lon, pickup_lat=lat))
-    assert list(result.orders["hub"]) == ["H1", "H1", "H2", "H1"]
-
-
 def test_an_unknown_hub_is_an_error(plan_town, table):
     with pytest.raises(InputError, match=r"orders\.csv.*'Nowhere'"):
         plan_town(orders=table("orders", [(500, 500)], hub=["Nowhere"]))

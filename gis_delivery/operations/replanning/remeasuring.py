@@ -18,7 +18,8 @@ from gis_delivery.runs.migration import with_inputs_found
 from gis_delivery.runs.saved_run import SavedRun
 from gis_delivery.runs.saving import study_area_files
 from gis_delivery.scenario.assembly import Scenario, assemble
-from gis_delivery.scenario.demand import user_orders, with_nearest_hubs
+from gis_delivery.scenario.demand import user_orders
+from gis_delivery.scenario.hub_assignment import with_hubs
 from gis_delivery.scenario.sources import map_source
 from gis_delivery.settings.loading import changed
 from gis_delivery.settings.root import Settings
@@ -47,14 +48,16 @@ def remeasured_scenario(
         orders = orders[~orders["id"].isin(cancelled)].reset_index(drop=True)
         if added:
             new = user_orders(added, study_area, settings.demand, warnings)
-            new = with_nearest_hubs(new, sites[sites["kind"] == "hub"], study_area, warnings)
+            new = with_hubs(new, sites[sites["kind"] == "hub"], study_area, settings.sites, warnings)
             orders = pd.concat([orders, new[list(orders)]], ignore_index=True)
         pads = [
             study_area.project(*zip(*((p.lon, p.lat) for p in site.pads), strict=True))
             for site in old.sites
             if site.pads
         ]
-        scenario = assemble(study_area, settings, run.clock, sites, orders, warnings, pads)
+        scenario = assemble(
+            study_area, settings, run.clock, sites, orders, warnings, pads, places=old.places, roster=old.roster
+        )
     kept = [old.orders[old.order_index[o.id]] if o.id in old.order_index else o for o in scenario.problem.orders]
     unchanged = {"drone": old.drone, "rider": old.rider, "penalty": old.penalty}
     return replace(scenario, problem=scenario.problem.replace(orders=kept, air_since_min=events.at_min, **unchanged))
