@@ -9,7 +9,6 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-import shapely
 
 from gis_delivery.model.leg_phases import leg_phases
 from gis_delivery.model.problem import Separation
@@ -93,6 +92,8 @@ def _encounters(pieces: list[Points], separation: Separation) -> Iterator[tuple[
 
 def _near_pairs(pieces: list[Points], separation: Separation) -> list[list[int]]:
     """Return each pair of pieces that might come within the separation, the lower number first."""
+    import shapely
+
     latitude = max(np.abs(piece[:, 1]).max() for piece in pieces)
     scale = _LEAST_M_PER_DEGREE * np.array([np.cos(np.radians(latitude)), 1])
     # The metre covers the simplification and the margin of `TrackConflicts`.
