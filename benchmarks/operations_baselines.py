@@ -8,14 +8,15 @@ import numpy as np
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import Problem
 from gis_delivery.operations.simulation.samples import Samples
-from gis_delivery.solvers.tables import air_tables, service_minutes, street_minutes
+from gis_delivery.solvers.tables import air_tables, ride_minutes
 
 
 def plain_replay(problem: Problem, plan: Plan, samples: Samples, column: int) -> dict[str, float]:
     """Simulate one sample, one event at a time, and return when each order is delivered."""
-    kitchen, service, ride, cruise = (iter(table[:, column].tolist()) for table in samples)
+    kitchen, service, ride, cruise, collection = (iter(table[:, column].tolist()) for table in samples)
     orders = {order.id: order for order in problem.orders}
-    available_min = {name: order.ready_min + next(kitchen) for name, order in orders.items()}
+    cooked_min = {name: order.ready_min + next(kitchen) for name, order in orders.items()}
+    available_min = {name: cooked_min[name] + (o.pickup.walk_min if o.pickup else 0) for name, o in orders.items()}
     drone, rider, row = problem.drone, problem.rider, problem.site_index
     for drone_shift in plan.drones:
         free = -inf
@@ -56,6 +57,29 @@ def plain_replay(problem: Problem, plan: Plan, samples: Samples, column: int) ->
                 delivered[order.id], clock, here = clock, clock + at_door[order.id], door
                 planned = stop.deliver_min + (rider.service_min if order.service_min is None else order.service_min)
             back = clock + minutes(here, home) * next(ride)
+    at_merchant = dict(zip(orders, collection, strict=False))
+    for courier in plan.couriers:
+        terms = problem.courier(courier.id)
+        here, clock, planned = problem.place_rows.get(terms.start), -inf, -inf
+        for stop in courier.stops:
+            order, is_pickup = orders[stop.order], stop.action == "pickup"
+            there = problem.place_rows[order.pickup.place] if is_pickup else len(row) + problem.order_index[order.id]
+            if here is not None:
+                if stop is courier.stops[0]:
+                    clock = planned = stop.time_min - minutes(here, there)
+                if stop.depart_min is not None and stop.depart_min > planned + 1e-3:
+                    clock, planned = max(clock, stop.depart_min), stop.depart_min
+                clock, planned = clock + minutes(here, there) * next(ride), planned + minutes(here, there)
+            if is_pickup:
+                stay = problem.collection_min(order)
+                clock = max(clock, stop.time_min, cooked_min[order.id]) + stay * at_merchant[order.id]
+            else:
+                opens = stop.time_min if stop.time_min > planned + 1e-3 else min(stop.time_min, order.window_min[1])
+                delivered[order.id], stay = max(clock, opens), problem.service_min(order)
+                clock = delivered[order.id] + at_door[order.id]
+            here, planned = there, stop.time_min + stay
+        if terms.end:
+            next(ride)
     return delivered
 
 
@@ -66,7 +90,8 @@ def nearest_free_rider(problem: Problem, stations: list[str]) -> Plan:
     by the first free drone, if that rider is at a station. If there is none, a rider is called in where the order
     arrives soonest; so is a drone if none is free.
     """
-    air, ride, service = air_tables(problem), street_minutes(problem), service_minutes(problem)
+    rows = range(len(problem.sites) + len(problem.orders))
+    air, ride = air_tables(problem), ride_minutes(problem, rows, rows)
     drone, pickup, ids = problem.drone, problem.rider.pickup_min, [site.id for site in problem.sites]
     riders: dict[int, list[dict]] = defaultdict(list)
     drones: dict[int, list[dict]] = defaultdict(list)
@@ -93,7 +118,7 @@ def nearest_free_rider(problem: Problem, stations: list[str]) -> Plan:
         depart = max(rider["free"], available_min[site]) + pickup
         deliver = max(depart + ride[site, door], opens)
         rider["work"].append({"depart_min": depart, "stops": [{"order": order.id, "deliver_min": deliver}]})
-        rider["free"] = deliver + service[number] + ride[door, site]
+        rider["free"] = deliver + problem.service_min(order) + ride[door, site]
         if site != hub:
             drone_shift = next((c for c in drones[hub] if c["free"] <= order.ready_min), None) or _add_vehicle(
                 drones[hub]

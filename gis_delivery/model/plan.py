@@ -102,6 +102,8 @@ class CourierStop(Record):
     order: Id
     action: Literal["pickup", "deliver"]
     time_min: Number
+    depart_min: Number | None = None
+    """When the courier sets out for this stop, if that is later than the end of the one before."""
 
 
 class CourierShift(Record):

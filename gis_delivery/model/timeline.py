@@ -224,6 +224,7 @@ def courier_legs(problem: Problem, shift: CourierShift) -> list[StreetLeg]:
         if source:
             km, minutes = _ride(problem, row, to_row)
             clock = clock if number else max(clock, stop.time_min - minutes)
+            clock = clock if stop.depart_min is None else max(clock, stop.depart_min)
             legs.append(StreetLeg(shift.id, 1, source, target, row, to_row, clock, clock + minutes, km, *handover))
         source, row, clock = target, to_row, stop.time_min + handover_min
     if shift.stops and source and terms.end:

@@ -1,20 +1,23 @@
-"""Planning the rest of a shift that has begun. Flights and trips that have departed are fixed."""
+"""Planning the rest of a shift that has begun. Flights, trips and couriers' rides that have begun are fixed."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from gis_delivery._util.errors import GisDeliveryError
 from gis_delivery._util.progress import Progress
 from gis_delivery.model.plan import Drop, Plan
 from gis_delivery.model.problem import STREET_MATRICES, Order, Problem
+from gis_delivery.model.timeline import Timeline
+from gis_delivery.operations.courier_routes import begun_route, leaving_from, until_empty
 from gis_delivery.settings.root import Settings
 from gis_delivery.solvers import Solution, solve
 from gis_delivery.solvers.run import Stranded, Underway
 
 EMPTY_PLAN = Plan(drones=(), riders=(), unserved=())
 MAX_EXTENSION_MIN = 24 * 60
-"""The most by which the hard time window of an order that is already in a locker may be extended."""
+"""The most by which the hard time window of an order that is already on its way may be extended."""
 
 
 def left_before(plan: Plan, minute: float) -> Plan:
@@ -24,10 +27,21 @@ def left_before(plan: Plan, minute: float) -> Plan:
     return Plan(drones=[s for s in drones if s.flights], riders=[s for s in riders if s.trips], unserved=())
 
 
+def begun_before(problem: Problem, plan: Plan, minute: float) -> Plan:
+    """Return the flights and trips that depart before `minute`, and the stops that couriers set out for before it."""
+    couriers = [begun_route(problem, shift, minute) for shift in plan.couriers]
+    return left_before(plan, minute).replace(couriers=[shift for shift in couriers if shift.stops])
+
+
+def walked_before(timeline: Timeline, minute: float) -> set[str]:
+    """Return the orders that leave their merchants for a hub before `minute`. Each does as soon as it is ready."""
+    return {name for name, j in timeline.journeys.items() if j.is_walked and j.order.ready_min < minute}
+
+
 def with_orders(problem: Problem, orders: Sequence[Order], addresses: Sequence[int]) -> Problem:
     """Return the problem with other orders, each at the address of the order whose index `addresses` gives."""
     sites = len(problem.sites)
-    rows = np.array([*range(sites), *(sites + address for address in addresses)])
+    rows = np.array([*range(sites), *(sites + address for address in addresses), *problem.place_rows.values()], int)
     matrices = {name: m[np.ix_(rows, rows)] for name in STREET_MATRICES if (m := getattr(problem, name)) is not None}
     return problem.replace(orders=orders, **matrices)
 
@@ -58,8 +72,8 @@ def plan_remainder(
 ) -> tuple[Problem, Solution]:
     """Plan the rest of a shift, starting from `plan`. Return the problem as it was solved, and its solution.
 
-    An order in a locker that no rider can deliver has its hard window extended if `may_extend`, by no more than it
-    needs. If that does not help, it is written off and unserved.
+    An order on its way that nobody can deliver has its hard window extended if `may_extend`, by no more than it needs.
+    If that does not help, one in a locker is written off and unserved, and a courier with one on board keeps to `plan`.
     """
     windows: dict[str, tuple[float, ...]] = {}
     while True:
@@ -75,6 +89,10 @@ def plan_remainder(
         except Stranded as stranded:
             orders = list(problem.orders)
             extended = [name for name in stranded.lockers if may_extend and name not in windows]
+            carried = {s.order: c.id for c in underway.done.couriers for s in c.stops if s.order in stranded.lockers}
+            if carried and not extended:
+                underway = replace(underway, done=_kept_to_plan(problem, underway.done, plan, {*carried.values()}))
+                continue
             for name in extended or stranded.lockers:
                 order = orders[number := problem.order_index[name]]
                 if extended:
@@ -86,11 +104,32 @@ def plan_remainder(
                     underway = replace(underway, done=written_off(underway.done, {name}))
             problem = problem.replace(orders=orders)
         else:
+            solution = replace(solution, plan=_with_departures(problem, solution.plan, underway))
             return _with_tightest_extensions(problem, solution.plan, windows), solution
+
+
+def _kept_to_plan(problem: Problem, done: Plan, plan: Plan | None, couriers: Collection[str]) -> Plan:
+    """Fix the routes of some couriers as `plan` has them, until they have nothing on board."""
+    planned = {shift.id: shift for shift in (plan or done).couriers}
+    routes = [until_empty(problem, s, planned.get(s.id, s)) if s.id in couriers else s for s in done.couriers]
+    if routes == list(done.couriers):
+        raise GisDeliveryError(f"No route was found that delivers what {', '.join(sorted(couriers))} has on board.")
+    return done.replace(couriers=routes)
+
+
+def _with_departures(problem: Problem, plan: Plan, underway: Underway) -> Plan:
+    """State when each idle courier sets out again, so that no new ride begins in the past."""
+    fixed, now = {shift.id: len(shift.stops) for shift in underway.done.couriers}, underway.now_min
+    couriers = [
+        leaving_from(problem, shift, fixed.get(shift.id, 0), max(now, underway.busy_until.get(shift.id, now)))
+        for shift in plan.couriers
+    ]
+    return plan.replace(couriers=couriers)
 
 
 def _with_tightest_extensions(problem: Problem, plan: Plan, windows: dict[str, tuple[float, ...]]) -> Problem:
     delivered = {stop.order: stop.deliver_min for shift in plan.riders for trip in shift.trips for stop in trip.stops}
+    delivered |= {s.order: s.time_min for shift in plan.couriers for s in shift.stops if s.action == "deliver"}
     orders = list(problem.orders)
     for name, (*opening, hard_to) in windows.items():
         number = problem.order_index[name]

@@ -51,6 +51,11 @@ class ShiftState(BaseModel):
     dropped_drones: dict[str, str] = Field(default_factory=dict)
     held_until: dict[str, float] = Field(default_factory=dict)
     """When each order that a rider brings back, or that was added, can first be picked up."""
+    dropped_couriers: list[str] = Field(default_factory=list)
+    busy_until: dict[str, float] = Field(default_factory=dict)
+    """When each courier who has turned back can set out again."""
+    walked: list[str] = Field(default_factory=list)
+    """The orders that have left their merchants for a hub."""
 
 
 class _ChangeLog(BaseModel):

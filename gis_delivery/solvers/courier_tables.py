@@ -41,7 +41,7 @@ def courier_table(problem: Problem, underway: Underway, shifts: list[CourierShif
         values = {
             "start": start,
             "end": end,
-            "free_at": max(free_at, underway.now_min),
+            "free_at": max(free_at, underway.now_min, underway.busy_until.get(shift.id, free_at)),
             "until": min(limit(terms.until_min), INFINITE),
             "capacity_kg": limit(terms.capacity_kg),
             "fixed_cost": terms.fixed_cost,

@@ -49,6 +49,8 @@ class Underway:
     """For some orders, the minute before which nobody can pick them up, although they are ready."""
     walked: frozenset[str] = frozenset()
     """Orders that have left their merchants for their hubs. Any other that is ready by now can only go by courier."""
+    busy_until: Mapping[str, float] = field(default_factory=dict)
+    """For some couriers, the minute before which they cannot set out for a further stop."""
 
 
 class Stranded(GisDeliveryError):

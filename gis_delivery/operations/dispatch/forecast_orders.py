@@ -23,7 +23,7 @@ class ForecastOrder(NamedTuple):
 
 
 class OrderForecast:
-    """Resamples the orders seen so far: their addresses, weights and time windows, at later ready times."""
+    """Resamples the orders seen so far: their merchants, addresses, weights and time windows, at later ready times."""
 
     def __init__(self, seed: int, rush_min: float) -> None:
         self.rng, self.rush_min = np.random.default_rng(seed), rush_min
@@ -34,7 +34,7 @@ class OrderForecast:
         """Extend the forecast at the recent arrival rate, until the rush ends.
 
         Forecast orders that still lie ahead are kept, since the last plan has placed them. None is ready before the
-        next replan, so no flight or trip that carries one ever departs.
+        next replan, so none is ever collected.
         """
         start, span = max(known_until, next_replan), min(RECENT_MIN, known_until)
         # Orders that were waiting when the shift began say nothing of the rate.
@@ -48,7 +48,9 @@ class OrderForecast:
         for address, ready in zip(addresses, np.linspace(covered, end, len(addresses) + 1)[1:].tolist(), strict=True):
             template = seen[address]
             window = tuple(minute + ready - template.ready_min for minute in template.window_min)
-            order = template.replace(id=next(unused_ids), ready_min=ready, window_min=window)
+            if (pickup := template.pickup) and pickup.latest_min is not None:
+                pickup = pickup.replace(latest_min=pickup.latest_min + ready - template.ready_min)
+            order = template.replace(id=next(unused_ids), ready_min=ready, window_min=window, pickup=pickup)
             self.current.append(ForecastOrder(order, address))
 
     def clear(self) -> None:

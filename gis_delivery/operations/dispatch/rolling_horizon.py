@@ -7,11 +7,13 @@ from gis_delivery._util.errors import InputError
 from gis_delivery._util.progress import Progress
 from gis_delivery.model.check import check_plan
 from gis_delivery.model.figures import Figures
-from gis_delivery.model.plan import Plan, Unserved
+from gis_delivery.model.plan import CourierShift, Plan, Unserved
 from gis_delivery.model.problem import Order, Problem
+from gis_delivery.model.timeline import unfold
+from gis_delivery.operations.courier_routes import continued, is_feasible
 from gis_delivery.operations.dispatch.forecast_orders import OrderForecast
 from gis_delivery.operations.dispatch.stations import choose_stations
-from gis_delivery.operations.underway import EMPTY_PLAN, left_before, plan_remainder, with_orders
+from gis_delivery.operations.underway import EMPTY_PLAN, begun_before, plan_remainder, walked_before, with_orders
 from gis_delivery.settings.loading import changed
 from gis_delivery.settings.root import Settings
 from gis_delivery.solvers.run import Underway
@@ -53,7 +55,7 @@ class DispatchResult:
     Attributes
     ----------
     plan : Plan
-        The checked plan of all flights and trips.
+        The checked plan of all flights, trips and couriers' routes.
     figures : Figures
         Its cost and punctuality.
     stations : list of str
@@ -103,6 +105,8 @@ class _Dispatcher:
         self.orders: list[Order] = []
         self.revealed_at: dict[str, float] = {}
         self.unserved: dict[str, Unserved] = {}
+        self.problem, self.walked = sites, frozenset[str]()
+        """The problem that `plan` is for, and the orders that have left their merchants for a hub."""
 
     def replan(self, known: Problem, now: float) -> None:
         """Plan the `known` orders, which are listed as they were revealed."""
@@ -113,29 +117,53 @@ class _Dispatcher:
             self.forecast.renew(self.orders, now + self.policy.notice_min, now + self.policy.every_min)
         else:
             self.forecast.clear()
-        self._search(_with_anticipatory_costs(known) if new else known, now, self.settings, rejected)
+        self.walked |= walked_before(unfold(self.problem, self.plan), now)
+        done, couriers = begun_before(self.problem, self.plan, now), self.plan.couriers
+        underway = Underway(now, done, paid_sites=self._paid_sites(), held_until=self.revealed_at, walked=self.walked)
+        self._search(_with_anticipatory_costs(known) if new else known, underway, self.settings, rejected)
         self.replans += 1
-        if self.forecast.current and self.unserved.keys() - rejected.keys():
+        is_possible = all(is_feasible(self.problem, shift) for shift in self.plan.couriers)
+        if self.forecast.current and (self.unserved.keys() - rejected.keys() or not is_possible):
             # Where a fleet or a capacity is limited, a forecast order may have taken a real order's place.
+            # And where a detour is quicker than the direct ride, a courier's route may need one to be on time.
             self.forecast.clear()
-            self._search(
-                _with_anticipatory_costs(known), now, changed(self.settings, {"solver.iterations": 1}), rejected
-            )
+            briefly = changed(self.settings, {"solver.iterations": 1})
+            self.plan = self.plan if is_possible else self.plan.replace(couriers=couriers)
+            self._search(_with_anticipatory_costs(known), underway, briefly, rejected)
 
-    def _search(self, known: Problem, now: float, settings: Settings, rejected: dict[str, Unserved]) -> None:
+    def _paid_sites(self) -> frozenset[str]:
+        """Return the sites that the search may use for nothing.
+
+        Orders that are made at a hub need the stations in the long run. Those from merchants can go by courier, so for
+        them a hub or a station is opened only when the known and the forecast orders cover its cost.
+        """
+        return frozenset(self.stations if any(order.pickup is None for order in self.orders) else ())
+
+    def _search(self, known: Problem, underway: Underway, settings: Settings, rejected: dict[str, Unserved]) -> None:
         real, forecasts = len(self.orders), self.forecast.current
         orders = [*self.orders, *(forecast.order for forecast in forecasts)]
         problem = with_orders(known, orders, [*range(real), *(forecast.address for forecast in forecasts)])
-        done, start = left_before(self.plan, now), self.plan if self.plan.riders else None
-        underway = Underway(now, done, paid_sites=frozenset(self.stations), held_until=self.revealed_at)
+        start = self.plan if self.plan.riders or self.plan.couriers else None
         problem, solution = plan_remainder(problem, settings, start, underway, self.progress, may_extend=False)
         if solution.interrupted:
             raise KeyboardInterrupt
-        self.plan, self.orders = solution.plan, list(problem.orders[:real])
-        # An order keeps the reason for which it was first rejected: later it is always that its time has passed.
         forecast_ids = {forecast.order.id for forecast in forecasts}
+        self.problem, self.orders = problem, list(problem.orders[:real])
+        self.plan = solution.plan.replace(couriers=_real_routes(problem, solution.plan, underway, forecast_ids))
+        # An order keeps the reason for which it was first rejected: later it is always that its time has passed.
         entries = (entry for entry in self.plan.unserved if entry.order not in forecast_ids)
         self.unserved = {entry.order: rejected.get(entry.order, entry) for entry in entries}
+
+
+def _real_routes(problem: Problem, plan: Plan, underway: Underway, forecast_ids: set[str]) -> list[CourierShift]:
+    """Return the couriers' routes without the forecast orders, so that nobody sets out for one or waits for one."""
+    fixed, routes = {shift.id: len(shift.stops) for shift in underway.done.couriers}, []
+    for shift in plan.couriers:
+        stops, count = [stop for stop in shift.stops if stop.order not in forecast_ids], fixed.get(shift.id, 0)
+        if len(stops) < len(shift.stops):
+            shift = continued(problem, shift.replace(stops=stops[:count]), stops[count:], underway.now_min)
+        routes.append(shift)
+    return [shift for shift in routes if shift.stops]
 
 
 def _with_anticipatory_costs(problem: Problem) -> Problem:

@@ -23,6 +23,8 @@ def choose_stations(problem: Problem, settings: SolverSettings) -> list[str]:
         return list(dict.fromkeys(settings.open_stations))
     sites, drone, air = problem.sites, problem.drone, air_tables(problem)
     hubs = [number for number, site in enumerate(sites) if site.kind == "hub"]
+    if not hubs:
+        return []
     round_trip_wh_per_kg = (air.wh_per_kg[hubs] + air.wh_per_kg[:, hubs].T).min(axis=0)
     candidates = [
         number

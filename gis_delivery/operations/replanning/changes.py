@@ -22,11 +22,13 @@ def changed_orders(before: Timeline, after: Timeline) -> list[dict[str, Any]]:
 
 
 def changed_vehicles(before: Timeline, after: Timeline) -> dict[str, list[str]]:
-    """List the drones and riders that are called in, and those that now have no work at all."""
-    old, new = ([*(leg.drone for leg in t.air), *(leg.rider for leg in t.street)] for t in (before, after))
+    """List the drones, riders and couriers that are called in, and those that now have no work at all."""
+    old, new = (
+        dict.fromkeys([*(leg.drone for leg in t.air), *(leg.rider for leg in t.street)]) for t in (before, after)
+    )
     return {
-        "called_in": [name for name in dict.fromkeys(new) if name not in old],
-        "stood_down": [name for name in dict.fromkeys(old) if name not in new],
+        "called_in": [name for name in new if name not in old],
+        "stood_down": [name for name in old if name not in new],
     }
 
 

@@ -7,16 +7,18 @@ from pathlib import Path
 
 from gis_delivery._util.errors import InputError
 from gis_delivery._util.warning import PlanWarning
-from gis_delivery.model.plan import DroneShift, Plan, RiderShift
+from gis_delivery.model.plan import CourierShift, DroneShift, Plan, RiderShift
 from gis_delivery.model.problem import TOLERANCE, Problem
-from gis_delivery.model.timeline import street_legs
-from gis_delivery.operations.underway import left_before, written_off
+from gis_delivery.model.timeline import Timeline, street_legs
+from gis_delivery.operations.replanning.courier_events import fixed_route, has_gone_home
+from gis_delivery.operations.underway import left_before, walked_before, written_off
 from gis_delivery.runs.saved_run import SavedRun, ShiftState
+from gis_delivery.solvers.run import Underway
 
 
 @dataclass(frozen=True)
 class Events:
-    """The events at one minute of a shift. `add` is a file of orders, and `drop` names drones and riders."""
+    """The events at one minute of a shift. `add` is a file of orders, and `drop` names drones, riders and couriers."""
 
     at_min: float
     add: Path | None = None
@@ -32,10 +34,11 @@ class Events:
                 "Give a later time, or start from an earlier folder."
             )
         vehicles = [*(s.id for s in run.plan.drones), *(s.id for s in run.plan.riders)]
-        vehicles += [*run.state.dropped_drones, *run.state.dropped_riders]
+        vehicles += [*run.state.dropped_drones, *run.state.dropped_riders, *run.state.dropped_couriers]
+        vehicles += [*(s.id for s in run.plan.couriers), *run.problem.roster_index]
         stations = {site.id for site in run.problem.sites if site.kind == "station"}
         _require(self.cancel, run.problem.order_index, "order", run)
-        _require(self.drop, vehicles, "drone or rider", run)
+        _require(self.drop, vehicles, "drone, rider or courier" if run.problem.places else "drone or rider", run)
         _require(self.close, stations, "station", run)
 
 
@@ -52,11 +55,25 @@ class FixedWork:
     done: Plan
     state: ShiftState
     cancelled: list[str]
+    retired: frozenset[str]
+    """Those who have dropped out, and couriers who have set out for home."""
     warnings: list[PlanWarning]
 
+    def underway(self, change_cost: float = 0.0) -> Underway:
+        """Return the state of the shift as the solver needs it."""
+        return Underway(
+            self.state.at_min,
+            with_dropped(self.done, self.state),
+            retired=self.retired,
+            change_cost=change_cost,
+            held_until=self.state.held_until,
+            walked=frozenset(self.state.walked),
+            busy_until=self.state.busy_until,
+        )
 
-def apply_events(run: SavedRun, events: Events) -> FixedWork:
-    """Fix the flights and trips that have left, except for the orders that the events remove from them."""
+
+def apply_events(run: SavedRun, timeline: Timeline, events: Events) -> FixedWork:
+    """Fix the work that has begun, except for the orders that the events remove from it."""
     done, warnings = left_before(run.plan, events.at_min), []
     state = run.state.model_copy(update={"at_min": events.at_min}, deep=True)
     state.dropped_drones |= {s.id: s.hub for s in run.plan.drones if s.id in events.drop}
@@ -76,7 +93,10 @@ def apply_events(run: SavedRun, events: Events) -> FixedWork:
                 )
             )
         riders.append(shift)
+    couriers = _fixed_couriers(run, events, state, warnings)
+    walked = {*state.walked, *walked_before(timeline, events.at_min)}
     aboard = {name: shift.id for shift in riders for trip in shift.trips for name in trip.orders}
+    aboard |= {stop.order: shift.id for shift in couriers for stop in shift.stops}
     lockers = {name: stop.site for s in done.drones for f in s.flights for stop in f.stops for name in stop.orders}
     cancelled = []
     for name in dict.fromkeys(events.cancel):
@@ -93,7 +113,31 @@ def apply_events(run: SavedRun, events: Events) -> FixedWork:
                     f"{name} is cancelled but already flown. It stays in the locker at {lockers[name]}.",
                 )
             )
-    return FixedWork(written_off(done.replace(riders=riders), cancelled), state, cancelled, warnings)
+        elif name in walked:
+            text = f"{name} is cancelled but has left its merchant. It stays at {run.problem.order(name).hub}."
+            warnings.append(PlanWarning("cancelled-at-hub", text))
+    state.walked = sorted(walked - {*cancelled})
+    at_home = [shift.id for shift in run.plan.couriers if has_gone_home(run.problem, shift, events.at_min)]
+    retired = frozenset({*state.dropped_drones, *state.dropped_riders, *state.dropped_couriers, *at_home})
+    done = written_off(done.replace(riders=riders, couriers=couriers), {*cancelled})
+    return FixedWork(done, state, cancelled, retired, warnings)
+
+
+def _fixed_couriers(
+    run: SavedRun, events: Events, state: ShiftState, warnings: list[PlanWarning]
+) -> list[CourierShift]:
+    """Return the couriers' fixed routes, and note in `state` who drops out and who turns back."""
+    known, routes = {*run.problem.roster_index, *(shift.id for shift in run.plan.couriers)}, []
+    state.dropped_couriers = sorted({*state.dropped_couriers, *known.intersection(events.drop)})
+    for planned in run.plan.couriers:
+        drops_out = planned.id in state.dropped_couriers
+        busy_until = state.busy_until.get(planned.id, events.at_min)
+        route = fixed_route(run.problem, planned, events.at_min, events.cancel, busy_until, drops_out=drops_out)
+        if route.free_min > events.at_min:
+            state.busy_until[planned.id] = route.free_min
+        routes.append(route.shift)
+        warnings += route.warnings
+    return [shift for shift in routes if shift.stops]
 
 
 def _turned_back(problem: Problem, shift: RiderShift, at_min: float) -> tuple[RiderShift, list[str]]:
@@ -108,7 +152,10 @@ def _turned_back(problem: Problem, shift: RiderShift, at_min: float) -> tuple[Ri
 
 def with_dropped(done: Plan, state: ShiftState) -> Plan:
     """List the vehicles that dropped out before any work too, so that their ids and places in the fleet stay taken."""
-    working = {shift.id for shift in done.drones} | {shift.id for shift in done.riders}
+    working = {shift.id for shift in done.drones} | {shift.id for shift in done.riders} | {s.id for s in done.couriers}
     drones = [DroneShift(id=n, hub=hub, flights=()) for n, hub in state.dropped_drones.items() if n not in working]
     riders = [RiderShift(id=n, site=site, trips=()) for n, site in state.dropped_riders.items() if n not in working]
-    return done.replace(drones=[*done.drones, *drones], riders=[*done.riders, *riders])
+    couriers = [CourierShift(id=name, stops=()) for name in state.dropped_couriers if name not in working]
+    return done.replace(
+        drones=[*done.drones, *drones], riders=[*done.riders, *riders], couriers=[*done.couriers, *couriers]
+    )

@@ -11,7 +11,7 @@ from gis_delivery._util.warning import PlanWarning
 from gis_delivery.model.check import check_plan
 from gis_delivery.model.problem import Problem
 from gis_delivery.operations.replanning.changes import changed_orders, changed_stops, changed_vehicles, rerouted_legs
-from gis_delivery.operations.replanning.events import Events, apply_events, with_dropped
+from gis_delivery.operations.replanning.events import Events, apply_events
 from gis_delivery.operations.replanning.remeasuring import remeasured_scenario
 from gis_delivery.operations.replanning.rerouting import keep_rides, rerouted, with_history
 from gis_delivery.operations.replanning.revision import CHANGE_COST, revise
@@ -20,7 +20,6 @@ from gis_delivery.runs.layers import draw_layers
 from gis_delivery.runs.run import Run
 from gis_delivery.runs.saved_run import SavedRun
 from gis_delivery.runs.saving import CHANGES
-from gis_delivery.solvers.run import Underway
 
 
 def replan(
@@ -40,19 +39,13 @@ def replan(
     old = check_plan(run.problem, run.plan)
     old.require()
     events.check(run)
-    progress, at_min, fixed = progress or Progress(), events.at_min, apply_events(run, events)
+    progress, at_min, fixed = progress or Progress(), events.at_min, apply_events(run, old.timeline, events)
     scenario = remeasured_scenario(run, events, fixed.cancelled, changes or {}, progress)
     requested, state = scenario.problem, fixed.state
     with progress.stage("solve"):
         ride_lines = keep_rides(run, requested, fixed.done)
         state.held_until |= {name: at_min for name in requested.order_index if name not in run.problem.order_index}
-        underway = Underway(
-            at_min,
-            with_dropped(rerouted(run.problem, requested, fixed.done, at_min), state),
-            retired=frozenset({*state.dropped_drones, *state.dropped_riders}),
-            change_cost=change_cost,
-            held_until=state.held_until,
-        )
+        underway = replace(fixed, done=rerouted(run.problem, requested, fixed.done, at_min)).underway(change_cost)
         problem, solution = revise(requested, scenario.settings, run.plan, old.timeline, underway, progress)
     with progress.stage("check"):
         scenario, new = replace(scenario, problem=problem), check_plan(problem, solution.plan)
@@ -108,6 +101,6 @@ def _order_warnings(requested: Problem, planned: Problem) -> Iterator[PlanWarnin
         elif new.window_min != old.window_min:
             yield PlanWarning(
                 "window-extended",
-                f"{new.id} is already flown and cannot be delivered by minute {old.window_min[3]:g}, so its hard "
+                f"{new.id} is already on its way and cannot be delivered by minute {old.window_min[3]:g}, so its hard "
                 f"window is extended to {new.window_min[3]:.1f}.",
             )

@@ -84,6 +84,10 @@ def _map(axes: Axes, problem: Problem, orders: pd.DataFrame, streets: GeoDataFra
         credit = "Riders' routes on streets © OpenStreetMap contributors"
         axes.text(1, 0.01, credit, transform=axes.transAxes, ha="right", va="bottom", size=7, color=GREY)
     _scatter_by_risk(axes, orders, "lon", "lat")
+    merchants = {order.pickup.place for order in problem.orders if order.pickup}
+    if places := [(place.lon, place.lat) for place in problem.places if place.id in merchants]:
+        lon, lat = np.array(places, float).T
+        axes.scatter(lon, lat, 9, GREY, marker="s", lw=0, label="merchant", zorder=1.5)
     used = {*orders["site"]}
     for kind, marker, area in (("hub", "*", 130), ("station", "^", 36)):
         sites = [(site.lon, site.lat) for site in problem.sites if site.kind == kind and site.id in used]
@@ -92,7 +96,9 @@ def _map(axes: Axes, problem: Problem, orders: pd.DataFrame, streets: GeoDataFra
             axes.scatter(lon, lat, area, INK, marker=marker, edgecolors="white", lw=0.5, label=kind)
     axes.set_aspect(1 / np.cos(np.radians(np.clip(orders["lat"].median(), -85, 85))), "datalim")
     axes.set_axis_off()
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=6, handletextpad=0.1, columnspacing=0.8)
+    axes.legend(
+        loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4 if places else 6, handletextpad=0.1, columnspacing=0.8
+    )
 
 
 def _against_spare_time(axes: Axes, orders: pd.DataFrame) -> None:

@@ -45,6 +45,7 @@ def risk_table(simulation: Simulation) -> pd.DataFrame:
     journeys = simulation.timeline.journeys.values()
     due = np.array([journey.order.window_min[2] for journey in journeys])
     planned = np.array([journey.deliver_min for journey in journeys], float)
+    merchants = [journey.order.pickup and journey.order.pickup.place for journey in journeys]
     table = pd.DataFrame(
         {
             "id": [journey.order.id for journey in journeys],
@@ -55,6 +56,7 @@ def risk_table(simulation: Simulation) -> pd.DataFrame:
             "due_min": due,
             "deliver_min": planned,
             **{name: [getattr(j, name) for j in journeys] for name in ("status", "site", "drone", "rider")},
+            **({"merchant": merchants} if any(merchants) else {}),
         }
     ).round(4)
     return table.assign(lon=[j.order.lon for j in journeys], lat=[j.order.lat for j in journeys])

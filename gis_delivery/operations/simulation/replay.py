@@ -1,7 +1,7 @@
-"""Delay propagation through a plan, from kitchen to drone to locker to rider.
+"""Delay propagation through a plan, from kitchen to drone to locker to rider, or from kitchen to courier.
 
 Every vehicle keeps to the planned routes, leaves no earlier than planned, and waits for all orders of a flight or trip.
-A drone also waits at its hub until its way is clear.
+A drone also waits at its hub until its way is clear. A courier collects no order earlier than planned.
 The code tracks delays against the plan, not clock times, so with no delay it gives the plan's times exactly.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gis_delivery.model.problem import TOLERANCE, Problem
-from gis_delivery.model.timeline import Timeline
+from gis_delivery.model.timeline import Journey, StreetLeg, Timeline
 from gis_delivery.operations.simulation.departures import Departures
 from gis_delivery.operations.simulation.samples import Samples
 from gis_delivery.solvers.tables import Floats, limit
@@ -49,7 +49,7 @@ def _fly(
     kitchen_min = np.zeros((len(flights), replays))
     for late, legs in zip(kitchen_min, flights, strict=True):
         for order in (index[name] for number in legs for name in timeline.air[number].orders):
-            spare_min = timeline.air[legs[0]].depart_min - problem.orders[order].ready_min
+            spare_min = timeline.air[legs[0]].depart_min - problem.orders[order].at_hub_min
             np.maximum(late, _remaining_delay(samples.kitchen_min[order], spare_min), out=late)
     cruise_min = np.array([leg.arrive_min - leg.depart_min - leg.route.overhead_min for leg in timeline.air])
     wind_min = (samples.cruise - 1) * cruise_min[:, None]
@@ -70,8 +70,12 @@ def _ride(problem: Problem, timeline: Timeline, samples: Samples, at_site: Float
     rider, index, replays = problem.rider, problem.order_index, at_site.shape[1]
     delivered = np.full(at_site.shape, np.inf)
     last: dict[str, tuple[float, Floats]] = {}
+    couriers = {journey.rider for journey in timeline.journeys.values() if journey.by_courier}
     for (name, _), trip in groupby(enumerate(timeline.street), lambda item: (item[1].rider, item[1].trip)):
         legs = list(trip)
+        if name in couriers:
+            _carry(problem, timeline, samples, legs, delivered)
+            continue
         collect = legs[0][1].depart_min - rider.pickup_min
         back, delay = last.get(name, (collect, np.zeros(replays)))
         delay = _remaining_delay(delay, collect - back)
@@ -82,14 +86,46 @@ def _ride(problem: Problem, timeline: Timeline, samples: Samples, at_site: Float
             delay = delay + (samples.ride[number] - 1) * (leg.arrive_min - leg.depart_min)
             if leg.order:
                 journey, row = timeline.journeys[leg.order], index[leg.order]
-                planned = journey.deliver_min or 0.0
-                opens = journey.order.window_min[1 if rider.may_wait else 0]
-                # A wait that the plan has at the door absorbs delay. A rider who is ahead waits for the window.
-                wait = planned - leg.arrive_min
-                delay = (
-                    _remaining_delay(delay, wait) if wait > TOLERANCE else np.maximum(delay, min(0.0, opens - planned))
-                )
-                delivered[row] = planned + delay
+                delay = _at_door(journey, leg, delay, may_wait=rider.may_wait)
+                delivered[row] = (journey.deliver_min or 0.0) + delay
                 delay = delay + (samples.service[row] - 1) * problem.service_min(journey.order)
         last[name] = legs[-1][1].arrive_min, delay
     return delivered
+
+
+def _at_door(journey: Journey, leg: StreetLeg, delay: Floats, *, may_wait: bool) -> Floats:
+    """Return a delivery's delay. A planned wait at the door absorbs delay; whoever is ahead waits for the window."""
+    planned, opens = journey.deliver_min or 0.0, journey.order.window_min[1 if may_wait else 0]
+    wait = planned - leg.arrive_min
+    return _remaining_delay(delay, wait) if wait > TOLERANCE else np.maximum(delay, min(0.0, opens - planned))
+
+
+def _carry(
+    problem: Problem, timeline: Timeline, samples: Samples, legs: list[tuple[int, StreetLeg]], delivered: Floats
+) -> None:
+    """Write the minutes of one courier's deliveries into `delivered`. The `legs` have their numbers in the timeline."""
+
+    def collect(name: str, delay: Floats, arrive_min: float) -> tuple[Floats, float]:
+        """Return the delay with which the courier leaves the merchant, and the planned minute of that."""
+        journey, row = timeline.journeys[name], problem.order_index[name]
+        planned, minutes = journey.pickup_min or 0.0, problem.collection_min(journey.order)
+        kitchen = _remaining_delay(samples.kitchen_min[row], planned - journey.order.ready_min)
+        delay = np.maximum(_remaining_delay(delay, planned - arrive_min), kitchen)
+        return delay + (samples.collection[row] - 1) * minutes, planned + minutes
+
+    delay, free_min = np.zeros(delivered.shape[1]), legs[0][1].depart_min
+    # With no start, a courier begins at the first merchant, to which no leg leads.
+    for name in {leg.order for _, leg in legs if leg.order} - {leg.collects for _, leg in legs}:
+        delay, free_min = collect(name, delay, -np.inf)
+    for number, leg in legs:
+        if leg.depart_min > free_min + TOLERANCE:
+            delay = _remaining_delay(delay, leg.depart_min - free_min)
+        delay = delay + (samples.ride[number] - 1) * (leg.arrive_min - leg.depart_min)
+        if leg.collects:
+            delay, free_min = collect(leg.collects, delay, leg.arrive_min)
+        elif leg.order:
+            journey, row = timeline.journeys[leg.order], problem.order_index[leg.order]
+            planned, minutes = journey.deliver_min or 0.0, problem.service_min(journey.order)
+            delay = _at_door(journey, leg, delay, may_wait=True)
+            delivered[row] = planned + delay
+            delay, free_min = delay + (samples.service[row] - 1) * minutes, planned + minutes

@@ -22,6 +22,8 @@ class Samples(NamedTuple):
     """Factor on the time of each of the timeline's street legs."""
     cruise: Floats
     """Factor on the cruise time, and so on the cruise energy, of each of its air legs."""
+    collection: Floats
+    """Factor on the time that a courier takes to collect each order. It has no rows if no order has a merchant."""
 
 
 def draw_samples(
@@ -38,6 +40,7 @@ def draw_samples(
         service=_lognormal_factors(door, settings.service_spread, shape),
         ride=pace[rider_of] * _lognormal_factors(street, settings.ride_spread, (len(timeline.street), replays)),
         cruise=_wind_factors(air, problem, timeline.air, settings.wind_m_per_s, replays),
+        collection=_lognormal_factors(door, settings.service_spread, (shape[0] * problem.has_pickups, replays)),
     )
 
 
@@ -61,7 +64,7 @@ def _wind_factors(rng: np.random.Generator, problem: Problem, legs: list[AirLeg]
 
 def _headings(rng: np.random.Generator, problem: Problem, legs: list[AirLeg]) -> Floats:
     """Return each leg's direction. Sites with no coordinates are placed at random, so out and back are opposite."""
-    lonlat = np.array([(site.lon, site.lat) for site in problem.sites], float)
+    lonlat = np.array([(site.lon, site.lat) for site in problem.sites], float).reshape(-1, 2)
     if np.isnan(lonlat).any():
         lonlat = rng.random(lonlat.shape)
     source = lonlat[[problem.site_index[leg.source] for leg in legs]]
