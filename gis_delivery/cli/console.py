@@ -78,7 +78,13 @@ def show_figures(figures: Figures, simulated_on_time_share: float | None = None)
             f"Pads      {figures.pads} (the busiest taken {figures.busiest_pad_share:.0%} of the time; "
             f"{figures.held_flights} of the flights held, {figures.hold_min:.1f} min in all)"
         )
-    print(f"Riders    {figures.riders} ({figures.trips} trips, {figures.street_km:,.1f} km)")
+    if not figures.couriers:
+        print(f"Riders    {figures.riders} ({figures.trips} trips, {figures.street_km:,.1f} km)")
+        return
+    through_hubs = figures.orders - figures.unserved - figures.by_courier
+    print(f"Riders    {figures.riders} ({figures.trips} trips, {through_hubs:,} orders)")
+    print(f"Couriers  {figures.couriers} ({figures.by_courier:,} orders from merchant to door)")
+    print(f"Streets   {figures.street_km:,.1f} km by riders and couriers")
 
 
 def show_unserved(plan: Plan) -> None:

@@ -1,6 +1,6 @@
 """A plan as map layers in WGS84, with flat properties whose names carry their units."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +15,7 @@ from gis_delivery.city.frame import in_degrees, transform_points
 from gis_delivery.model.figures import sites_in_use
 from gis_delivery.model.pad_use import PadUse, pad_use
 from gis_delivery.model.plan import Plan
-from gis_delivery.model.timeline import Timeline
+from gis_delivery.model.timeline import Journey, Timeline
 from gis_delivery.scenario.assembly import Scenario
 
 RideLines = Mapping[tuple[str, int, str, str], LineString]
@@ -48,7 +48,7 @@ _DRONE_LEG = {
     "least_distance_m": float,
     "unknown_buildings": int,
 }
-_RIDER_LEG = {"rider": _TEXT, "trip": int, **_LEG, "site": _TEXT, "order": _TEXT}
+_RIDER_LEG = {"rider": _TEXT, "role": _TEXT, "trip": int, **_LEG, "site": _TEXT, "order": _TEXT, "collects": _TEXT}
 _SITE = {
     "id": _TEXT,
     "kind": _TEXT,
@@ -56,6 +56,8 @@ _SITE = {
     "open": bool,
     "orders": int,
     "load_kg": float,
+    "walked_orders": int,
+    "flown_orders": int,
     "riders": int,
     "drones": int,
     "pads": "Int64",
@@ -74,15 +76,27 @@ _PAD = {
     "busy_share": float,
     "hold_min": float,
 }
-_ORDER_TIMES = ("ready", "earliest", "due", "latest", "fly", "at_site", "collect", "deliver")
+_MERCHANT = {
+    "id": _TEXT,
+    "hub": _TEXT,
+    "walk_min": float,
+    "orders": int,
+    "courier_orders": int,
+    "walked_orders": int,
+    "flown_orders": int,
+    "unserved_orders": int,
+}
+_ORDER_TIMES = ("ready", "earliest", "due", "latest", "pickup", "fly", "at_site", "collect", "deliver")
 _ORDER = {
     "id": _TEXT,
     "status": _TEXT,
+    "merchant": _TEXT,
     "hub": _TEXT,
     "site": _TEXT,
     "drone": _TEXT,
     "flight": "Int64",
     "rider": _TEXT,
+    "role": _TEXT,
     "trip": "Int64",
     "weight_kg": float,
     **{f"{name}_min": float for name in (*_ORDER_TIMES, "late")},
@@ -104,9 +118,12 @@ class Layers:
     sites: GeoDataFrame
     pads: GeoDataFrame
     """The pads that the plan uses. There are none if drones are not kept apart."""
+    merchants: GeoDataFrame
+    """The pickup points of the orders. There are none if all orders are made at hubs."""
     orders: GeoDataFrame
     drone_routes: GeoDataFrame
     rider_routes: GeoDataFrame
+    """The legs of riders and of couriers, which `role` tells apart."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +151,7 @@ def draw_layers(scenario: Scenario, plan: Plan, timeline: Timeline, ridden: Ride
         ),
         sites=_sites(scenario, plan, timeline, pads),
         pads=_pads(scenario, pads),
+        merchants=_merchants(scenario, timeline),
         orders=_orders(scenario, timeline),
         drone_routes=with_length(drone_legs),
         rider_routes=with_length(rider_legs),
@@ -194,9 +212,16 @@ def _pads(scenario: Scenario, pads: list[PadUse]) -> GeoDataFrame:
 
 
 def _sites(scenario: Scenario, plan: Plan, timeline: Timeline, pads: list[PadUse]) -> GeoDataFrame:
-    used, rows = sites_in_use(plan), []
+    used, rows, journeys = sites_in_use(plan), [], timeline.journeys.values()
+    weights = defaultdict(list)
+    for journey in journeys:
+        if journey.rider:
+            weights[journey.site].append(journey.order.weight_kg)
+    walked = Counter(journey.order.hub for journey in journeys if journey.is_walked)
+    flown = Counter(journey.order.hub for journey in journeys if journey.drone)
+    riders, drones = Counter(shift.site for shift in plan.riders), Counter(shift.hub for shift in plan.drones)
     for site in scenario.sites.to_dict("records"):
-        handed = [j.order.weight_kg for j in timeline.journeys.values() if j.rider and j.site == site["id"]]
+        handed = weights[site["id"]]
         own = [pad for pad in pads if pad.site == site["id"]]
         rows.append(
             site
@@ -204,8 +229,10 @@ def _sites(scenario: Scenario, plan: Plan, timeline: Timeline, pads: list[PadUse
                 "open": site["id"] in used,
                 "orders": len(handed),
                 "load_kg": sum(handed),
-                "riders": sum(shift.site == site["id"] for shift in plan.riders),
-                "drones": sum(shift.hub == site["id"] for shift in plan.drones),
+                "walked_orders": walked[site["id"]],
+                "flown_orders": flown[site["id"]],
+                "riders": riders[site["id"]],
+                "drones": drones[site["id"]],
                 "pads": len(own) if scenario.problem.separation else None,
                 "pad_busy_share": max((pad.busy_share for pad in own), default=None),
                 "hold_min": sum(pad.hold_min for pad in own),
@@ -215,13 +242,42 @@ def _sites(scenario: Scenario, plan: Plan, timeline: Timeline, pads: list[PadUse
     return _points(_table(rows, _SITE, scenario), scenario.sites)
 
 
+def _merchants(scenario: Scenario, timeline: Timeline) -> GeoDataFrame:
+    made: dict[str, list[Journey]] = defaultdict(list)
+    walks: dict[str, set[tuple[float, str]]] = defaultdict(set)
+    for journey in timeline.journeys.values():
+        if pickup := journey.order.pickup:
+            made[pickup.place].append(journey)
+            if journey.order.hub:
+                walks[pickup.place].add((pickup.walk_min, journey.order.hub))
+    places = scenario.places[scenario.places["id"].isin(made)]
+    rows = [
+        {
+            "id": name,
+            **dict(zip(("walk_min", "hub"), min(walks[name], default=(None, None)), strict=True)),
+            "orders": len(made[name]),
+            "courier_orders": sum(journey.by_courier for journey in made[name]),
+            "walked_orders": sum(journey.is_walked for journey in made[name]),
+            "flown_orders": sum(journey.drone is not None for journey in made[name]),
+            "unserved_orders": sum(journey.status == "unserved" for journey in made[name]),
+        }
+        for name in places["id"]
+    ]
+    return _points(_table(rows, _MERCHANT, scenario), places)
+
+
 def _orders(scenario: Scenario, timeline: Timeline) -> GeoDataFrame:
     rows = []
     for journey in timeline.journeys.values():
         order, (_, earliest, due, latest) = journey.order, journey.order.window_min
         late = None if journey.deliver_min is None else max(0.0, journey.deliver_min - due)
         times = {"earliest_min": earliest, "due_min": due, "latest_min": latest, "late_min": late}
-        rows.append({**dict(order), **vars(journey), **times, "site": journey.site if journey.rider else None})
+        carriers = {
+            "merchant": order.pickup.place if order.pickup else None,
+            "site": journey.site if journey.rider else None,
+            "role": journey.rider and ("courier" if journey.by_courier else "rider"),
+        }
+        rows.append({**vars(order), **vars(journey), **times, **carriers})
     return _points(_table(rows, _ORDER, scenario), scenario.orders)
 
 
@@ -257,7 +313,11 @@ def _drone_legs(scenario: Scenario, timeline: Timeline) -> tuple[GeoDataFrame, C
 
 def _rider_legs(scenario: Scenario, plan: Plan, timeline: Timeline, ridden: RideLines) -> GeoDataFrame:
     homes, legs = {shift.id: shift.site for shift in plan.riders}, timeline.street
-    rows = [vars(leg) | {"from": leg.source, "to": leg.target, "site": homes[leg.rider]} for leg in legs]
+    roles = dict.fromkeys(homes, "rider") | {shift.id: "courier" for shift in plan.couriers}
+    rows = [
+        vars(leg) | {"from": leg.source, "to": leg.target, "site": homes.get(leg.rider), "role": roles[leg.rider]}
+        for leg in legs
+    ]
     lines = np.array([ridden.get((leg.rider, leg.trip, leg.source, leg.target)) for leg in legs], object)
     new = np.flatnonzero(shapely.is_missing(lines))
     routed = scenario.routes.lines([(legs[row].source_row, legs[row].target_row) for row in new])

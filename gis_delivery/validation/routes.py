@@ -12,7 +12,7 @@ from geopandas import GeoDataFrame
 from pyproj import Geod
 
 from gis_delivery.model.lines import points_of
-from gis_delivery.model.problem import Problem
+from gis_delivery.model.problem import Order, Place, Problem, Site
 from gis_delivery.model.timeline import AirLeg, StreetLeg, Timeline
 
 REQUIRED_PROPERTIES = {
@@ -36,7 +36,8 @@ Layers = Mapping[str, GeoDataFrame]
 
 def route_faults(problem: Problem, timeline: Timeline, layers: Layers) -> list[str]:
     """Say where the plan's paths or the layers' lines are not the legs that were costed."""
-    places = [(site.lon, site.lat) for site in problem.sites] + [(order.lon, order.lat) for order in problem.orders]
+    rows: list[Site | Order | Place] = [*problem.sites, *problem.orders, *problem.places]
+    places = [(row.lon, row.lat) for row in rows]
     index = problem.site_index
     air_ends = [(places[index[leg.source]], places[index[leg.target]]) for leg in timeline.air]
     street_ends = [(places[leg.source_row], places[leg.target_row]) for leg in timeline.street]
