@@ -16,7 +16,7 @@ from gis_delivery.settings.root import Settings
 if TYPE_CHECKING:
     from networkx import MultiDiGraph
 
-_MAY_BE_FRAMES = ("boundary", "buildings", "hubs", "orders", "stations", "zones")
+_MAY_BE_FRAMES = ("boundary", "buildings", "couriers", "hubs", "orders", "stations", "zones")
 
 
 def resolve_map_options(

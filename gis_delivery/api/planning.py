@@ -26,6 +26,7 @@ from gis_delivery.model.figures import Figures
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import Problem
 from gis_delivery.settings.airspace import Avoidance
+from gis_delivery.settings.demand import Origin
 from gis_delivery.settings.loading import load_settings, preset_names
 from gis_delivery.settings.solver import Mode, SolverName
 from gis_delivery.settings.template import settings_file
@@ -51,6 +52,8 @@ def build(
     district: str | None = None,
     orders: "int | Table | None" = None,
     date: datetime.date | str | None = None,
+    origin: Origin | None = None,
+    couriers: "Table | None" = None,
     hubs: "int | Table | None" = None,
     stations: "int | Table | None" = None,
     zones: "Shapes | Sequence[Shapes] | None" = None,
@@ -103,6 +106,10 @@ def build(
         How many orders to generate, or your own.
     date : datetime.date or str, optional
         The day to plan, if `orders` holds several.
+    origin : {"hubs", "merchants"}, optional
+        Where generated orders start. Merchants are the map's restaurants and malls.
+    couriers : str, Path or DataFrame, optional
+        A roster of couriers for the orders that have a pickup point. Without one, they are hired as needed.
     hubs, stations : int, str, Path or DataFrame, optional
         How many hubs and candidate stations to place, or your own.
     zones : str, Path, GeoDataFrame, geometry or a list of these, optional

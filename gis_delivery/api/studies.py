@@ -10,6 +10,7 @@ from gis_delivery._util.errors import InputError
 from gis_delivery._util.progress import Progress
 from gis_delivery.api.arguments import File, Ids, Shapes, Table, as_list, setting_changes
 from gis_delivery.settings.airspace import Avoidance
+from gis_delivery.settings.demand import Origin
 from gis_delivery.settings.loading import changed, load_settings
 from gis_delivery.settings.solver import SolverName
 
@@ -37,6 +38,8 @@ def compare(
     district: str | None = None,
     orders: "int | Table | None" = None,
     date: datetime.date | str | None = None,
+    origin: Origin | None = None,
+    couriers: "Table | None" = None,
     hubs: "int | Table | None" = None,
     stations: "int | Table | None" = None,
     zones: "Shapes | Sequence[Shapes] | None" = None,
@@ -72,7 +75,7 @@ def compare(
         Files of your own orders, each of one or more days, in place of `seeds` and `orders`.
     config, settings, osm, graph, bbox, boundary, district, orders, date, hubs, stations, zones, buildings : optional
         As for `build`.
-    terrain, input_crs, avoidance, overpass_url, nominatim_url, terrain_url, progress : optional
+    origin, couriers, terrain, input_crs, avoidance, overpass_url, nominatim_url, terrain_url, progress : optional
         As for `build`.
     solver, seed, iterations, time_limit, min_on_time, open_stations, closed_stations, max_stations : optional
         As for `solve`, for each run. `seed` is that of the first day.
@@ -122,6 +125,8 @@ def sweep(
     district: str | None = None,
     orders: "int | Table | None" = None,
     date: datetime.date | str | None = None,
+    origin: Origin | None = None,
+    couriers: "Table | None" = None,
     hubs: "int | Table | None" = None,
     stations: "int | Table | None" = None,
     zones: "Shapes | Sequence[Shapes] | None" = None,
@@ -162,7 +167,7 @@ def sweep(
         As for `compare`. With `robust`, the default is 10 days.
     config, settings, osm, graph, bbox, boundary, district, orders, date, hubs, stations, zones, buildings : optional
         As for `build`.
-    terrain, input_crs, avoidance, overpass_url, nominatim_url, terrain_url, progress : optional
+    origin, couriers, terrain, input_crs, avoidance, overpass_url, nominatim_url, terrain_url, progress : optional
         As for `build`.
     solver, seed, iterations, time_limit, min_on_time, open_stations, closed_stations, max_stations : optional
         As for `solve`, for each run. `seed` is that of the first day.

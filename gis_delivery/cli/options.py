@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from gis_delivery._util.errors import InputError
 from gis_delivery.settings.airspace import Avoidance
+from gis_delivery.settings.demand import Origin
 from gis_delivery.settings.loading import parse_value, preset_names
 from gis_delivery.settings.solver import Mode, SolverName
 
@@ -41,7 +42,9 @@ CITY_FLAGS = {
     "district": _flag(str, "NAME", "The area, as an administrative district."),
     "orders": _flag(str, "N|FILE", "How many orders to generate, or your own."),
     "date": _flag(str, "DAY", "The day to plan from a file of several, such as 2026-05-13."),
-    "hubs": _flag(str, "N|FILE", "How many hubs to place, or your own."),
+    "origin": _one_of(Origin, "Where generated orders start. Merchants are the map's restaurants and malls."),
+    "couriers": _flag(Path, "FILE", "A roster of couriers for orders with a pickup point; hired as needed if unset."),
+    "hubs": _flag(str, "N|FILE", "How many hubs to place, at most, or your own."),
     "stations": _flag(str, "N|FILE", "How many candidate stations to place, or your own."),
     "zones": _flag(list[Path], "FILE", "No-fly zones. May be repeated."),
     "buildings": _flag(Path, "FILE", "Your own footprints and heights."),

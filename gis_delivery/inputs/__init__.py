@@ -1,4 +1,4 @@
-"""Readers of users' files: orders, sites, no-fly zones, buildings, areas and terrain.
+"""Readers of users' files: orders, sites, rosters, no-fly zones, buildings, areas and terrain.
 
 Start at `read_orders`, `read_sites`, `read_zones`, `read_buildings` or `read_area`. All return WGS84, use no network,
 and raise InputError for what they cannot read. `table_files` opens tables and `formats` opens vector files. Both record
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from gis_delivery.inputs.orders import order_days as order_days
     from gis_delivery.inputs.orders import read_orders as read_orders
     from gis_delivery.inputs.polygons import read_area as read_area
+    from gis_delivery.inputs.roster import RosterTable as RosterTable
+    from gis_delivery.inputs.roster import read_roster as read_roster
     from gis_delivery.inputs.sites import SiteTable as SiteTable
     from gis_delivery.inputs.sites import read_sites as read_sites
     from gis_delivery.inputs.terrain import read_terrain as read_terrain
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "OrderTable": "orders",
+    "RosterTable": "roster",
     "SiteTable": "sites",
     "ZoneTable": "zones",
     "from_wgs84": "crs",
@@ -33,6 +36,7 @@ _MODULES = {
     "read_area": "polygons",
     "read_buildings": "buildings",
     "read_orders": "orders",
+    "read_roster": "roster",
     "read_sites": "sites",
     "read_terrain": "terrain",
     "read_zones": "zones",

@@ -1,5 +1,6 @@
 """Test whether a column's values fit the meaning that its header suggests."""
 
+import re
 from collections.abc import Sequence
 from datetime import datetime
 
@@ -47,7 +48,7 @@ def _is_midnight(cell: object) -> bool:
 
 def _is_value(column: str, cell: object) -> bool:
     try:
-        match column.removeprefix("pickup_"):
+        match re.sub("^(pickup|start|end)_", "", column):
             case "lon":
                 _NUMBERS.coordinate(cell, "ew")
             case "lat":

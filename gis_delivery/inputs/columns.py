@@ -1,4 +1,4 @@
-"""The columns of order and site tables, and the matching of headers to them."""
+"""The columns of order, site and roster tables, and the matching of headers to them."""
 
 import re
 import unicodedata
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from gis_delivery.inputs.header_words import ColumnGuess, axes, order_column, site_column, words
+from gis_delivery.inputs.header_words import ColumnGuess, axes, order_column, roster_column, site_column, words
 from gis_delivery.inputs.units import KILOGRAMS, MINUTES, Units, unit_table
 
 METRES = unit_table(
@@ -44,6 +44,8 @@ class ColumnSchema:
     units: dict[str, Units] = field(default_factory=dict)
     infer: Callable[[str], ColumnGuess | None] | None = None
     """Infers the column of a header that is not listed."""
+    needs_point: bool = True
+    """Whether every row has coordinates, by whose headers the header row is then found."""
 
     @cached_property
     def _headers(self) -> dict[str, tuple[str, int, str]]:
@@ -129,4 +131,26 @@ SITE_COLUMNS = ColumnSchema(
     },
     {"capacity_kg": KILOGRAMS, "closes_min": MINUTES},
     site_column,
+)
+ROSTER_COLUMNS = ColumnSchema(
+    {
+        "id": "courier_id rider_id driver_id employee_id courier rider driver code 编号 骑手编号 骑手id 工号 骑手",
+        "name": "courier_name rider_name driver_name 姓名 骑手姓名",
+        "start_lon": f"{_LON} x easting",
+        "start_lat": f"{_LAT} y northing",
+        "start_point": "point wkt geometry geom 经纬度 坐标",
+        "end_lon": "",
+        "end_lat": "",
+        "end_point": "",
+        "earliest": "shift_start shift_star from_min start_min start_time start from 上班时间 开始时间",
+        "due": "shift_end until_min end_min end_time end until to 下班时间 结束时间",
+        "window": "shift 班次",
+        "date": "shift_date 日期",
+        "shift_hours": "shift_hour shift_length hours working_hours duration 工时 工作时长",
+        "capacity_kg": "capacity capacity_k max_load max_weight payload 容量 载重",
+        "cost": "fixed_cost shift_cost cost_per_shift 成本 固定成本 费用",
+    },
+    {"capacity_kg": KILOGRAMS, "shift_hours": MINUTES},
+    roster_column,
+    needs_point=False,
 )

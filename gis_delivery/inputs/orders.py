@@ -15,7 +15,7 @@ from gis_delivery.inputs.cells import is_blank, text_of
 from gis_delivery.inputs.columns import ORDER_COLUMNS
 from gis_delivery.inputs.header_words import names_merchant
 from gis_delivery.inputs.order_times import describe_reading, order_times
-from gis_delivery.inputs.points import Bounds, locations, pickups
+from gis_delivery.inputs.points import Bounds, locations, optional_points
 from gis_delivery.inputs.report import quoted
 from gis_delivery.inputs.shifts import choose_day, days_of_rows
 from gis_delivery.inputs.stated_times import read_stated_times
@@ -87,7 +87,7 @@ def read_orders(
     table.keep(chosen)
     ids = table.ids("O")
     lon, lat = locations(table, near)
-    pickup_lon, pickup_lat = pickups(table, near)
+    pickup_lon, pickup_lat = optional_points(table, "pickup", near)
     times = order_times(table, [stated.rows[index] for index in chosen], day, start)
     columns = {
         "id": ids,

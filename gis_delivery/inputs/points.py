@@ -40,13 +40,15 @@ def locations(table: Table, near: Bounds | None) -> Pair:
     return _converted(table, x, y, near, "coordinates")
 
 
-def pickups(table: Table, near: Bounds | None) -> Pair:
-    """Return where each order is collected, NaN if the row does not say."""
-    if "pickup_point" in table.columns and not _has_two_columns(table, "pickup_"):
-        x, y = _from_one_column(table, "pickup_point", near, required=False)
+def optional_points(table: Table, role: str, near: Bounds | None, *, or_geometry: bool = False) -> Pair:
+    """Return each row's pickup, start or end, NaN if the row does not say. It may be a map file's own point."""
+    if or_geometry and table.layer and any(feature.geometry is not None for feature in table.layer.features):
+        x, y = _from_geometry(table, table.layer, required=False)
+    elif f"{role}_point" in table.columns and not _has_two_columns(table, f"{role}_"):
+        x, y = _from_one_column(table, f"{role}_point", near, required=False)
     else:
-        x, y = _from_columns(table, "pickup_lon", "pickup_lat", required=False)
-    return _converted(table, x, y, near, "pickup coordinates")
+        x, y = _from_columns(table, f"{role}_lon", f"{role}_lat", required=False)
+    return _converted(table, x, y, near, f"{role} coordinates")
 
 
 def _has_two_columns(table: Table, prefix: str) -> bool:
@@ -102,13 +104,13 @@ def _is_latitude_first(table: Table, name: str, first: Floats, second: Floats, n
     return lat_first
 
 
-def _from_geometry(table: Table, layer: Layer) -> Pair:
+def _from_geometry(table: Table, layer: Layer, *, required: bool = True) -> Pair:
     x, y = np.full((2, len(layer.features)), np.nan)
     for index, feature in enumerate(layer.features):
         coordinates = shapely.get_coordinates(feature.geometry)
         if len(coordinates) == 1 and np.isfinite(coordinates).all():
             x[index], y[index] = coordinates[0]
-        else:
+        elif required or feature.geometry is not None:
             wrong = "it is not a single point; export the layer's centroids"
             table.fault(index, feature.fault if feature.geometry is None else wrong)
     return x, y

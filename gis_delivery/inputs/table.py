@@ -23,7 +23,7 @@ from gis_delivery.settings.inputs import InputSettings
 T = TypeVar("T")
 SAMPLE_SIZE = 50
 """How many cells show what a column holds."""
-_AXES = ("lon", "lat", "pickup_lon", "pickup_lat")
+_AXES = ("lon", "lat", *(f"{role}_{axis}" for role in ("pickup", "start", "end") for axis in ("lon", "lat")))
 _LONGEST_SERVICE_MIN = 120
 
 
@@ -132,6 +132,9 @@ class Table:
             if not unit and not (is_duration and "mm" in normalised_name(header)):
                 raise self.report.error(f"the unit in {quoted(header)} is not known. Name the column {name}.")
 
+        if name == "shift_hours":
+            unit = unit or "h"
+
         def parse(cell: object) -> float:
             numbers = self.numbers
             value = read_duration(cell, numbers, header, unit) if is_duration else numbers.read(cell, units, unit)
@@ -161,6 +164,10 @@ class Table:
                 name += "+"
             ids[index], first[name] = name, index
         return ids
+
+    def unread_headers(self) -> list[str]:
+        """Return the headers of the columns that have values and have not been read."""
+        return [header for at, header in enumerate(self.headers) if at not in self._used and self.sample(at)]
 
     def extra(self) -> pd.DataFrame:
         """Return the columns that have not been read, as text."""

@@ -1,6 +1,7 @@
 """Finding the table in a file: its format, its sheet or layer, and its header row."""
 
 import math
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -20,11 +21,16 @@ from gis_delivery.inputs.table import Table
 from gis_delivery.settings.inputs import InputSettings
 
 _MAX_COLUMNS = 1000
-_SHEET_NAMES = {"orders": ("order", "订单"), "hubs": ("hub", "集散点"), "stations": ("station", "站点")}
+_SHEET_NAMES = {
+    "couriers": ("courier", "roster", "骑手"),
+    "orders": ("order", "订单"),
+    "hubs": ("hub", "集散点"),
+    "stations": ("station", "站点"),
+}
 
 
 def read_table(path: Path, settings: InputSettings, what: str, schema: ColumnSchema, limit: int) -> Table:
-    """Return the table of `what` (orders, hubs or stations), which has from one to `limit` rows."""
+    """Return the table of `what` (orders, hubs, stations or couriers), which has from one to `limit` rows."""
     report = Report(Path(path))
     table = _TableFinder(settings, what, schema, limit, report).read()
     if not table.rows:
@@ -78,6 +84,8 @@ class _TableFinder:
 
     def _find_header(self, top: Sequence[Sequence[object]]) -> int | None:
         """A title may have words such as "location" too, so inferred headers need values below."""
+        if not self.schema.needs_point:
+            return self._row_with_most_headers(top)
 
         def has_values(name: str, match: Match, index: int) -> bool:
             below = (row[match.position] for row in top[index + 1 :] if len(row) > match.position)
@@ -94,6 +102,15 @@ class _TableFinder:
                     inferred.append(index)
         return max(inferred, key=lambda index: len([cell for cell in top[index] if text_of(cell)]), default=None)
 
+    def _row_with_most_headers(self, top: Sequence[Sequence[object]]) -> int | None:
+        rows = ([text_of(cell) for cell in row[:_MAX_COLUMNS]] for row in top)
+        # A cell with a delimiter in it is a row that was split at the wrong one.
+        found = (
+            self.schema.match([c for c in row if not re.search(r"[;|\t]", c)], self.settings.columns) for row in rows
+        )
+        counts = [sum(matches[0].rank <= INFERRED_RANK for matches in columns.values()) for columns in found]
+        return counts.index(max(counts)) if any(counts) else None
+
     def _from_sheets(self, sheets: Mapping[str, Callable[[], Iterable[Sequence[object]]]]) -> Table:
         tops = {name: list(islice(rows(), HEADER_WITHIN_ROWS)) for name, rows in sheets.items()}
         names = [name for name, top in tops.items() if self._find_header(top) is not None]
@@ -102,7 +119,7 @@ class _TableFinder:
     def _choose(self, names: Collection[str]) -> str:
         asked = [name for name in names if name.casefold() == (self.settings.sheet or "\0").casefold()]
         named = [name for name in names if normalised_name(name).removesuffix("s") in _SHEET_NAMES[self.what]]
-        # One setting serves all three files, and it is the orders that come in a sheet a day.
+        # One setting serves all files, and it is the orders that come in a sheet a day.
         chosen = (asked or named) if self.what == "orders" else (named or asked)
         missed = self.settings.sheet is not None and not asked and self.what == "orders"
         if len(names) > 1 and (missed or not chosen):
@@ -125,6 +142,10 @@ class _TableFinder:
             return self._under_header([text_of(cell) for cell in top[index]], below)
         widest = max(([text for cell in row if (text := text_of(cell))] for row in top), key=len, default=[])
         found = ", ".join(map(quoted, widest[:12])) or "nothing"
+        if not self.schema.needs_point:
+            raise self.report.error(
+                f"no row near the top names the columns (found {found}). Add a header row that has at least id."
+            )
         raise self.report.error(
             f"no row near the top names the coordinate columns (found {found}). "
             "Call them lon and lat, or give your headers in inputs.columns. Addresses are not looked up."

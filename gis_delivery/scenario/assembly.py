@@ -19,6 +19,7 @@ from gis_delivery.scenario.air_paths import problem_pads, problem_paths
 from gis_delivery.scenario.clock import Clock
 from gis_delivery.scenario.pad_layout import lay_out_pads
 from gis_delivery.scenario.places import PlaceRegister
+from gis_delivery.scenario.roster import roster_warnings
 from gis_delivery.scenario.study_area import StreetRoutes, StudyArea
 from gis_delivery.settings.airspace import AirspaceSettings
 from gis_delivery.settings.root import Settings
@@ -98,7 +99,7 @@ def assemble(
         roster=roster,
         walk_cost=settings.sites.walk_cost if register.places else 0.0,
         drone=drone_model(settings.drone, settings.airspace),
-        rider=Rider(**settings.rider.model_dump()),
+        rider=Rider(**settings.rider.model_dump(exclude={"roster"})),
         penalty=Penalty(**settings.penalty.model_dump()),
         air_km=air.km,
         air_arc_km=air.arc_km,
@@ -109,7 +110,12 @@ def assemble(
         street_km=routes.km,
         street_min=routes.minutes,
     )
-    all_warnings = (*study_area.warnings, *warnings, *_site_warnings(problem, air, off_street))
+    all_warnings = (
+        *study_area.warnings,
+        *warnings,
+        *_site_warnings(problem, air, off_street),
+        *roster_warnings(problem, cut_off),
+    )
     return Scenario(study_area, settings, clock, sites, orders, place_table, air, routes, problem, all_warnings)
 
 

@@ -7,11 +7,13 @@ import pandas as pd
 import shapely
 
 from gis_delivery._util.errors import InputError
+from gis_delivery._util.warning import PlanWarning
 from gis_delivery.city import City, Router
 from gis_delivery.scenario.coverage import require_orders_in_area
 from gis_delivery.scenario.demand import generate_orders, user_orders
 from gis_delivery.scenario.hub_assignment import with_hubs
 from gis_delivery.scenario.hubs import candidates_from_map, hubs_among_pickups, place_hubs
+from gis_delivery.scenario.merchant_demand import generate_merchant_orders
 from gis_delivery.scenario.pads import PadFinder
 from gis_delivery.scenario.sites import place_stations, user_sites
 from gis_delivery.scenario.study_area import StudyArea
@@ -34,9 +36,7 @@ class ScenarioBuilder:
         self.city, self.router, self.study_area = city, router, study_area
         self.inputs, self.settings = inputs, settings
         self.warnings = inputs.warnings
-        supplied = user_orders(inputs.orders, study_area, settings.demand, self.warnings) if inputs.orders else None
-        if supplied is not None:
-            require_orders_in_area(supplied, city, router, settings)
+        supplied = self._orders_before_hubs()
         hubs = self._hubs(supplied) if sites is None else sites[sites["kind"] == "hub"]
         self.orders = self._orders(supplied, hubs)
         self.sites = pd.concat([hubs, self._stations(hubs)], ignore_index=True) if sites is None else sites
@@ -44,6 +44,21 @@ class ScenarioBuilder:
     @cached_property
     def _pads(self) -> PadFinder:
         return PadFinder(self.city, self.router, self.study_area.airspace, self.settings.sites.max_move_m)
+
+    def _orders_before_hubs(self) -> pd.DataFrame | None:
+        """Return the user's orders or those generated at merchants. Any others need the hubs first."""
+        city, router, settings = self.city, self.router, self.settings
+        if self.inputs.orders:
+            orders = user_orders(self.inputs.orders, self.study_area, settings.demand, self.warnings)
+            require_orders_in_area(orders, city, router, settings)
+            if settings.demand.origin == "merchants" and orders["pickup_lon"].isna().all():
+                text = "--origin applies to generated orders only. Yours have no pickup points, so they start at hubs."
+                self.warnings.append(PlanWarning("origin-ignored", text))
+            return orders
+        if settings.demand.origin == "hubs":
+            return None
+        count = _count(settings.demand.orders)
+        return generate_merchant_orders(count, city, router, self.study_area, settings, self.warnings)
 
     def _hubs(self, supplied: pd.DataFrame | None) -> pd.DataFrame:
         study_area, sites = self.study_area, self.settings.sites

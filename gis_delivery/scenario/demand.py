@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import shapely
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from gis_delivery import inputs
@@ -29,7 +30,7 @@ def generate_orders(
 ) -> pd.DataFrame:
     """Sample orders at buildings in proportion to floor area, and their hubs by an inverse-square gravity model."""
     rng, hub_xy = np.random.default_rng(settings.demand_seed), hubs[["x", "y"]].to_numpy()
-    customers = _sample_customers(rng, count, city, router, hub_xy, settings)
+    customers = sample_customers(rng, count, city, router, hub_xy, settings)
     km = cdist(customers, hub_xy) / 1000
     cumulative_weight = np.cumsum((km <= settings.demand.reach_km) / (km + 0.2) ** 2, axis=1)
     chosen = (rng.random((count, 1)) * cumulative_weight[:, -1:] < cumulative_weight).argmax(axis=1)
@@ -89,9 +90,10 @@ def user_orders(
     return with_extras(orders, table.extra)
 
 
-def _sample_customers(
-    rng: np.random.Generator, count: int, city: City, router: Router, hub_xy: NDArray, settings: Settings
+def sample_customers(
+    rng: np.random.Generator, count: int, city: City, router: Router, origins: NDArray, settings: Settings
 ) -> NDArray[np.float64]:
+    """Return doors at buildings within reach of one of the `origins`, in proportion to floor area."""
     buildings = city.footprints[~city.footprints["is_part"] & ~city.footprints["kind"].isin(UNINHABITED)]
     storeys = buildings["levels"].fillna(buildings["height_m"] / STOREY_M)
     floor_area = (buildings.area * storeys.fillna(storeys.median()).fillna(1).clip(lower=1)).to_numpy(copy=True)
@@ -105,11 +107,12 @@ def _sample_customers(
         accepted = shapely.contains_xy(city.boundary, *xy.T) & (
             router.snap(xy).link_m < settings.streets.max_link_m - 1
         )
-        accepted &= cdist(xy, hub_xy).min(axis=1) <= 1000 * settings.demand.reach_km
+        accepted &= KDTree(origins).query(xy)[0] <= 1000 * settings.demand.reach_km
         floor_area[sampled[~accepted]], customers = 0, np.vstack([customers, xy[accepted]])
     if len(customers) < count:
         raise InputError(
             f"{city.source} has no buildings to generate orders at that lie in the area, near a street and within "
-            f"{settings.demand.reach_km:g} km of a hub. Check the hubs and the area, or give orders with --orders FILE."
+            f"{settings.demand.reach_km:g} km of where they start. Check the hubs and the area, or give orders with "
+            "--orders FILE."
         )
     return customers[:count]

@@ -70,9 +70,7 @@ def _walk_km(merchants: NDArray, hubs: NDArray, is_near: NDArray[np.bool_], stud
     """Return the walk from each merchant to each hub, which is infinite unless the two are near and joined."""
     km = np.full(is_near.shape, np.inf)
     if len(near := np.flatnonzero(is_near.any(axis=1))):
-        streets = study_area.walkways() if study_area.walkways else study_area.router
-        routes = streets.routes(np.vstack([hubs, merchants[near]]))
-        km[near] = routes.km[np.ix_(len(hubs) + np.arange(len(near)), np.arange(len(hubs)))]
+        km[near] = study_area.walk_km(merchants[near], hubs)
     return np.where(is_near, km, np.inf)
 
 

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import shapely
+from geopandas import GeoDataFrame
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.city import City
@@ -20,6 +22,9 @@ MALL_RESTAURANTS = 15
 CLUSTER_M = 150
 PICKUP_HUBS = 8
 """How many candidate hubs are placed among pickup points if the user gives no number."""
+BUSIEST_TESTED = 3
+USELESS_WALK = 3
+"""In placing a hub, a walk of this many times the merchant radius counts the same as none."""
 MAX_CANDIDATES_TESTED = 12
 """How many of the highest-ranked candidates are tested for one from which drones can fly."""
 
@@ -91,7 +96,7 @@ def hubs_among_pickups(
     """Return candidate hubs at the busiest clusters of `xy`, which has the pickup point of each order."""
     count = settings.hubs if isinstance(settings.hubs, int) else PICKUP_HUBS
     cost = settings.station_cost if settings.hub_cost is None else settings.hub_cost
-    candidates = _busiest_clusters(xy, count, pads, settings.merchant_radius_m)
+    candidates = _busiest_clusters(xy, count, study_area, pads, settings.merchant_radius_m)
     text = (
         f"Candidate hubs were placed at the busiest clusters of merchants: {len(candidates)} of at most {count} "
         f"(--hubs N), each {'assumed to cost' if settings.hub_cost is None else 'costing'} {cost:g} if it is used "
@@ -107,7 +112,9 @@ def hubs_among_pickups(
     return place_hubs(candidates, study_area, pads, settings, warnings).assign(cost=float(cost))
 
 
-def _busiest_clusters(xy: np.ndarray, count: int, pads: PadFinder, radius_m: float) -> list[HubCandidate]:
+def _busiest_clusters(
+    xy: np.ndarray, count: int, study_area: StudyArea, pads: PadFinder, radius_m: float
+) -> list[HubCandidate]:
     """Cover the most orders greedily. A cluster with no pad in reach is passed over, unless no cluster has one."""
     merchants, uncovered = np.unique(xy, axis=0, return_counts=True)
     tree = KDTree(merchants)
@@ -117,8 +124,7 @@ def _busiest_clusters(xy: np.ndarray, count: int, pads: PadFinder, radius_m: flo
     while uncovered.any() and len(with_pad) < count:
         seed = (np.bincount(neighbours["i"], uncovered[neighbours["j"]]) * (uncovered > 0)).argmax()
         members = [m for m in tree.query_ball_point(merchants[seed], radius_m) if uncovered[m]]
-        centre = np.average(merchants[members], axis=0, weights=uncovered[members])
-        pad = pads.nearest_well_connected(centre)
+        centre, pad = _easiest_to_walk_to(merchants[members], uncovered[members], study_area, pads, radius_m)
         served = [] if pad is None else [m for m in tree.query_ball_point(pad, radius_m) if uncovered[m]]
         members = served or members
         name = f"{len(members)} merchant{'s' * (len(members) > 1)}"
@@ -127,11 +133,33 @@ def _busiest_clusters(xy: np.ndarray, count: int, pads: PadFinder, radius_m: flo
     return with_pad or without_pad[:1]
 
 
-def _rank_by_merchant_density(city: City, warnings: list[PlanWarning]) -> list[HubCandidate]:
-    """Rank merchants by local density, discounted by distance from the centre. With no merchants, rank buildings."""
+def _easiest_to_walk_to(
+    merchants: np.ndarray, orders: np.ndarray, study_area: StudyArea, pads: PadFinder, radius_m: float
+) -> tuple[Point, Point | None]:
+    """Return a cluster's centre or one of its busiest merchants, whichever has the pad with the least walking.
+
+    The centre alone will not do, as it may lie across a railway or an expressway from most of the orders.
+    """
+    busiest = merchants[np.argsort(-orders, kind="stable")[:BUSIEST_TESTED]] if len(merchants) > 1 else merchants[:0]
+    spots = [np.average(merchants, axis=0, weights=orders), *busiest]
+    options = [(spot, pad) for spot in spots if (pad := pads.nearest_well_connected(spot)) is not None]
+    if len(options) < 2:
+        return options[0] if options else (spots[0], None)
+    pad_xy, useless_km = np.array([pad for _, pad in options]), USELESS_WALK * radius_m / 1000
+    km = np.where(cdist(merchants, pad_xy) <= radius_m, study_area.walk_km(merchants, pad_xy), np.inf)
+    return options[int((orders @ np.minimum(km, useless_km)).argmin())]
+
+
+def map_merchants(city: City) -> GeoDataFrame:
+    """Return the restaurants and malls in the area, with how many restaurants each counts for as its `weight`."""
     keys = [first_match(tags, MERCHANTS) for tags in city.places["tags"]]
     places = city.places.assign(weight=[{"shop": MALL_RESTAURANTS, None: 0}.get(key, 1) for key in keys])
-    places = places[(places["weight"] > 0) & places.centroid.within(city.boundary)]
+    return places[(places["weight"] > 0) & places.centroid.within(city.boundary)]
+
+
+def _rank_by_merchant_density(city: City, warnings: list[PlanWarning]) -> list[HubCandidate]:
+    """Rank merchants by local density, discounted by distance from the centre. With no merchants, rank buildings."""
+    places = map_merchants(city)
     if places.empty:
         text = "The map has no malls or restaurants here, so hubs go where it is most built up."
         warnings.append(PlanWarning("no-merchants", text, "info"))

@@ -46,6 +46,9 @@ class CityBasemap:
 def describe_city(city: City, settings: Settings) -> Description:
     dated = f"dated {city.source_date}" if city.source_date else "of unknown date"
     shortest, longest = settings.demand.promise_min
+    start = ""
+    if settings.demand.origin == "merchants":
+        start = f"They start at the map's restaurants and malls, for a mean trip of {settings.demand.trip_km:g} km. "
     return Description(
         title=city.name.replace("_", " ").title() if re.fullmatch("[a-z _-]+", city.name) else city.name,
         data_source=city.source,
@@ -55,7 +58,7 @@ def describe_city(city: City, settings: Settings) -> Description:
         generated_order_noun="generated order",
         generated_orders_note=(
             f"They are generated from seed {settings.demand_seed}, at real buildings, and are not real demand. "
-            f"Each is due {shortest:g} to {longest:g} minutes after it is ready."
+            f"{start}Each is due {shortest:g} to {longest:g} minutes after it is ready."
         ),
         obstacles_note=_obstacles_note(settings.airspace),
         terrain_note=_terrain_note(city.terrain),

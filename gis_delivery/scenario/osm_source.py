@@ -23,6 +23,7 @@ from gis_delivery.scenario.builder import ScenarioBuilder
 from gis_delivery.scenario.clock import Period
 from gis_delivery.scenario.coverage import bounds_of
 from gis_delivery.scenario.osm_description import city_cartography, describe_city
+from gis_delivery.scenario.roster import roster_and_places
 from gis_delivery.scenario.study_area import StudyArea
 from gis_delivery.scenario.terrain_source import with_terrain
 from gis_delivery.scenario.user_inputs import read_user_inputs
@@ -52,7 +53,11 @@ class OsmSource:
         with progress.stage("sites"):
             builder = ScenarioBuilder(self.city, self.router, study_area, inputs, settings, sites)
         with progress.stage("paths"), announce_compiling(progress):
-            return assemble(study_area, settings, inputs.clock, builder.sites, builder.orders, builder.warnings)
+            sites, orders = builder.sites, builder.orders
+            roster, places = roster_and_places(inputs.roster.couriers, sites, orders) if inputs.roster else (None, [])
+            return assemble(
+                study_area, settings, inputs.clock, sites, orders, builder.warnings, places=places, roster=roster
+            )
 
 
 def _load_map(name: str, settings: Settings, progress: Progress, osmnx_data: OsmnxData) -> City:
@@ -114,7 +119,7 @@ def _build_study_area(city: City, router: Router, settings: Settings, period: Pe
         crs=city.crs,
         airspace=airspace,
         router=router,
-        walkways=partial(_walking_router, city, settings) if streets.serves("foot") else None,
+        build_walkways=partial(_walking_router, city, settings) if streets.serves("foot") else None,
         description=describe_city(city, settings),
         cartography=city_cartography(city),
         georeferenced=True,

@@ -38,7 +38,7 @@ class PlaceRegister:
         pickups = [(None if pd.isna(lon) else (lon, lat), name) for lon, lat, name in rows]
         names_at, points_of = defaultdict(set), defaultdict(set)
         for point, name in pickups:
-            if point and isinstance(name, str):
+            if point and isinstance(name, str) and name:
                 names_at[point].add(name)
                 points_of[name].add(point)
         # Names go first, so that no number takes one of them.

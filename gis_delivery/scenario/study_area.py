@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -44,7 +45,7 @@ class StudyArea:
     crs: CRS
     airspace: Airspace
     router: Streets
-    walkways: Callable[[], Streets] | None = None
+    build_walkways: Callable[[], Streets] | None = None
     """Returns the streets of someone on foot, which few runs need. If it is None they are the riders'."""
     description: Description
     cartography: Cartography
@@ -55,6 +56,16 @@ class StudyArea:
     city: City | None = None
     """The map data, if any, for saving with a run and for its street graph. Outputs use the fields above instead."""
     warnings: tuple[PlanWarning, ...] = ()
+
+    @cached_property
+    def _walkways(self) -> Streets:
+        return self.build_walkways() if self.build_walkways else self.router
+
+    def walk_km(self, sources: NDArray, targets: NDArray) -> NDArray[np.float64]:
+        """Return the length of the walk from each source to each target, which is infinite if there is none."""
+        # A walk is as long both ways, and there are few targets, so the searches start from those.
+        routes = self._walkways.routes(np.vstack([targets, sources]))
+        return routes.km[np.ix_(np.arange(len(targets)), len(targets) + np.arange(len(sources)))].T
 
     def project(self, lon: ArrayLike, lat: ArrayLike) -> NDArray[np.float64]:
         """Return the projected coordinates of points given in degrees, as an (n, 2) array."""

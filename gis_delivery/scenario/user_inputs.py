@@ -1,4 +1,4 @@
-"""The user's own orders, hubs and stations, read before any slow work so that their faults show at once."""
+"""The user's own orders, hubs, stations and couriers, read before any slow work so that their faults show at once."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -20,11 +20,13 @@ class UserInputs:
     orders: "inputs.OrderTable | None"
     hubs: "inputs.SiteTable | None"
     stations: "inputs.SiteTable | None"
+    roster: "inputs.RosterTable | None"
     clock: Clock
 
     @property
     def warnings(self) -> list[PlanWarning]:
-        return [warning for table in (self.orders, self.hubs, self.stations) if table for warning in table.warnings]
+        tables = (self.orders, self.hubs, self.stations, self.roster)
+        return [warning for table in tables if table for warning in table.warnings]
 
     def period(self, settings: Settings) -> Period | None:
         """Return when drones may be flying, if the date and the time zone are known."""
@@ -41,7 +43,7 @@ def read_user_inputs(settings: Settings, near: Bounds) -> UserInputs:
     if day and isinstance(start, datetime):
         start = start.time()
     clock = Clock.at(start, day)
-    hubs = stations = orders = None
+    hubs = stations = orders = roster = None
     if isinstance(sites.hubs, Path):
         hubs = inputs.read_sites(sites.hubs, settings.inputs, "hub", near=near)
     if isinstance(sites.stations, Path):
@@ -52,4 +54,12 @@ def read_user_inputs(settings: Settings, near: Bounds) -> UserInputs:
         if orders.start:
             start = orders.start if orders.dated or isinstance(start, datetime) else orders.start.time()
         clock = Clock.at(start, orders.day, orders.time_reading)
-    return UserInputs(orders, hubs, stations, clock)
+    if settings.rider.roster:
+        roster = inputs.read_roster(
+            settings.rider.roster,
+            settings.inputs,
+            near=near,
+            start=clock.start if clock.has_time else None,
+            day=clock.start.date() if clock.has_date else day,
+        )
+    return UserInputs(orders, hubs, stations, roster, clock)

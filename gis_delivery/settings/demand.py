@@ -2,7 +2,7 @@
 
 from datetime import date, datetime, time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, NonNegativeFloat, NonNegativeInt, PositiveFloat, field_validator
 
@@ -18,6 +18,7 @@ def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
 
 Day = date
 """The type, under a name that the setting `date` does not hide."""
+Origin = Literal["hubs", "merchants"]
 Range = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], AfterValidator(_ordered)]
 
 
@@ -26,6 +27,10 @@ class DemandSettings(Section):
 
     orders: Annotated[int | Path, BeforeValidator(count_or_file(1, MAX_ORDERS))] = 200
     """How many orders to generate, or a file of your own."""
+    origin: Origin = "hubs"
+    """Where generated orders start: at the hubs, or at merchants, which are the map's restaurants and malls."""
+    trip_km: PositiveFloat = 2
+    """The mean straight distance from merchant to door, of orders that are generated at merchants."""
     seed: NonNegativeInt | None = None
     """Seed of the generated orders; the solver's if unset."""
     ready_min: Range = (0, 60)
@@ -37,7 +42,7 @@ class DemandSettings(Section):
     grace_min: NonNegativeFloat = 15
     """How long after it is due an order is still delivered."""
     reach_km: PositiveFloat = 7
-    """Orders are generated within this straight distance of a hub."""
+    """Orders are generated within this straight distance of a hub, or of some merchant."""
     start: datetime | time | None = None
     """Local time of minute 0, such as "11:30" or "2026-05-13 11:30"; that of your first order if unset."""
     date: Day | None = None

@@ -25,6 +25,8 @@ FLAGS = {
     "terrain_url": "area.terrain_url",
     "orders": "demand.orders",
     "date": "demand.date",
+    "origin": "demand.origin",
+    "couriers": "rider.roster",
     "hubs": "sites.hubs",
     "stations": "sites.stations",
     "zones": "airspace.zones",

@@ -1,5 +1,6 @@
 """A paired comparison of plans with riders only and plans with drones, on the same days."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import pandas as pd
@@ -7,7 +8,16 @@ import pandas as pd
 from gis_delivery.studies.charts.modes import draw_modes
 from gis_delivery.studies.days import Days
 from gis_delivery.studies.measures import estimate
-from gis_delivery.studies.modes import JOINT, all_warnings, by_mode, comparison, format_comparison, run_modes, savings
+from gis_delivery.studies.modes import (
+    JOINT,
+    all_warnings,
+    by_mode,
+    comparison,
+    format_comparison,
+    run_modes,
+    savings,
+    uses_couriers,
+)
 from gis_delivery.studies.result import StudyResult
 from gis_delivery.studies.runner import Runner
 
@@ -23,7 +33,7 @@ def compare_modes(days: Days, runner: Runner) -> StudyResult:
         tables={"comparison": table},
         charts={"comparison": partial(draw_modes, runs, f"{days.city}: {days}")},
         text_tables=[format_comparison(table)],
-        answer=[f"Means of {days}.", *answer],
+        answer=[f"Means of {days}.", *answer, *_ways(runs)],
         results={
             "city": days.city,
             "days": days.count,
@@ -32,6 +42,21 @@ def compare_modes(days: Days, runner: Runner) -> StudyResult:
         },
         warnings=all_warnings(days, runs),
     )
+
+
+def _ways(runs: pd.DataFrame) -> Iterator[str]:
+    """Say how orders with a pickup point travel, and what the saving does not owe to drones."""
+    if not uses_couriers(runs):
+        return
+    (_, riders), (_, with_drones) = by_mode(runs).items()
+    means = with_drones[["orders", "by_courier", "couriers", "walked", "flown"]].mean()
+    yield (
+        f"Without drones, {riders['couriers'].mean():,.1f} couriers are used. With drones allowed, "
+        f"{means['couriers']:,.1f} couriers take {means['by_courier']:,.1f} of {means['orders']:,.1f} orders, "
+        f"{means['walked']:,.1f} are walked to a hub, and {means['flown']:,.1f} fly."
+    )
+    if (with_drones["walked"] > with_drones["flown"]).any():
+        yield "Some orders are walked to a hub and ridden from there, so the change may not all be due to drones."
 
 
 def verdict(runs: pd.DataFrame) -> tuple[bool | None, list[str]]:

@@ -21,14 +21,19 @@ MEASURES = {
     "p95_delivery_min": "95th percentile, min",
     "radius_km": "Radius 95% on time, km",
     "riders": "Riders",
+    "couriers": "Couriers",
     "drones": "Drones",
     "stations": "Stations",
+    "by_courier": "Orders by courier",
+    "walked": "Orders walked to a hub",
     "flown": "Orders flown",
     "street_km": "Ridden, km",
     "air_km": "Flown, km",
     "energy_wh": "Drone energy, Wh",
 }
 """The columns that are averaged over runs, and their titles."""
+COURIER_MEASURES = ("couriers", "by_courier", "walked")
+"""Printed tables and charts leave these out if they are all 0."""
 
 
 class Estimate(NamedTuple):
@@ -47,7 +52,7 @@ def estimate(values: ArrayLike) -> Estimate:
 
 
 def served_radius_km(hub_km: ArrayLike, on_time: ArrayLike) -> float:
-    """Return the furthest order's distance from its hub such that 95% of the orders up to that far are on time."""
+    """Return the furthest order's distance from its origin such that 95% of the orders up to that far are on time."""
     km, ring = np.unique(hub_km, return_inverse=True)
     share = np.bincount(ring, np.asarray(on_time)).cumsum() / np.bincount(ring).cumsum()
     return float(km[share >= SERVICE_LEVEL - 1e-12].max(initial=0))
@@ -66,6 +71,7 @@ def _figures(outcome: Outcome) -> dict[str, Any]:
         "total_cost": figures.total,
         "delivery_cost": figures.delivery,
         "penalty_cost": max(0.0, figures.total - figures.delivery),
+        "walked": outcome.walked,
         "radius_km": served_radius_km(outcome.hub_km, outcome.on_time),
     }
     effort = {"evaluations": outcome.evaluations, "cpu_s": outcome.cpu_s}

@@ -6,15 +6,17 @@ from typing import Any
 import pandas as pd
 
 from gis_delivery._util.warning import PlanWarning
+from gis_delivery.settings.loading import changed
 from gis_delivery.settings.solver import SolverSettings
 from gis_delivery.studies.days import Days
-from gis_delivery.studies.measures import MEASURES, estimate, runs_table
+from gis_delivery.studies.measures import COURIER_MEASURES, MEASURES, estimate, runs_table
 from gis_delivery.studies.runner import Runner
+from gis_delivery.studies.trial import Outcome
 
 RIDER_ONLY, JOINT, VIA_STATIONS = "rider-only", "joint", "via-stations"
 MODE_NAMES = {RIDER_ONLY: "Riders only", JOINT: "With drones", VIA_STATIONS: "Via stations"}
 RIDER_ONLY_CHANGES = {"solver.mode": RIDER_ONLY, "solver.open_stations": (), "solver.closed_stations": ()}
-_DRONE_SETTINGS = ("drone.", "sites.station", "solver.max_stations", "airspace.avoidance")
+_DRONE_SETTINGS = ("drone.", "sites.station", "sites.walk_", "solver.max_stations", "airspace.avoidance")
 """Settings that do not affect a rider-only plan, so that one such plan serves for all their values."""
 
 
@@ -33,7 +35,11 @@ def column_name(mode: str) -> str:
 
 
 def run_modes(days: Days, points: Sequence[Mapping[str, Any]], runner: Runner) -> pd.DataFrame:
-    """Return a row for each day, each of the `points` of changed settings, and each mode."""
+    """Return a row for each day, each of the `points` of changed settings, and each mode.
+
+    The joint search starts from nothing, since one that starts from couriers alone seldom opens a hub. If it ends
+    dearer than the rider-only search, that plan is kept in its place.
+    """
     days.load_first_day(runner.progress, points[0])
     modes = (RIDER_ONLY, drone_mode(days.settings.solver))
     planned = [(day, point, mode) for day in range(days.count) for point in points for mode in modes]
@@ -42,7 +48,25 @@ def run_modes(days: Days, points: Sequence[Mapping[str, Any]], runner: Runner) -
         {**{key: table_value(value) for key, value in point.items()}, **days.label(day), "mode": mode}
         for day, point, mode in planned
     ]
+    for row, (_, point, mode) in enumerate(planned):
+        # A rider-only plan is also a joint plan, unless some station must be used.
+        may_stand_in = mode == JOINT and not changed(days.settings, point).solver.open_stations
+        stands_in = may_stand_in and _rank(outcomes[row - 1]) < _rank(outcomes[row])
+        labels[row]["kept_rider_only"] = stands_in
+        if stands_in:
+            outcomes[row] = outcomes[row - 1].model_copy(
+                update=outcomes[row].model_dump(include={"cpu_s", "evaluations"})
+            )
     return runs_table(labels, outcomes)
+
+
+def _rank(outcome: Outcome) -> tuple[bool, float]:
+    """A plan that meets the target for punctuality is better than any that does not."""
+    return any(warning.code == "on-time-target-missed" for warning in outcome.warnings), outcome.figures.total
+
+
+def uses_couriers(runs: pd.DataFrame) -> bool:
+    return bool(runs[list(COURIER_MEASURES)].any(axis=None))
 
 
 def table_value(value: Any) -> float | str:
@@ -55,7 +79,7 @@ def table_value(value: Any) -> float | str:
 def savings(runs: pd.DataFrame) -> pd.Series:
     """Return what drones save for each seed.
 
-    A joint plan without drones is a rider-only plan, so any difference is search noise and counts as 0.
+    A joint plan without drones counts as 0, whether it gains by the luck of the search or by walking orders to a hub.
     """
     riders, with_drones = (rows.set_index("seed") for rows in by_mode(runs).values())
     return (riders["total_cost"] - with_drones["total_cost"]).mask(
@@ -76,7 +100,9 @@ def comparison(runs: pd.DataFrame) -> pd.DataFrame:
 
 def format_comparison(table: pd.DataFrame) -> pd.DataFrame:
     """Return a `comparison` as text."""
-    rows = []
+    rows, for_couriers = [], table["measure"].isin(COURIER_MEASURES)
+    if not table[for_couriers].iloc[:, 1:3].any(axis=None):
+        table = table[~for_couriers]
     for measure, riders, with_drones, change, low, high in table.itertuples(index=False):
         form = ".1%" if measure == "on_time_share" else ",.1f"
         interval = "" if pd.isna(low) else f"{low:+z{form}} to {high:+z{form}}"

@@ -123,6 +123,8 @@ def _saving(point: Point, runs: pd.DataFrame) -> dict[str, Any]:
         **dict(zip(("saving", "saving_low", "saving_high"), estimate(saved), strict=True)),
         f"{column_name(mode)}_on_time_share": with_drones["on_time_share"].mean(),
         "stations": with_drones["stations"].mean(),
+        "rider_only_couriers": riders["couriers"].mean(),
+        **{name: with_drones[name].mean() for name in ("couriers", "walked", "flown")},
         "days_paying": int((saved > 0).sum()),
         "pays": bool((saved > 0).mean() > 0.5),
     }
@@ -146,6 +148,8 @@ def _format_table(keys: list[str], saved: pd.DataFrame, days: int, mode: str) ->
         "Stations": ("stations", "{:.1f}"),
         "Pays on": ("days_paying", f"{{}} of {days}"),
     }
+    if saved[["rider_only_couriers", "walked"]].any(axis=None):
+        columns |= {name.title(): (name, "{:.1f}") for name in ("couriers", "walked", "flown")}
     figures = {title: saved[name].map(form.format) for title, (name, form) in columns.items()}
     return saved[keys].map(lambda value: value if isinstance(value, str) else f"{value:g}").assign(**figures)
 

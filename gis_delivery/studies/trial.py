@@ -67,6 +67,8 @@ class Outcome(BaseModel):
     bound: float | None
     optimal: bool
     warnings: tuple[_StoredWarning, ...]
+    walked: int
+    """How many orders are walked from their merchant to a hub."""
     hub_km: tuple[float, ...]
     """The straight-line distance from the order's merchant, or from its hub if it has no pickup point."""
     delivery_min: tuple[float | None, ...]
@@ -105,6 +107,7 @@ def run_trial(trial: Trial, expected_code: str) -> Outcome:
         bound=solution.bound,
         optimal=solution.optimal,
         warnings=solution.warnings,
+        walked=sum(journey.is_walked for journey in journeys),
         hub_km=_hub_km(problem),
         delivery_min=tuple(None if j.deliver_min is None else j.deliver_min - j.order.ready_min for j in journeys),
         on_time=tuple(journey.status == "on_time" for journey in journeys),

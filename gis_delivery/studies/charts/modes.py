@@ -11,11 +11,12 @@ from matplotlib.ticker import PercentFormatter
 from gis_delivery.export import palette
 from gis_delivery.export.charts import chart
 from gis_delivery.studies.measures import MEASURES, SERVICE_LEVEL
-from gis_delivery.studies.modes import JOINT, MODE_NAMES, RIDER_ONLY, VIA_STATIONS, by_mode
+from gis_delivery.studies.modes import JOINT, MODE_NAMES, RIDER_ONLY, VIA_STATIONS, by_mode, uses_couriers
 
 MODE_COLOURS = {RIDER_ONLY: palette.RIDER, JOINT: palette.DRONE, VIA_STATIONS: palette.PURPLE}
 _COST_PARTS = {
-    "Riders": (("riders", "street"), palette.RIDER),
+    "Riders": (("riders", "couriers", "street"), palette.RIDER),
+    "Walking": (("walking",), palette.YELLOW),
     "Drones": (("drones", "air"), palette.DRONE),
     "Sites": (("sites",), palette.SKY),
     "Early or late": (("early", "late"), palette.ORANGE),
@@ -26,14 +27,14 @@ DISTANCE_BINS = 10
 
 
 def draw_modes(runs: pd.DataFrame, title: str, path: Path) -> None:
-    modes = by_mode(runs)
-    with chart(path, (4 + 3 * len(modes), 5.4), dpi=120) as figure:
+    modes, measures = by_mode(runs), ("couriers", "walked") * uses_couriers(runs) + _BAR_MEASURES
+    with chart(path, (max(4 + 3 * len(modes), 1.6 * len(measures)), 5.4), dpi=120) as figure:
         figure.suptitle(title, x=0.01, ha="left", fontweight="bold")
         rows = figure.add_gridspec(2, 1, height_ratios=(3, 1.3))
         top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
         for draw, axes in zip((_costs, _times, _on_time_by_distance), top.subplots(1, 3), strict=True):
             draw(axes, modes)
-        for measure, axes in zip(_BAR_MEASURES, bottom.subplots(1, len(_BAR_MEASURES)), strict=True):
+        for measure, axes in zip(measures, bottom.subplots(1, len(measures)), strict=True):
             means = [group[measure].mean() for group in modes.values()]
             bars = axes.bar(_tick_labels(modes), means, 0.6, color=[MODE_COLOURS[mode] for mode in modes])
             axes.bar_label(bars, [f"{mean:,.{int(mean < 100)}f}" for mean in means], padding=2)
@@ -50,7 +51,8 @@ def _costs(axes: Axes, modes: dict[str, pd.DataFrame]) -> None:
     names, below = _tick_labels(modes), np.zeros(len(modes))
     for label, (parts, colour) in _COST_PARTS.items():
         if (height := means[list(parts)].sum(axis=1).to_numpy()).any():
-            axes.bar(names, height, 0.6, below, color=colour, label=label)
+            text = "Riders and\ncouriers" if "couriers" in parts and means["couriers"].any() else label
+            axes.bar(names, height, 0.6, below, color=colour, label=text)
             below = below + height
     for place, total in enumerate(below):
         axes.annotate(f"{total:,.0f}", (place, total), (0, 3), textcoords="offset points", ha="center")
@@ -77,7 +79,10 @@ def _on_time_by_distance(axes: Axes, modes: dict[str, pd.DataFrame]) -> None:
         label = f"{MODE_NAMES[mode]}: {on_time.mean():.1%}"
         axes.plot(bins["km"], bins["on_time"], "o-", markersize=4, color=MODE_COLOURS[mode], label=label)
     axes.axhline(SERVICE_LEVEL, color=palette.GREY, linewidth=0.8, linestyle=":")
-    axes.set(title="On time, by distance", xlabel="km from the hub in a straight line", xlim=0, ylim=(-0.02, 1.02))
+    origin = "merchant" if any(map(uses_couriers, modes.values())) else "hub"
+    axes.set(
+        title="On time, by distance", xlabel=f"km from the {origin} in a straight line", xlim=0, ylim=(-0.02, 1.02)
+    )
     _finish_shares(axes, "lower left")
 
 
