@@ -125,9 +125,9 @@ def site_column(header: str) -> ColumnGuess | None:
 
 def roster_column(header: str) -> ColumnGuess | None:
     """Return the column of a roster that a header describes. A point is the start unless it is called the end."""
-    header = re.sub("(?i)shift|work|schicht", " ", header)
+    header = re.sub("(?i)finish|destination|终点", " end ", re.sub("(?i)shift|work|schicht", " ", header))
     header_concepts = concepts(header) - {"fleet"}
-    is_end = "end" in header_concepts or bool({"finish", "destination", "dest", "终点"} & set(words(header)))
+    is_end = "end" in header_concepts
     if place := _coordinates(header):
         return place._replace(column=f"{'end' if is_end else 'start'}_{place.column}")
     if header_concepts - {"time", "date", "ready"} in ({"start"}, {"end"}) and header_concepts - {"start", "end"} != {

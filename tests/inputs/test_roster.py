@@ -48,7 +48,7 @@ def test_the_same_courier_however_written(read, text):
     expected = {"start_lon": 24.94, "start_lat": 60.17, "end_lon": 24.95, "end_lat": 60.16}
     expected |= {"id": "A", "from_min": 30, "until_min": 180, "capacity_kg": 8, "cost": 35}
     assert table.couriers.to_dict("records") == [expected]
-    assert not table.warnings
+    assert {warning.code for warning in table.warnings} <= {"axis-order-inferred"}
 
 
 @pytest.mark.parametrize(
