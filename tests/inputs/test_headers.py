@@ -3,7 +3,7 @@
 import pytest
 
 from gis_delivery.inputs import read_sites
-from gis_delivery.inputs.columns import ORDER_COLUMNS, SITE_COLUMNS
+from gis_delivery.inputs.columns import ORDER_COLUMNS, ROSTER_COLUMNS, SITE_COLUMNS
 from gis_delivery.settings.inputs import COLUMN_NAMES, InputSettings
 from tests.support.input_files import HELSINKI, orders_in, refusal, write
 
@@ -83,4 +83,5 @@ def test_sites(tmp_path):
 
 
 def test_the_settings_can_map_a_header_to_every_column():
-    assert set(COLUMN_NAMES) == {*ORDER_COLUMNS.names, *SITE_COLUMNS.names}
+    shift = {"shift_start", "shift_end", "shift"}
+    assert set(COLUMN_NAMES) == {*ORDER_COLUMNS.names, *SITE_COLUMNS.names, *ROSTER_COLUMNS.names, *shift}
