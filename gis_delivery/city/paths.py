@@ -9,9 +9,13 @@ from scipy.sparse.csgraph import dijkstra
 
 from gis_delivery.city.access import Direction
 from gis_delivery.city.open_streets import OpenStreets
+from gis_delivery.city.walks import cheapest_walks
+from gis_delivery.model.door_graph import DoorGraph
 
 CHUNK_CELLS = 500_000
 """Sources are searched a few at a time, so that sources x junctions stays below this."""
+TIE_MIN_PER_M = 1e-10
+"""Added to travel times while paths are compared, so that every search takes the shorter of two equally fast ones."""
 
 
 class Traffic(NamedTuple):
@@ -52,7 +56,7 @@ class Paths:
         # Of twice as many arcs as chains, the first half run forward.
         tail, head = np.searchsorted(junctions, np.vstack([ends, ends[:, ::-1]])).T
         metres = np.tile(np.add.reduceat(graph.lengths(), first), 2)
-        cost = metres if traffic is None else self._minutes(metres, traffic)
+        cost = metres if traffic is None else self._minutes(metres, traffic) + TIE_MIN_PER_M * metres
         allowed, through = streets.directions[graph.way[first]], np.tile(streets.through[graph.way[first]], 2)
         is_open = np.append(allowed & Direction.FORWARD, allowed & Direction.BACKWARD) > 0
         leaving = np.flatnonzero(is_open & (~public[tail] | (public[head] & through)))
@@ -68,7 +72,8 @@ class Paths:
         # A sparse matrix would add parallel arcs up, so only the best of them goes in.
         self._keys, best = np.unique((tail * self._size + head)[order], return_index=True)
         best = order[best]
-        self._arcs, self._metres = arcs[best], metres[best]
+        self._arcs, self._metres, self._cost = arcs[best], metres[best], cost[best]
+        self._tail, self._head = tail[best], head[best]
         self._matrix = csr_array((cost[best], (tail[best], head[best])), shape=(self._size, self._size))
 
     def rows(self) -> Iterator[tuple[slice, np.ndarray, np.ndarray | None]]:
@@ -79,18 +84,26 @@ class Paths:
             if self.traffic is None:
                 yield rows, dijkstra(self._matrix, indices=self._sources[rows])[:, self._targets], None
             else:
-                minutes, before = dijkstra(self._matrix, indices=self._sources[rows], return_predecessors=True)
-                yield rows, self._metres_along(before)[:, self._targets], minutes[:, self._targets]
+                cost, before = dijkstra(self._matrix, indices=self._sources[rows], return_predecessors=True)
+                metres = self._metres_along(before)[:, self._targets]
+                yield rows, metres, cost[:, self._targets] - TIE_MIN_PER_M * metres
 
-    def shapes(self, source: int, targets: list[int], limit: float) -> Iterator[np.ndarray]:
-        """Yield the points of the path from one stop to each of some others, none of which costs more than `limit`."""
-        _, before = dijkstra(self._matrix, indices=self._sources[source], return_predecessors=True, limit=limit)
-        for target in targets:
-            walk = [self._targets.item(target)]
-            while (junction := before.item(walk[-1])) >= 0:
-                walk.append(junction)
-            junctions = np.array(walk[::-1], dtype=np.int64)
-            arcs = self._arcs[self._find(junctions[:-1], junctions[1:])]
+    def door_graphs(self, stops: np.ndarray, link_m: np.ndarray) -> tuple[DoorGraph, DoorGraph | None]:
+        """Return the graph in km, and with traffic the one in minutes, with a door linked to each of some stops."""
+        arcs, doors = (self._size, self._tail, self._head), (self._sources[stops], self._targets[stops])
+        km = DoorGraph(*arcs, self._metres / 1000, self._cost if self.traffic else None, *doors, link_m / 1000)
+        if self.traffic is None:
+            return km, None
+        minutes = np.maximum(self._cost - TIE_MIN_PER_M * self._metres, 0)
+        return km, DoorGraph(*arcs, minutes, None, *doors, link_m * self.traffic.link_min_per_m)
+
+    def shapes(self, sources: np.ndarray, targets: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield the points of the path from each of some stops to its target. It is quickest with `sources` sorted."""
+        first_arc = np.searchsorted(self._tail, np.arange(self._size + 1))
+        ends = self._sources[sources], self._targets[targets]
+        walks, counts = cheapest_walks(first_arc, self._tail, self._head, self._cost, *ends)
+        for source, walk in zip(sources, np.split(walks, np.cumsum(counts)), strict=False):
+            arcs = self._arcs[walk]
             yield np.vstack([self.stop_xy[source], self._graph.xy[self._nodes(arcs[arcs >= 0])]])
 
     def _nodes(self, arcs: np.ndarray) -> np.ndarray:

@@ -1,6 +1,5 @@
 """Door-to-door distances, times and lines."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,9 +7,11 @@ from shapely import LineString
 
 from gis_delivery.city.links import Links
 from gis_delivery.city.paths import Paths
+from gis_delivery.model.door_graph import STREET_DECIMALS
+from gis_delivery.model.street_matrix import StreetMatrix
 
-STREET_DECIMALS = 5
-"""Street distances and times are rounded to this many decimals, which for km is a centimetre."""
+MAX_DENSE_ROWS = 2000
+"""With more doors than this, distances are computed when they are asked for, and no array holds them all."""
 
 
 class Routes:
@@ -25,43 +26,41 @@ class Routes:
         self._doors, self._bends, self._paths = doors, links.bends, paths
         self.link_m: np.ndarray = links.metres
         self.unreachable: list[str | None] = links.unreachable
-        self.km: np.ndarray = np.empty((len(doors), len(doors)))
-        self.minutes: np.ndarray | None = None if paths.traffic is None else np.empty_like(self.km)
+        self.km: np.ndarray | StreetMatrix
+        self.minutes: np.ndarray | StreetMatrix | None
         link_m = np.where(self.link_m <= max_link_m, self.link_m, np.inf)
-        for rows, metres, minutes in paths.rows():
-            both = link_m[rows, None] + link_m
-            same = (doors[rows, :1] == doors[:, 0]) & (doors[rows, 1:] == doors[:, 1])
-            self.km[rows] = np.where(same, 0.0, (metres + both) / 1000).round(STREET_DECIMALS)
-            if self.minutes is not None and minutes is not None and paths.traffic is not None:
-                self.minutes[rows] = np.where(same, 0.0, minutes + both * paths.traffic.link_min_per_m).round(
-                    STREET_DECIMALS
-                )
+        _, first, row_door = np.unique(doors[:, 0] + 1j * doors[:, 1], return_index=True, return_inverse=True)
+        if len(doors) <= MAX_DENSE_ROWS:
+            self.km, self.minutes = _dense(paths, row_door, link_m)
+        else:
+            km, minutes = paths.door_graphs(first, link_m[first])
+            self.km, self.minutes = StreetMatrix(km, row_door), StreetMatrix(minutes, row_door) if minutes else None
 
     def lines(self, pairs: Sequence[tuple[int, int]]) -> list[LineString]:
         """Return the line of each (from, to) pair, which is as long as its `km`."""
-        targets = defaultdict(list)
-        for source, target in pairs:
-            if np.isinf(self.km[source, target]):
-                raise ValueError(f"there is no route from point {source} to point {target}")
-            targets[source].append(target)
-        lines = {
-            (source, target): self._line(source, target, street)
-            for source, ends in targets.items()
-            for target, street in zip(
-                ends, self._paths.shapes(source, ends, self._cost_limit(source, ends)), strict=True
-            )
-        }
-        return [lines[source, target] for source, target in pairs]
+        distinct, which = np.unique(np.array(pairs, np.int64).reshape(-1, 2), axis=0, return_inverse=True)
+        sources, targets = distinct.T
+        km = self.km[sources, targets]
+        for source, target in distinct[np.isinf(km)]:
+            raise ValueError(f"there is no route from point {source} to point {target}")
+        lines = list(map(self._line, sources, targets, km, self._paths.shapes(sources, targets)))
+        return [lines[number] for number in which.ravel()]
 
-    def _cost_limit(self, source: int, targets: list[int]) -> float:
-        """Return a cost that no path to the targets exceeds, with 1 to spare for rounding, so searches stop early."""
-        costs = self.km[source, targets] * 1000 if self.minutes is None else self.minutes[source, targets]
-        return float(costs.max()) + 1
-
-    def _line(self, source: int, target: int, street: np.ndarray) -> LineString:
+    def _line(self, source: int, target: int, km: float, street: np.ndarray) -> LineString:
         start = self._doors[source]
-        if self.km[source, target] == 0:
+        if km == 0:
             # GEOS calls a line with two equal points invalid, so this one is a micrometre long.
             return LineString([start, np.add(start, (1e-6, 0))])
         points = np.vstack([start, self._bends[source], street, self._bends[target][::-1], self._doors[target]])
-        return LineString(points[np.append(True, np.diff(points, axis=0).any(axis=1))])
+        return LineString(points[np.append(True, (points[1:] != points[:-1]).any(axis=1))])
+
+
+def _dense(paths: Paths, row_door: np.ndarray, link_m: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    km = np.empty((len(link_m), len(link_m)))
+    minutes = None if paths.traffic is None else np.empty_like(km)
+    for rows, street_m, street_min in paths.rows():
+        both, same = link_m[rows, None] + link_m, row_door[rows, None] == row_door
+        km[rows] = np.where(same, 0.0, (street_m + both) / 1000).round(STREET_DECIMALS)
+        if minutes is not None and street_min is not None and paths.traffic is not None:
+            minutes[rows] = np.where(same, 0.0, street_min + both * paths.traffic.link_min_per_m).round(STREET_DECIMALS)
+    return km, minutes

@@ -9,12 +9,13 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, field_validator, model_validator
 
 from gis_delivery._util.files import read_json, write_json
 from gis_delivery._util.limits import MAX_PADS
 from gis_delivery.model.lines import Track
 from gis_delivery.model.records import Amount, Count, Id, Number, Positive, Record, header, parse_document, repeated
+from gis_delivery.model.street_matrix import StreetMatrix, same_cells
 
 TOLERANCE = 1e-3
 """Every limit and time of the model is checked to this much."""
@@ -41,7 +42,14 @@ def _as_matrix(rows: Any) -> NDArray[np.float64]:
     return matrix
 
 
+def _as_street_matrix(value: Any) -> NDArray[np.float64] | StreetMatrix:
+    if isinstance(value, dict):
+        return StreetMatrix.from_document(value)
+    return value if isinstance(value, StreetMatrix) else _as_matrix(value)
+
+
 Matrix = Annotated[np.ndarray, BeforeValidator(_as_matrix)]
+MatrixOrGraph = Annotated[np.ndarray | StreetMatrix, PlainValidator(_as_street_matrix)]
 
 
 class Climb(Record):
@@ -225,11 +233,11 @@ class Problem(Record):
     rider: Rider
     penalty: Penalty
     air_km: Matrix
-    street_km: Matrix
+    street_km: MatrixOrGraph
     air_arc_km: Matrix | None = None
     air_leg_min: Matrix | None = None
     air_leg_wh_per_kg: Matrix | None = None
-    street_min: Matrix | None = None
+    street_min: MatrixOrGraph | None = None
     air_paths: tuple[AirPath, ...] | None = None
     """What the air matrices measure, if the problem was made from a map."""
     separation: Separation | None = None
@@ -347,7 +355,7 @@ class Problem(Record):
         return (
             self._scalars() == other._scalars()
             and mine.keys() == theirs.keys()
-            and all(np.array_equal(mine[name], theirs[name]) for name in mine)
+            and all(same_cells(mine[name], theirs[name]) for name in mine)
         )
 
     @classmethod
@@ -358,8 +366,10 @@ class Problem(Record):
     def save(self, path: str | Path) -> None:
         """Write the problem as JSON, gzipped if the name ends in .gz. It is version 1 if that can hold it."""
         has_site_terms = any(site.max_riders is not None or site.cost_per_kg for site in self.sites)
-        version = 2 if self.separation or self.places or has_site_terms else 1
-        write_json(Path(path), {**header(Problem, version), **self._scalars(), **self._matrices()}, indent=False)
+        graphs = {name: m.document() for name, m in self._matrices().items() if isinstance(m, StreetMatrix)}
+        version = 2 if self.separation or self.places or has_site_terms or graphs else 1
+        document = {**header(Problem, version), **self._scalars(), **self._matrices(), **graphs}
+        write_json(Path(path), document, indent=False)
 
     def _scalars(self) -> dict[str, Any]:
         unused = () if self.places else ("places", "walk_cost")
@@ -369,5 +379,5 @@ class Problem(Record):
             scalars[part].setdefault(key, None)
         return scalars
 
-    def _matrices(self) -> dict[str, NDArray[np.float64]]:
+    def _matrices(self) -> dict[str, NDArray[np.float64] | StreetMatrix]:
         return {name: m for name in (*AIR_MATRICES, *STREET_MATRICES) if (m := getattr(self, name)) is not None}

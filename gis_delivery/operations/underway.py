@@ -9,6 +9,7 @@ from gis_delivery._util.errors import GisDeliveryError
 from gis_delivery._util.progress import Progress
 from gis_delivery.model.plan import Drop, Plan
 from gis_delivery.model.problem import STREET_MATRICES, Order, Problem
+from gis_delivery.model.street_matrix import submatrix
 from gis_delivery.model.timeline import Timeline
 from gis_delivery.operations.courier_routes import begun_route, leaving_from, until_empty
 from gis_delivery.settings.root import Settings
@@ -42,7 +43,7 @@ def with_orders(problem: Problem, orders: Sequence[Order], addresses: Sequence[i
     """Return the problem with other orders, each at the address of the order whose index `addresses` gives."""
     sites = len(problem.sites)
     rows = np.array([*range(sites), *(sites + address for address in addresses), *problem.place_rows.values()], int)
-    matrices = {name: m[np.ix_(rows, rows)] for name in STREET_MATRICES if (m := getattr(problem, name)) is not None}
+    matrices = {name: submatrix(m, rows) for name in STREET_MATRICES if (m := getattr(problem, name)) is not None}
     return problem.replace(orders=orders, **matrices)
 
 

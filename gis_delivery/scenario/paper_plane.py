@@ -17,7 +17,7 @@ from gis_delivery._util.errors import InputError
 from gis_delivery._util.jit import announce_compiling
 from gis_delivery._util.progress import Progress
 from gis_delivery.airspace import build_airspace
-from gis_delivery.city.routes import STREET_DECIMALS
+from gis_delivery.model.door_graph import STREET_DECIMALS
 from gis_delivery.scenario import paper_case
 from gis_delivery.scenario.assembly import Scenario, assemble
 from gis_delivery.scenario.clock import Clock, Period

@@ -16,6 +16,7 @@ from gis_delivery._util.warning import PlanWarning
 from gis_delivery.airspace import Airspace
 from gis_delivery.city import City
 from gis_delivery.city.frame import transform_points
+from gis_delivery.model.street_matrix import StreetMatrix
 from gis_delivery.scenario.description import Cartography, Description
 
 FAR_M = 5e6
@@ -25,10 +26,14 @@ FAR_M = 5e6
 class StreetRoutes(Protocol):
     """The distance matrix and the route geometry between points, as `city.Routes` gives them."""
 
-    km: np.ndarray
-    minutes: np.ndarray | None
     link_m: np.ndarray
     unreachable: list[str | None]
+
+    @property
+    def km(self) -> np.ndarray | StreetMatrix: ...
+
+    @property
+    def minutes(self) -> np.ndarray | StreetMatrix | None: ...
 
     def lines(self, pairs: Sequence[tuple[int, int]]) -> list[LineString]: ...
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
+import orjson
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
 from pyproj import Geod
 
@@ -16,6 +17,7 @@ from gis_delivery._util.errors import InputError
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.model.figures import Figures, sites_in_use
 from gis_delivery.model.problem import AIR_MATRICES, STREET_MATRICES, Problem
+from gis_delivery.model.street_matrix import StreetMatrix
 from gis_delivery.model.timeline import unfold
 from gis_delivery.settings.solver import SolverSettings
 from gis_delivery.solvers import solve
@@ -40,7 +42,10 @@ class Trial:
         for name in matrices:
             if (matrix := getattr(self.problem, name)) is not None:
                 digest.update(name.encode())
-                digest.update(matrix.data)
+                if isinstance(matrix, StreetMatrix):
+                    digest.update(orjson.dumps(matrix.document(), option=orjson.OPT_SERIALIZE_NUMPY))
+                else:
+                    digest.update(matrix.data)
         return digest.hexdigest()[:32]
 
 

@@ -17,6 +17,11 @@ PLAIN = StreetSettings()
 TRAFFIC = StreetSettings(speeds_kmh={"primary": 24, "residential": 9}, signal_delay_s=20, congestion=1.25)
 
 
+@pytest.fixture(params=[10_000, 0], ids=["dense", "on demand"])
+def dense_or_on_demand(request, monkeypatch):
+    monkeypatch.setattr("gis_delivery.city.routes.MAX_DENSE_ROWS", request.param)
+
+
 def tangle(seed):
     """A jittered grid with gaps, bends, parallel streets, one-way streets, bridges and signals."""
     random, osm = np.random.default_rng(seed), OsmMap(-58.4, -34.6)
@@ -88,6 +93,7 @@ def networkx_routes(graph, doors, streets):
     return km, minutes
 
 
+@pytest.mark.usefixtures("dense_or_on_demand")
 @pytest.mark.parametrize("streets", [PLAIN, TRAFFIC])
 @pytest.mark.parametrize("seed", range(4))
 def test_routes_equal_networkx_and_lines_follow_streets(load, tmp_path, monkeypatch, seed, streets):
@@ -140,6 +146,7 @@ def test_doors_snap_past_viaducts_tunnels_and_dead_end_one_way_streets(load):
     assert snaps.link_m == pytest.approx([80], abs=0.02)
 
 
+@pytest.mark.usefixtures("dense_or_on_demand")
 def test_identical_doors_are_no_distance_apart_and_remote_ones_have_no_route(load):
     osm = town(blocks=6)
     city = load(osm)
@@ -181,6 +188,21 @@ def test_roadside_points_are_evenly_spread_with_normals_across_the_street(load):
     assert len(points) == 14 * 1200 / 50
     np.testing.assert_allclose(router.snap(points).link_m, 0, atol=1e-6)
     np.testing.assert_allclose(router.snap(points + 8 * normals).link_m, 8, atol=1e-6)
+
+
+@pytest.mark.parametrize("streets", [PLAIN, TRAFFIC])
+def test_distances_on_demand_equal_the_dense_ones_in_futian(load, shared, monkeypatch, streets):
+    city = load(shared / "osm" / "shenzhen-futian.osm.pbf", district="Futian")
+    doors = shapely.get_coordinates(city.buildings.centroid.sample(100, random_state=1))[np.arange(110) % 100]
+    router = city.streets.router(streets, 15)
+    assert not router.streets.public_segments().all(), "some roads are private"
+    dense = router.routes(doors)
+    monkeypatch.setattr("gis_delivery.city.routes.MAX_DENSE_ROWS", 0)
+    routes = router.routes(doors)
+    np.testing.assert_array_equal(routes.km, dense.km)
+    np.testing.assert_array_equal(routes.minutes, dense.minutes)
+    pairs = np.argwhere(np.isfinite(dense.km[:3]))
+    np.testing.assert_allclose(shapely.length(routes.lines(pairs)) / 1000, routes.km[tuple(pairs.T)], atol=6e-6)
 
 
 def test_many_doors_need_little_memory_beside_the_matrix(load, monkeypatch):
