@@ -29,3 +29,8 @@ def load(tmp_path, monkeypatch):
 @pytest.fixture
 def xml(tmp_path):
     return write_town(tmp_path / "town.osm", blocks=6)
+
+
+@pytest.fixture(params=[10_000, 0], ids=["dense", "on demand"])
+def dense_or_on_demand(request, monkeypatch):
+    monkeypatch.setattr("gis_delivery.city.routes.MAX_DENSE_ROWS", request.param)

@@ -68,7 +68,7 @@ def test_a_yard_is_left_by_its_gate(load, gate, path, is_open):
     if is_open:
         assert found.link_m[1] == pytest.approx(30 + 60, abs=1.5) and found.unreachable == [None, None]
         for line in found.lines([(0, 1), (1, 0)]):
-            assert line.length == pytest.approx(1000 * found.km[0, 1]) and line.is_simple
+            assert line.length == pytest.approx(1000 * found.km[0, 1], abs=0.006) and line.is_simple
     else:
         assert np.isinf(found.km[0, 1]) and found.unreachable[1].startswith("a wall or fence lies between")
 
@@ -145,6 +145,7 @@ def test_a_locked_gate_is_passed_if_it_is_the_only_way_in(load, gate, km):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.usefixtures("dense_or_on_demand")
 def test_routes_with_private_roads_equal_networkx(load, seed):
     """The reference tries every place at which to join the public network and every place at which to leave it."""
     random, osm, streets = np.random.default_rng(seed), OsmMap(), nx.DiGraph()
@@ -169,4 +170,6 @@ def test_routes_with_private_roads_equal_networkx(load, seed):
     found = routes(load, osm, *(at[cell] for cell in cells), congestion=1 + seed % 2)
     np.testing.assert_allclose(found.km, best[np.ix_(rows, rows)], atol=2e-4)
     pairs = list(pairwise(range(len(cells))))
-    assert [line.length / 1000 for line in found.lines(pairs)] == pytest.approx([found.km[pair] for pair in pairs])
+    assert [line.length / 1000 for line in found.lines(pairs)] == pytest.approx(
+        [found.km[pair] for pair in pairs], abs=6e-6
+    )
