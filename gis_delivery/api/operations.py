@@ -119,7 +119,7 @@ def replan(
     out: File | None = None,
     progress: Progress | None = None,
 ) -> "Result":
-    """Plan the rest of a shift again after a disruption. Flights and trips that have left stay in the plan.
+    """Plan the rest of a shift again after a disruption. Flights, trips and rides that have begun stay.
 
     Parameters
     ----------
@@ -132,7 +132,7 @@ def replan(
     cancel : str or sequence of str, optional
         The ids of orders that are cancelled.
     drop : str or sequence of str, optional
-        The ids of drones and riders that drop out.
+        The ids of drones, riders and couriers that drop out.
     close : str or sequence of str, optional
         The ids of stations that take no more drops.
     zones : str, Path, GeoDataFrame, geometry or a list of these, optional

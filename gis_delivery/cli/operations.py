@@ -67,7 +67,7 @@ def replan(
     keywords: dict[str, Any],
     add: Annotated[Path | None, Option(metavar="FILE", help="New orders, as for `build --orders`.")] = None,
     cancel: Annotated[list[str] | None, _ids("An order that is cancelled.")] = None,
-    drop: Annotated[list[str] | None, _ids("A drone or rider who drops out.")] = None,
+    drop: Annotated[list[str] | None, _ids("A drone, rider or courier who drops out.")] = None,
     close: Annotated[list[str] | None, _ids("A station that takes no more drops.")] = None,
     zones: Annotated[list[Path] | None, Option(metavar="FILE", help="New no-fly zones. May be repeated.")] = None,
     change_cost: Annotated[float, Option(metavar="COST", help="The least saving to move an order.")] = CHANGE_COST,

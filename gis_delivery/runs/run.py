@@ -31,6 +31,8 @@ class Run(LayersAndLegs):
     """For a replanned run, the legs that cross a zone which was declared after their flight left."""
     simulated_on_time_share: float = float("nan")
     """The mean on-time share under the assumed delays of [uncertainty]. It is NaN until the plan has been simulated."""
+    simulated_replays: int = 0
+    """How many replays that mean is over."""
 
     @property
     def problem(self) -> Problem:

@@ -117,6 +117,11 @@ class SavedRun:
         return self._summary.city
 
     @property
+    def knows_merchants(self) -> bool:
+        """Version 1 takes an order with a pickup point to be made at the hub nearest that point."""
+        return self._summary.version > 1
+
+    @property
     def clock(self) -> Clock:
         return self._summary.clock
 

@@ -14,7 +14,7 @@ from gis_delivery.settings.loading import as_document
 
 SUMMARY_VERSION = 2
 SIMULATED_NOTE = (
-    "The simulated on-time share is the mean that gis-delivery simulate gives with its defaults. "
+    "The simulated on-time share is the mean that gis-delivery simulate gives with --replays set to simulated_replays. "
     "Its kitchen delays, service times, rider speeds and wind are assumed in the [uncertainty] settings, not measured."
 )
 _PACKAGES = ("gis-delivery", "geopandas", "numba", "numpy", "osmium", "osmnx", "pyproj", "scikit-learn", "shapely")
@@ -29,6 +29,7 @@ def summarise(run: Run, folder: Path, copies: Mapping[Path, Path], files: list[s
         "version": SUMMARY_VERSION,
         "city": scenario.study_area.name,
         "results": asdict(run.figures) | {"simulated_on_time_share": run.simulated_on_time_share},
+        "simulated_replays": run.simulated_replays,
         "pads": _pads_by_site(run),
         "notes": {"simulated_on_time_share": SIMULATED_NOTE, "terrain": description.terrain_note},
         "warnings": [warning.text for warning in run.warnings],

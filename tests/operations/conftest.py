@@ -3,6 +3,7 @@
 import pytest
 
 import gis_delivery
+from gis_delivery._util.files import read_json
 from gis_delivery.cli import main
 from tests.support.osm import write_town
 
@@ -51,5 +52,30 @@ def command(capsys):
         printed = "".join(capsys.readouterr())
         assert exit.value.code == code, printed
         return printed
+
+    return run
+
+
+def begun(folder, layer, minute):
+    legs = read_json(folder / f"{layer}.geojson")["features"]
+    return [leg for leg in legs if leg["properties"]["depart_min"] < minute]
+
+
+def content(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture
+def replan(command, tmp_path):
+    """Replan, and require what must always hold."""
+
+    def run(old, minute, *events):
+        new, before = tmp_path / f"at-{minute}", content(old)
+        printed = command("replan", old, "--at", minute, *events, "--iterations", 3, "--workers", 1, "--out", new)
+        assert content(old) == before
+        gis_delivery.check(new)
+        for layer in ("drone_routes", "rider_routes"):
+            assert sorted(begun(new, layer, minute), key=str) == sorted(begun(old, layer, minute), key=str)
+        return new, read_json(new / "changes.json"), printed
 
     return run

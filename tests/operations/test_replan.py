@@ -22,30 +22,6 @@ def timeline_of(folder):
     return unfold(Problem.load(folder / "problem.json.gz"), Plan.load(folder / "plan.json"))
 
 
-def begun(folder, layer, minute):
-    return [leg for leg in features(folder, layer) if leg["properties"]["depart_min"] < minute]
-
-
-def content(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
-
-
-@pytest.fixture
-def replan(command, tmp_path):
-    """Replan, and require what must always hold."""
-
-    def run(old, minute, *events):
-        new, before = tmp_path / f"at-{minute}", content(old)
-        printed = command("replan", old, "--at", minute, *events, "--iterations", 3, "--workers", 1, "--out", new)
-        assert content(old) == before
-        gis_delivery.check(new)
-        for layer in ("drone_routes", "rider_routes"):
-            assert sorted(begun(new, layer, minute), key=str) == sorted(begun(old, layer, minute), key=str)
-        return new, read_json(new / "changes.json"), printed
-
-    return run
-
-
 def zone_over(leg, path, share=0.5):
     circle = shape(leg["geometry"]).interpolate(share, normalized=True).buffer(0.0008)
     write_json(path, {"type": "Feature", "properties": {"id": path.stem}, "geometry": mapping(circle)})

@@ -7,6 +7,7 @@ import gis_delivery
 from gis_delivery._util.progress import Progress
 from gis_delivery.model.check import check_plan
 from gis_delivery.model.timeline import unfold
+from gis_delivery.operations.replanning.drone_assignment import with_old_drones
 from gis_delivery.operations.replanning.events import with_dropped
 from gis_delivery.operations.underway import left_before, plan_remainder
 from gis_delivery.runs.saved_run import ShiftState
@@ -72,3 +73,13 @@ def test_an_order_in_a_locker_is_delivered_past_its_hard_window_or_else_written_
     assert name in solution.plan.drones[0].flights[0].stops[0].written_off
     assert revised.orders[revised.order_index[name]].window_min == problem.orders[problem.order_index[name]].window_min
     check_plan(no_riders, solution.plan).require()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_flights_that_were_only_swapped_between_drones_go_back_to_them(seed):
+    problem = random_problem(seed, orders=40, stations=4)
+    plan = gis_delivery.solve(problem, mode="via-stations", iterations=2, workers=1).plan
+    assert len(plan.drones) > 1
+    following = [*plan.drones[1:], plan.drones[0]]
+    swapped = plan.replace(drones=[a.replace(flights=b.flights) for a, b in zip(plan.drones, following, strict=True)])
+    assert with_old_drones(problem, swapped, unfold(problem, plan), Underway(0, left_before(plan, 0))) == plan

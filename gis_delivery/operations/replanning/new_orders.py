@@ -5,6 +5,7 @@ from datetime import date
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from gis_delivery import inputs
 from gis_delivery._util.errors import InputError
@@ -39,8 +40,19 @@ def read_new_orders(path: Path, run: SavedRun, at_min: float, settings: InputSet
         orders["id"] = [f"O{highest + number}" for number in range(1, len(orders) + 1)]
         text = f"{path}: its orders have no ids of their own, and are numbered from {orders['id'][0]}."
         warnings.append(PlanWarning("order-ids-assigned", text, "info"))
+    for name in (name for name in orders["id"] if name in run.problem.place_rows):
+        raise InputError(f"{path}: {run.folder} has a merchant or place {name!r}. Give the new order another id.")
+    _locate_known_merchants(orders, run)
     orders["ready"] = orders["ready"].fillna(np.fmin(at_min, orders[["due", "latest"]].min(axis=1)))
     return replace(table, orders=orders, warnings=warnings)
+
+
+def _locate_known_merchants(orders: pd.DataFrame, run: SavedRun) -> None:
+    """Give a pickup point to each order that has none, but names a merchant of the run."""
+    merchants = {order.pickup.place for order in run.problem.orders if order.pickup}
+    for axis in ("lon", "lat"):
+        known = {place.id: getattr(place, axis) for place in run.problem.places if place.id in merchants}
+        orders[f"pickup_{axis}"] = orders[f"pickup_{axis}"].fillna(orders["merchant"].map(known).astype(float))
 
 
 def _day_of_run(path: Path, run: SavedRun, at_min: float, settings: InputSettings) -> date | None:

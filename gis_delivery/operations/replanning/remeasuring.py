@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import cdist
 
 from gis_delivery._util.errors import InputError
 from gis_delivery._util.jit import announce_compiling
@@ -21,6 +22,7 @@ from gis_delivery.scenario.assembly import Scenario, assemble
 from gis_delivery.scenario.demand import user_orders
 from gis_delivery.scenario.hub_assignment import with_hubs
 from gis_delivery.scenario.sources import map_source
+from gis_delivery.scenario.study_area import StudyArea
 from gis_delivery.settings.loading import changed
 from gis_delivery.settings.root import Settings
 
@@ -48,7 +50,9 @@ def remeasured_scenario(
         orders = orders[~orders["id"].isin(cancelled)].reset_index(drop=True)
         if added:
             new = user_orders(added, study_area, settings.demand, warnings)
-            new = with_hubs(new, sites[sites["kind"] == "hub"], study_area, settings.sites, warnings)
+            hubs = sites[sites["kind"] == "hub"]
+            new = new if run.knows_merchants else _made_at_hubs(new, hubs, study_area, warnings)
+            new = with_hubs(new, hubs, study_area, settings.sites, warnings)
             orders = pd.concat([orders, new[list(orders)]], ignore_index=True)
         pads = [
             study_area.project(*zip(*((p.lon, p.lat) for p in site.pads), strict=True))
@@ -61,6 +65,23 @@ def remeasured_scenario(
     kept = [old.orders[old.order_index[o.id]] if o.id in old.order_index else o for o in scenario.problem.orders]
     unchanged = {"drone": old.drone, "rider": old.rider, "penalty": old.penalty}
     return replace(scenario, problem=scenario.problem.replace(orders=kept, air_since_min=events.at_min, **unchanged))
+
+
+def _made_at_hubs(
+    orders: pd.DataFrame, hubs: pd.DataFrame, study_area: StudyArea, warnings: list[PlanWarning]
+) -> pd.DataFrame:
+    """Replace each pickup point with the hub nearest it, as for the other orders of a run that has no merchants."""
+    if (from_merchants := orders[orders["pickup_lon"].notna()]).empty:
+        return orders
+    points = study_area.project(from_merchants["pickup_lon"], from_merchants["pickup_lat"])
+    nearest = pd.Series(hubs["id"].to_numpy()[cdist(points, hubs[["x", "y"]]).argmin(axis=1)], from_merchants.index)
+    text = (
+        f"An earlier release planned this shift, so {len(nearest):,} new orders with a pickup point are taken to be "
+        "made at a hub, like the others. Build again to plan couriers."
+    )
+    warnings.append(PlanWarning("pickups-taken-as-hubs", text))
+    hub = orders["hub"].astype(object).where(orders["hub"].notna(), nearest)
+    return orders.assign(hub=hub, pickup_lon=np.nan, pickup_lat=np.nan)
 
 
 def _settings(run: SavedRun, events: Events, changes: Mapping[str, Any], *, needs_map: bool) -> Settings:

@@ -51,15 +51,17 @@ def keep_rides(run: SavedRun, problem: Problem, done: Plan) -> RideLines:
     drawn = {(row["rider"], row["trip"], row["from"], row["to"]): row["geometry"] for row in saved}
     homes = {shift.id: problem.site_index[shift.site] for shift in done.riders}
     lines: dict[tuple[str, int, str, str], shapely.LineString] = {}
+    cells = []
     for old, new in zip(unfold(run.problem, done).street, unfold(problem, done).street, strict=True):
         # A rider who turns back takes a way home that the old run does not have.
         if (key := (old.rider, old.trip, old.source, old.target)) in drawn or has_no_length(old):
             lines |= {key: drawn[key]} if key in drawn else {}
-            home = homes[old.rider]
-            for name in (name for name in STREET_MATRICES if getattr(problem, name) is not None):
-                before, after = getattr(run.problem, name), getattr(problem, name)
-                after[new.source_row, new.target_row] = before[old.source_row, old.target_row]
-                after[home, new.target_row] = before[home, old.target_row]
+            cells.append((old.source_row, old.target_row, new.source_row, new.target_row))
+            if (home := homes.get(old.rider)) is not None:
+                cells.append((home, old.target_row, home, new.target_row))
+    old_source, old_target, source, target = np.array(cells, int).reshape(-1, 4).T
+    for name in (name for name in STREET_MATRICES if getattr(problem, name) is not None):
+        getattr(problem, name)[source, target] = getattr(run.problem, name)[old_source, old_target]
     return lines
 
 

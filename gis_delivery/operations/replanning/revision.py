@@ -8,6 +8,7 @@ from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import Problem
 from gis_delivery.model.timeline import Timeline, unfold
 from gis_delivery.operations.replanning.changes import changed_orders
+from gis_delivery.operations.replanning.drone_assignment import with_old_drones
 from gis_delivery.operations.underway import plan_remainder
 from gis_delivery.settings.loading import changed
 from gis_delivery.settings.root import Settings
@@ -44,11 +45,17 @@ def revise(
             _searched_cost(revised, solution, settings) + underway.change_cost * moved,
         )
 
+    def planned(settings: Settings, start: Plan) -> tuple[Problem, Solution]:
+        revised, solution = plan_remainder(problem, settings, start, underway, progress, may_extend=True)
+        shared = with_old_drones(revised, solution.plan, before, underway)
+        if len(shared.drones) == len(solution.plan.drones):
+            return revised, replace(solution, plan=shared)
+        figures = check_plan(revised, shared.replace(cost=None)).require()
+        return revised, replace(solution, plan=shared.replace(cost=figures.cost), figures=figures)
+
     repair_only = changed(settings, {"solver.time_limit_s": REPAIR_ONLY_S})
-    repaired = plan_remainder(problem, repair_only, plan, underway, progress, may_extend=True)
-    searched = plan_remainder(problem, settings, plan, underway, progress, may_extend=True)
-    old_flights = searched[1].plan.replace(drones=plan.drones)
-    combined = plan_remainder(problem, repair_only, old_flights, underway, progress, may_extend=True)
+    repaired, searched = planned(repair_only, plan), planned(settings, plan)
+    combined = planned(repair_only, searched[1].plan.replace(drones=plan.drones))
     revised, solution = min(repaired, combined, searched, key=rank)
     return revised, replace(searched[1], plan=solution.plan, figures=solution.figures, warnings=solution.warnings)
 

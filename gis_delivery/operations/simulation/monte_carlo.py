@@ -13,8 +13,7 @@ from gis_delivery.model.figures import Figures
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import TOLERANCE, Problem
 from gis_delivery.model.timeline import Timeline
-from gis_delivery.operations.simulation.departures import Departures
-from gis_delivery.operations.simulation.replay import replay
+from gis_delivery.operations.simulation.replay import Replayer
 from gis_delivery.operations.simulation.samples import draw_samples
 from gis_delivery.settings.uncertainty import UncertaintySettings
 from gis_delivery.solvers.tables import Floats
@@ -23,6 +22,10 @@ DEFAULT_REPLAYS, DEFAULT_SEED = 1000, 0
 MAX_REPLAYS = 1_000_000
 BATCH_CELLS = 500_000
 """The number of orders times the number of replays in one batch. It bounds the memory that is used."""
+MIN_BATCH = 50
+"""Each batch walks through the plan, so with ever smaller batches the time would grow faster than the orders."""
+SUMMARY_CELLS, MIN_SUMMARY_REPLAYS = 2_000_000, 100
+"""These bound the replays at the end of a run. A large plan needs fewer, as its share is a mean over more orders."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +73,11 @@ class Simulation:
         }
 
 
+def summary_replays(orders: int) -> int:
+    """Return how often a plan is replayed for the on-time share in its run's summary."""
+    return int(np.clip(SUMMARY_CELLS // max(1, orders), MIN_SUMMARY_REPLAYS, DEFAULT_REPLAYS))
+
+
 def simulate(
     problem: Problem,
     plan: Plan,
@@ -87,12 +95,12 @@ def simulate(
     times = [np.inf if journey.deliver_min is None else journey.deliver_min for journey in timeline.journeys.values()]
     planned = np.array(times).reshape(-1, 1)
     planned_penalty = _penalties(problem, planned)[0]
-    batch, by_replay, by_order = max(1, BATCH_CELLS // max(1, len(planned))), [], np.zeros((3, len(planned)))
-    departures = Departures(problem, timeline)
+    batch, by_replay, by_order = max(MIN_BATCH, BATCH_CELLS // max(1, len(planned))), [], np.zeros((3, len(planned)))
+    replayer = Replayer(problem, timeline)
     for done in range(0, replays, batch):
         progress.advance(done / replays)
         samples = draw_samples(rng, problem, timeline, settings, min(batch, replays - done))
-        outcome = replay(problem, timeline, samples, departures)
+        outcome = replayer.replay(samples)
         penalty, early, late, missed = _penalties(problem, outcome.deliver_min)
         cost = figures.total + problem.penalty.weight * (penalty - planned_penalty).sum(axis=0)
         on_time = (~early & ~late).sum(axis=0) / max(1, len(planned))
