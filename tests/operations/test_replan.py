@@ -96,10 +96,17 @@ def test_a_closed_station_takes_no_more_drops_but_its_locker_is_emptied(folder, 
 
 @pytest.fixture
 def zoned(folder, replan, tmp_path):
-    """A zone declared across the busiest leg while its first flight is in the air."""
+    """A zone declared across a busy leg while its first flight is in the air."""
     legs = sorted(features(folder, "drone_routes"), key=lambda leg: leg["properties"]["depart_min"])
     pairs = [(leg["properties"]["from"], leg["properties"]["to"]) for leg in legs]
-    leg = legs[pairs.index(max((pair for pair in pairs if pair[0] == "H1"), key=pairs.count))]
+    ways = {(p["drone"], p["flight"], p["from"], p["to"]) for p in (leg["properties"] for leg in legs)}
+
+    def comes_back_the_same_way(pair):
+        first = legs[pairs.index(pair)]["properties"]
+        return (first["drone"], first["flight"], *pair[::-1]) in ways
+
+    repeated = [pair for pair in pairs if pair[0] == "H1" and pairs.count(pair) > 1]
+    leg = legs[pairs.index(max(repeated, key=lambda pair: (comes_back_the_same_way(pair), pairs.count(pair))))]
     minute = round(leg["properties"]["depart_min"] + 0.1, 2)
     circle = zone_over(leg, tmp_path / "fire.geojson")
     return leg, minute, circle, *replan(folder, minute, "--zones", tmp_path / "fire.geojson", "--change-cost", 50)

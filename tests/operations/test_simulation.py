@@ -83,12 +83,12 @@ def test_draws_have_the_means_and_spreads_that_were_asked_for_and_wind_slows_a_r
 
 
 def test_slack_is_costed_on_the_true_due_times_and_gains_on_fresh_draws():
-    problem = random_problem(3, orders=40, stations=4)
-    tight, slack = (gis_delivery.solve(problem, iterations=10, workers=1, slack=minutes) for minutes in (0, 6))
-    assert gis_delivery.check(problem, slack.plan) == slack.figures
-    before, after = (
-        simulate(problem, s.plan, UncertaintySettings(), seed=5).on_time_share.mean() for s in (tight, slack)
-    )
+    shares = []
+    for problem in (random_problem(seed, orders=40, stations=4) for seed in range(4)):
+        tight, slack = (gis_delivery.solve(problem, iterations=4, workers=1, slack=minutes) for minutes in (0, 6))
+        assert gis_delivery.check(problem, slack.plan) == slack.figures
+        shares.append([simulate(problem, s.plan, UncertaintySettings()).on_time_share.mean() for s in (tight, slack)])
+    before, after = np.mean(shares, axis=0)
     assert after > before + 0.05
 
 
