@@ -68,6 +68,10 @@ def read_roster(
     if unread := [header for header in table.unread_headers() if header not in known]:
         text = f"these columns are not used: {', '.join(map(quoted, unread))}. Set inputs.columns if one should be."
         table.report.warn("column-ignored", text)
+    *others, last = (sum(bool(text_of(cell)) for cell in row) for row in table.rows)
+    if last == 1 < min(others, default=1):
+        text = f"{table.place(-1)}, the last, has only one cell and is read as a courier. Delete it if it is a note."
+        table.report.warn("lone-last-row", text)
     couriers = pd.DataFrame(columns)
     if (is_over := couriers["until_min"] <= 0).all():
         raise table.report.error("every shift is over when the plan starts. Check the times, and demand.start.")

@@ -25,7 +25,7 @@ MEASURES = {
     "drones": "Drones",
     "stations": "Stations",
     "by_courier": "Orders by courier",
-    "walked": "Orders walked to a hub",
+    "walked": "Orders walked",
     "flown": "Orders flown",
     "street_km": "Ridden, km",
     "air_km": "Flown, km",

@@ -79,6 +79,10 @@ def test_other_columns_are_named_and_date_nothing(read):
     assert len(table.couriers) == 2 and "'hired'" in table.warnings[0]
 
 
+def test_a_note_below_the_table_does_not_silently_become_a_courier(read):
+    assert "row 3, the last" in read("id,cost\nA,30\nExported on Monday\n").warnings[0]
+
+
 def test_the_users_headers_and_coordinate_system(read):
     x, y = Transformer.from_crs(4326, 3067, always_xy=True).transform(24.94, 60.17)
     columns = {"shift_end": "Off", "due": "Promised"}
