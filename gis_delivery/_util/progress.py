@@ -23,5 +23,9 @@ class Progress:
     def advance(self, fraction: float, note: str = "") -> None:
         """Report the share of the current stage that is done."""
 
+    def search(self, fraction: float, best_cost: float | None, seconds_left: float | None) -> None:
+        """Report a search. It has no cost before its first plan, and no time left before that can be estimated."""
+        self.advance(fraction, "finding a first plan" if best_cost is None else f"best cost {best_cost:,.2f}")
+
     def say(self, message: str) -> None:
         """Report something that the user should know now, such as why a wait is long."""

@@ -1,7 +1,7 @@
 """The `gis-delivery` command: it parses flags, calls the function of the same name in `gis_delivery`, and prints.
 
 Start at `main`. The commands are in `planning`, `studies` and `operations`, their shared flags in `options`, and what
-they print in `console`. The exit code is 1 when a check fails, and 2 on bad input or missing data.
+they print in `console` and `progress`. The exit code is 1 when a check fails, and 2 on bad input or missing data.
 """
 
 import atexit
@@ -9,6 +9,7 @@ import gc
 import io
 import sys
 from collections.abc import Sequence
+from functools import partial
 from importlib.metadata import version
 from typing import Annotated
 
@@ -16,6 +17,7 @@ import typer
 
 from gis_delivery._util.errors import CheckError, GisDeliveryError
 from gis_delivery.cli import operations, planning, studies
+from gis_delivery.cli.progress import JSON_EVENTS
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for group in (planning, studies, operations):
@@ -30,11 +32,16 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _root(
+    context: typer.Context,
     _: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
+    json_progress: Annotated[
+        bool, typer.Option("--json-progress", help="Write progress and warnings to stderr as lines of JSON.")
+    ] = False,
 ) -> None:
     """Plan drone and rider food delivery on real cities."""
+    context.call_on_close(partial(JSON_EVENTS.reset, JSON_EVENTS.set(json_progress)))
 
 
 def _collect_less_garbage() -> None:

@@ -1,65 +1,16 @@
-"""What the commands show: progress on stderr, and results on stdout."""
+"""The results that the commands print."""
 
 import re
-import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 
-from rich import progress as bars
-from rich.console import Console
-
-from gis_delivery._util.progress import Progress
 from gis_delivery._util.warning import PlanWarning
+from gis_delivery.cli.progress import JSON_EVENTS, write_event
 from gis_delivery.model.figures import Figures
 from gis_delivery.model.plan import Plan, Unserved
 
 SHOWN_ORDERS = 3
 MAX_UNFOLDED = 3
 """More warnings than this with one code are folded into one line."""
-
-
-class ProgressBars(Progress):
-    """A bar for each stage on a terminal, and a line for each in a log."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
-        self._running: list[tuple[bars.Progress, bars.TaskID]] = []
-        self._printed: set[str] = set()
-
-    @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        display = bars.Progress(
-            bars.TextColumn("{task.description:<8}", markup=False),
-            bars.BarColumn(),
-            bars.TimeElapsedColumn(),
-            bars.TextColumn("{task.fields[note]}", markup=False),
-            console=self._console,
-            refresh_per_second=4,
-            disable=not self._console.is_terminal or bool(self._running),
-        )
-        self._running.append((display, display.add_task(name, total=None, note="")))
-        if not self._console.is_terminal:
-            print(f"{name} ...", file=sys.stderr, flush=True)
-        try:
-            if not display.disable:
-                display.start()
-            with super().stage(name):
-                yield
-            display.update(self._running[-1][1], total=1, completed=1)
-        finally:
-            self._running.pop()
-            if not display.disable:
-                display.stop()
-
-    def advance(self, fraction: float, note: str = "") -> None:
-        for display, task in self._running[-1:]:
-            display.update(task, total=1, completed=fraction, note=note)
-
-    def say(self, message: str) -> None:
-        if message not in self._printed:
-            self._printed.add(message)
-            self._console.print(message)
 
 
 def show_figures(figures: Figures, simulated_on_time_share: float | None = None) -> None:
@@ -104,10 +55,13 @@ def show_warnings(warnings: Iterable[PlanWarning]) -> None:
     groups: dict[tuple[str, str], list[PlanWarning]] = {}
     for warning in dict.fromkeys(warnings):
         groups.setdefault((warning.code, warning.severity), []).append(warning)
-    for (_, severity), group in groups.items():
+    for (code, severity), group in groups.items():
         is_folded = severity != "safety" and len(group) > MAX_UNFOLDED
         for line in [f"{group[0]} ({len(group) - 1:,} more are like it.)"] if is_folded else group:
-            print(f"Warning   {line}")
+            if JSON_EVENTS.get():
+                write_event("warning", code=code, severity=severity, text=line)
+            else:
+                print(f"Warning   {line}")
 
 
 def _without_numbers(text: str) -> str:

@@ -8,8 +8,9 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 import gis_delivery
-from gis_delivery.cli.console import ProgressBars, show_figures, show_unserved, show_warnings
+from gis_delivery.cli.console import show_figures, show_unserved, show_warnings
 from gis_delivery.cli.options import SLACK_FLAG, SOLVER_FLAGS, ProblemFile, RunFolder, with_flags
+from gis_delivery.cli.progress import progress_display
 from gis_delivery.operations.replanning.revision import CHANGE_COST
 
 app = Typer()
@@ -42,7 +43,7 @@ def simulate(
 
     out = out or (source / "simulation" if plan is None else plan.parent / f"{plan.stem}-simulation")
     result = gis_delivery.simulate(
-        source, plan, replays=replays, seed=seed, out=out, progress=ProgressBars(), **keywords
+        source, plan, replays=replays, seed=seed, out=out, progress=progress_display(), **keywords
     )
     print(f"{f'{replays:,} replays':<18}" + "".join(f"{name:>10}" for name in ("planned", "mean", "5%", "50%", "95%")))
     for title, key, form in (
@@ -77,7 +78,7 @@ def replan(
     from gis_delivery.runs.saving import CHANGES
 
     keywords |= {"at": at, "add": add, "cancel": cancel, "drop": drop, "close": close, "zones": zones}
-    result = gis_delivery.replan(folder, change_cost=change_cost, out=out, progress=ProgressBars(), **keywords)
+    result = gis_delivery.replan(folder, change_cost=change_cost, out=out, progress=progress_display(), **keywords)
     change_log, clock = result.change_log or {}, result.scenario.clock
     minute = change_log["events"]["at_min"]
     if out is None:
@@ -136,7 +137,7 @@ def dispatch(
     --iterations (10 by default) and --time-limit are for each replan.
     """
     keywords |= {"notice": notice, "every": every, "rush": rush, "open_stations": open_stations or None}
-    shift = gis_delivery.dispatch(problem, out=out, progress=ProgressBars(), **keywords)
+    shift = gis_delivery.dispatch(problem, out=out, progress=progress_display(), **keywords)
     show_figures(shift.figures)
     print(f"Replans   {shift.replans}, with these stations ready: {', '.join(shift.stations) or 'none'}")
     print(f"Plan      {out}")

@@ -8,7 +8,7 @@ from typer import Argument, Option, Typer
 import gis_delivery
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.api.planning import SETTINGS_FILE
-from gis_delivery.cli.console import ProgressBars, show_figures, show_unserved, show_warnings
+from gis_delivery.cli.console import show_figures, show_unserved, show_warnings
 from gis_delivery.cli.options import (
     CITY_FLAGS,
     SLACK_FLAG,
@@ -19,6 +19,7 @@ from gis_delivery.cli.options import (
     default_folder,
     with_flags,
 )
+from gis_delivery.cli.progress import progress_display
 
 app = Typer()
 WarmStart = Annotated[Path | None, Option(metavar="PLAN", help="A plan.json to start the search from.")]
@@ -37,7 +38,13 @@ def build(
     """Plan a city, check the plan, and write the layers and the map."""
     out = out or default_folder(city)
     result = gis_delivery.build(
-        city, config=config, warm_start=warm_start, out=out, no_extras=no_extras, progress=ProgressBars(), **keywords
+        city,
+        config=config,
+        warm_start=warm_start,
+        out=out,
+        no_extras=no_extras,
+        progress=progress_display(),
+        **keywords,
     )
     show_figures(result.figures, result.simulated_on_time_share)
     show_unserved(result.plan)
@@ -60,7 +67,7 @@ def solve(
     warm_start: WarmStart = None,
 ) -> None:
     """Plan a problem file, check the plan, and write it."""
-    solution = gis_delivery.solve(problem, warm_start=warm_start, out=out, progress=ProgressBars(), **keywords)
+    solution = gis_delivery.solve(problem, warm_start=warm_start, out=out, progress=progress_display(), **keywords)
     show_figures(solution.figures)
     show_unserved(solution.plan)
     if solution.bound is not None:

@@ -9,7 +9,7 @@ from typer import Exit, Option, Typer
 import gis_delivery
 from gis_delivery._util.errors import InputError
 from gis_delivery.api.studies import DEFAULT_DAYS, DEFAULT_ROBUST_DAYS, MAX_REFINE
-from gis_delivery.cli.console import ProgressBars, show_warnings
+from gis_delivery.cli.console import show_warnings
 from gis_delivery.cli.options import (
     CITY_FLAGS,
     SOLVER_FLAGS,
@@ -19,6 +19,7 @@ from gis_delivery.cli.options import (
     split_assignment,
     with_flags,
 )
+from gis_delivery.cli.progress import progress_display
 from gis_delivery.settings.loading import parse_value
 
 if TYPE_CHECKING:
@@ -133,7 +134,7 @@ def _varied_values(assignments: list[str]) -> dict[str, list[Any]]:
 
 
 def _run_study(study: "Callable[..., StudyResult]", out: Path, **keywords: Any) -> None:
-    progress = ProgressBars()
+    progress = progress_display()
     try:
         result = study(out=out, progress=progress, **keywords)
     except KeyboardInterrupt:

@@ -72,7 +72,10 @@ def solve(
     module = _MODULES.get(run.settings.name, "random_key")
     solver = import_module(f"{__name__}.{module}").solve
     solution = run_solver(solver if module == "lldbo" or problem.separation is None else _separated(solver), run)
-    return _costed_on(problem, solution) if time_buffer_min else solution
+    if time_buffer_min:
+        solution = _costed_on(problem, solution)
+    run.progress.search(1.0, solution.figures.total, 0.0)
+    return solution
 
 
 def run_solver(solver: Callable[[SolverRun], SolverResult], run: SolverRun) -> Solution:

@@ -130,19 +130,26 @@ class SolverRun:
 
     @contextmanager
     def untimed(self) -> Iterator[None]:
-        """Exclude a block, such as the one-off compilation, from the time limit."""
+        """Exclude a block, such as the one-off compilation, from the time limit, and report the search as begun."""
         before = time.perf_counter()
         yield
         self.started += time.perf_counter() - before
+        self.report(0.0, self.settings.time_limit_s)
 
     def generations(self, default: int) -> Iterator[float]:
         """Yield the share of the iterations or time that is used, once for each generation, until the run must stop."""
         limit, total = self.settings.time_limit_s, self.settings.iterations or default
-        done = 0
+        done, began = 0, self.seconds
         while not self.interrupted and (budget_used := done / total if limit is None else self.seconds / limit) < 1:
-            self.progress.advance(budget_used, f"cost {self.history[-1].cost:,.1f}" if self.history else "")
+            at_this_pace = (self.seconds - began) * (total - done) / done if done else None
+            self.report(budget_used, at_this_pace if limit is None else limit * (1 - budget_used))
             yield budget_used
             done += 1
+
+    def report(self, budget_used: float, seconds_left: float | None) -> None:
+        """Tell `progress` how far the search is, with the cost of the best plan so far."""
+        cost = self.history[-1].cost if self.history else math.inf
+        self.progress.search(budget_used, cost if math.isfinite(cost) else None, seconds_left)
 
     def record(self, cost: float) -> None:
         """Record the cost of the best plan: once for the initial population, then once after each generation."""

@@ -96,7 +96,7 @@ def test_a_warm_start_that_no_longer_fits_is_mended(problem):
 def test_ctrl_c_gives_the_best_plan_so_far(problem):
     class Impatient(Progress):
         def advance(self, fraction, note=""):
-            if fraction > 0:
+            if 0 < fraction < 1:
                 os.kill(os.getpid(), signal.SIGINT)
 
     # A shell starts a background job with this signal ignored, and the search would then never stop.

@@ -37,7 +37,7 @@ def solve(run: SolverRun) -> SolverResult:
     def report_progress(cost: float) -> bool:
         if math.isfinite(cost) and (not run.history or cost < run.history[-1].cost):
             run.record(cost)
-        run.progress.advance(run.seconds / seconds)
+        run.report(min(1.0, run.seconds / seconds), max(0.0, seconds - run.seconds))
         return run.interrupted
 
     result = milp.solve(seconds - run.seconds, run.settings.seed, report_progress)
