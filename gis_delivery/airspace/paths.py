@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 from shapely import LineString
 
@@ -55,7 +56,7 @@ class AirPaths:
         """The line flown from site `i` to another site `j`."""
         if (i, j) not in self.tracks:
             raise ValueError(f"there is no flight from site {i} to site {j}")
-        return _line(self.tracks[i, j])
+        return _lines([self.tracks[i, j]])[0]
 
 
 def plan_paths(
@@ -70,21 +71,27 @@ def plan_paths(
     tracks: Tracks = {}
     profiles: dict[tuple[int, int], Profile] = {}
     needed: Recoveries = {}
+    rows = [{pair: row for row, pair in enumerate(at_level)} for at_level in found]
+    cruises = {
+        number: levels[number].cruises(_lines(own), np.array([track.arc_m for track in own]))
+        for number, at_level in enumerate(found)
+        if (own := list(at_level.values()))
+    }
+    mean_min = {
+        number: (levels[number].model.leg_min + (out.minutes + back.minutes) / 2).tolist()
+        for number, (out, back) in cruises.items()
+    }
     for i, j in sorted(set().union(*found)):
-        options = {number: at_level[i, j] for number, at_level in enumerate(found) if (i, j) in at_level}
-        cruises = {number: levels[number].cruises(_line(track), track.arc_m) for number, track in options.items()}
-        minutes = {
-            number: levels[number].model.leg_min + (out.minutes + back.minutes) / 2
-            for number, (out, back) in cruises.items()
-        }
+        minutes = {number: mean_min[number][row[i, j]] for number, row in enumerate(rows) if (i, j) in row}
         lower, higher = _levels_of_pair(minutes, heights, settings)
         out, back = (higher, lower) if tuple(xy[j]) > tuple(xy[i]) else (lower, higher)
-        for ends, number, cruise in (((i, j), out, cruises[out][0]), ((j, i), back, cruises[back][1])):
-            track, model = options[number], levels[number].model
-            km[ends], arc_km[ends] = track.length_m / 1000, min(track.arc_m, track.length_m) / 1000
+        for direction, (ends, number) in enumerate((((i, j), out), ((j, i), back))):
+            track, model = found[number][i, j], levels[number].model
+            cruise, length_m = cruises[number][direction].stretch(rows[number][i, j]), track.length_m
+            km[ends], arc_km[ends] = length_m / 1000, min(track.arc_m, length_m) / 1000
             altitude_m[ends], profiles[ends] = heights[number], cruise.profile
-            leg_min[ends] = model.leg_min + round(cruise.extra_min, DECIMALS)
-            leg_wh_per_kg[ends] = max(0.0, model.wh_per_kg_leg + round(cruise.extra_wh_per_kg, DECIMALS))
+            leg_min[ends] = model.leg_min + round(float(cruise.extra_min), DECIMALS)
+            leg_wh_per_kg[ends] = max(0.0, model.wh_per_kg_leg + round(float(cruise.extra_wh_per_kg), DECIMALS))
             tracks[ends] = track if ends == (i, j) else Track(track.xy[::-1], track.arc_m)
             needed[i, j] = needed.get((i, j), set()) | recovered[number].get((i, j), set())
     np.fill_diagonal(km, 0)
@@ -104,8 +111,10 @@ def plan_paths(
     )
 
 
-def _line(track: Track) -> LineString:
-    return LineString(track.xy).simplify(NO_BEND_M, preserve_topology=False)
+def _lines(tracks: Sequence[Track]) -> NDArray:
+    owner = np.repeat(np.arange(len(tracks)), [len(track.xy) for track in tracks])
+    lines = shapely.linestrings(np.concatenate([track.xy for track in tracks]), indices=owner)
+    return shapely.simplify(lines, NO_BEND_M, preserve_topology=False)
 
 
 def _levels_of_pair(minutes: dict[int, float], levels: NDArray, settings: AirspaceSettings) -> tuple[int, int]:

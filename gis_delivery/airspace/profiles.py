@@ -22,12 +22,21 @@ class Stretch(NamedTuple):
     profile: Profile
     extra_min: float
     extra_wh_per_kg: float
-    level_min: float = 0.0
-    """The time of a cruise over flat ground."""
 
-    @property
-    def minutes(self) -> float:
-        return self.level_min + self.extra_min
+
+class Cruises(NamedTuple):
+    """Many cruises in one direction, whose profiles are the slices of `points` from each start to its end."""
+
+    points: Profile
+    start: NDArray[np.int64]
+    end: NDArray[np.int64]
+    minutes: NDArray[np.float64]
+    extra_min: NDArray[np.float64]
+    extra_wh_per_kg: NDArray[np.float64]
+
+    def stretch(self, number: int) -> Stretch:
+        profile = self.points[self.start[number] : self.end[number]].copy()
+        return Stretch(profile, self.extra_min[number], self.extra_wh_per_kg[number])
 
 
 class CruiseLevel:
@@ -44,27 +53,29 @@ class CruiseLevel:
     def follows_terrain(self) -> bool:
         return self._surface is not None
 
-    def cruises(self, line: LineString, arc_m: float) -> tuple[Stretch, Stretch]:
-        """Return the cruise along `line` and the one back. Their extras include the climb and descent at the ends."""
-        model, points = self.model, self._points(line)
-        arc_m = min(arc_m, line.length)
-        minutes = 0.06 * ((line.length - arc_m) / model.speed_kmh + arc_m / (model.arc_speed_kmh or model.speed_kmh))
-        shortfalls = self.level_m - (points[[0, -1], 2] - self._ground(points[[0, -1], :2]))
-        stretches = []
-        for way, shortfall in ((points, shortfalls[0]), (points[::-1], shortfalls[1])):
-            profile = self._timed(way, minutes)
-            slowed_min = profile[-1, 3] - minutes if self._surface else 0.0
-            lifted_m = np.maximum(np.diff(way[:, 2]), 0).sum() - shortfall
-            extra_wh = lifted_m * self._lift_wh_per_kg_m + slowed_min * self._wh_per_kg_min
-            stretches.append(
-                Stretch(profile, slowed_min - shortfalls.sum() * self._vertical_min_per_m, extra_wh, minutes)
-            )
-        return stretches[0], stretches[1]
+    def cruises(self, lines: NDArray, arc_m: NDArray) -> tuple[Cruises, Cruises]:
+        """Return the cruises along `lines` and those back. Their extras include the climb and descent at the ends."""
+        model, (points, counts), metres = self.model, self._points(lines), shapely.length(lines)
+        arc_m = np.minimum(arc_m, metres)
+        minutes = 0.06 * ((metres - arc_m) / model.speed_kmh + arc_m / (model.arc_speed_kmh or model.speed_kmh))
+        out, back = self._cruises(points, counts, minutes), self._cruises(points[::-1], counts[::-1], minutes[::-1])
+        return out, Cruises(back.points, *(column[::-1] for column in back[1:]))  # type: ignore[arg-type]
+
+    def _cruises(self, points: NDArray, counts: NDArray, level_min: NDArray) -> Cruises:
+        end = np.cumsum(counts)
+        start, profiles = end - counts, self._timed(points, counts, level_min)
+        first, last = (self.level_m - (at[:, 2] - self._ground(at[:, :2])) for at in (points[start], points[end - 1]))
+        slowed_min = profiles[end - 1, 3] - level_min if self._surface else np.zeros(len(counts))
+        lifted_m = np.add.reduceat(np.maximum(_steps(points[:, 2], start), 0), start) - first
+        extra_min = slowed_min - (first + last) * self._vertical_min_per_m
+        extra_wh = lifted_m * self._lift_wh_per_kg_m + slowed_min * self._wh_per_kg_min
+        return Cruises(profiles, start, end, level_min + extra_min, extra_min, extra_wh)
 
     def climb(self, pad: NDArray, site: NDArray) -> Stretch:
         """Return a vertical climb from `pad` and the flight on to above `site`. Its extras are over a climb there."""
         line = LineString([pad, site])
-        across = self._timed(self._points(line), 0.06 * line.length / self.model.speed_kmh, both_ways=True)
+        level_min = np.array([0.06 * line.length / self.model.speed_kmh])
+        across = self._timed(*self._points(np.array([line])), level_min, both_ways=True)
         ground = self._ground(across[[0, -1], :2])
         height_m, site_height_m = across[[0, -1], 2] - ground
         across_min, rises = across[-1, 3], np.diff(across[:, 2])
@@ -79,25 +90,39 @@ class CruiseLevel:
     def _ground(self, xy: NDArray) -> NDArray[np.float64]:
         return self._surface.terrain.heights(xy).round(2) if self._surface else np.zeros(len(xy))
 
-    def _points(self, line: LineString) -> NDArray[np.float64]:
-        """Return rows of x, y and height along a line, with one at least every `STEP_M`."""
-        xy = shapely.get_coordinates(line.segmentize(STEP_M) if line.length else line)
-        points = self._surface.along(xy) if self._surface else np.column_stack([xy, np.zeros(len(xy))])
-        return np.column_stack([points[:, :2], points[:, 2].round(2) + self.level_m])
+    def _points(self, lines: NDArray) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+        """Return rows of x, y and height along lines, with one at least every `STEP_M`, and how many each line has."""
+        lines, extended = lines.copy(), shapely.length(lines) > 0
+        lines[extended] = shapely.segmentize(lines[extended], STEP_M)
+        xy, counts = shapely.get_coordinates(lines), shapely.get_num_coordinates(lines)
+        if self._surface is None:
+            return np.column_stack([xy, np.full(len(xy), float(self.level_m))]), counts
+        along = list(map(self._surface.along, np.split(xy, np.cumsum(counts)[:-1])))
+        points = np.vstack(along)
+        points[:, 2] = points[:, 2].round(2) + self.level_m
+        return points, np.array(list(map(len, along)))
 
     def _rounded_up(self, minutes: NDArray) -> NDArray[np.float64]:
         """Round as a track is written, so that even its shortest step keeps within the rate of climb."""
         return np.ceil(minutes * 1e5) / 1e5 if self._surface else minutes
 
-    def _timed(self, points: NDArray, level_min: float, *, both_ways: bool = False) -> Profile:
-        """Add the minutes to points that would take `level_min` in level flight.
+    def _timed(self, points: NDArray, counts: NDArray, level_min: NDArray, *, both_ways: bool = False) -> Profile:
+        """Add the minutes to the points of lines, each of which would take its `level_min` in level flight.
 
         A rising drone shares its thrust: the squares of its two speeds, as shares of their greatest, add up to one.
         A sinking one slows only to keep within its rate of descent.
         """
-        steps = np.diff(points, axis=0)
+        start = np.cumsum(counts) - counts
+        steps = _steps(points, start)
         metres, vertical = np.hypot(*steps[:, :2].T), steps[:, 2] / self._climb_m_per_min
-        level = level_min * metres / max(metres.sum(), 1e-9)
+        level = level_min.repeat(counts) * metres / np.maximum(np.add.reduceat(metres, start), 1e-9).repeat(counts)
         minutes = np.where((vertical > 0) | both_ways, np.hypot(level, vertical), np.maximum(level, -vertical))
-        minutes = self._rounded_up(minutes)
-        return np.column_stack([points, np.append(0, minutes.cumsum())])
+        elapsed = self._rounded_up(minutes).cumsum()
+        return np.column_stack([points, elapsed - elapsed[start].repeat(counts)])
+
+
+def _steps(values: NDArray, start: NDArray) -> NDArray[np.float64]:
+    """Return each row's change from the one before it, which is 0 at the start of each line."""
+    steps = np.diff(values, axis=0, prepend=values[:1])
+    steps[start] = 0
+    return steps

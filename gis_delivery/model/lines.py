@@ -25,12 +25,16 @@ def points_of(text: str) -> NDArray[np.float64]:
 
 def line_text(lonlat: NDArray[np.float64]) -> str:
     """Return points as a `Line`, rounded to about a centimetre."""
-    return f"LINESTRING ({', '.join(f'{lon:.7f} {lat:.7f}' for lon, lat in lonlat[:, :2].tolist())})"
+    return f"LINESTRING ({_formatted(lonlat[:, :2], '%.7f %.7f')})"
 
 
 def track_text(points: NDArray[np.float64]) -> str:
     """Return rows of longitude, latitude, height and minutes as a `Track`."""
-    return f"LINESTRING ZM ({', '.join(f'{x:.7f} {y:.7f} {z:.2f} {m:.5f}' for x, y, z, m in points.tolist())})"
+    return f"LINESTRING ZM ({_formatted(points, '%.7f %.7f %.2f %.5f')})"
+
+
+def _formatted(points: NDArray[np.float64], row: str) -> str:
+    return ", ".join([row] * len(points)) % tuple(points.ravel().tolist())
 
 
 def reversed_track(points: NDArray[np.float64]) -> NDArray[np.float64]:
