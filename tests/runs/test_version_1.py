@@ -43,7 +43,7 @@ def test_a_folder_and_its_two_files_give_the_figures_that_were_saved(name):
     expected = read_json(folder / "summary.json")["results"]
     for figures in (gis_delivery.check(folder), gis_delivery.check(folder / "problem.json.gz", folder / "plan.json")):
         found = vars(figures)
-        assert found["costs"] == pytest.approx(expected["costs"])
+        assert found["costs"] == pytest.approx({"couriers": 0, "walking": 0} | expected["costs"])
         assert {key: found[key] for key in expected if key != "costs"} == pytest.approx(
             {key: value for key, value in expected.items() if key != "costs"}
         )
