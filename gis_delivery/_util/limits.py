@@ -1,6 +1,6 @@
-"""Sizes beyond which input is refused at once. Each is well above real use."""
+"""Sizes beyond which input is refused at once."""
 
-MAX_ORDERS = 20_000
+MAX_ORDERS = 50_000
 MAX_SITES = 500
 MAX_AREA_KM2 = 5_000
 MAX_INPUT_BYTES = 500 * 2**20

@@ -37,7 +37,7 @@ def test_build_then_solve_then_check(command, extract, tmp_path):
     [
         ("build x --osm missing.pbf", "missing.pbf: cannot be read"),
         ("build x --bbox 1,2,3", "area.bbox"),
-        ("build helsinki --orders 0", "from 1 to 20,000"),
+        ("build helsinki --orders 0", "from 1 to 50,000"),
         ("build helsinki --avoidance round", "'shortest', 'arc' or 'linear'"),
         ("build helsinki --set rider.speed=3", "did you mean rider.speed_kmh"),
         ("build helsinki --out problem.json/below", "not a folder"),

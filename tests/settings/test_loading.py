@@ -42,7 +42,7 @@ def test_paths_in_a_file_start_from_its_folder(config, tmp_path):
         ("clearance_m = 5", "did you mean airspace.clearance_m"),
         ("[rider]\nspeed_kmh = -1", "rider.speed_kmh: Input should be greater than 0 (found -1)"),
         ("[rider]\nspeed_kmh = nan", "rider.speed_kmh"),
-        ("[demand]\norders = 1000000", "from 1 to 20,000"),
+        ("[demand]\norders = 1000000", "from 1 to 50,000"),
         ("[demand]\nready_min = [60, 0]", "lower end first"),
         ('[demand]\nstart = "noon"', "local time"),
         ("[solver]\niterations = 1\ntime_limit_s = 1", "not both"),
