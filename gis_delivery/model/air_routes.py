@@ -24,8 +24,17 @@ class AirRoute(NamedTuple):
     def matches(self, other: "AirRoute") -> bool:
         """Whether the figures agree, and the level, path and track too where both give them."""
         figures = (isclose(mine, theirs, abs_tol=TOLERANCE) for mine, theirs in zip(self[:4], other[:4], strict=True))
-        geometry = (mine == theirs or None in (mine, theirs) for mine, theirs in zip(self[4:], other[4:], strict=True))
-        return all(figures) and all(geometry)
+        return all(figures) and self.has_cruise_of(other) and _agree(self.track, other.track)
+
+    def has_cruise_of(self, other: "AirRoute") -> bool:
+        """Whether the level and the path agree, where both give them."""
+        levels = self.altitude_m, other.altitude_m
+        return (None in levels or levels[0] == levels[1]) and _agree(self.path, other.path)
+
+
+def _agree(one: str | None, other: str | None) -> bool:
+    """Compare two lines or tracks by their points, however the numbers are written."""
+    return one is None or other is None or one == other or np.array_equal(points_of(one), points_of(other))
 
 
 def stated_route(leg: Leg) -> AirRoute:

@@ -1,8 +1,10 @@
 """Flight paths and tracks as well-known text (WKT), which needs no GIS library and takes one line of a file."""
 
+from functools import lru_cache
 from typing import Annotated
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 from pydantic import Field
 
@@ -15,26 +17,37 @@ Track = Annotated[str, Field(pattern=rf"^LINESTRING ZM \({_XYZM}(, {_XYZM})+\)$"
 
 Heights are above sea level if the terrain is known, and otherwise above ground that is taken as flat.
 """
+_STEPS = np.array([1e7, 1e7, 1e2, 1e5])
+"""How many steps each column of a track is rounded to, per degree, metre or minute."""
 
 
 def points_of(text: str) -> NDArray[np.float64]:
     """Return a row for each point of a line or a track."""
+    return _parsed(text).copy()
+
+
+@lru_cache(maxsize=2**14)
+def _parsed(text: str) -> NDArray[np.float64]:
+    """Many legs share a track, and every check and export reads it again."""
     body = text[text.index("(") + 1 : -1]
     return np.array(body.replace(",", "").split(), float).reshape(body.count(",") + 1, -1)
 
 
 def line_text(lonlat: NDArray[np.float64]) -> str:
     """Return points as a `Line`, rounded to about a centimetre."""
-    return f"LINESTRING ({_formatted(lonlat[:, :2], '%.7f %.7f')})"
+    return f"LINESTRING ({_formatted(lonlat[:, :2])})"
 
 
 def track_text(points: NDArray[np.float64]) -> str:
     """Return rows of longitude, latitude, height and minutes as a `Track`."""
-    return f"LINESTRING ZM ({_formatted(points, '%.7f %.7f %.2f %.5f')})"
+    return f"LINESTRING ZM ({_formatted(points)})"
 
 
-def _formatted(points: NDArray[np.float64], row: str) -> str:
-    return ", ".join([row] * len(points)) % tuple(points.ravel().tolist())
+def _formatted(points: NDArray[np.float64]) -> str:
+    """orjson writes numbers several times quicker than Python formats them."""
+    steps = _STEPS[: points.shape[1]]
+    rows = orjson.dumps(np.ascontiguousarray(np.rint(points * steps) / steps), option=orjson.OPT_SERIALIZE_NUMPY)
+    return rows[2:-2].replace(b",", b" ").replace(b"] [", b", ").decode()
 
 
 def reversed_track(points: NDArray[np.float64]) -> NDArray[np.float64]:

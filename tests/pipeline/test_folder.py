@@ -1,6 +1,7 @@
 """A run's folder: checked again, and never left half-written."""
 
 import errno
+import re
 import shutil
 from pathlib import Path
 
@@ -147,3 +148,11 @@ def test_a_result_is_not_saved_over_a_simulation(plan_town, command, folder):
     with pytest.raises(InputError, match="holds the results of a simulation"):
         plan_town().save(folder / "simulation")
     assert content(folder / "simulation") == before
+
+
+def test_a_plans_lines_may_write_their_numbers_in_another_way(folder):
+    plan, figures = read_json(folder / "plan.json"), check(folder)
+    leg = plan["drones"][0]["flights"][0]["legs"][0]
+    leg |= {name: re.sub(r"\.\d+", r"\g<0>00", leg[name]) for name in ("path", "track")}
+    write_json(folder / "plan.json", plan)
+    assert check(folder) == figures

@@ -50,7 +50,7 @@ def rerouted_legs(before: Timeline, after: Timeline, at_min: float) -> list[dict
         if leg.depart_min >= at_min
         and not leg.superseded
         and (route := old.get((leg.source, leg.target)))
-        and (route.path, route.altitude_m) != (leg.route.path, leg.route.altitude_m)
+        and not route.has_cruise_of(leg.route)
     ]
 
 
