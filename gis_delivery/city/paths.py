@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from gis_delivery._util.ranges import numbered
 from gis_delivery.city.access import Direction
 from gis_delivery.city.open_streets import OpenStreets
 from gis_delivery.city.walks import cheapest_walks
@@ -97,24 +98,25 @@ class Paths:
         minutes = np.maximum(self._cost - TIE_MIN_PER_M * self._metres, 0)
         return km, DoorGraph(*arcs, minutes, None, *doors, link_m * self.traffic.link_min_per_m)
 
-    def shapes(self, sources: np.ndarray, targets: np.ndarray) -> Iterator[np.ndarray]:
-        """Yield the points of the path from each of some stops to its target. It is quickest with `sources` sorted."""
+    def shapes(self, sources: np.ndarray, targets: np.ndarray) -> list[np.ndarray]:
+        """Return the points after the first on the path from each of some stops to its target.
+
+        It is quickest with `sources` sorted.
+        """
         first_arc = np.searchsorted(self._tail, np.arange(self._size + 1))
         ends = self._sources[sources], self._targets[targets]
         walks, counts = cheapest_walks(first_arc, self._tail, self._head, self._cost, *ends)
-        for source, walk in zip(sources, np.split(walks, np.cumsum(counts)), strict=False):
-            arcs = self._arcs[walk]
-            yield np.vstack([self.stop_xy[source], self._graph.xy[self._nodes(arcs[arcs >= 0])]])
+        arcs, path = self._arcs[walks], np.repeat(np.arange(len(sources)), counts)
+        nodes, arc = self._nodes(arcs[arcs >= 0])
+        return np.split(self._graph.xy[nodes], np.searchsorted(path[arcs >= 0][arc], np.arange(1, len(sources))))
 
-    def _nodes(self, arcs: np.ndarray) -> np.ndarray:
-        """Return the nodes that a run of arcs passes after its first."""
+    def _nodes(self, arcs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the nodes that each of some arcs passes after its first, and the position of each node's arc."""
         backward, chain = np.divmod(arcs, len(self._spans))
         first, end = self._spans[chain].T
-        count = end - first
-        arc = np.repeat(np.arange(len(arcs)), count)
-        step = np.arange(len(arc)) - (np.cumsum(count) - count)[arc]
+        arc, step = numbered(end - first)
         segment = np.where(backward[arc], end[arc] - 1 - step, first[arc] + step)
-        return self._graph.ends[segment, 1 - backward[arc]]
+        return self._graph.ends[segment, 1 - backward[arc]], arc
 
     def _find(self, tail: np.ndarray, head: np.ndarray) -> np.ndarray:
         return np.searchsorted(self._keys, tail.astype(np.int64) * self._size + head)

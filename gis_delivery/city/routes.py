@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import shapely
 from shapely import LineString
 
 from gis_delivery.city.links import Links
@@ -12,6 +13,7 @@ from gis_delivery.model.street_matrix import StreetMatrix
 
 MAX_DENSE_ROWS = 2000
 """With more doors than this, distances are computed when they are asked for, and no array holds them all."""
+_LINES_AT_ONCE = 4000
 
 
 class Routes:
@@ -43,16 +45,26 @@ class Routes:
         km = self.km[sources, targets]
         for source, target in distinct[np.isinf(km)]:
             raise ValueError(f"there is no route from point {source} to point {target}")
-        lines = list(map(self._line, sources, targets, km, self._paths.shapes(sources, targets)))
+        lines: list[LineString] = []
+        for start in range(0, len(distinct), _LINES_AT_ONCE):
+            batch = slice(start, start + _LINES_AT_ONCE)
+            lines.extend(self._lines(sources[batch], targets[batch], km[batch]))
         return [lines[number] for number in which.ravel()]
 
-    def _line(self, source: int, target: int, km: float, street: np.ndarray) -> LineString:
-        start = self._doors[source]
-        if km == 0:
+    def _lines(self, sources: np.ndarray, targets: np.ndarray, km: np.ndarray) -> np.ndarray:
+        doors, stops, bends = self._doors[:, None], self._paths.stop_xy[:, None], self._bends
+        pieces = [
+            np.concatenate([doors[source], bends[source], stops[source], street, bends[target][::-1], doors[target]])
+            if length
             # GEOS calls a line with two equal points invalid, so this one is a micrometre long.
-            return LineString([start, np.add(start, (1e-6, 0))])
-        points = np.vstack([start, self._bends[source], street, self._bends[target][::-1], self._doors[target]])
-        return LineString(points[np.append(True, (points[1:] != points[:-1]).any(axis=1))])
+            else doors[source] + [(0, 0), (1e-6, 0)]
+            for source, target, length, street in zip(
+                sources, targets, km, self._paths.shapes(sources, targets), strict=True
+            )
+        ]
+        points, line = np.concatenate(pieces), np.repeat(np.arange(len(pieces)), list(map(len, pieces)))
+        is_new = np.append(True, (points[1:] != points[:-1]).any(axis=1) | (line[1:] != line[:-1]))
+        return np.asarray(shapely.linestrings(points[is_new], indices=line[is_new]))
 
 
 def _dense(paths: Paths, row_door: np.ndarray, link_m: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:

@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import dataclass, field
+from math import isfinite
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -48,6 +49,16 @@ class DoorGraph:
 
         street = paired_lengths(*self._labelled(), self.door_source[sources], self.door_target[targets])
         return self._door_to_door(street, sources, targets)
+
+    def between(self, source: int, target: int) -> float:
+        """Return the distance from one door to another, in a fraction of the time that arrays of one would take."""
+        from gis_delivery.model.distance_labels.labels import single_length
+
+        if source == target:
+            return 0.0
+        total = single_length(*self._labelled(), self.door_source.item(source), self.door_target.item(target))
+        total += self.door_link.item(source) + self.door_link.item(target)
+        return round(total * 10**STREET_DECIMALS) / 10**STREET_DECIMALS if isfinite(total) else total
 
     def _door_to_door(self, street: Floats, sources: Integers, targets: Integers) -> Floats:
         street += self.door_link[sources] + self.door_link[targets]

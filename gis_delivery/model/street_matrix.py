@@ -39,6 +39,8 @@ class StreetMatrix(NDArrayOperatorsMixin):
         return f"<StreetMatrix of {len(self):,} rows on a graph of {self._graph.vertices:,} vertices>"
 
     def __getitem__(self, key: Any) -> Any:
+        if type(key) is tuple and len(key) == 2 and type(key[0]) is type(key[1]) is int and not self._cells:
+            return np.float64(self._graph.between(self._row_door.item(key[0]), self._row_door.item(key[1])))
         rows, columns = self._indices(key)
         if rows.ndim == 2 and rows.shape[1] == 1 and columns.shape in ((columns.size,), (1, columns.size)):
             values = self._graph.block(self._row_door[rows.ravel()], self._row_door[columns.ravel()])

@@ -18,7 +18,13 @@ def records(layer: GeoDataFrame) -> list[dict[Any, Any]]:
     table = pd.DataFrame(layer.drop(columns="geometry")).replace([np.inf, -np.inf], np.nan)
     for name in table.select_dtypes("datetime"):
         table[name] = table[name].dt.strftime("%Y-%m-%dT%H:%M:%S")
-    return table.astype(object).where(table.notna(), None).to_dict("records")
+    cells = table.astype(object).to_numpy(copy=True)
+    cells[table.isna().to_numpy(bool)] = None
+    names = list(table)
+    return [
+        dict(zip(names, [cell.item() if isinstance(cell, np.generic) else cell for cell in row], strict=True))
+        for row in cells.tolist()
+    ]
 
 
 def write_geojson(path: Path, layer: GeoDataFrame) -> None:

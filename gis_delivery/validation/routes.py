@@ -70,11 +70,11 @@ def _drawn_elsewhere(legs: Sequence[AirLeg], layer: GeoDataFrame) -> Iterator[st
     planned = defaultdict(list)
     for leg in legs:
         planned[leg_name(leg)].append(leg.route)
+    path_of = cache(shapely.from_wkt)
     for *names, altitude_m, line in layer[[*REQUIRED_PROPERTIES["drone_routes"], "geometry"]].to_numpy():
         routes = planned[label := _label("flight", *names)]
         if routes and not any(
-            route.path and route.altitude_m == altitude_m and _is_same(line, shapely.from_wkt(route.path))
-            for route in routes
+            route.path and route.altitude_m == altitude_m and _is_same(line, path_of(route.path)) for route in routes
         ):
             yield f"{label} is not drawn on its path, or not at its level"
 
@@ -84,6 +84,8 @@ def _off_track(legs: Sequence[AirLeg]) -> Iterator[str]:
 
     @cache
     def is_flown(path: str, track: str) -> bool:
+        if set(map(tuple, points_of(path).tolist())) <= set(map(tuple, points_of(track)[:, :2].tolist())):
+            return True
         flown = shapely.linestrings(points_of(track)[:, :2])
         shapely.prepare(flown)
         return bool(shapely.dwithin(flown, shapely.points(points_of(path)), _SAME_DEGREES).all())
@@ -100,25 +102,31 @@ def _is_same(line: shapely.Geometry | None, path: shapely.Geometry) -> bool:
 def _mismatches(
     legs: Sequence[AirLeg | StreetLeg], ends: list[Any], layer: GeoDataFrame, keys: tuple[str, str]
 ) -> Iterator[str]:
-    lines: dict[str, list[Any]] = {}
-    for row, line in zip(layer[[*keys, "from", "to"]].to_numpy(), layer.geometry, strict=True):
-        lines.setdefault(_label(keys[1], *row), []).append(line)
+    lines: dict[str, list[int]] = {}
+    for number, row in enumerate(layer[[*keys, "from", "to"]].to_numpy().tolist()):
+        lines.setdefault(_label(keys[1], *row), []).append(number)
+    lonlat, owner = shapely.get_coordinates(layer.geometry.to_numpy(), return_index=True)
+    first = np.searchsorted(owner, np.arange(len(layer) + 1)).tolist()
+    lon, lat = np.ascontiguousarray(lonlat.T)
     for leg, (start, end) in zip(legs, ends, strict=True):
         label = _label(keys[1], getattr(leg, keys[0]), getattr(leg, keys[1]), leg.source, leg.target)
-        lonlat = shapely.get_coordinates(lines[label].pop(0)) if lines.get(label) else np.empty((0, 2))
-        if len(lonlat) < 2:
+        head, stop = first[(line := lines[label].pop(0)) : line + 2] if lines.get(label) else (0, 0)
+        if stop - head < 2:
             if not has_no_length(leg):
                 yield f"{label} has no line"
             continue
-        drawn_m, costed_m = _EARTH.line_length(*lonlat.T), 1000 * leg.length_km
+        drawn_m, costed_m = _EARTH.line_length(lon[head:stop], lat[head:stop]), 1000 * leg.length_km
         if not abs(drawn_m - costed_m) <= TOLERANCE_M + TOLERANCE_SHARE * costed_m:
             yield f"{label} is drawn {drawn_m:.0f} m long but was costed at {costed_m:.0f} m"
-        if (
-            None not in (*start, *end)
-            and max(_EARTH.inv(*lonlat[0], *start)[2], _EARTH.inv(*lonlat[-1], *end)[2]) > TOLERANCE_M
-        ):
+        drawn_ends = lonlat[head].tolist(), lonlat[stop - 1].tolist()
+        if None not in (*start, *end) and any(map(_is_elsewhere, drawn_ends, (start, end))):
             yield f"{label} is drawn between other places"
     yield from (f"{label} is drawn but is not in the plan" for label, left in lines.items() if left)
+
+
+def _is_elsewhere(drawn: Sequence[float], place: Sequence[float]) -> bool:
+    is_rounded = abs(drawn[0] - place[0]) + abs(drawn[1] - place[1]) <= _SAME_DEGREES
+    return not is_rounded and _EARTH.inv(*drawn, *place)[2] > TOLERANCE_M
 
 
 def _label(noun: str, vehicle: object, number: object, source: object, target: object) -> str:

@@ -90,9 +90,9 @@ def _position(track: Array, minutes: Array | list[float]) -> Array:
 
 
 def _metres(one: Array, other: Array) -> Array:
-    return _EARTH.inv(one[:, 0].tolist(), one[:, 1].tolist(), other[:, 0].tolist(), other[:, 1].tolist())[2] * np.ones(
-        1
-    )
+    # pyproj takes an array of one point for a scalar, which numpy warns of.
+    columns = [one[:, 0], one[:, 1], other[:, 0], other[:, 1]]
+    return np.asarray(_EARTH.inv(*(column.tolist() if len(one) == 1 else column for column in columns))[2])
 
 
 def _differences(track: Array, planned: Array) -> Iterator[str]:
@@ -113,12 +113,17 @@ def _missed_pads(problem: Problem, legs: list[AirLeg], track: Array) -> Iterator
     """The plan's own tracks could be wrong too, so the pads and the times come from its stops."""
     visits = [(leg.source, leg.source_pad, leg.depart_min) for leg in legs]
     visits += [(leg.target, leg.target_pad, leg.arrive_min) for leg in legs]
-    for name, number, minute in visits:
-        pads = problem.sites[problem.site_index[name]].pads or ()
+    places = np.full((len(visits), 3), np.nan)
+    for row, (name, number, _) in enumerate(visits):
+        for pad in (problem.sites[problem.site_index[name]].pads or ())[number - 1 : number]:
+            places[row] = pad.lon, pad.lat, pad.height_m
+    minutes, slack = np.array([minute for *_, minute in visits]), (2e-7, 2e-7, ROUNDING_M)
+    on_pad = (np.abs(_position(track, minutes) - places) <= slack).all(axis=1)
+    for row in np.flatnonzero(~on_pad):
+        name, number, minute = visits[row]
         # A climb that takes no time has two rows at one minute, so rows count as well as the position between them.
-        near = np.vstack([_position(track, [minute]), track[np.abs(track[:, 3] - minute) <= ROUNDING_MIN, :3]])
-        place = [(pad.lon, pad.lat, pad.height_m) for pad in pads[number - 1 : number]]
-        if not place or not (np.abs(near - place) <= (2e-7, 2e-7, ROUNDING_M)).all(axis=1).any():
+        near = track[np.abs(track[:, 3] - minute) <= ROUNDING_MIN, :3]
+        if not (np.abs(near - places[row]) <= slack).all(axis=1).any():
             yield f"is not on pad {number} of {name} at minute {minute:.2f}"
 
 

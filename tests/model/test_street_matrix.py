@@ -42,6 +42,7 @@ def test_cells_equal_dijkstra():
         matrix, expected = random_matrix(seed)
         np.testing.assert_array_equal(np.asarray(matrix), expected)
         np.testing.assert_array_equal(matrix[tuple(np.indices(matrix.shape))], expected)
+        assert [matrix[row, -row] for row in range(30)] == [expected[row, -row] for row in range(30)]
 
 
 def test_it_is_indexed_like_an_array():

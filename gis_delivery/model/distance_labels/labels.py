@@ -79,18 +79,25 @@ def _label(order: NDArray, arcs: NDArray, first: NDArray, needed: NDArray) -> tu
 
 
 @entry
+def single_length(spans: NDArray, landmark: NDArray, cost: NDArray, length: NDArray, source: int, target: int) -> float:
+    """Return the length from one vertex to another."""
+    out, into, best, found = spans[source, OUT, 0], spans[target, IN, 0], np.inf, np.inf
+    while out < spans[source, OUT, 1] and into < spans[target, IN, 1]:
+        ahead = landmark[out] - landmark[into]
+        if ahead == 0 and cost[out] + cost[into] < best:
+            best, found = cost[out] + cost[into], length[out] + length[into]
+        out, into = out + (ahead <= 0), into + (ahead >= 0)
+    return found
+
+
+@entry
 def paired_lengths(
     spans: NDArray, landmark: NDArray, cost: NDArray, length: NDArray, sources: NDArray, targets: NDArray
 ) -> NDArray[np.float64]:
     """Return the length from each source to the target in the same position."""
-    lengths = np.full(len(sources), np.inf)
+    lengths = np.empty(len(sources))
     for pair in range(len(sources)):
-        out, into, best = spans[sources[pair], OUT, 0], spans[targets[pair], IN, 0], np.inf
-        while out < spans[sources[pair], OUT, 1] and into < spans[targets[pair], IN, 1]:
-            ahead = landmark[out] - landmark[into]
-            if ahead == 0 and cost[out] + cost[into] < best:
-                best, lengths[pair] = cost[out] + cost[into], length[out] + length[into]
-            out, into = out + (ahead <= 0), into + (ahead >= 0)
+        lengths[pair] = single_length(spans, landmark, cost, length, sources[pair], targets[pair])
     return lengths
 
 
