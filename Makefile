@@ -1,8 +1,8 @@
-# `make demo` and `make test` set up .venv by themselves.
+# Each target sets up .venv by itself.
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs reference
 
 demo: .venv/.demo
 	$(BIN)/python pipelines/build_city.py helsinki
@@ -16,6 +16,12 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/deptry .
 	$(BIN)/lint-imports
+
+docs: .venv/.docs
+	$(BIN)/python -m mkdocs build --strict
+
+reference: .venv/.docs
+	$(BIN)/python -m docs.generate_reference
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

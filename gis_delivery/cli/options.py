@@ -32,7 +32,7 @@ City = Annotated[
     ),
 ]
 Config = Annotated[Path | None, Option(metavar="TOML", help="A settings file; `gis-delivery init` writes one.")]
-ProblemFile = Annotated[Path, Argument(metavar="PROBLEM", help="problem.json(.gz), or a Solomon or Prodhon instance.")]
+ProblemFile = Annotated[Path, Argument(metavar="PROBLEM", help="problem.json(.gz), or a published instance.")]
 RunFolder = Annotated[Path, Argument(metavar="DIR", help="A folder that `build` wrote.")]
 
 CITY_FLAGS = {

@@ -42,7 +42,8 @@ def parse_document(kind: type[R], document: Any, source: object) -> R:
         return kind(**{key: value for key, value in document.items() if key not in ("format", "version")})
     except ValidationError as error:
         faults = [_describe(fault) for fault in error.errors()]
-        raise InputError(f"{source}: correct these fields (docs/model.md lists them):\n{bullet_list(faults)}") from None
+        remedy = "correct these fields (see docs/reference/problem-files.md)"
+        raise InputError(f"{source}: {remedy}:\n{bullet_list(faults)}") from None
 
 
 def require_version(version: object, latest: int, source: object) -> None:

@@ -93,9 +93,9 @@ class StreetMatrix(NDArrayOperatorsMixin):
     def from_document(cls, document: dict[str, Any]) -> Self:
         """Return the matrix that a problem file describes, or raise ValueError."""
         if missing := [key for key in _REQUIRED_KEYS if key not in document]:
-            raise ValueError(f"a street graph needs the key {missing[0]} (docs/large-problems.md lists the keys)")
+            raise ValueError(f"a street graph needs the key {missing[0]} (see docs/reference/problem-files.md)")
         if unknown := document.keys() - {*_REQUIRED_KEYS, *_OPTIONAL_KEYS}:
-            raise ValueError(f"{min(unknown)!r} is not a key of a street graph (docs/large-problems.md lists them)")
+            raise ValueError(f"{min(unknown)!r} is not a key of a street graph (see docs/reference/problem-files.md)")
         for key, like in (("head", "tail"), ("length", "tail"), ("cost", "tail"), ("door_target", "door_source")):
             _require_as_long(document, key, like)
         _require_as_long(document, "door_link", "door_source")

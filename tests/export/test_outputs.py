@@ -58,5 +58,5 @@ def test_every_field_is_documented(empty_run):
     names = {*summary, *(key for part in ("results", "data", "clock", "airspace", "solver") for key in summary[part])}
     names |= {column for layer in Layers.__annotations__ for column in getattr(result, layer)} - {"geometry"}
     names |= {*stop_list(result), *flight_list(result, [])}
-    text = "".join((DOCS / name).read_text(encoding="utf-8") for name in ("outputs.md", "field.md"))
+    text = (DOCS / "reference" / "output-files.md").read_text(encoding="utf-8")
     assert {re.sub("_time$", "_min", name) for name in names - {"has_time"}} <= set(re.findall(r"`(\w+)`", text))
