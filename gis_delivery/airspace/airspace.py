@@ -14,6 +14,7 @@ from gis_delivery._util.array_cache import NO_CACHE, ArrayCache
 from gis_delivery._util.errors import InputError
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.airspace.free_space import FreeSpace
+from gis_delivery.airspace.nearby import SharedSegments
 from gis_delivery.airspace.paths import AirPaths, plan_paths
 from gis_delivery.airspace.profiles import CruiseLevel, Stretch
 from gis_delivery.airspace.surface import FlightSurface
@@ -97,14 +98,15 @@ class Airspace:
             if free_space.can_climb(_points(pad))[0] and (is_site or shapely.covers(free_space.regions, link).any())
         }
 
-    def leg_clearance(self, line: LineString, altitude_m: float) -> tuple[float | None, NDArray[np.int64]]:
-        """Return a leg's least distance to a zone's source at its level, and the unknown-height buildings beneath it.
+    def leg_clearances(self, lines: ArrayLike, altitude_m: float) -> list[tuple[float | None, NDArray[np.int64]]]:
+        """Return each leg's least distance to a zone's source at a level, and the unknown-height buildings beneath it.
 
         Beneath means within the clearance: such a building would be in the way if it turned out to be tall.
         """
-        _, distances = self._free_spaces.get(altitude_m, self._lowest).sources.query_nearest(line, return_distance=True)
-        beneath = self._unknown_height_index.query(line, "dwithin", self.settings.clearance_m)
-        return float(distances.min()) if len(distances) else None, np.sort(beneath)
+        segments, clearance_m = SharedSegments(np.asarray(lines, object)), self.settings.clearance_m
+        least = segments.least_distances(self._free_spaces.get(altitude_m, self._lowest).sources, clearance_m + 1)
+        beneath = segments.within(self._unknown_height_index, clearance_m)
+        return [(float(m) if np.isfinite(m) else None, rows) for m, rows in zip(least, beneath, strict=True)]
 
     @cached_property
     def _unknown_height_index(self) -> STRtree:

@@ -186,10 +186,12 @@ def _table(rows: list[dict[str, Any]], columns: dict[str, Any], scenario: Scenar
     """Return the declared columns. A `*_time` comes from its `*_min`, as does a `*_clock` if the user gave those."""
     table, clock = pd.DataFrame(rows, columns=list(columns)), scenario.clock
     for name in [name.removesuffix("_time") for name, kind in columns.items() if kind == _TIME]:
-        minutes = [value if abs(value) < LAST_MINUTE else None for value in table[f"{name}_min"].astype(float)]
-        table[f"{name}_time"] = [None if value is None else clock.moment(value) for value in minutes]
+        minutes = table[f"{name}_min"].astype(float)
+        seconds = (60 * minutes.where(minutes.abs() < LAST_MINUTE)).round().to_numpy()
+        moments = np.datetime64(clock.start, "s") + seconds.astype("timedelta64[s]")
+        table[f"{name}_time"] = moments
         if clock.has_time:
-            table[f"{name}_clock"] = [None if value is None else clock.label(value) for value in minutes]
+            table[f"{name}_clock"] = [text[11:] or None for text in np.datetime_as_string(moments, "m").tolist()]
     table = table.astype(columns)
     return table.round({name: 5 for name, kind in columns.items() if kind is float})
 
@@ -283,16 +285,19 @@ def _orders(scenario: Scenario, timeline: Timeline) -> GeoDataFrame:
 
 def _drone_legs(scenario: Scenario, timeline: Timeline) -> tuple[GeoDataFrame, Counter[int]]:
     """Return the legs, and for each building of unknown height how many of them pass over it."""
-    study_area = scenario.study_area
-    lines = shapely.from_wkt(np.array([leg.route.path for leg in timeline.air], object))
-    rows, surveys = [], {}
+    study_area, numbers = scenario.study_area, dict[tuple[str | None, float], int]()
+    route = [numbers.setdefault((leg.route.path, leg.route.altitude_m or 0.0), len(numbers)) for leg in timeline.air]
+    lines, levels = shapely.from_wkt(np.array([path for path, _ in numbers], object)), [level for _, level in numbers]
+    in_metres = shapely.transform(lines, lambda xy: transform_points(xy, 4326, study_area.crs))
+    straight_km = shapely.distance(shapely.get_point(in_metres, 0), shapely.get_point(in_metres, -1)) / 1000
+    surveys: dict[int, tuple[float | None, np.ndarray]] = {}
+    for level in set(levels):
+        at_level = np.flatnonzero(np.equal(levels, level))
+        surveys.update(zip(at_level, study_area.airspace.leg_clearances(in_metres[at_level], level), strict=True))
+    rows = []
     beneath: Counter[int] = Counter()
-    for leg, line in zip(
-        timeline.air, shapely.transform(lines, lambda xy: transform_points(xy, 4326, study_area.crs)), strict=True
-    ):
-        if leg.route not in surveys:
-            surveys[leg.route] = study_area.airspace.leg_clearance(line, leg.route.altitude_m or 0.0)
-        least, unknown = surveys[leg.route]
+    for leg, number in zip(timeline.air, route, strict=True):
+        least, unknown = surveys[number]
         beneath.update(unknown.tolist())
         rows.append(
             vars(leg)
@@ -302,13 +307,13 @@ def _drone_legs(scenario: Scenario, timeline: Timeline) -> tuple[GeoDataFrame, C
                 "to": leg.target,
                 "from_pad": leg.source_pad,
                 "to_pad": leg.target_pad,
-                "straight_km": shapely.get_point(line, 0).distance(shapely.get_point(line, -1)) / 1000,
+                "straight_km": straight_km[number],
                 "orders": len(leg.orders),
                 "least_distance_m": least,
                 "unknown_buildings": len(unknown),
             }
         )
-    return GeoDataFrame(_table(rows, _DRONE_LEG, scenario), geometry=lines, crs=4326), beneath
+    return GeoDataFrame(_table(rows, _DRONE_LEG, scenario), geometry=lines[route], crs=4326), beneath
 
 
 def _rider_legs(scenario: Scenario, plan: Plan, timeline: Timeline, ridden: RideLines) -> GeoDataFrame:

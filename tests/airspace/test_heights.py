@@ -31,7 +31,7 @@ def test_each_policy_treats_unknown_heights_its_own_way(policy, zones, warning):
 
 def test_a_blocked_building_is_closed_at_every_level():
     air = airspace(mapped=[(PLOT, None)], unknown_heights="block", cruise_m=(60, 120))
-    assert air.leg_clearance(LineString([(0, 100), (30, 100)]), 120)[0] == 70
+    assert air.leg_clearances([LineString([(0, 100), (30, 100)])], 120)[0][0] == 70
 
 
 def test_a_higher_quantile_gives_a_higher_estimate():
@@ -82,10 +82,10 @@ def test_survey_gives_the_nearest_source_and_the_unknown_buildings_beneath(polic
     known = [(box(300, -5, 310, 5), 30), (box(0, 45, 30, 75), 70), (box(0, 90, 30, 120), 200)]
     air = airspace(mapped=[*sheds, *known], unknown_heights=policy, cruise_m=(60, 120))
     leg = LineString([(-500, 0), (500, 0)])
-    assert [air.leg_clearance(leg, level)[0] for level in (60, 120)] == [45, 90]
-    assert air.buildings["id"].iloc[air.leg_clearance(leg, 60)[1]].tolist() == ["b1", "b2"]
+    assert [air.leg_clearances([leg], level)[0][0] for level in (60, 120)] == [45, 90]
+    assert air.buildings["id"].iloc[air.leg_clearances([leg], 60)[0][1]].tolist() == ["b1", "b2"]
 
 
 def test_survey_of_empty_air_finds_nothing():
-    nearest, beneath = airspace().leg_clearance(LineString([(0, 0), (1, 1)]), 120)
+    nearest, beneath = airspace().leg_clearances([LineString([(0, 0), (1, 1)])], 120)[0]
     assert (nearest, len(beneath)) == (None, 0)

@@ -69,7 +69,7 @@ def test_structures_with_no_height_fall_under_the_policy_as_points_and_as_outlin
     air = airspace(city, unknown_heights=policy)
     xy = osm.xy(city, [(150 + 300 * index, y) for y in (300, 600) for index in range(len(TALL))])
     assert set(closed_at(air, 120, xy)) == {policy != "ignore"}
-    assert len(air.leg_clearance(shapely.LineString(xy[2 : len(TALL)]), 120)[1]) == len(TALL) - 2
+    assert len(air.leg_clearances([shapely.LineString(xy[2 : len(TALL)])], 120)[0][1]) == len(TALL) - 2
     assert "overhead lines and other structures have no known height" in air.warnings[0]
 
 

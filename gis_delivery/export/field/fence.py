@@ -21,7 +21,7 @@ def corridor(xy: NDArray[np.float64], clearance_m: float) -> NDArray[np.float64]
         width = max(clearance_m / 2, LEAST_ROOM_M) + tolerance
         centre = line.simplify(tolerance, preserve_topology=False) if line.length else shapely.points(xy[0])
         shape = centre.buffer(width, cap_style="square", join_style="mitre", mitre_limit=_MITRE_LIMIT)
-        corners = shapely.get_coordinates(shapely.orient_polygons(shape, exterior_cw=True).exterior)[:-1]
-        if len(corners) <= MAX_POINTS:
-            return corners
+        ring = shapely.get_exterior_ring(shape)
+        if len(corners := shapely.get_coordinates(ring)) <= MAX_POINTS + 1:
+            return corners[:0:-1] if shapely.is_ccw(ring) else corners[:-1]
         tolerance *= 1.5

@@ -1,7 +1,11 @@
 """Chooses the points of a track that a mission needs, and the speed towards each."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
+
+from gis_delivery._util.jit import entry, inlined
 
 MAX_DEVIATION_M = 0.02
 """A point is left out only if the drone passes this near to it, at its time, without it. That is the rounding."""
@@ -14,20 +18,34 @@ Array = NDArray[np.float64]
 
 def needed_points(track: Array) -> list[int]:
     """Return the rows that describe a track of x, y, height and time, by Douglas-Peucker on simultaneous positions."""
-    kept, spans = {0, len(track) - 1}, [(0, len(track) - 1)]
+    return np.flatnonzero(_douglas_peucker(np.ascontiguousarray(track, np.float64))).tolist()
+
+
+@entry
+def _douglas_peucker(track: Array) -> NDArray[np.bool_]:
+    kept, spans = np.zeros(len(track), np.bool_), [(0, len(track) - 1)]
     while spans:
         first, last = spans.pop()
-        if last - first < 2:
-            continue
-        step, between = track[last] - track[first], track[first + 1 : last] - track[first]
-        error = ((between[:, :3] - between[:, 3:] * (step[:3] / max(step[3], 1e-12))) ** 2).sum(axis=1)
-        if error[worst := int(error.argmax())] <= MAX_DEVIATION_M**2:
-            if np.hypot(*step[:2]) <= MAX_SEGMENT_M:
-                continue
-            worst = max(int((np.hypot(*between[:, :2].T) <= MAX_SEGMENT_M).sum()) - 1, 0)
-        kept.add(split := first + 1 + worst)
-        spans += [(first, split), (split, last)]
-    return sorted(kept)
+        kept[first] = kept[last] = True
+        split, worst, within_reach = -1, MAX_DEVIATION_M**2, 0
+        for row in range(first + 1, last):
+            share, error = (track[row, 3] - track[first, 3]) / max(track[last, 3] - track[first, 3], 1e-12), 0.0
+            for axis in range(3):
+                error += (track[row, axis] - track[first, axis] - share * (track[last, axis] - track[first, axis])) ** 2
+            if error > worst:
+                split, worst = row, error
+            within_reach += _ground_m(track, first, row) <= MAX_SEGMENT_M
+        if split < 0 and last - first > 1 and _ground_m(track, first, last) > MAX_SEGMENT_M:
+            split = first + max(within_reach, 1)
+        if split >= 0:
+            spans.append((first, split))
+            spans.append((split, last))
+    return kept
+
+
+@inlined
+def _ground_m(track: Array, row: int, other: int) -> float:
+    return math.hypot(track[other, 0] - track[row, 0], track[other, 1] - track[row, 1])
 
 
 def speed_changes(track: Array, cruise_m_per_s: float) -> dict[int, float]:
