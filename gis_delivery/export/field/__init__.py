@@ -10,7 +10,7 @@ from gis_delivery.export import captions
 from gis_delivery.export.field.lists import flight_list, stop_list
 from gis_delivery.export.field.missions import FLAT, MAX_ITEMS, leg_missions
 from gis_delivery.export.field.tracks import flights_kml, rider_gpx
-from gis_delivery.export.spreadsheet import write_csv
+from gis_delivery.export.spreadsheet import write_csv_groups
 from gis_delivery.export.templates import render
 from gis_delivery.runs.run import Run
 
@@ -20,7 +20,7 @@ _RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)[0-9]", re.IGNORECA
 def write_field_files(run: Run, folder: Path) -> None:
     """Write the stop lists and flight lists. If the study area is georeferenced, write the navigation files too."""
     study_area = run.scenario.study_area
-    riders = file_names(shift.id for shift in run.plan.riders)
+    riders = file_names(shift.id for shifts in (run.plan.riders, run.plan.couriers) for shift in shifts)
     drones = file_names(shift.id for shift in run.plan.drones)
 
     @cache
@@ -34,15 +34,14 @@ def write_field_files(run: Run, folder: Path) -> None:
 
     navigable = study_area.georeferenced
     missions = _write_navigation_files(run, path, riders, drones) if navigable else [None] * len(run.timeline.air)
-    for rider, stops in stop_list(run).groupby("rider", sort=False):
-        write_csv(path(f"riders/{riders[rider]}.csv"), stops)
-    for drone, legs in flight_list(run, missions).groupby("drone", sort=False):
-        write_csv(path(f"drones/{drones[drone]}.csv"), legs)
+    write_csv_groups(stop_list(run), "rider", lambda rider: path(f"riders/{riders[rider]}.csv"))
+    write_csv_groups(flight_list(run, missions), "drone", lambda drone: path(f"drones/{drones[drone]}.csv"))
     readme = render(
         "field/readme.j2",
         captions=captions,
         credit=study_area.description.credit,
         navigable=navigable,
+        has_couriers=bool(run.plan.couriers),
         has_drones=bool(drones),
         flat=FLAT if study_area.airspace.terrain is None else None,
         climb_m_per_s=run.scenario.settings.drone.climb_m_per_s,

@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <gpx version="1.1" creator="gis-delivery" xmlns="http://www.topografix.com/GPX/1/1">
-<metadata><name>Rider {{ rider }}</name>{% if credit %}<desc>Map data {{ credit.text }}</desc>{% endif %}</metadata>
+<metadata><name>{{ role }} {{ rider }}</name>{% if credit %}<desc>Map data {{ credit.text }}</desc>{% endif %}</metadata>
 {% for lon, lat, name, description in stops %}
 <wpt lat="{{ '%.7f' % lat }}" lon="{{ '%.7f' % lon }}"><name>{{ name }}</name><desc>{{ description }}</desc></wpt>
 {% endfor %}

@@ -1,59 +1,37 @@
-"""The riders' stop lists and the drones' flight lists."""
+"""The stop lists of riders and couriers, and the drones' flight lists."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gis_delivery.export.field.stops import Stop, street_stops
 from gis_delivery.inputs.crs import from_wgs84, is_projected
 from gis_delivery.model.problem import Problem
-from gis_delivery.model.timeline import weight_of
 from gis_delivery.runs.layers import LAST_MINUTE, user_columns
 from gis_delivery.runs.run import Run
 from gis_delivery.scenario.assembly import Scenario
 
-_STOP = ["rider", "trip", "stop", "action", "id", "name", "arrive", "deliver", "leave", "due", "status", "weight_kg"]
 _PLACE = ["lon", "lat", "x", "y"]
 _LEG = ["drone", "flight", "from", "to", "depart", "arrive", "length_km", "altitude_m", "load_kg", "energy_wh"]
 
 
 def stop_list(run: Run) -> pd.DataFrame:
-    """Return every trip as a row to collect its orders, a row for each delivery, and a row for the return."""
-    scenario, legs, journeys = run.scenario, run.timeline.street, run.timeline.journeys
-    names = dict(zip(scenario.sites["id"], scenario.sites["name"], strict=True))
-    trips = {(shift.id, n): trip for shift in run.plan.riders for n, trip in enumerate(shift.trips, 1)}
-    rows: list[dict[str, Any]] = []
-    for number, leg in enumerate(legs):
-        trip_columns = {"rider": leg.rider, "trip": leg.trip}
-        if not rows or rows[-1]["action"] == "return":
-            weight = weight_of(run.problem, trips[leg.rider, leg.trip].orders)
-            site = {"id": leg.source, "name": names[leg.source]}
-            rows.append(
-                trip_columns | site | {"stop": 0, "action": "collect", "leave": leg.depart_min, "weight_kg": weight}
-            )
-        row = trip_columns | {"stop": rows[-1]["stop"] + 1, "id": leg.target}
-        row |= {"arrive": leg.arrive_min, "length_km": leg.length_km}
-        if leg.order is None:
-            rows.append(row | {"action": "return", "name": names[leg.target]})
-        else:
-            journey = journeys[leg.order]
-            times = {"deliver": journey.deliver_min, "leave": legs[number + 1].depart_min}
-            order = {"due": journey.order.window_min[2], "status": journey.status, "weight_kg": journey.order.weight_kg}
-            rows.append(row | {"action": "deliver"} | times | order)
-    table = pd.DataFrame(rows, columns=[*_STOP, "length_km"]).round({"weight_kg": 3, "length_km": 2})
-    order_rows = {name: len(scenario.sites) + row for name, row in run.problem.order_index.items()}
-    places = np.array(
-        [(order_rows if r["action"] == "deliver" else run.problem.site_index)[r["id"]] for r in rows], int
-    )
-    table = _format_times(table, ["arrive", "deliver", "leave", "due"], scenario).assign(
-        **_coordinates(scenario, pd.concat([scenario.sites[_PLACE], scenario.orders[_PLACE]]).iloc[places])
-    )
+    """Return a row for each stop of each rider and courier, with the user's own columns of its order."""
+    scenario = run.scenario
+    table = pd.DataFrame(street_stops(run), columns=Stop._fields).astype({"weight_kg": float, "length_km": float})
+    places = pd.concat([rows[_PLACE] for rows in (scenario.sites, scenario.orders, scenario.places)])
+    coordinates = _coordinates(scenario, places.iloc[table.pop("row").to_numpy(int)])
+    if not run.problem.has_pickups:
+        del table["pickup"]
+    times = [name for name in ("arrive", "pickup", "deliver", "leave", "due") if name in table]
+    table = _format_times(table.round({"weight_kg": 3, "length_km": 2}), times, scenario).assign(**coordinates)
+    order_rows = table["id"].where(table["action"].isin(["pickup", "deliver"])).map(run.problem.order_index)
     for name in user_columns(run, scenario)["orders"]:
         column = name
         while column.casefold() in map(str.casefold, table):
             column = f"input_{column}"
-        table[column] = run.orders[name].reindex(places - len(scenario.sites)).to_numpy()
+        table[column] = run.orders[name].reindex(order_rows).to_numpy()
     return table
 
 

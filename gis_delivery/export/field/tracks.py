@@ -1,46 +1,65 @@
-"""Riders' routes as GPX 1.1, and flights as KML 2.2."""
+"""The routes of riders and couriers as GPX 1.1, and flights as KML 2.2."""
 
 import html
 from collections.abc import Iterator
 from functools import cache
 from itertools import groupby
-from operator import attrgetter, itemgetter
-from typing import Any
+from operator import attrgetter
 
+import numpy as np
 import shapely
 from markupsafe import Markup
 
 from gis_delivery.export import captions, palette
+from gis_delivery.export.field.stops import Stop, street_stops
 from gis_delivery.export.templates import render
 from gis_delivery.model.lines import points_of
 from gis_delivery.runs.run import Run
 from gis_delivery.scenario.clock import Clock
 from gis_delivery.validation.routes import has_no_length
 
+_TRACK_POINT = '<trkpt lat="%.7f" lon="%.7f"/>'
+
 
 def rider_gpx(run: Run) -> Iterator[tuple[str, str]]:
-    """Yield each rider's id and file, which has a waypoint for each stop and a track for each trip that moves.
+    """Yield the id and file of each rider and courier, with a waypoint for each stop and a track for each moving trip.
 
     Times are in descriptions, since GPX's own are in UTC and a plan may have no date or time zone.
     """
-    clock, journeys = run.scenario.clock, run.timeline.journeys
-    credit = run.scenario.study_area.description.credit
-    for rider, rider_legs in groupby(run.rider_legs.to_dict("records"), itemgetter("rider")):
-        legs = list(rider_legs)
-        stops = [(*legs[0]["geometry"].coords[0], legs[0]["from"], "Collect the orders here")]
-        trips = {}
-        for trip, group in groupby(legs, itemgetter("trip")):
-            rides = list(group)
-            for number, leg in enumerate(rides[:-1], 1):
-                when = _at(clock, journeys[leg["order"]].deliver_min or 0)
-                stops.append((*leg["geometry"].coords[-1], leg["order"], f"Trip {trip}, stop {number}, {when}"))
-            if not _has_length(rides):
-                continue
-            points = shapely.get_coordinates([leg["geometry"] for leg in rides]).tolist()
-            # Track points hold only numbers and need no escaping. Rendering each through the template would be slow.
-            track = "\n".join(f'<trkpt lat="{lat:.7f}" lon="{lon:.7f}"/>' for (lon, lat), _ in groupby(points))
-            trips[trip] = (f"Leaves {_at(clock, rides[0]['depart_min'])}", Markup(track))
-        yield rider, render("field/gpx.xml", rider=rider, stops=stops, trips=trips, credit=credit)
+    scenario, couriers = run.scenario, {shift.id for shift in run.plan.couriers}
+    places = np.vstack([rows[["lon", "lat"]] for rows in (scenario.sites, scenario.orders, scenario.places)]).tolist()
+    tracks = _trip_tracks(run)
+    for rider, stops in groupby(street_stops(run), attrgetter("rider")):
+        waypoints, trips = [], {}
+        for stop in stops:
+            if description := _description(stop, scenario.clock):
+                name = stop.name if stop.action == "pickup" else stop.id
+                waypoints.append((*places[stop.row], name, description))
+            if stop.stop == 0 and len(points := next(tracks)) > 1:
+                # Track points hold only numbers and need no escaping. Rendering each through the template is slow.
+                track = _TRACK_POINT * len(points) % tuple(points[:, ::-1].ravel().tolist())
+                trips[stop.trip] = (f"Leaves {_at(scenario.clock, stop.leave or 0)}", Markup(track))
+        role, credit = "Courier" if rider in couriers else "Rider", scenario.study_area.description.credit
+        yield rider, render("field/gpx.xml", role=role, rider=rider, stops=waypoints, trips=trips, credit=credit)
+
+
+def _trip_tracks(run: Run) -> Iterator[np.ndarray]:
+    """Yield the points of each trip in turn, with none repeated."""
+    trip = run.rider_legs.groupby(["rider", "trip"], sort=False).ngroup().to_numpy()
+    points, leg = shapely.get_coordinates(run.rider_legs.geometry.to_numpy(), return_index=True)
+    is_first = np.diff(trip[leg], prepend=-1) != 0
+    kept = is_first | np.diff(points, axis=0, prepend=0).any(axis=1)
+    yield from np.split(points[kept], np.flatnonzero(is_first[kept])[1:])
+
+
+def _description(stop: Stop, clock: Clock) -> str | None:
+    """Say what happens at a stop. A rider's base is described only once."""
+    if stop.action == "deliver":
+        return f"Trip {stop.trip}, stop {stop.stop}, {_at(clock, stop.deliver or 0)}"
+    if stop.action == "pickup":
+        return f"Trip {stop.trip}, stop {stop.stop}, collect {stop.id} {_at(clock, stop.pickup or 0)}"
+    at_ends = {"collect": "Collect the orders here", "start": "Start here", "end": "End here"}
+    return at_ends.get(stop.action) if stop.trip == 1 else None
 
 
 def flights_kml(run: Run) -> str:
@@ -49,7 +68,8 @@ def flights_kml(run: Run) -> str:
 
     @cache
     def coordinates(track: str) -> str:
-        return " ".join(f"{lon:.7f},{lat:.7f},{height:g}" for lon, lat, height, _ in points_of(track).tolist())
+        points = points_of(track)[:, :3]
+        return " ".join(["%.7f,%.7f,%g"] * len(points)) % tuple(points.ravel().tolist())
 
     for (drone, flight), group in groupby(run.timeline.air, attrgetter("drone", "flight")):
         legs = list(group)
@@ -70,10 +90,6 @@ def flights_kml(run: Run) -> str:
         drones=drones,
         altitude_mode="relativeToGround" if run.scenario.study_area.airspace.terrain is None else "absolute",
     )
-
-
-def _has_length(legs: list[dict[Any, Any]]) -> bool:
-    return any(leg["geometry"].length > 0 for leg in legs)
 
 
 def _at(clock: Clock, minute: float) -> str:
