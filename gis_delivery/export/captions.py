@@ -1,6 +1,8 @@
 """The captions that the web map, the report and the QGIS project share."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from gis_delivery.runs.run import Run
 
@@ -9,6 +11,16 @@ NO_CLEARANCE = "This is planning output, and no clearance to fly."
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def joined(words: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
+
+
+def site_label(site: Mapping[Any, Any]) -> str:
+    """Return a site's id, by which lists and tables refer to it, and a hub's name too."""
+    is_named = site["kind"] == "hub" and isinstance(site["name"], str) and site["name"] not in ("", site["id"])
+    return f"{site['id']}: {site['name']}" if is_named else site["id"]
 
 
 def percent(share: float) -> str:
@@ -24,14 +36,18 @@ def subtitle(run: Run) -> str:
     """Say what was planned, and whether the orders are real."""
     from_file = isinstance(run.scenario.settings.demand.orders, Path)
     noun = "order" if from_file else run.scenario.study_area.description.generated_order_noun
-    orders = counted(run.figures.orders, noun)
-    return f"{'Drone and rider' if run.figures.drones else 'Rider'} delivery plan for {orders}"
+    figures = run.figures
+    counts = {"drone": figures.drones, "rider": figures.riders, "courier": figures.couriers}
+    fleets = joined([noun for noun, number in counts.items() if number] or ["rider"])
+    return f"{fleets.capitalize()} delivery plan for {counted(figures.orders, noun)}"
 
 
 def headline(run: Run) -> list[tuple[str, str]]:
     """Return the main figures, each as a number and what it counts."""
     figures = run.figures
     counts = {"station": figures.stations, "drone": figures.drones, "rider": figures.riders}
+    if run.problem.has_pickups:
+        counts["courier"] = figures.couriers
     mean = "–" if figures.mean_delivery_min is None else f"{figures.mean_delivery_min:.0f} min"
     return [
         (f"{figures.total:,.0f}", "total cost"),

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from gis_delivery.city.terrain import Terrain
-from gis_delivery.export.palette import DRONE, GREY, INK, ORANGE, PURPLE, RIDER, SKY, VERMILION, YELLOW
+from gis_delivery.export.palette import COURIER, DRONE, GREY, INK, ORANGE, PURPLE, RIDER, SKY, VERMILION, YELLOW
+from gis_delivery.runs.run import Run
 
 
 class LegendEntry(NamedTuple):
@@ -28,9 +29,18 @@ ORDERS = {
 SITES = {
     "hub": LegendEntry("Hub", INK, "star", 24),
     "station": LegendEntry("Station", DRONE, "square", 13),
+    "unused_hub": LegendEntry("Hub, not opened", "#ffffff", "star", 20, INK),
     "unused": LegendEntry("Candidate site, not used", "#ffffff", "square", 7, GREY),
 }
-FLIGHT, RIDE = LegendEntry("Drone flight", DRONE, "line"), LegendEntry("Rider route", RIDER, "line")
+MERCHANT = LegendEntry("Merchant", COURIER, "pentagon", 11)
+FLIGHT = LegendEntry("Drone flight", DRONE, "line")
+RIDES = {"rider": LegendEntry("Rider route", RIDER, "line"), "courier": LegendEntry("Courier route", COURIER, "line")}
+VEHICLES = {
+    "drone": LegendEntry("Drone", DRONE, "triangle", 18),
+    "rider": LegendEntry("Rider", RIDER, "circle", 12, INK),
+    "courier": LegendEntry("Courier", COURIER, "square", 10, INK),
+}
+"""What moves along the routes while a plan plays."""
 STRAIGHT, BOUNDARY = LegendEntry("Straight line", INK, "dashes"), LegendEntry("Study area", GREY, "dashes")
 SURVEY = LegendEntry("Unknown height under a flight", "#6b5b95")
 PAD = LegendEntry("Pad in use", "#ffffff", "circle", 8, DRONE)
@@ -39,6 +49,7 @@ RELIEF = LegendEntry("Relief", "#c4b48c")
 LEAST_RELIEF_M = 100
 ZONE_OPACITY = 0.55
 _ZONES = {
+    "above_levels": LegendEntry("Zone above every cruise level", INK, "dashes"),
     "estimated": LegendEntry("Obstacle, height estimated", "#efc583"),
     "unknown_height": LegendEntry("Obstacle, height unknown", "#c9b99a"),
     "tall_building": LegendEntry("Tall obstacle, height known", VERMILION),
@@ -57,14 +68,20 @@ _ZONES = {
 _CUSTOM_RULE_COLOURS = ("#7a4fa3", "#8c6d31", "#5f7f8f")
 
 
-def zone_kinds(zones: pd.DataFrame) -> pd.Series:
-    """Return each zone's reason, or `estimated` for a building that is tall only by estimate."""
-    return zones["reason"].astype(object).mask(zones["height_source"] == "estimated", "estimated")
+def highest_level_m(run: Run) -> float:
+    return run.scenario.settings.airspace.levels_m[-1]
 
 
-def zone_entries(zones: pd.DataFrame) -> dict[str, LegendEntry]:
+def zone_kinds(run: Run) -> pd.Series:
+    """Return each zone's reason, or `estimated` if it is tall only by estimate, or `above_levels` if it closes none."""
+    zones = run.no_fly_zones
+    kinds = zones["reason"].astype(object).mask(zones["height_source"] == "estimated", "estimated")
+    return kinds.mask(zones["floor_m"] > highest_level_m(run), "above_levels")
+
+
+def zone_entries(run: Run) -> dict[str, LegendEntry]:
     """Return the kinds of zone that occur, in the order of drawing: the least certain lie underneath."""
-    present = set(zone_kinds(zones))
+    present = set(zone_kinds(run))
     custom = sorted(present - set(_ZONES))
     return {kind: key for kind, key in _ZONES.items() if kind in present} | {
         kind: LegendEntry(kind.replace("_", " "), _CUSTOM_RULE_COLOURS[number % len(_CUSTOM_RULE_COLOURS)])
@@ -80,5 +97,5 @@ def relief_range_m(terrain: Terrain) -> tuple[int, int]:
 
 
 def site_kinds(sites: pd.DataFrame) -> pd.Series:
-    """Return each site's key in SITES. A hub stays a hub when it is idle."""
-    return sites["kind"].where(sites["open"] | (sites["kind"] == "hub"), "unused")
+    """Return each site's key in SITES."""
+    return sites["kind"].where(sites["open"], np.where(sites["kind"] == "hub", "unused_hub", "unused"))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 from numpy.typing import NDArray
@@ -34,12 +35,19 @@ class Outlines(NamedTuple):
     owners: NDArray[np.int64]
 
 
+def merchant_places(run: Run) -> pd.DataFrame:
+    """Return the scenario's row for each feature of the layer of merchants."""
+    return run.scenario.places.set_index("id").loc[run.merchants["id"]]
+
+
 def map_extent(run: Run) -> Bounds:
     """Return the bounding box to show, in metres. It covers the plan, and the study area unless that is far larger."""
     scenario, boundary = run.scenario, run.scenario.study_area.airspace.boundary
-    points = shapely.points(np.vstack([table[["x", "y"]].to_numpy() for table in (scenario.sites, scenario.orders)]))
-    in_use = np.concatenate([run.sites["open"], run.orders["status"] != "unserved"])
-    shown = list(points[in_use | shapely.dwithin(boundary, points, _NEAR_M)])
+    tables = scenario.sites, scenario.orders, merchant_places(run)
+    points = shapely.points(np.vstack([table[["x", "y"]].to_numpy() for table in tables]))
+    serving = run.merchants["orders"] > run.merchants["unserved_orders"]
+    in_use = np.concatenate([run.sites["open"], run.orders["status"] != "unserved", serving])
+    shown = [*points[in_use], *points[~in_use][shapely.dwithin(boundary, points[~in_use], _NEAR_M)]]
     for routes in (run.drone_routes, run.rider_routes):
         if len(routes):
             west, south, east, north = routes.total_bounds

@@ -2,7 +2,10 @@ import csv
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
+import shapely
+from geopandas import GeoDataFrame
 
 from gis_delivery import build
 from gis_delivery.inputs.crs import from_wgs84
@@ -52,6 +55,39 @@ def run(tmp_path_factory):
         settings={"rider.speed_kmh": 5, "sites.station_cost": 5, "inputs.timezone": "Asia/Shanghai"},
     )
     assert result.figures.drones and result.figures.late and result.figures.unserved == 1
+    return saved(result, tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def courier_run(tmp_path_factory):
+    """A town whose mall sends orders too far to ride, with a merchant far from any hub, an idle hub and a high zone."""
+    osm, rng = town(), np.random.default_rng(2)
+    trips = [("Mall", (230, 210), 200 * rng.integers(8, 10, 2) + 20) for _ in range(12)]
+    trips += [(MARKUP, (1410, 410), 200 * rng.integers((6, 1), (9, 4)) + 60) for _ in range(4)]
+    trips += [("Mall", (230, 210), (410, 230))]
+    orders = pd.DataFrame(
+        [
+            (f"A{n}", *osm.lonlat(*map(float, door)), name, *osm.lonlat(*pickup), 0, 30, f"for A{n}")
+            for n, (name, pickup, door) in enumerate(trips)
+        ],
+        columns=["id", "lon", "lat", "merchant", "pickup_lon", "pickup_lat", "ready", "due", "note"],
+    )
+
+    def sites(**points):
+        return pd.DataFrame([(name, *osm.lonlat(*xy)) for name, xy in points.items()], columns=["id", "lon", "lat"])
+
+    high = shapely.box(*osm.lonlat(900, 1100), *osm.lonlat(1500, 1500))
+    result = build(
+        "couriers",
+        osm=osm.write(tmp_path_factory.mktemp("inputs") / "town.osm"),
+        orders=orders,
+        hubs=sites(H1=HUB_M, H2=(10, 1790)),
+        stations=sites(S1=(1810, 1810)),
+        zones=GeoDataFrame({"name": ["Airway"], "floor_m": [300]}, geometry=[high], crs=4326),
+        iterations=5,
+        settings={"rider.speed_kmh": 6, "sites.station_cost": 5},
+    )
+    assert result.figures.flown and result.figures.by_courier >= 4 and not result.figures.unserved
     return saved(result, tmp_path_factory)
 
 

@@ -42,7 +42,7 @@ def test_names_and_ids_appear_as_text(page):
     for name in ORDER_IDS:
         assert f"Order {name}\n" in find(page, name)
     assert "福华路4号" in page.inner_text("#details") and MARKUP in page.inner_text("#details")
-    assert MARKUP in page.locator(".site").all_text_contents()
+    assert f"H1: {MARKUP}" in page.locator(".site").all_text_contents()
     assert page.locator("h1 *, .site b *, #details b, #details script").count() == 0
 
 
@@ -90,7 +90,7 @@ def test_every_switch_changes_the_picture(page):
         before = page.locator("#map").screenshot(type="jpeg")
         page.click(f"[name='{name}']")
         assert page.locator("#map").screenshot(type="jpeg") != before, name
-    assert {"straight", "city", "rides"} < set(names)
+    assert {"straight", "city", "rides:rider"} < set(names)
 
 
 def test_tiles_are_asked_for_only_when_switched_on_and_their_failure_is_explained(page):
@@ -133,7 +133,7 @@ def test_it_fits_a_phone(visit, run):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert page.locator("#map").bounding_box()["height"] > 400 and page.is_hidden("#legend")
     page.click("#fold")
-    page.uncheck("[name=rides]")
+    page.uncheck("[name='rides:rider']")
     assert "Order 007" in find(page, "007") and page.is_hidden("#legend")
     door = run.result.orders.set_index("id").geometry["007"]
     assert pixel_of(page, door)[1] < page.locator("#card").bounding_box()["y"]

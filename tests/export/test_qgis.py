@@ -109,3 +109,10 @@ def test_a_plane_has_no_basemap_and_an_empty_plan_opens(paper_run, empty_run, tm
     assert plane["tiles"] == [] and "streets" not in plane["project"]
     assert plane["view"] == pytest.approx(paper_run.result.boundary.total_bounds, abs=0.02)
     assert in_qgis(empty_run, tmp_path)["crs"] == "EPSG:32721"
+
+
+def test_couriers_merchants_idle_hubs_and_high_zones_are_drawn_as_such(courier_run, tmp_path):
+    project = in_qgis(courier_run, tmp_path)["project"]
+    assert set(project["rider_routes"]["classes"]) == {"Rider route", "Courier route"}
+    assert project["merchants"]["drawn"] == 2 and "Hub, not opened" in project["sites"]["classes"]
+    assert "Zone above every cruise level" in project["no_fly_zones"]["classes"]

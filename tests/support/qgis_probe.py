@@ -67,7 +67,9 @@ def playing(layer, moment):
     settings.setTemporalRange(frame)
     scope = core.QgsExpressionContext()
     scope.appendScope(core.QgsExpressionContextUtils.mapSettingsScope(settings))
-    vehicle = core.QgsExpression(layer.renderer().symbol().symbolLayers()[-1].geometryExpression())
+    vehicle = core.QgsExpression(
+        layer.renderer().symbols(core.QgsRenderContext())[0].symbolLayers()[-1].geometryExpression()
+    )
     legs = []
     for leg in layer.getFeatures(layer.temporalProperties().createFilterString(context, frame)):
         scope.setFeature(leg)

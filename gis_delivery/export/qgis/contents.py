@@ -7,7 +7,6 @@ from geopandas import GeoDataFrame
 from markupsafe import Markup
 
 from gis_delivery.export import legend, palette
-from gis_delivery.export.legend import LegendEntry
 from gis_delivery.export.map_view import visible_basemap
 from gis_delivery.export.qgis.symbols import Labels, Style, fill, line, marker, outline, route
 from gis_delivery.export.qgis.times import in_utc, local_time, utc_offset
@@ -15,10 +14,12 @@ from gis_delivery.export.templates import render
 from gis_delivery.runs.layers import with_length
 from gis_delivery.runs.run import Run
 
-_ZONE_KIND = "if(height_source = 'estimated', 'estimated', reason)"
-_SITE_KIND = "if(\"open\" OR kind = 'hub', kind, 'unused')"
+_ZONE_KIND = "if(floor_m > {:g}, 'above_levels', if(height_source = 'estimated', 'estimated', reason))"
+_SITE_KIND = "if(\"open\", kind, if(kind = 'hub', 'unused_hub', 'unused'))"
 _PAD_LABEL = "'Pad ' || pad || ': ' || round(100 * busy_share) || '% busy'"
-_SITE_NAME = "CASE WHEN kind = 'hub' THEN coalesce(nullif(name, ''), id) WHEN \"open\" THEN id END"
+_SITE_NAME = (
+    "CASE WHEN kind = 'hub' THEN id || coalesce(': ' || nullif(nullif(name, ''), id), '') WHEN \"open\" THEN id END"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,24 +47,35 @@ def project_layers(run: Run) -> list[Layer]:
     period = local_time("depart_time", offset), local_time("arrive_time", offset)
     sites = [(kind, key.label, marker(key)) for kind, key in reversed(legend.SITES.items())]
     orders = [(kind, key.label, marker(key)) for kind, key in legend.ORDERS.items()]
-    zones = [(kind, key.label, fill(key.colour)) for kind, key in legend.zone_entries(run.no_fly_zones).items()]
+    zones = [
+        (kind, key.label, fill(key.colour) if key.shape == "area" else outline(key))
+        for kind, key in legend.zone_entries(run).items()
+    ]
+    roles = [
+        (role, key.label, route(key, 0.3, legend.VEHICLES[role], 45, period))
+        for role, key in legend.RIDES.items()
+        if role == "rider" or run.problem.has_pickups
+    ]
     styles = {
         "sites": Style(by=_SITE_KIND, classes=sites, labels=Labels(_SITE_NAME, 9, palette.INK, bold=True)),
         "pads": Style(marker(legend.PAD), labels=Labels(_PAD_LABEL, 7.5, palette.DRONE, within_scale=3000)),
         "orders": Style(by="status", classes=orders, labels=Labels('"id"', 7.5, palette.INK, within_scale=6000)),
-        "flights": Style(route(legend.FLIGHT, 0.6, LegendEntry("", palette.DRONE, "triangle", 20), 10, period)),
-        "rides": Style(route(legend.RIDE, 0.3, LegendEntry("", palette.RIDER, "circle", 13, palette.INK), 45, period)),
+        "flights": Style(route(legend.FLIGHT, 0.6, legend.VEHICLES["drone"], 10, period)),
+        "rides": Style(by="role", classes=roles),
+        "merchants": Style(marker(legend.MERCHANT), labels=Labels('"id"', 7.5, palette.COURIER, within_scale=6000)),
         "survey": Style(fill(legend.SURVEY.colour)),
-        "zones": Style(by=_ZONE_KIND, classes=zones, opacity=legend.ZONE_OPACITY),
+        "zones": Style(by=_ZONE_KIND.format(legend.highest_level_m(run)), classes=zones, opacity=legend.ZONE_OPACITY),
         "boundary": Style(outline(legend.BOUNDARY)),
     }
     flights, rides = in_utc(run.drone_routes, offset), in_utc(run.rider_routes, offset)
+    rides_title = "Rider and courier routes" if run.problem.has_pickups else "Rider routes"
     return [
         Layer("sites", "Sites", run.sites, "Point", styles["sites"]),
         Layer("pads", "Pads", run.pads, "Point", styles["pads"]),
+        Layer("merchants", "Merchants", run.merchants, "Point", styles["merchants"]),
         Layer("orders", "Orders", in_utc(run.orders, offset), "Point", styles["orders"]),
         Layer("drone_routes", "Drone routes", flights, "LineString", styles["flights"], period=period),
-        Layer("rider_routes", "Rider routes", rides, "LineString", styles["rides"], period=period),
+        Layer("rider_routes", rides_title, rides, "LineString", styles["rides"], period=period),
         Layer("unknown_buildings", legend.SURVEY.label, run.unknown_buildings, "MultiPolygon", styles["survey"], False),
         Layer("no_fly_zones", "No-fly zones", run.no_fly_zones, "MultiPolygon", styles["zones"]),
         Layer("boundary", legend.BOUNDARY.label, run.boundary, "MultiPolygon", styles["boundary"]),

@@ -3,9 +3,10 @@
 from base64 import b64encode
 from pathlib import Path
 
-from gis_delivery.export import captions, palette
+from gis_delivery.export import captions, legend, palette
 from gis_delivery.export.report import plots
 from gis_delivery.export.report.assumptions import assumptions
+from gis_delivery.export.report.carriage import Carriage
 from gis_delivery.export.report.schedule import Schedule
 from gis_delivery.export.report.static_map import draw_map
 from gis_delivery.export.side_views import side_views
@@ -15,10 +16,12 @@ from gis_delivery.runs.run import Run
 TIGHTEST_ROUTES = 4
 _COSTS = {
     "riders": "Riders",
+    "couriers": "Couriers",
     "street": "Distance ridden",
     "drones": "Drones",
     "air": "Distance flown",
     "sites": "Hubs and stations",
+    "walking": "Walks to hubs",
     "late": "Late orders",
     "early": "Early orders",
     "unserved": "Unserved orders",
@@ -37,7 +40,7 @@ def write_report(run: Run, folder: Path) -> None:
         credit=run.scenario.study_area.description.credit,
         palette=palette,
         picture=b64encode((folder / "map.png").read_bytes()).decode(),
-        costs={label: run.figures.costs[name] for name, label in _COSTS.items() if run.figures.costs[name]},
+        costs={label: run.figures.costs[name] for name, label in _COSTS.items() if run.figures.costs.get(name)},
         delivery_times=plots.delivery_times(run),
         battery_use=plots.battery_use(run),
         energy_wh=plots.flight_energy(run),
@@ -45,8 +48,10 @@ def write_report(run: Run, folder: Path) -> None:
         sites=sites[sites["open"] | (sites["pads"].fillna(0) > 0)]
         .sort_values("orders", ascending=False, kind="stable")
         .to_dict("records"),
+        unopened=list(sites.loc[legend.site_kinds(sites) == "unused_hub", "id"]),
         missed=[*orders[orders["status"] == "unserved"].to_dict("records"), *late.to_dict("records")],
         tightest=sorted(side_views(run).views, key=lambda view: view.margin_m)[:TIGHTEST_ROUTES],
+        carriage=Carriage(run),
         schedule=Schedule(run),
         assumptions=assumptions(run),
     )

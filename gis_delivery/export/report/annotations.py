@@ -9,7 +9,7 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
-from gis_delivery.export import palette
+from gis_delivery.export import captions, palette
 from gis_delivery.runs.run import Run
 
 _HALO: dict[str, Any] = {"path_effects": [withStroke(linewidth=2.6, foreground="white")], "zorder": 5}
@@ -37,25 +37,26 @@ def label_sites(axes: Axes, run: Run) -> None:
         return axes.transData.transform(xy) * 72 / axes.figure.dpi
 
     xy = scenario.sites[["x", "y"]].to_numpy()
-    anchors, orders = on_page(xy), shapely.points(on_page(scenario.orders[["x", "y"]].to_numpy()))
-    flights = shapely.transform(run.drone_routes.to_crs(scenario.study_area.crs).geometry.to_numpy(), on_page)
+    anchors, orders = on_page(xy), shapely.STRtree(shapely.points(on_page(scenario.orders[["x", "y"]].to_numpy())))
+    routes = run.drone_routes.drop_duplicates(["from", "to"]).to_crs(scenario.study_area.crs)
+    flights = shapely.STRtree(shapely.transform(routes.geometry.to_numpy(), on_page))
     occupied = list(shapely.buffer(shapely.points(anchors[sites["open"]]), 5))
     frame = shapely.box(*on_page(np.transpose([axes.get_xlim(), axes.get_ylim()])).ravel())
     for row, site in enumerate(sites.to_dict("records")):
         is_hub = site["kind"] == "hub"
         if not (label_all or is_hub or site["open"]):
             continue
-        name = shortened(site["name"] if is_hub and isinstance(site["name"], str) and site["name"] else site["id"], 16)
+        name = shortened(captions.site_label(site), 16)
         half = _FONT_PT * np.array([_ems(name).sum(), 1.1]) / 2
         offsets = _SIDES * (half + (10 if is_hub else 6.5))
         boxes = shapely.box(*(anchors[row] + offsets - half).T, *(anchors[row] + offsets + half).T)
         hidden = [
-            shapely.intersects(boxes[:, None], np.array(shapes, object)).sum(axis=1)
-            for shapes in (occupied, orders, flights)
+            np.bincount(shapes.query(boxes, "intersects")[0], minlength=len(boxes))
+            for shapes in (shapely.STRtree(occupied), orders, flights)
         ]
         best = np.argmin(100 * (hidden[0] + ~frame.contains(boxes)) + hidden[1] + 2 * np.minimum(hidden[2], 1))
         occupied.append(boxes[best])
-        style = _HALO | ({"weight": "bold"} if is_hub or site["open"] else {"color": palette.GREY})
+        style: dict[str, Any] = {**_HALO, **({"weight": "bold"} if site["open"] else {"color": palette.GREY})}
         axes.annotate(
             name, xy[row], offsets[best], textcoords="offset points", ha="center", va="center", size=_FONT_PT, **style
         )

@@ -4,7 +4,7 @@ from collections import Counter
 from pathlib import Path
 
 from gis_delivery.export.captions import counted
-from gis_delivery.model.problem import Drone, Penalty, Rider, Separation
+from gis_delivery.model.problem import Drone, Penalty, Problem, Rider, Separation
 from gis_delivery.runs.run import Run
 from gis_delivery.runs.summary import SIMULATED_NOTE
 
@@ -21,6 +21,8 @@ def assumptions(run: Run) -> dict[str, str]:
         "Levels": _levels(run),
         "Ground": run.scenario.study_area.description.terrain_note,
         "Riders": _riders(problem.rider),
+        "Couriers": _couriers(problem),
+        "Walks": _walks(run),
         "Penalties": _penalties(problem.penalty),
         "Delays": SIMULATED_NOTE,
         "Airspace": _airspace(run),
@@ -53,8 +55,8 @@ def _wind(run: Run) -> str:
         return "The plan assumes still air, and allows for no other weather."
     return (
         "Every flight returns with its battery reserve intact in a steady wind of "
-        f"{run.scenario.settings.drone.design_wind_m_per_s:g} m/s from the worst direction. Times and energies are "
-        "those of still air, and the plan allows for no gusts or other weather."
+        f"{run.scenario.settings.drone.design_wind_m_per_s:g} m/s from the worst direction. Times, energies and the "
+        "distances between drones are those of still air, and the plan allows for no gusts or other weather."
     )
 
 
@@ -72,7 +74,8 @@ def _levels(run: Run) -> str:
     airspace, legs = run.scenario.study_area.airspace, Counter(leg.route.altitude_m for leg in run.timeline.air)
     levels = sorted({*airspace.settings.levels_m, *filter(None, legs)})
     listed = " and ".join(f"{level:g} m ({counted(legs[level], 'leg')})" for level in levels)
-    return f"The cruise {'level is' if len(levels) == 1 else 'levels are'} {listed} above the ground."
+    lower = " Over uneven ground a drone flies at or below its level." if airspace.terrain else ""
+    return f"The cruise {'level is' if len(levels) == 1 else 'levels are'} {listed} above the ground.{lower}"
 
 
 def _riders(rider: Rider) -> str:
@@ -80,6 +83,33 @@ def _riders(rider: Rider) -> str:
     return (
         f"They travel at {rider.speed_kmh:g} km/h with {_load(rider.capacity_kg)}, and spend "
         f"{rider.service_min:g} min at a door unless the order says otherwise.{reach} {_prices(rider)}"
+    )
+
+
+def _couriers(problem: Problem) -> str:
+    if not problem.has_pickups:
+        return ""
+    hiring = (
+        "They are hired as needed at a rider's prices, and nothing is charged for reaching the first merchant or for "
+        "leaving the last door."
+        if problem.roster is None
+        else f"Only the {counted(len(problem.roster), 'courier')} of the roster may be used. Each has a rider's "
+        "capacity and prices unless the roster gives others."
+    )
+    return (
+        "They take orders from merchant to door at a rider's speed, several at a time, and spend "
+        f"{problem.rider.pickup_min:g} min on each pickup. {hiring}"
+    )
+
+
+def _walks(run: Run) -> str:
+    if not run.problem.has_pickups:
+        return ""
+    sites = run.scenario.settings.sites
+    return (
+        f"An order can go through a hub only if its merchant is within {sites.merchant_radius_m:g} m of it. The walk "
+        f"there is assumed to follow the streets at {sites.walk_speed_kmh:g} km/h, to begin as soon as the order is "
+        f"ready, and to cost {run.problem.walk_cost:g} an order."
     )
 
 

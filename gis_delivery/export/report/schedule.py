@@ -1,4 +1,4 @@
-"""The Gantt chart of each drone and rider. It is a table, so that a long one breaks across printed pages."""
+"""The Gantt chart of each drone, rider and courier. It is a table, so that a long one breaks across printed pages."""
 
 import math
 from typing import NamedTuple
@@ -16,6 +16,7 @@ class Row(NamedTuple):
 
     vehicle: str
     base: str
+    """Where its first leg begins."""
     orders: int
     km: float
     bars: list[tuple[float, float]]
@@ -31,7 +32,11 @@ class Schedule:
         drops = flights[flights["orders"] > 0].rename(columns={"arrive_min": "minute"}).assign(late=False)
         deliveries = orders.rename(columns={"deliver_min": "minute"}).assign(late=orders["status"] == "late", orders=1)
         self.drones = self._rows(flights, drops, "drone", "flight")
-        self.riders = self._rows(run.rider_legs, deliveries, "rider", "trip")
+        rides = run.rider_legs
+        self.riders, self.couriers = (
+            self._rows(rides[rides["role"] == role], deliveries[deliveries["role"] == role], "rider", "trip")
+            for role in ("rider", "courier")
+        )
         clock, length = run.scenario.clock, self._last - self._first
         interval = next((step for step in _TICKS_MIN if length / step <= 9), math.ceil(length / 9))
         # On a clock, the ticks fall on round times of day.
@@ -46,7 +51,7 @@ class Schedule:
     def _rows(self, legs: pd.DataFrame, stops: pd.DataFrame, vehicle: str, tour: str) -> list[Row]:
         tours = legs.groupby([vehicle, tour], sort=False).agg(start=("depart_min", "min"), end=("arrive_min", "max"))
         totals = legs.groupby(vehicle, sort=False).agg(base=("from", "first"), km=("length_km", "sum"))
-        orders = stops.groupby(vehicle)["orders"].sum()
+        orders = stops.groupby(vehicle)["orders"].sum().to_dict()
         rows = {name: Row(name, base, orders.get(name, 0), km, [], []) for name, base, km in totals.itertuples()}
         for (name, _), start, end in tours.itertuples():
             rows[name].bars.append((self._percent(start), round(self._percent(end) - self._percent(start), 2)))

@@ -14,12 +14,12 @@ from matplotlib.path import Path as MplPath
 from gis_delivery.export import captions, legend, palette
 from gis_delivery.export.charts import chart
 from gis_delivery.export.legend import LegendEntry
-from gis_delivery.export.map_view import map_extent, outlines, visible_basemap
+from gis_delivery.export.map_view import map_extent, merchant_places, outlines, visible_basemap
 from gis_delivery.export.report.annotations import draw_credit, draw_km_axes, draw_scale_bar, label_sites, shortened
 from gis_delivery.runs.run import Run
 
 _WIDTH_IN, _TITLE_IN, _LEGEND_ROW_IN, _LEGEND_COLUMNS = 10, 0.85, 0.21, 4
-_MARKERS = {"circle": "o", "square": "s", "triangle": "^", "diamond": "D", "star": "*"}
+_MARKERS = {"circle": "o", "square": "s", "triangle": "^", "diamond": "D", "star": "*", "pentagon": "p"}
 _POINTS_PER_PIXEL = 0.68
 _SCALES = {"degrees": (draw_scale_bar, (0.0, 0.0, 0.0)), "km": (draw_km_axes, (0.65, 0.3, 0.55))}
 """For each way to show positions: what draws the scale, and the inches that it needs left, right and below."""
@@ -59,7 +59,8 @@ def _write_title(axes: Axes, run: Run) -> None:
     write(0.25, 0.42, shortened(captions.title(run), 18), size=18, weight="bold")
     write(0.25, 0.66, captions.subtitle(run), size=9.5, color=palette.GREY)
     figures = captions.headline(run)
-    for at, (number, noun) in zip((4.8, 5.68, 6.85, 7.88, 8.62, 9.12, 9.6), figures, strict=True):
+    widths = np.array([max(0.5, 0.057 * len(noun) + 0.08, 0.12 * min(len(number), 7)) for number, noun in figures])
+    for at, (number, noun) in zip(_WIDTH_IN - 0.15 - widths.sum() + widths.cumsum() - widths / 2, figures, strict=True):
         write(at, 0.42, number, size=13 if len(number) < 8 else 10, weight="bold", ha="center")
         write(at, 0.66, noun, size=7.5, color=palette.GREY, ha="center")
 
@@ -89,17 +90,23 @@ def _draw_plan(axes: Axes, run: Run) -> list[Artist]:
     """Draw from the bottom up, and return the entries of the legend."""
     scenario, crs = run.scenario, run.scenario.study_area.crs
     zones, entries = scenario.study_area.airspace.zones, list[Artist]()
-    for kind, key in legend.zone_entries(zones).items():
+    zone_kinds = legend.zone_kinds(run).to_numpy()
+    for kind, key in legend.zone_entries(run).items():
         style: dict[str, Any] = {"facecolor": key.colour, "alpha": legend.ZONE_OPACITY}
-        _draw(axes, zones[legend.zone_kinds(zones) == kind], **style)
-        entries.append(Patch(label=f"No-fly: {key.label[0].lower()}{key.label[1:32]}", **style))
-    lines = [(run.rider_routes, legend.RIDE, 0.85), (run.drone_routes, legend.FLIGHT, 1.6)]
+        label = f"No-fly: {key.label[0].lower()}{key.label[1:32]}"
+        if key.shape == "dashes":
+            style, label = {"facecolor": "none", "edgecolor": key.colour, "linewidth": 0.8, "linestyle": ":"}, key.label
+        _draw(axes, zones[zone_kinds == kind], **style)
+        entries.append(Patch(label=label, **style))
+    rides = run.rider_routes
+    lines = [(rides[rides["role"] == role], key, 0.85) for role, key in reversed(legend.RIDES.items())]
+    lines.append((run.drone_routes, legend.FLIGHT, 1.6))
     if scenario.study_area.cartography.static_boundary:
         lines.insert(0, (run.boundary, legend.BOUNDARY, 0.7))
     for layer, key, width in lines:
         if len(layer):
             dashes: Any = (0, (5, 4)) if key.shape == "dashes" else "-"
-            drawn = layer.to_crs(crs)
+            drawn = layer[~layer.geometry.to_wkb().duplicated()].to_crs(crs)
             if key is legend.FLIGHT:
                 _draw(axes, drawn, edgecolor="white", linewidth=width + 1.3)
             _draw(axes, drawn, edgecolor=key.colour, linewidth=width, linestyle=dashes)
@@ -116,7 +123,9 @@ def _draw_plan(axes: Axes, run: Run) -> list[Artist]:
     for status, key in legend.ORDERS.items():
         xy = order_xy[run.orders["status"] == status]
         orders += _draw_markers(axes, xy, key._replace(label=f"{key.label} ({len(xy):,})", size=key.size * crowding))
-    for kind in ("station", "hub"):
+    merchants = legend.MERCHANT._replace(size=legend.MERCHANT.size * crowding)
+    sites += _draw_markers(axes, merchant_places(run)[["x", "y"]].to_numpy(), merchants)
+    for kind in ("unused_hub", "station", "hub"):
         sites += _draw_markers(axes, site_xy[kinds == kind], legend.SITES[kind])
     return [*sites[::-1], *orders, *entries[::-1]]
 

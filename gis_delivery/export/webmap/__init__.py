@@ -21,8 +21,8 @@ from gis_delivery.export.webmap.symbols import SHAPES, script_json
 from gis_delivery.runs.run import Run
 
 _HERE = Path(__file__).parent
-_SCRIPTS = ("sheets.js", "city.js", "plan.js", "details.js", "controls.js")
-_PANES = {"relief": 140, "city": 150, "zones": 300, "routes": 330, "live": 360, "sites": 390}
+_SCRIPTS = ("sheets.js", "city.js", "plan.js", "orders.js", "details.js", "controls.js")
+_PANES = {"relief": 140, "city": 150, "zones": 300, "routes": 330, "orders": 350, "live": 360, "sites": 390}
 """Leaflet puts tiles at 200, so the basemap shows where none loads, and a user's layers at 400 or more, on top."""
 
 

@@ -62,7 +62,10 @@ function along(line, share) {
 
 // Zones are painted solid on a translucent sheet, so that overlaps make no colours that the legend lacks.
 const zoneSheet = addSheet("zones", (pen) => {
-  for (const { kind, colour } of data.keys.zones) if (isOn(`zones:${kind}`)) pen.fill(zonesByKind.get(kind), colour);
+  for (const { kind, colour, shape } of data.keys.zones.filter(({ kind }) => isOn(`zones:${kind}`))) {
+    if (shape === "area") pen.fill(zonesByKind.get(kind), colour);
+    else pen.stroke(zonesByKind.get(kind), colour, 1.5, [4, 3]);
+  }
   if (isOn("survey")) pen.fill(layers.survey, data.surveyColour);
 });
 map.getPane("zones").style.opacity = data.zoneOpacity;

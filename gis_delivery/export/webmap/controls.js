@@ -2,16 +2,19 @@
 
 const [firstMinute, lastMinute] = data.span;
 const slider = Object.assign(byId("time"), { min: firstMinute, max: lastMinute, value: firstMinute });
+const deliveryMinutes = Float64Array.from(layers.orders.flatMap((order) => order.deliver_min ?? [])).sort();
 let frame = null;
 
 function refresh() {
   const { minute, chosen } = state;
   map.getPane("routes").style.opacity = minute !== null || chosen?.rides?.length || chosen?.flights?.length ? 0.22 : 1;
-  const delivered = layers.orders.filter((order) => order.deliver_min !== null && order.deliver_min <= minute).length;
+  map.getPane("orders").style.opacity = chosen?.points ? 0.35 : 1;
+  const delivered = deliveryMinutes.findLastIndex((at) => at <= minute) + 1;
   byId("now").textContent = minute === null
     ? `${timeLabel(firstMinute).replace(" min", "")} to ${timeLabel(lastMinute)}`
     : `${timeLabel(minute)} · ${delivered} of ${layers.orders.length} delivered`;
   byId("whole").disabled = minute === null;
+  updateOrders();
   liveSheet.repaint();
 }
 
@@ -52,8 +55,8 @@ byId("whole").onclick = () => {
 /** Show an order's journey in the part of the map that its card leaves free. */
 function goToOrder(order) {
   showOrder(order);
-  const { points, flights, rides } = state.chosen, card = byId("card").getBoundingClientRect();
-  const corners = [...points, ...flights, ...rides].flatMap(({ box }) => [place(box[0], box[1]), place(box[2], box[3])]);
+  const { points, flights, rides, merchants } = state.chosen, card = byId("card").getBoundingClientRect();
+  const corners = [...points, ...flights, ...rides, ...merchants].flatMap(({ box }) => [place(box[0], box[1]), place(box[2], box[3])]);
   const covered = card.width > 0.9 * map.getSize().x ? [30, card.height + 45] : [card.width + 50, 50];
   map.fitBounds(corners, { paddingTopLeft: [50, 30], paddingBottomRight: covered, maxZoom: 17, animate: false });
 }
@@ -77,16 +80,18 @@ byId("trouble")?.addEventListener("click", () => {
 function actionAt(latlng) {
   const point = map.project(latlng, 0), shown = layers.orders.filter(({ status }) => isOn(`orders:${status}`));
   const order = nearest(shown, point, matchMedia("(pointer: coarse)").matches ? 16 : 9);
+  const merchant = isOn("merchants") && nearest(layers.merchants, point, 7);
+  if (merchant && (!order || nearest([order, merchant], point, 16) === merchant)) return () => showMerchant(merchant);
   if (order) {
     const atDoor = shown.filter(({ box }) => box[0] === order.box[0] && box[1] === order.box[1]);
     return () => (atDoor.length > 1 ? showOrders("Orders at this door", atDoor, showOrder) : showOrder(order));
   }
   const pad = isOn("pads") && nearest(layers.pads, point, 7);
   if (pad) return () => showSite(layers.sites.find(({ id }) => id === pad.site));
-  const flight = isOn("flights") && nearest(layers.flights, point, 4);
-  if (flight) return () => showFlight(flight);
-  const ride = isOn("rides") && nearest(layers.rides, point, 3);
-  if (ride) return () => showTrip(ride);
+  const route = isOn("flights") && nearest(layers.airRoutes, point, 4);
+  if (route) return () => showFlight(layers.flights.find((leg) => leg.route === route.row));
+  const ride = nearest(shownRoles().flatMap(({ kind }) => ridesByRole.get(kind)), point, 3);
+  if (ride) return () => (ride.role === "courier" ? showCourier(ride.rider) : showTrip(ride));
   const zones = zonesAt(point);
   return zones.length ? () => showZones(zones) : null;
 }
@@ -110,7 +115,7 @@ for (const checkbox of document.querySelectorAll("#legend input")) {
   checkbox.onchange = () => (checkbox.checked ? map.addLayer(layer) : map.removeLayer(layer));
   layer.on("add remove", () => {
     checkbox.checked = map.hasLayer(layer);
-    for (const sheet of checkbox.name === "city" ? [citySheet] : [zoneSheet, routeSheet, liveSheet]) sheet.repaint();
+    for (const sheet of checkbox.name === "city" ? [citySheet] : [zoneSheet, routeSheet, orderSheet, liveSheet]) sheet.repaint();
   });
 }
 
@@ -124,4 +129,4 @@ if (overlays.has("tiles")) {
 refresh();
 
 // For the browser's console, tests and benchmarks.
-Object.assign(window, { map, data, state, place, dronesAt, setMinute });
+Object.assign(window, { map, data, state, place, dronesAt, ridersAt, setMinute });

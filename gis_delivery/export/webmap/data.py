@@ -17,6 +17,7 @@ from gis_delivery.runs.run import Run
 
 _UNITS_PER_DEGREE = 1_000_000
 _ZONE = ["id", "kind", "name", "detail", "clearance_m", "declared_min"]
+_SITE = ["id", "kind", "name", "orders", "load_kg", "walked_orders", "riders", "drones", "no_flight_reason"]
 _LEG = ["from", "to", "depart_min", "arrive_min", "length_km"]
 _FLIGHT = ["drone", "flight", "route", "depart_min", "arrive_min", "from_pad", "to_pad", "hold_min"]
 _FLIGHT += ["load_kg", "energy_wh"]
@@ -32,7 +33,7 @@ def map_data(run: Run) -> dict[str, Any]:
     views, of_leg = side_views(run)
     flights = run.drone_legs.assign(route=of_leg).round({"load_kg": 1, "energy_wh": 0, "hold_min": 3})
     routes = flights.drop_duplicates("route").assign(side=[view.drawing() for view in views])
-    keys = {"zones": legend.zone_entries(zones), "orders": legend.ORDERS, "sites": legend.SITES}
+    keys = {"zones": legend.zone_entries(run), "orders": legend.ORDERS, "sites": legend.SITES, "rides": legend.RIDES}
     return {
         "unitsPerDegree": _UNITS_PER_DEGREE,
         "span": time_span_min(run),
@@ -48,6 +49,8 @@ def map_data(run: Run) -> dict[str, Any]:
         },
         "carried": {"names": carried, "rows": orders[carried].to_numpy(object, na_value=None).tolist()},
         "padKey": legend.PAD._asdict(),
+        "merchantKey": legend.MERCHANT._asdict(),
+        "vehicleKeys": {kind: key._asdict() for kind, key in legend.VEHICLES.items()},
         "flights": _columns(flights, _FLIGHT),
         "layers": {
             "water": _packed(basemap.water, [], crs),
@@ -55,17 +58,15 @@ def map_data(run: Run) -> dict[str, Any]:
             "streets": _packed(basemap.streets, ["name", "rank"], crs),
             "boundary": _packed(run.boundary, []),
             "zones": _packed(
-                zones.assign(kind=legend.zone_kinds(zones)), [name for name in _ZONE if name in zones or name == "kind"]
+                zones.assign(kind=legend.zone_kinds(run)), [name for name in _ZONE if name in zones or name == "kind"]
             ),
             "survey": _packed(run.unknown_buildings, []),
-            "sites": _packed(
-                run.sites.assign(kind=legend.site_kinds(run.sites)),
-                ["id", "kind", "name", "orders", "load_kg", "riders", "drones", "no_flight_reason"],
-            ),
+            "sites": _packed(run.sites.assign(kind=legend.site_kinds(run.sites)), _SITE),
+            "merchants": _packed(run.merchants, list(run.merchants.columns.drop("geometry"))),
             "orders": _packed(orders, standard),
             "pads": _packed(run.pads, ["site", "pad", "takeoffs", "landings", "busy_share", "hold_min"]),
             "airRoutes": _packed(routes, ["from", "to", "length_km", "straight_km", "altitude_m", "side"]),
-            "rides": _packed(run.rider_legs, ["rider", "trip", *_LEG, "order"]),
+            "rides": _packed(run.rider_legs, ["rider", "role", "trip", *_LEG, "order", "collects"]),
         },
     }
 

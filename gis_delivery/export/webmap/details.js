@@ -34,17 +34,42 @@ function legsUntil(legs, isLast) {
   return legs.slice(0, legs.findIndex(isLast) + 1);
 }
 
-function showOrder(order) {
+const totalKm = (legs) => km(legs.reduce((sum, leg) => sum + leg.length_km, 0));
+
+/** Return the legs on which a courier has an order aboard, and the steps of its journey. */
+function courierJourney(order) {
+  const route = ridesByRider.get(order.rider);
+  const rides = legsUntil(route, (leg) => leg.order === order.id).slice(route.findIndex((leg) => leg.collects === order.id) + 1);
+  const others = rides.length - 1;
+  const steps = [
+    [order.pickup_min, `Courier ${order.rider} collects it`],
+    [order.deliver_min, `Delivered after ${totalKm(rides)}${others ? ` and ${others} other stop${others > 1 ? "s" : ""}` : ""}`],
+  ];
+  return { flights: [], rides, steps };
+}
+
+/** The same for an order that goes through its hub, or nowhere. A walk is drawn straight, as its route is not kept. */
+function hubJourney(order, merchant) {
   const flight = (flightsByDrone.get(order.drone) ?? []).filter((leg) => leg.flight === order.flight);
   const trip = (ridesByRider.get(order.rider) ?? []).filter((leg) => leg.trip === order.trip);
   const flights = legsUntil(flight, (leg) => leg.to === order.site), rides = legsUntil(trip, (leg) => leg.order === order.id);
-  const length = (legs) => km(legs.reduce((sum, leg) => sum + leg.length_km, 0));
+  const hub = merchant && order.site !== null && layers.sites.find(({ id }) => id === order.hub);
   const steps = [
-    [order.ready_min, `Ready at ${order.hub}, ${order.weight_kg} kg`],
+    [order.pickup_min, `Leaves on foot for ${order.hub}`],
     [order.fly_min, `Drone ${order.drone} takes off on flight ${order.flight}`],
-    [order.drone && order.at_site_min, `Lands at ${order.site} after ${length(flights)}`],
+    [order.drone && order.at_site_min, `Lands at ${order.site} after ${totalKm(flights)}`],
     [order.collect_min, `Rider ${order.rider} leaves ${order.site} on trip ${order.trip}`],
-    [order.deliver_min, `Delivered after ${length(rides)}, as stop ${rides.length} of ${trip.length - 1}`],
+    [order.deliver_min, `Delivered after ${totalKm(rides)}, as stop ${rides.length} of ${trip.length - 1}`],
+  ];
+  return { flights, rides, steps, walks: hub ? [{ box: hub.box, lines: [[...merchant.lines[0], ...hub.lines[0]]] }] : [] };
+}
+
+function showOrder(order) {
+  const merchant = merchantById.get(order.merchant);
+  const journey = order.role === "courier" ? courierJourney(order) : hubJourney(order, merchant);
+  const steps = [
+    [order.ready_min, `Ready at ${order.merchant ?? order.hub}, ${order.weight_kg} kg`],
+    ...journey.steps,
     [order.earliest_min > order.ready_min ? order.earliest_min : null, "Wanted no earlier"],
     [order.due_min, "Due"],
   ].filter(([minute]) => minute !== null && Math.abs(minute) < data.lastMinute).sort(([one], [other]) => one - other);
@@ -56,7 +81,7 @@ function showOrder(order) {
   }[order.status]();
   const carried = data.carried.names.map((name, column) => [name, data.carried.rows[order.row][column]]);
   showCard(
-    { points: [order], flights, rides },
+    { ...journey, points: [order], merchants: merchant ? [merchant] : [] },
     element("h2", `Order ${order.id}`),
     element("p", outcome),
     table([...steps.map(([minute, text]) => [timeLabel(minute), text]), ...carried.filter(([, value]) => value)]),
@@ -64,6 +89,10 @@ function showOrder(order) {
 }
 
 function showOrders(heading, orders, choose) {
+  showCard(null, element("h2", heading), ...orderList(orders, choose));
+}
+
+function orderList(orders, choose) {
   const rows = orders.slice(0, LONGEST_LIST).map((order) => {
     const button = element("button", order.id);
     button.onclick = () => choose(order);
@@ -71,7 +100,7 @@ function showOrders(heading, orders, choose) {
     return [button, outcome ?? `Delivered at ${timeLabel(order.deliver_min)}`];
   });
   const rest = orders.length - rows.length;
-  showCard(null, element("h2", heading), table(rows), rest ? element("p", `And ${rest} more: see orders.geojson.`) : "");
+  return [table(rows), rest ? element("p", `And ${rest} more: see orders.geojson.`) : ""];
 }
 
 function showZones(zones) {
@@ -90,9 +119,10 @@ function showZones(zones) {
 function showSite(site) {
   const key = data.keys.sites.find(({ kind }) => kind === site.kind), pads = layers.pads.filter((pad) => pad.site === site.id);
   const flights = layers.flights.filter((leg) => leg.to === site.id);
-  const rides = [...ridesByRider.values()].filter(([first]) => first.from === site.id).flat();
+  const rides = [...ridesByRider.values()].filter(([first]) => first.role === "rider" && first.from === site.id).flat();
   const rows = [["Orders", `${site.orders} handed to riders, ${site.load_kg.toFixed(1)} kg`], ["Riders", `${site.riders}`]];
   if (site.kind === "hub") rows.push(["Drones", `${site.drones}`]);
+  if (site.walked_orders) rows.push(["Walked here", `${site.walked_orders}`]);
   rows.push(["Landings", `${flights.length}`]);
   if (pads.length) {
     rows.push(["Pads", `${pads.length} needed`], ["Holds", `${pads.reduce((sum, pad) => sum + pad.hold_min, 0).toFixed(1)} min in all`]);
@@ -105,7 +135,7 @@ function showSite(site) {
     element("h2", [site.id, site.name].filter(Boolean).join(" ")),
     element("p", key.label),
     site.no_flight_reason ? element("p", `No drone can reach it: ${site.no_flight_reason}.`) : "",
-    site.kind === "unused" ? "" : table(rows),
+    site.kind.startsWith("unused") ? "" : table(rows),
   );
 }
 
@@ -147,5 +177,36 @@ function showTrip({ rider, trip }) {
     { rides },
     element("h2", `Rider ${rider}, trip ${trip}`),
     table([[rides[0].depart_min, `Leaves ${rides[0].from}`], ...stops].map(([minute, text]) => [timeLabel(minute), text])),
+  );
+}
+
+function showCourier(courier) {
+  const rides = ridesByRider.get(courier), orders = rides.flatMap((leg) => orderById.get(leg.order) ?? []);
+  const stops = orders.flatMap((order) => [
+    [order.pickup_min, `Collects ${order.id} at ${order.merchant}`],
+    [order.deliver_min, `Delivers ${order.id}`],
+  ]).sort(([one], [other]) => one - other);
+  showCard(
+    { rides, merchants: orders.map((order) => merchantById.get(order.merchant)) },
+    element("h2", `Courier ${courier}`),
+    element("p", `${orders.length} order${orders.length > 1 ? "s" : ""}, ${totalKm(rides)}`),
+    table(stops.map(([minute, text]) => [timeLabel(minute), text])),
+  );
+}
+
+function showMerchant(merchant) {
+  const orders = layers.orders.filter((order) => order.merchant === merchant.id);
+  const counts = [
+    ["By courier", merchant.courier_orders],
+    ["Walked to a hub", merchant.walked_orders],
+    ["Then flown", merchant.flown_orders],
+    ["Unserved", merchant.unserved_orders],
+  ];
+  showCard(
+    { merchants: [merchant], points: orders },
+    element("h2", `Merchant ${merchant.id}`),
+    element("p", merchant.hub === null ? "No hub is within reach." : `The walk to ${merchant.hub} is assumed to take ${merchant.walk_min.toFixed(1)} min.`),
+    table(counts.filter(([, count]) => count).map(([head, count]) => [head, `${count}`])),
+    ...orderList(orders, showOrder),
   );
 }

@@ -29,7 +29,7 @@ class Overlay(NamedTuple):
 def map_overlays(run: Run) -> dict[str, list[Overlay]]:
     """Return the overlays under each heading of the legend."""
     orders = run.orders["status"].value_counts()
-    zones, zone_entries = legend.zone_kinds(run.no_fly_zones).value_counts(), legend.zone_entries(run.no_fly_zones)
+    zones, zone_entries = legend.zone_kinds(run).value_counts(), legend.zone_entries(run)
     return {
         "Orders": [
             _group(f"orders:{kind}", key, orders[kind]) for kind, key in legend.ORDERS.items() if kind in orders
@@ -55,6 +55,8 @@ def _sites(run: Run) -> Iterator[Overlay]:
             for row in rows:
                 overlay.layer.add_child(site_marker(sites[row], kind, row))
             yield overlay
+    if len(run.merchants):
+        yield _group("merchants", legend.MERCHANT, len(run.merchants))
     if len(run.pads):
         yield _group("pads", legend.PAD, len(run.pads))
 
@@ -63,8 +65,9 @@ def _routes(run: Run) -> Iterator[Overlay]:
     if run.figures.flights:
         yield _group("flights", legend.FLIGHT, run.figures.flights)
         yield _group("straight", legend.STRAIGHT._replace(label="Straight line beside each detour"), show=False)
-    if run.figures.trips:
-        yield _group("rides", legend.RIDE, run.figures.trips)
+    for role, count in (("rider", run.figures.trips), ("courier", run.figures.couriers)):
+        if count:
+            yield _group(f"rides:{role}", legend.RIDES[role], count)
 
 
 def _background(run: Run) -> Iterator[Overlay]:

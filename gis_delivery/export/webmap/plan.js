@@ -1,66 +1,67 @@
-// The plan: routes, orders and sites, whole or as they stand at one minute.
+// The plan: routes, merchants and sites, whole or as they stand at one minute.
 
+/** With more legs than this in view, lines are one pixel wide, which a browser paints several times faster. */
+const CROWD = 300;
 /** `minute` is null while the whole plan shows. `chosen` holds the features that the card describes. */
 const state = { minute: null, chosen: null };
-const ordersByStatus = grouped(layers.orders, (order) => order.status);
 const ridesByRider = grouped(layers.rides, (leg) => leg.rider);
+const ridesByRole = grouped(layers.rides, (leg) => leg.role);
 const flightsByDrone = grouped(layers.flights, (leg) => leg.drone);
 const straightLine = ({ lines: [line], box }) => ({ box, lines: [[line[0], line[1], line.at(-2), line.at(-1)]] });
 const growthAt = (zoom) => Math.max(0.6, Math.min(1.5, 1.25 ** (zoom - 13.7)));
+const grown = (key, zoom) => ({ ...key, size: key.size * growthAt(zoom) });
+const shownRoles = () => data.keys.rides.filter(({ kind }) => isOn(`rides:${kind}`));
 
 const routeSheet = addSheet("routes", (pen) => {
   const growth = growthAt(pen.zoom);
   if (isOn("boundary")) pen.stroke(layers.boundary, colours.grey, 1.2, [6, 5]);
-  if (isOn("rides")) pen.stroke(layers.rides, colours.rider, 1.4 * growth);
+  for (const { kind, colour } of shownRoles()) {
+    const legs = ridesByRole.get(kind).filter((leg) => pen.sees(leg));
+    pen.stroke(legs, colour, legs.length > 5 * CROWD ? pen.hairline : 1.4 * growth);
+  }
   if (isOn("straight")) pen.stroke(layers.airRoutes.map(straightLine), colours.ink, 1.2, [4, 4]);
   if (isOn("flights")) {
-    pen.stroke(layers.airRoutes, "#fff", 4.4 * growth);
-    pen.stroke(layers.airRoutes, colours.drone, 2.4 * growth);
+    if (layers.airRoutes.length <= CROWD) pen.stroke(layers.airRoutes, "#fff", 4.4 * growth);
+    pen.stroke(layers.airRoutes, colours.drone, layers.airRoutes.length > CROWD ? growth : 2.4 * growth);
   }
 });
 
 const liveSheet = addSheet("live", (pen) => {
-  const { minute, chosen } = state;
-  const drones = minute === null || !isOn("flights") ? [] : dronesAt(minute);
-  const riders = minute === null || !isOn("rides") ? [] : ridersAt(minute);
-  pen.stroke(riders.map(({ leg }) => leg), colours.rider, 2);
-  pen.stroke(drones.map(({ leg }) => leg), colours.drone, 2);
-  pen.context.globalAlpha = chosen?.points ? 0.35 : 1;
-  paintOrders(pen, minute);
-  pen.context.globalAlpha = 1;
+  const { minute, chosen } = state, fleets = new Map();
+  if (minute !== null) {
+    const byRole = grouped(ridersAt(minute), ({ leg }) => leg.role);
+    for (const { kind } of shownRoles()) fleets.set(kind, byRole.get(kind) ?? []);
+    if (isOn("flights")) fleets.set("drone", dronesAt(minute));
+  }
+  const isCrowded = [...fleets.values()].flat().filter(({ leg }) => pen.sees(leg)).length > CROWD;
+  for (const [kind, vehicles] of fleets) {
+    const legs = new Map(vehicles.map(({ leg }) => [leg.lines, leg]));
+    pen.stroke(legs.values(), data.vehicleKeys[kind].colour, isCrowded ? pen.hairline : 2);
+  }
   if (chosen) paintChosen(pen, chosen);
-  if (isOn("pads")) pen.mark(layers.pads, { ...data.padKey, size: data.padKey.size * growthAt(pen.zoom) }, 2);
-  pen.mark(riders, { shape: "circle", size: 12, colour: colours.rider, edge: colours.ink }, 1.5);
-  pen.mark(drones, { shape: "triangle", size: 17, colour: colours.drone, edge: "#fff" }, 1.5);
+  if (isOn("pads")) pen.mark(layers.pads, grown(data.padKey, pen.zoom), 2);
+  for (const [kind, vehicles] of fleets) {
+    const key = { ...data.vehicleKeys[kind], size: data.vehicleKeys[kind].size * (isCrowded ? 0.65 : 1) };
+    if (kind === "drone") pen.mark(vehicles, key, isCrowded ? pen.hairline : 1.5);
+    else if (isCrowded) vehicles.forEach(pen.stamp(key));
+    else pen.mark(vehicles.map(({ box }) => ({ box })), key, 1.5);
+  }
 });
 
-function paintChosen(pen, { areas = [], flights = [], rides = [], points = [] }) {
+function paintChosen(pen, { areas = [], flights = [], rides = [], walks = [], merchants = [], points = [] }) {
   pen.stroke(areas, colours.ink, 2);
   pen.stroke(flights.map(straightLine), colours.ink, 1.2, [4, 4]);
-  for (const [legs, colour] of [[rides, colours.rider], [flights, colours.drone]]) {
+  pen.stroke(walks, colours.courier, 2.5, [1, 5]);
+  for (const [legs, colour] of [[rides, colours[rides[0]?.role]], [flights, colours.drone]]) {
     pen.stroke(legs, "#fff", 7);
     pen.stroke(legs, colour, 4);
     const arrows = legs.filter(({ lines }) => lengthOf(lines[0]) * pen.scale > 50).map(({ lines }) => along(lines[0], 0.5));
     pen.mark(arrows, { shape: "triangle", size: 15, colour, edge: "#fff" });
   }
-  const reached = new Set(rides.map((leg) => leg.order));
-  for (const key of data.keys.orders) {
-    const orders = (ordersByStatus.get(key.kind) ?? []).filter((order) => reached.has(order.id) || points.includes(order));
-    pen.mark(orders, { ...key, size: key.size + 3 });
-  }
+  pen.mark(merchants, { ...data.merchantKey, size: data.merchantKey.size + 6 }, 1.5);
+  const reached = [...rides.map((leg) => orderById.get(leg.order)), ...points];
+  for (const key of data.keys.orders) pen.mark(reached.filter((order) => order?.status === key.kind), { ...key, size: key.size + 3 });
   pen.mark(points, { shape: "circle", size: 26, colour: "transparent", edge: colours.ink }, 2.5);
-}
-
-/** While the plan plays, an order appears hollow when it is ready, and takes its colour when it is delivered. */
-function paintOrders(pen, minute) {
-  for (const key of data.keys.orders) {
-    const orders = isOn(`orders:${key.kind}`) ? (ordersByStatus.get(key.kind) ?? []) : [];
-    const settled = (order) => minute === null || (order.deliver_min ?? order.ready_min) <= minute;
-    const waiting = orders.filter((order) => !settled(order) && order.ready_min <= minute);
-    const growth = growthAt(pen.zoom);
-    pen.mark(waiting, { shape: "circle", size: 6 * growth, colour: "#fff", edge: colours.ink });
-    pen.mark(orders.filter(settled), { ...key, size: key.size * growth });
-  }
 }
 
 /** The climb, descent and handling of a leg are spent above its ends. */
@@ -71,14 +72,18 @@ function dronesAt(minute) {
   });
 }
 
-/** Between two legs of a trip, a rider stands at the door. */
+/** Between two legs of a trip, a rider or a courier stands at the door or the merchant. */
 function ridersAt(minute) {
-  return [...ridesByRider.values()].flatMap((legs) => {
+  const riders = [];
+  for (const legs of ridesByRider.values()) {
     const leg = legs.findLast((one) => one.depart_min <= minute);
-    if (!leg || (leg.order === null && minute >= leg.arrive_min)) return [];
+    if (!leg) continue;
+    const endsTrip = leg === legs.at(-1) || (leg.order === null && leg.collects === null);
+    if (endsTrip && minute >= (orderById.get(leg.order)?.deliver_min ?? leg.arrive_min)) continue;
     const share = minute >= leg.arrive_min ? 1 : (minute - leg.depart_min) / (leg.arrive_min - leg.depart_min);
-    return [{ leg, ...along(leg.lines[0], share) }];
-  });
+    riders.push({ leg, ...along(leg.lines[0], share) });
+  }
+  return riders;
 }
 
 for (const key of data.keys.sites) {

@@ -53,6 +53,7 @@ class Pen {
     this.origin = map.getPixelOrigin();
     const [low, high] = [bounds.min, bounds.max].map((corner) => corner.add(this.origin).divideBy(this.scale));
     this.window = [low.x, low.y, high.x, high.y];
+    this.hairline = L.Browser.retina ? 0.5 : 1;
     context.lineCap = context.lineJoin = "round";
   }
 
@@ -99,10 +100,8 @@ class Pen {
   }
 
   /** Put a marker at the first corner of each feature's box, turned by the feature's `heading` if it has one. */
-  mark(features, { shape, size, colour, edge }, edgeWidth = 1) {
-    const { context } = this, path = new Path2D();
-    path.addPath(new Path2D(data.shapes[shape]), new DOMMatrix().scale(size));
-    Object.assign(context, { fillStyle: colour, strokeStyle: edge, lineWidth: edgeWidth });
+  mark(features, key, edgeWidth = 1) {
+    const { context } = this, path = prepareMarker(context, key, edgeWidth);
     for (const feature of features) {
       if (!this.sees(feature)) continue;
       context.save();
@@ -113,6 +112,27 @@ class Pen {
       context.restore();
     }
   }
+
+  /** Return a function that copies a picture of an upright marker to a feature, which is far quicker than `mark`. */
+  stamp(key, edgeWidth = 1) {
+    const ratio = L.Browser.retina ? 2 : 1, half = Math.ceil(0.6 * key.size + edgeWidth), side = 2 * half;
+    const picture = Object.assign(document.createElement("canvas"), { width: ratio * side, height: ratio * side });
+    const context = picture.getContext("2d"), path = prepareMarker(context, key, edgeWidth);
+    context.setTransform(ratio, 0, 0, ratio, ratio * half, ratio * half);
+    context.fill(path);
+    context.stroke(path);
+    const corner = (pixel) => Math.round(ratio * pixel) / ratio - half;
+    return (feature) => {
+      if (this.sees(feature)) this.context.drawImage(picture, corner(this.x(feature.box[0])), corner(this.y(feature.box[1])), side, side);
+    };
+  }
+}
+
+function prepareMarker(context, { shape, size, colour, edge }, edgeWidth) {
+  const path = new Path2D();
+  path.addPath(new Path2D(data.shapes[shape]), new DOMMatrix().scale(size));
+  Object.assign(context, { fillStyle: colour, strokeStyle: edge, lineWidth: edgeWidth, lineJoin: "round" });
+  return path;
 }
 
 // Leaflet's canvas renderer follows pans and zooms; only what it draws is replaced.

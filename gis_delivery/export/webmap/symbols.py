@@ -6,7 +6,7 @@ from typing import Any
 import folium
 import orjson
 
-from gis_delivery.export import legend
+from gis_delivery.export import captions, legend
 from gis_delivery.export.templates import render
 
 
@@ -21,6 +21,7 @@ SHAPES = {
     "square": "M-.5 -.5H.5V.5H-.5Z",
     "triangle": _polygon(*[0.56] * 3),
     "diamond": _polygon(*[0.5] * 4),
+    "pentagon": _polygon(*[0.54] * 5),
     "star": _polygon(*[0.5, 0.24] * 5),
 }
 """SVG paths one unit wide, centred on the origin."""
@@ -29,8 +30,7 @@ SHAPES = {
 def site_marker(site: dict[Any, Any], kind: str, row: int) -> folium.Marker:
     """Return a site's marker, by whose `row` the page finds the site's details."""
     key = legend.SITES[kind]
-    is_named = kind == "hub" and isinstance(site["name"], str) and site["name"]
-    label = None if kind == "unused" else site["name"] if is_named else site["id"]
+    label = None if kind == "unused" else captions.site_label(site)
     html = render("webmap/site.html", key=key, path=SHAPES[key.shape], label=label)
     return folium.Marker(
         (site["geometry"].y, site["geometry"].x),
