@@ -15,7 +15,8 @@ from gis_delivery.settings.base import Section
 from gis_delivery.settings.loading import FLAGS
 from gis_delivery.settings.root import Settings
 
-COMMANDS: dict[str, Any] = get_command(app).commands  # type: ignore[attr-defined]
+PROGRAM: Any = get_command(app)
+COMMANDS = PROGRAM.commands
 FOLDER = Path(__file__).parent / "reference"
 NOTICE = "<!-- Generated from the code by `make reference`. Do not edit. -->"
 LEAST_SHARING = 3
@@ -24,7 +25,7 @@ LEAST_SHARING = 3
 COMMANDS_INTRODUCTION = """# Commands
 
 Each command has `--help`, and is a [Python function](../python.md) of the same name. It exits with 1 when a check
-fails, and with 2 on bad input or missing data."""
+fails, and with 2 on bad input or missing data. These flags go before the command:"""
 
 SETTINGS_INTRODUCTION = """# Settings
 
@@ -43,6 +44,7 @@ def _commands() -> Iterator[str]:
     counts = Counter(_parameter(parameter) for command in COMMANDS.values() for parameter in command.params)
     shared = [row for row, count in counts.items() if count >= LEAST_SHARING]
     yield COMMANDS_INTRODUCTION
+    yield _table(("Flag", "Meaning"), map(_parameter, PROGRAM.params))
     for name, command in COMMANDS.items():
         usage = [_usage(p) for p in command.params if p.required or p.param_type_name == "argument"]
         yield f"## {name}"

@@ -129,8 +129,10 @@ def build(
         The geocoder.
     terrain_url : str, optional
         The server of Copernicus GLO-30 tiles.
-    mode, solver, seed, iterations, time_limit, workers, min_on_time : optional
-        As for `solve`. The seed is also that of generated orders.
+    seed : int, optional
+        The seed of the search, and of generated orders.
+    mode, solver, iterations, time_limit, workers, min_on_time : optional
+        As for `solve`.
     open_stations, closed_stations, max_stations, slack, warm_start : optional
         As for `solve`.
     out : str or Path, optional
