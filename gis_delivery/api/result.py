@@ -11,7 +11,7 @@ from gis_delivery._util.errors import InputError
 from gis_delivery.city import Router
 from gis_delivery.export.outputs import write_outputs
 from gis_delivery.operations.replanning.changes import ORDER_STATE
-from gis_delivery.operations.simulation.monte_carlo import simulate, summary_replays
+from gis_delivery.operations.simulation.monte_carlo import summary_simulation
 from gis_delivery.runs.run import Run
 
 if TYPE_CHECKING:
@@ -30,12 +30,11 @@ class Result(Run):
     @classmethod
     def of(cls, run: Run) -> Self:
         """Return the result of a run, with its on-time share under the default simulation, or a shorter one."""
-        replays = summary_replays(len(run.problem.orders))
         with run.progress.stage("simulate"):
-            simulation = simulate(run.problem, run.plan, run.scenario.settings.uncertainty, replays=replays)
+            simulation = summary_simulation(run.problem, run.figures, run.timeline, run.scenario.settings.uncertainty)
         values = {field.name: getattr(run, field.name) for field in fields(run)}
         share = simulation.summary()["on_time_share"]["mean"]
-        return cls(**values | {"simulated_on_time_share": share, "simulated_replays": replays})
+        return cls(**values | {"simulated_on_time_share": share, "simulated_replays": len(simulation.cost)})
 
     @cached_property
     def changes(self) -> pd.DataFrame:

@@ -73,11 +73,6 @@ class Simulation:
         }
 
 
-def summary_replays(orders: int) -> int:
-    """Return how often a plan is replayed for the on-time share in its run's summary."""
-    return int(np.clip(SUMMARY_CELLS // max(1, orders), MIN_SUMMARY_REPLAYS, DEFAULT_REPLAYS))
-
-
 def simulate(
     problem: Problem,
     plan: Plan,
@@ -90,13 +85,32 @@ def simulate(
     """Replay a plan, which must pass its check. The same seed gives the same results."""
     if not 1 <= replays <= MAX_REPLAYS or seed < 0:
         raise InputError(f"Give --replays from 1 to {MAX_REPLAYS:,}, and --seed as 0 or more.")
-    checked, rng, progress = check_plan(problem, plan), np.random.default_rng(seed), progress or Progress()
-    figures, timeline = checked.require(), checked.timeline
+    audit = check_plan(problem, plan)
+    return _simulate(problem, audit.require(), audit.timeline, settings, replays, seed, progress or Progress())
+
+
+def summary_simulation(
+    problem: Problem, figures: Figures, timeline: Timeline, settings: UncertaintySettings
+) -> Simulation:
+    """Replay a plan that has passed its check, for the on-time share in its run's summary."""
+    replays = int(np.clip(SUMMARY_CELLS // max(1, len(problem.orders)), MIN_SUMMARY_REPLAYS, DEFAULT_REPLAYS))
+    return _simulate(problem, figures, timeline, settings, replays, DEFAULT_SEED, Progress())
+
+
+def _simulate(
+    problem: Problem,
+    figures: Figures,
+    timeline: Timeline,
+    settings: UncertaintySettings,
+    replays: int,
+    seed: int,
+    progress: Progress,
+) -> Simulation:
     times = [np.inf if journey.deliver_min is None else journey.deliver_min for journey in timeline.journeys.values()]
     planned = np.array(times).reshape(-1, 1)
     planned_penalty = _penalties(problem, planned)[0]
     batch, by_replay, by_order = max(MIN_BATCH, BATCH_CELLS // max(1, len(planned))), [], np.zeros((3, len(planned)))
-    replayer = Replayer(problem, timeline)
+    replayer, rng = Replayer(problem, timeline), np.random.default_rng(seed)
     for done in range(0, replays, batch):
         progress.advance(done / replays)
         samples = draw_samples(rng, problem, timeline, settings, min(batch, replays - done))
