@@ -39,8 +39,8 @@ class StreetMatrix(NDArrayOperatorsMixin):
         return f"<StreetMatrix of {len(self):,} rows on a graph of {self._graph.vertices:,} vertices>"
 
     def __getitem__(self, key: Any) -> Any:
-        if type(key) is tuple and len(key) == 2 and type(key[0]) is type(key[1]) is int and not self._cells:
-            return np.float64(self._graph.between(self._row_door.item(key[0]), self._row_door.item(key[1])))
+        if type(key) is tuple and len(key) == 2 and type(key[0]) is type(key[1]) is int:
+            return np.float64(self._cell(self._rows.item(key[0]), self._rows.item(key[1])))
         rows, columns = self._indices(key)
         if rows.ndim == 2 and rows.shape[1] == 1 and columns.shape in ((columns.size,), (1, columns.size)):
             values = self._graph.block(self._row_door[rows.ravel()], self._row_door[columns.ravel()])
@@ -111,6 +111,10 @@ class StreetMatrix(NDArrayOperatorsMixin):
         )
         row_door = _positions(_as_list(document["row_door"], "row_door"), "row_door", len(graph.door_link))
         return cls(graph, row_door, _cells(_as_list(document.get("cells", []), "cells"), len(row_door)))
+
+    def _cell(self, row: int, column: int) -> float:
+        given = self._cells.get((row, column))
+        return self._graph.between(self._row_door.item(row), self._row_door.item(column)) if given is None else given
 
     def _indices(self, key: Any) -> tuple[Integers, Integers]:
         """Return the rows and the columns that a numpy index means, in shapes that broadcast to that of its result."""

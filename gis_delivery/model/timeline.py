@@ -7,7 +7,7 @@ from itertools import chain, pairwise, repeat
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from gis_delivery.model.air_routes import AirRoute, air_route, leg_energy_wh, leg_minutes, stated_route
 from gis_delivery.model.lines import points_of
@@ -158,14 +158,22 @@ def air_legs(problem: Problem, shift: DroneShift) -> list[AirLeg]:
 
 def flight_tracks(legs: Iterable[AirLeg]) -> dict[tuple[str, int], NDArray[np.float64]]:
     """Return each flight's track in minutes of the plan, from take-off until the drone is taken off the hub's pad."""
-    parts: dict[tuple[str, int], list[ArrayLike]] = defaultdict(list)
+    flights = defaultdict(list)
     for leg in legs:
         if leg.route.track:
-            points = points_of(leg.route.track) + np.array([0, 0, 0, leg.depart_min])
-            points[:, 3] = np.minimum(points[:, 3], leg.arrive_min)
-            parts[leg.drone, leg.flight] += [points, [[*points[-1, :3], leg.arrive_min]]]
-    tracks = {flight: np.vstack(points) for flight, points in parts.items()}
-    return {flight: track[np.diff(track, axis=0, prepend=-np.inf).any(axis=1)] for flight, track in tracks.items()}
+            flights[leg.drone, leg.flight].append((leg.route.track, leg.depart_min, leg.arrive_min))
+    return {flight: _flight_track(flown) for flight, flown in flights.items()}
+
+
+def _flight_track(legs: list[tuple[str, float, float]]) -> NDArray[np.float64]:
+    parts = []
+    for text, depart_min, arrive_min in legs:
+        points = points_of(text)
+        points[:, 3] = np.minimum(points[:, 3] + depart_min, arrive_min)
+        parts += [points, points[-1:].copy()]
+        parts[-1][0, 3] = arrive_min
+    track = np.concatenate(parts)
+    return track[np.append(True, (track[1:] != track[:-1]).any(axis=1))]
 
 
 def with_legs(problem: Problem, plan: Plan) -> Plan:

@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import orjson
 import shapely
 from geopandas import GeoDataFrame
 from pyproj.exceptions import CRSError
@@ -56,17 +57,18 @@ def require_clear(scenario: Scenario, timeline: Timeline, layers: Layers) -> tup
 def _write_tracks(path: Path, study_area: StudyArea, timeline: Timeline) -> None:
     """Places and heights have all the decimals that the plan's tracks have, and a time is exact to 3 microseconds."""
     terrain = study_area.airspace.terrain
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(COLUMNS) + "\n")
+    with path.open("wb") as file:
+        file.write(f"{','.join(COLUMNS)}\n".encode())
         for key, track in flight_tracks(timeline.air).items():
-            csv.writer(cells := io.StringIO()).writerow(key)
-            row = cells.getvalue().removesuffix("\r\n").replace("%", "%%") + ",%.7f,%.7f,%.7f,%.2f,"
             lon, lat, height, minute = track.T
-            columns = [minute, lon, lat, height]
+            columns, end = [minute.round(7), lon, lat, height], b",\n"
             if terrain is not None:
                 above = (height - terrain.heights(study_area.project(lon, lat))).round(2) + 0.0
-                row, columns = row + "%.2f", [minute, lon, lat, above, height]
-            file.write(f"{row}\n" * len(track) % tuple(np.column_stack(columns).ravel().tolist()))
+                columns, end = [*columns[:3], above, height], b"\n"
+            csv.writer(cells := io.StringIO()).writerow(key)
+            start = cells.getvalue().removesuffix("\r\n").encode() + b","
+            rows = orjson.dumps(np.column_stack(columns), option=orjson.OPT_SERIALIZE_NUMPY)
+            file.write(start + rows[2:-2].replace(b"],[", end + start) + end)
 
 
 def _write_roofs(path: Path, study_area: StudyArea) -> None:

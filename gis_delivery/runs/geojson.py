@@ -41,7 +41,7 @@ def read_geojson(path: Path, required: tuple[str, ...] = ()) -> GeoDataFrame:
     document = read_json(path)
     try:
         features = document["features"]
-        shapes = shapely.from_geojson(np.array([orjson.dumps(feature["geometry"]) for feature in features], object))
+        shapes = np.array([_shape(feature["geometry"]) for feature in features], object)
         table = pd.DataFrame(
             [feature["properties"] for feature in features], columns=None if features else required, dtype=object
         )
@@ -50,3 +50,10 @@ def read_geojson(path: Path, required: tuple[str, ...] = ()) -> GeoDataFrame:
     if missing := [name for name in required if name not in table]:
         raise InputError(f"{path}: its features lack the property {missing[0]}. Restore the file, or build again.")
     return GeoDataFrame(table, geometry=shapes, crs=4326)
+
+
+def _shape(geometry: dict[str, Any]) -> shapely.Geometry:
+    """Routes hold nearly all of a run's points, and numpy reads them several times quicker than GEOS does."""
+    if geometry["type"] == "LineString":
+        return shapely.LineString(np.array(geometry["coordinates"], float))
+    return shapely.from_geojson(orjson.dumps(geometry))
