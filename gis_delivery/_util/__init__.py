@@ -1,5 +1,5 @@
 """Utilities that every layer may use and that know nothing of deliveries.
 
-`errors`, `warning` and `progress` are how the package reports to its caller. `files` and `array_files` write
+`errors`, `warning`, `progress` and `summary` are how the package reports to its caller. `files` and `array_files` write
 atomically, `array_cache` keeps slow geometry between runs, and `jit` and `threads` compile and parallelise kernels.
 """

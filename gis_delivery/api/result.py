@@ -3,13 +3,16 @@
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
 from gis_delivery._util.errors import InputError
+from gis_delivery._util.summary import Summarised, Summary
 from gis_delivery.city import Router
+from gis_delivery.export import captions
 from gis_delivery.export.outputs import write_outputs
+from gis_delivery.model.facts import plan_facts
 from gis_delivery.operations.replanning.changes import ORDER_STATE
 from gis_delivery.operations.simulation.monte_carlo import summary_simulation
 from gis_delivery.runs.run import Run
@@ -20,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Run):
+class Result(Summarised, Run):
     """A checked plan and its layers, which are GeoDataFrames in WGS84.
 
     `scenario`, `timeline`, `drone_legs`, `rider_legs`, `progress`, `change_log` and `crossings` serve the writers of
@@ -32,9 +35,10 @@ class Result(Run):
         """Return the result of a run, with its on-time share under the default simulation, or a shorter one."""
         with run.progress.stage("simulate"):
             simulation = summary_simulation(run.problem, run.figures, run.timeline, run.scenario.settings.uncertainty)
-        values = {field.name: getattr(run, field.name) for field in fields(run)}
+        values: dict[str, Any] = {field.name: getattr(run, field.name) for field in fields(run)}
         share = simulation.summary()["on_time_share"]["mean"]
-        return cls(**values | {"simulated_on_time_share": share, "simulated_replays": len(simulation.cost)})
+        values.update(simulated_on_time_share=share, simulated_replays=len(simulation.cost))
+        return cls(**values)
 
     @cached_property
     def changes(self) -> pd.DataFrame:
@@ -66,6 +70,6 @@ class Result(Run):
         """Write the output files. Those of the last run are replaced only once all are written."""
         write_outputs(self, Path(folder))
 
-    def __repr__(self) -> str:
-        name, figures = self.scenario.study_area.name, self.figures
-        return f"<Result {name}: cost {figures.total:,.2f}, {figures.on_time_share:.1%} on time>"
+    def _summarise(self) -> Summary:
+        title = f"{captions.title(self)}: {captions.subtitle(self)}"
+        return Summary(title, plan_facts(self.figures, self.simulated_on_time_share), warnings=self.warnings)

@@ -6,15 +6,23 @@ from pathlib import Path
 import pandas as pd
 from geopandas import GeoDataFrame
 
+from gis_delivery._util.summary import Rows, Summarised, Summary
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.model.problem import Problem
 from gis_delivery.operations.simulation.files import risk_table, write_risk
 from gis_delivery.operations.simulation.monte_carlo import Simulation
 
-_MEASURES = ("on_time_share", "cost", "cost_less_unserved", "unserved", "extra_hold_min")
+_MEASURES = {
+    "on_time_share": ("On time", ".1%"),
+    "cost": ("Cost", ",.2f"),
+    "cost_less_unserved": ("Cost less unserved", ",.2f"),
+    "unserved": ("Unserved", ".2f"),
+    "extra_hold_min": ("Extra holds, min", ",.1f"),
+}
+"""Each measure's title and number format."""
 
 
-class SimulationResult:
+class SimulationResult(Summarised):
     """The cost and punctuality of a plan over many Monte Carlo replays."""
 
     def __init__(self, problem: Problem, simulation: Simulation, rider_routes: GeoDataFrame | None) -> None:
@@ -24,7 +32,7 @@ class SimulationResult:
     def summary(self) -> pd.DataFrame:
         """A row for each measure, with its planned value, its mean, and its 5th, 50th and 95th percentiles."""
         statistics = self._simulation.summary()
-        return pd.DataFrame([statistics[name] for name in _MEASURES], index=pd.Index(_MEASURES, name="measure"))
+        return pd.DataFrame([statistics[name] for name in _MEASURES], index=pd.Index([*_MEASURES], name="measure"))
 
     @cached_property
     def replays(self) -> pd.DataFrame:
@@ -57,5 +65,14 @@ class SimulationResult:
         """Write the summary, each order's risk as a table and a layer, and a chart."""
         write_risk(Path(folder), self._problem, self._simulation, self._rider_routes)
 
-    def __repr__(self) -> str:
-        return f"<SimulationResult: {self.replays['on_time_share'].mean():.1%} on time on average>"
+    @property
+    def text_rows(self) -> Rows:
+        """`summary` as text, under a header. It serves the console, and is not part of the stable API."""
+        rows = [
+            [title, *(format(value, form) for value in self.summary.loc[name])]
+            for name, (title, form) in _MEASURES.items()
+        ]
+        return [[f"{len(self.replays):,} replays", "planned", "mean", "5%", "50%", "95%"], *rows]
+
+    def _summarise(self) -> Summary:
+        return Summary("The plan under assumed delays", tables=[self.text_rows], warnings=self.warnings)

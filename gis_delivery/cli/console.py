@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.cli.progress import JSON_EVENTS, write_event
+from gis_delivery.model.facts import plan_facts
 from gis_delivery.model.figures import Figures
 from gis_delivery.model.plan import Plan, Unserved
 
@@ -14,28 +15,8 @@ MAX_UNFOLDED = 3
 
 
 def show_figures(figures: Figures, simulated_on_time_share: float | None = None) -> None:
-    penalty = figures.total - figures.delivery
-    print(f"Cost      {figures.total:,.2f} (delivery {figures.delivery:,.2f}, penalty {penalty:z,.2f})")
-    print(
-        f"On time   {figures.on_time_share:.1%} of {figures.orders:,} orders "
-        f"({figures.late} late, {figures.early} early, {figures.unserved} unserved)"
-    )
-    if simulated_on_time_share is not None:
-        print(f"          {simulated_on_time_share:.1%} on average under the assumed delays of `simulate`")
-    print(f"Stations  {figures.stations}")
-    print(f"Drones    {figures.drones} ({figures.flights} flights, {figures.air_km:,.1f} km, {figures.flown} orders)")
-    if figures.pads:
-        print(
-            f"Pads      {figures.pads} (the busiest taken {figures.busiest_pad_share:.0%} of the time; "
-            f"{figures.held_flights} of the flights held, {figures.hold_min:.1f} min in all)"
-        )
-    if not figures.couriers:
-        print(f"Riders    {figures.riders} ({figures.trips} trips, {figures.street_km:,.1f} km)")
-        return
-    through_hubs = figures.orders - figures.unserved - figures.by_courier
-    print(f"Riders    {figures.riders} ({figures.trips} trips, {through_hubs:,} orders)")
-    print(f"Couriers  {figures.couriers} ({figures.by_courier:,} orders from merchant to door)")
-    print(f"Streets   {figures.street_km:,.1f} km by riders and couriers")
+    for name, value in plan_facts(figures, simulated_on_time_share):
+        print(f"{name:<10}{value}")
 
 
 def show_unserved(plan: Plan) -> None:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 import gis_delivery
+from gis_delivery._util.summary import aligned
 from gis_delivery.cli.console import show_figures, show_unserved, show_warnings
 from gis_delivery.cli.options import SLACK_FLAG, SOLVER_FLAGS, ProblemFile, RunFolder, with_flags
 from gis_delivery.cli.progress import progress_display
@@ -45,15 +46,7 @@ def simulate(
     result = gis_delivery.simulate(
         source, plan, replays=replays, seed=seed, out=out, progress=progress_display(), **keywords
     )
-    print(f"{f'{replays:,} replays':<18}" + "".join(f"{name:>10}" for name in ("planned", "mean", "5%", "50%", "95%")))
-    for title, key, form in (
-        ("On time", "on_time_share", ".1%"),
-        ("Cost", "cost", ",.2f"),
-        ("  less unserved", "cost_less_unserved", ",.2f"),
-        ("Unserved", "unserved", ".2f"),
-        ("Extra holds, min", "extra_hold_min", ",.1f"),
-    ):
-        print(f"{title:<18}" + "".join(f"{value:>10{form}}" for value in result.summary.loc[key]))
+    print(*aligned(result.text_rows), sep="\n")
     at_risk = (result.orders["late_chance"] >= AT_RISK_PROBABILITY).sum()
     print(f"At risk   {at_risk:,} orders are late in {AT_RISK_PROBABILITY:.0%} of replays or more")
     show_warnings(result.warnings)

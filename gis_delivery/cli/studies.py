@@ -8,6 +8,7 @@ from typer import Exit, Option, Typer
 
 import gis_delivery
 from gis_delivery._util.errors import InputError
+from gis_delivery._util.summary import aligned
 from gis_delivery.api.studies import DEFAULT_DAYS, DEFAULT_ROBUST_DAYS, MAX_REFINE
 from gis_delivery.cli.console import show_warnings
 from gis_delivery.cli.options import (
@@ -23,8 +24,6 @@ from gis_delivery.cli.progress import progress_display
 from gis_delivery.settings.loading import parse_value
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
-
     from gis_delivery.studies.result import StudyResult
 
 app = Typer()
@@ -140,19 +139,8 @@ def _run_study(study: "Callable[..., StudyResult]", out: Path, **keywords: Any) 
     except KeyboardInterrupt:
         progress.say(f"Interrupted. The finished runs are saved in {out}, so the same command goes on from there.")
         raise Exit(130) from None
-    for table in result.text_tables:
-        _show_table(table)
+    for table in result.text_rows:
+        print(*aligned(table), sep="\n", end="\n\n")
     print(*result.answer, sep="\n")
     show_warnings(result.warnings)
     print(f"Files     {out}")
-
-
-def _show_table(table: "DataFrame") -> None:
-    """Print a table of text, with its first column to the left and the others to the right."""
-    if table.empty:
-        return
-    rows = [list(table.columns), *table.to_numpy().tolist()]
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    for name, *cells in rows:
-        print("  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip())
-    print()

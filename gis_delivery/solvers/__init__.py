@@ -21,8 +21,10 @@ from importlib import import_module
 
 from gis_delivery._util.errors import InputError
 from gis_delivery._util.progress import Progress
+from gis_delivery._util.summary import Summarised, Summary
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.model.check import check_plan
+from gis_delivery.model.facts import plan_facts
 from gis_delivery.model.figures import Figures, sites_in_use
 from gis_delivery.model.plan import Cost, Plan
 from gis_delivery.model.problem import Problem
@@ -36,8 +38,8 @@ from gis_delivery.solvers.time_buffer import with_time_buffer
 _MODULES = {"lldbo": "lldbo", "exact": "milp"}
 
 
-@dataclass(frozen=True)
-class Solution:
+@dataclass(frozen=True, repr=False)
+class Solution(Summarised):
     """A checked plan with the statistics of its search. Only `exact` gives a lower `bound` or proves it `optimal`."""
 
     plan: Plan
@@ -49,6 +51,12 @@ class Solution:
     optimal: bool
     interrupted: bool
     warnings: tuple[PlanWarning, ...]
+
+    def _summarise(self) -> Summary:
+        facts = plan_facts(self.figures)
+        if self.bound is not None:
+            facts.append(("Bound", f"{self.bound:,.2f} ({'proved' if self.optimal else 'not proved'} optimal)"))
+        return Summary(f"Plan from a search of {self.seconds:,.1f} s", facts, warnings=self.warnings)
 
 
 def solve(

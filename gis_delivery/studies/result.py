@@ -10,6 +10,7 @@ import pandas as pd
 
 from gis_delivery._util.files import write_json
 from gis_delivery._util.progress import Progress
+from gis_delivery._util.summary import Rows, Summarised, Summary
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.export.spreadsheet import write_csv
 from gis_delivery.runs.folder import SUMMARY, check_free, files_in, publishing
@@ -31,7 +32,7 @@ FILES = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StudyResult:
+class StudyResult(Summarised):
     """What `compare`, `sweep` and `reproduce` return.
 
     Attributes
@@ -51,7 +52,7 @@ class StudyResult:
 
     Notes
     -----
-    `settings`, `charts` and `text_tables` serve `save` and the console, and are not part of the stable API.
+    `settings`, `charts`, `text_tables` and `text_rows` serve `save` and the console. They are not a stable API.
     """
 
     kind: str
@@ -68,6 +69,11 @@ class StudyResult:
     def table(self) -> pd.DataFrame:
         """The study's main table."""
         return next(iter(self.tables.values()))
+
+    @property
+    def text_rows(self) -> list[Rows]:
+        """Each of `text_tables` that is not empty, as its header and rows."""
+        return [[list(table), *table.to_numpy().tolist()] for table in self.text_tables if not table.empty]
 
     def save(self, folder: str | Path) -> None:
         """Write the tables, charts and summary. They replace only the files of an earlier study of this kind."""
@@ -89,8 +95,9 @@ class StudyResult:
             }
             write_json(staging / SUMMARY, summary)
 
-    def __repr__(self) -> str:
-        return f"<StudyResult {self.kind}, {len(self.runs):,} runs. {' '.join(self.answer)}>"
+    def _summarise(self) -> Summary:
+        title = f"Study of {len(self.runs):,} runs: {self.kind}"
+        return Summary(title, tables=self.text_rows, sentences=self.answer, warnings=self.warnings)
 
 
 def run_study(

@@ -4,6 +4,7 @@ import datetime
 import subprocess
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
@@ -12,7 +13,9 @@ import shapely
 import gis_delivery
 from gis_delivery import InputError, PlanWarning
 from gis_delivery._util.files import read_json
+from gis_delivery._util.summary import Summary
 from gis_delivery.cli.console import show_warnings
+from tests.support.awkward import MARKUP
 from tests.support.osm import town
 
 ROOT = Path(__file__).parents[2]
@@ -90,3 +93,25 @@ def test_the_console_folds_warnings_by_code_but_never_those_of_safety(capsys):
     show_warnings([*moved, PlanWarning("other", "Hub U was moved."), *unsafe])
     lines = ["Hub A was moved. (19 more are like it.)", "Hub U was moved.", *unsafe]
     assert capsys.readouterr().out.splitlines() == [f"Warning   {line}" for line in lines]
+
+
+def test_each_result_shows_its_figures_as_text_and_as_html(built):
+    result, _ = built
+    solution, shift = (plan(result.problem, iterations=1) for plan in (gis_delivery.solve, gis_delivery.dispatch))
+    simulation = gis_delivery.simulate(result, replays=20)
+    study = gis_delivery.compare("paper", seeds=1, iterations=1, workers=1)
+    expected = [(each, f"{each.figures.total:,.2f}") for each in (result, solution, shift)]
+    expected += [(simulation, f"{simulation.replays['cost'].mean():,.2f}"), (result, "20 generated orders")]
+    expected += [(study, f"{study.runs['total_cost'][0]:,.1f}"), (study, study.answer[-1])]
+    for shown, text in expected:
+        assert text in repr(shown) and len(repr(shown).splitlines()) < 40
+        assert text in "".join(ElementTree.fromstring(shown._repr_html_()).itertext())
+
+
+def test_a_summary_keeps_text_as_text_and_never_hides_a_warning_about_safety():
+    notes = [PlanWarning("hub-moved", f"Hub {number} was moved.", "info") for number in range(20)]
+    unsafe = [PlanWarning("crs-assumed", f"{MARKUP} {number}", "safety") for number in range(9)]
+    summary = Summary(MARKUP, [(MARKUP, MARKUP)], [[[MARKUP] * 2] * 2], [MARKUP], [*notes, *unsafe])
+    shown = list(ElementTree.fromstring(summary.html()).itertext())
+    assert shown == [*[MARKUP] * 8, *(f"Safety: {text}" for text in unsafe), "See .warnings for 20 more."]
+    assert summary.text().splitlines()[-10:] == shown[-10:]

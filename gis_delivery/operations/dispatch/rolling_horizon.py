@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 from gis_delivery._util.errors import InputError
 from gis_delivery._util.progress import Progress
+from gis_delivery._util.summary import Summarised, Summary
 from gis_delivery.model.check import check_plan
+from gis_delivery.model.facts import plan_facts
 from gis_delivery.model.figures import Figures
 from gis_delivery.model.plan import CourierShift, Plan, Unserved
 from gis_delivery.model.problem import Order, Problem
@@ -48,8 +50,8 @@ class DispatchPolicy:
         return max(0, math.ceil((order.ready_min - self.notice_min) / self.every_min - 1e-9))
 
 
-@dataclass(frozen=True)
-class DispatchResult:
+@dataclass(frozen=True, repr=False)
+class DispatchResult(Summarised):
     """A shift as `dispatch` carried it out.
 
     Attributes
@@ -68,6 +70,10 @@ class DispatchResult:
     figures: Figures
     stations: list[str]
     replans: int
+
+    def _summarise(self) -> Summary:
+        replans = f"{self.replans}, with these stations ready: {', '.join(self.stations) or 'none'}"
+        return Summary("Shift as it was dispatched", [*plan_facts(self.figures), ("Replans", replans)])
 
 
 def dispatch(
