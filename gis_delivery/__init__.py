@@ -9,6 +9,7 @@ from gis_delivery._util.errors import CheckError, GisDeliveryError, InputError
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.api.operations import dispatch, replan, simulate
 from gis_delivery.api.planning import build, check, init, solve
+from gis_delivery.api.plugin import qgis_plugin
 from gis_delivery.api.studies import compare, reproduce, sweep
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import Problem
@@ -25,6 +26,7 @@ __all__ = [
     "compare",
     "dispatch",
     "init",
+    "qgis_plugin",
     "replan",
     "reproduce",
     "simulate",

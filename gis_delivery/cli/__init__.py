@@ -1,7 +1,8 @@
 """The `gis-delivery` command: it parses flags, calls the function of the same name in `gis_delivery`, and prints.
 
-Start at `main`. The commands are in `planning`, `studies` and `operations`, their shared flags in `options`, and what
-they print in `console` and `progress`. The exit code is 1 when a check fails, and 2 on bad input or missing data.
+Start at `main`. The commands are in `planning`, `studies`, `operations` and `plugin`, their shared flags in `options`,
+and what they print in `console` and `progress`. The exit code is 1 when a check fails, and 2 on bad input or missing
+data.
 """
 
 import atexit
@@ -16,11 +17,11 @@ from typing import Annotated
 import typer
 
 from gis_delivery._util.errors import CheckError, GisDeliveryError
-from gis_delivery.cli import operations, planning, studies
+from gis_delivery.cli import operations, planning, plugin, studies
 from gis_delivery.cli.progress import JSON_EVENTS
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for group in (planning, studies, operations):
+for group in (planning, studies, operations, plugin):
     app.add_typer(group.app)
 
 

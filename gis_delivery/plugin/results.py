@@ -1,0 +1,89 @@
+"""Adds the results in a folder to the user's project, as a group at the top."""
+
+from __future__ import annotations
+
+import html
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from qgis.core import (
+    Qgis,
+    QgsLayerDefinition,
+    QgsLayerTreeGroup,
+    QgsProcessingException,
+    QgsProject,
+    QgsProviderRegistry,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import QTimer
+
+_PLAN_NUMBER = "gis_delivery/plan_number"
+
+
+def require_not_open(folder: Path, project: QgsProject) -> None:
+    """Refuse a folder whose results are layers of the project, since a run would replace the files beneath them."""
+    results = {(folder / name).resolve() for name in ("plan.gpkg", "terrain.tif", "comparison.csv")}
+    for layer in project.mapLayers().values():
+        path = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path")
+        if path and Path(path).resolve() in results:
+            raise QgsProcessingException(
+                f'The layer "{layer.name()}" shows the earlier result in {folder}. '
+                "Choose another output folder, or remove that result from the project."
+            )
+
+
+def add_plan(folder: Path, title: str, project: QgsProject) -> None:
+    """Add the layers of the plan's own project with their order, styles and times, and switch off earlier plans."""
+    plan, was_empty = QgsProject(), not project.mapLayers()
+    if not plan.read(str(folder / "plan.qgz")):
+        raise QgsProcessingException(f"{folder / 'plan.qgz'} cannot be opened: {plan.error()}")
+    earlier = [group for group in project.layerTreeRoot().findGroups() if group.customProperty(_PLAN_NUMBER)]
+    for group in earlier:
+        group.setItemVisibilityChecked(False)
+        group.setExpanded(False)
+    # A dialog lists layers without their groups, so each bears the number of its plan.
+    number = 1 + max((int(group.customProperty(_PLAN_NUMBER)) for group in earlier), default=0)
+    for layer in plan.mapLayers().values():
+        layer.setName(f"{layer.name()}, plan {number}")
+    group = _new_group(f"Plan {number}, {title}", project)
+    group.setCustomProperty(_PLAN_NUMBER, number)
+    # The layers of all plans have the same ids, and loading a layer definition gives them new ones.
+    with TemporaryDirectory() as scratch:
+        definition, nodes = str(Path(scratch, "plan.qlr")), plan.layerTreeRoot().children()
+        done, error = QgsLayerDefinition.exportLayerDefinition(definition, nodes, Qgis.FilePathType.Absolute)
+        if done:
+            done, error = QgsLayerDefinition.loadLayerDefinition(definition, project, group)
+    if not done:
+        raise QgsProcessingException(f"The layers cannot be added ({error}). Open {folder / 'plan.qgz'} instead.")
+    if was_empty:
+        # QGIS is about to give the project the degrees of its first layer, which would stretch the map.
+        crs = plan.crs()
+        QTimer.singleShot(0, lambda: project.setCrs(crs))
+
+
+def add_table(path: Path, title: str, project: QgsProject) -> None:
+    """Add a CSV file as a table whose numbers are numbers."""
+    table = QgsVectorLayer(f"{path.as_uri()}?type=csv&detectTypes=yes&geomType=none", "Comparison", "delimitedtext")
+    project.addMapLayer(table, False)
+    _new_group(title, project).addLayer(table)
+
+
+def write_comparison_page(folder: Path, summary: dict[str, Any]) -> Path:
+    """Write the answer, the chart and the warnings as a page for Processing's Results Viewer."""
+    answer, warnings = (
+        "".join(f"<p>{html.escape(line)}</p>" for line in summary[key]) for key in ("answer", "warnings")
+    )
+    page = folder / "comparison.html"
+    page.write_text(
+        '<!doctype html><meta charset="utf-8"><title>Comparison with riders only</title>'
+        '<body style="font-family: sans-serif; max-width: 60em; margin: 2em auto"><h1>Comparison with riders only</h1>'
+        f'{answer}<img src="comparison.png" alt="The measures of both modes" style="max-width: 100%">'
+        f"{'<h2>Warnings</h2>' if warnings else ''}{warnings}",
+        encoding="utf-8",
+    )
+    return page
+
+
+def _new_group(title: str, project: QgsProject) -> QgsLayerTreeGroup:
+    return project.layerTreeRoot().insertGroup(0, title)

@@ -1,0 +1,87 @@
+"""Both algorithms on the demo, through their dialogs in real QGIS and with the installed command."""
+
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+import shapely
+from PIL import Image
+
+from gis_delivery._util.files import read_json
+
+pytestmark = pytest.mark.slow
+DRONE = (0, 114, 178)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("demo")
+
+
+@pytest.fixture(scope="module")
+def found(in_qgis, folder):
+    found = in_qgis(folder, "demo")
+    for run in ("first", "second", "compare"):
+        assert found[run]["ok"], found[run]["log"]
+    return found
+
+
+def before_and_after(found, layer):
+    return (gpd.read_file(Path(found[run]["OUTPUT"], f"{layer}.geojson")) for run in ("first", "second"))
+
+
+def test_flights_avoid_a_zone_that_was_drawn_across_them_in_a_projected_scratch_layer(found):
+    before, after = before_and_after(found, "drone_routes")
+    zone = shapely.from_wkt(found["zone"])
+    assert before.intersects(zone).any()
+    assert len(after) and not after.intersects(zone).any()
+    _, zones = before_and_after(found, "no_fly_zones")
+    assert zones[zones["name"] == "Päivätori 禁飞区"].covers(zone).tolist() == [True]
+
+
+def test_a_dragged_station_moves_and_all_other_sites_and_the_orders_stay(found):
+    before, after = (sites.set_index("id") for sites in before_and_after(found, "sites"))
+    before.loc[found["moved"]["id"], "geometry"] = shapely.from_wkt(found["moved"]["point"])
+    assert list(after) == list(before)
+    assert after[["kind", "name", "cost"]].equals(before[["kind", "name", "cost"]])
+    assert after.geom_equals_exact(before, 2e-7).all()
+    before, after = before_and_after(found, "orders")
+    assert after.geometry.equals(before.geometry) and after["due_min"].equals(before["due_min"])
+
+
+def test_each_plan_is_a_styled_group_and_only_the_latest_shows(found, folder):
+    _, second, first = found["groups"]
+    assert (first["shown"], second["shown"], found["crs"]) == (False, True, "EPSG:32635")
+    for number, group, run in ((1, first, found["first"]), (2, second, found["second"])):
+        layers = {name.removesuffix(f", plan {number}"): layer for name, layer in group["layers"].items()}
+        assert f"cost {read_json(Path(run['OUTPUT'], 'summary.json'))['results']['total']:,.2f}" in group["name"]
+        assert list(layers)[:3] == ["Sites", "Pads", "Orders"]
+        assert all(layer["valid"] for layer in layers.values())
+        assert layers["Sites"]["source"].startswith(run["OUTPUT"])
+        assert layers["Orders"]["classes"] == ["Unserved", "Late", "Early", "On time"]
+        assert layers["Drone routes"]["temporal"] and not layers["OpenStreetMap (online)"]["shown"]
+    pixels = {colour: count for count, colour in Image.open(folder / "result.png").convert("RGB").getcolors(1 << 20)}
+    assert pixels[DRONE] > 1000
+
+
+def test_the_bar_rises_and_the_log_has_the_figures_and_each_warning_once(found):
+    run = found["second"]
+    assert run["bar"] == sorted(run["bar"]) and any(10 < value < 90 for value in run["bar"])
+    assert f"{run['COST']:,.2f} (delivery" in run["log"] and "solve: best cost" in run["log"]
+    warnings = read_json(Path(run["OUTPUT"], "summary.json"))["warnings"]
+    assert warnings and all(run["log"].count(warning) == 1 for warning in warnings)
+
+
+def test_a_folder_that_is_open_in_the_project_is_refused(found):
+    assert not found["open folder"]["ok"]
+    assert "Choose another output folder" in found["open folder"]["log"]
+
+
+def test_the_comparison_is_of_the_selected_orders_and_becomes_a_table_and_a_page(found):
+    run = found["compare"]
+    runs = pd.read_csv(Path(run["OUTPUT"], "runs.csv"), encoding="utf-8-sig")
+    assert list(runs["mode"]) == ["rider-only", "joint"] and list(runs["orders"]) == [8, 8]
+    assert found["groups"][0]["layers"]["Comparison"]["rows"]["total_cost"] == pytest.approx(list(runs["total_cost"]))
+    assert run["ANSWER"].startswith("Means of") and "Means of" in Path(run["REPORT"]).read_text(encoding="utf-8")
+    assert read_json(Path(run["OUTPUT"], "summary.json"))["settings"]["airspace"]["zones"]

@@ -1,0 +1,135 @@
+"""The zip, and the plugin in real QGIS with small scripts in place of the command."""
+
+import ast
+import json
+import os
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+from zipfile import ZipFile
+
+import geopandas as gpd
+import pytest
+import shapely
+
+import gis_delivery
+from gis_delivery._util.files import read_json
+from gis_delivery.plugin.command import child_environment
+
+FAILING = """
+import json, os, sys
+json.dump({"arguments": sys.argv[1:], "variables": dict(os.environ)}, open("called.json", "w"))
+print(json.dumps({"event": "warning", "code": "x", "severity": "safety", "text": "Mast <b>ä</b>."}), file=sys.stderr)
+print(json.dumps({"event": "of a later release"}), file=sys.stderr)
+sys.exit("Error: 订单.geojson has faults:\\n  - feature 2: no weight")
+"""
+ENDLESS = """
+import os, signal, subprocess, time
+signal.signal(signal.SIGTERM, signal.SIG_IGN)
+worker = subprocess.Popen(["sleep", "600"])
+open("pids.new", "w").write(f"{os.getpid()} {worker.pid}")
+os.rename("pids.new", "pids")
+time.sleep(600)
+"""
+VARIABLES = {"PYTHONHOME": "/qgis", "PYTHONPATH": "/qgis", "PROJ_LIB": "/qgis", "GDAL_DATA": "/qgis", "LC_ALL": "C"}
+BOW_TIE = "POLYGON ((24.94 60.17, 24.95 60.18, 24.95 60.17, 24.94 60.18, 24.94 60.17))"
+ROUND = "CURVEPOLYGON (CIRCULARSTRING (24.94 60.17, 24.944 60.17, 24.94 60.17))"
+LARGE = "POLYGON ((24 60, 26 60, 25 61, 24 60))"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("käyttäjän kansio")
+
+
+@pytest.fixture(scope="module")
+def found(in_qgis, folder):
+    for name, script in (("failing", FAILING), ("endless", ENDLESS)):
+        (folder / name).write_text(f"#!/usr/bin/python3{script}", encoding="utf-8")
+        (folder / name).chmod(0o755)
+    return in_qgis(folder, "stand_ins", variables=VARIABLES, zones=[BOW_TIE, ROUND, LARGE])
+
+
+@pytest.fixture
+def called(found, folder):
+    return read_json(folder / "called.json")
+
+
+def test_the_zip_names_a_command_that_runs_and_holds_only_code_for_python_3_8(tmp_path):
+    with ZipFile(gis_delivery.qgis_plugin(tmp_path / "new" / "plugin.zip")) as archive:
+        command = json.loads(archive.read("gis_delivery_qgis/installation.json"))["command"]
+        modules = [archive.read(name) for name in archive.namelist() if name.endswith(".py")]
+    assert subprocess.check_output([command, "--version"], text=True).startswith("gis-delivery ")
+    nodes = [node for module in modules for node in ast.walk(ast.parse(module, feature_version=(3, 8)))]
+    imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom) and not node.level}
+    imported |= {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+    assert {name.partition(".")[0] for name in imported} - sys.stdlib_module_names == {"qgis", "processing"}
+    with pytest.raises(gis_delivery.InputError, match="only a zip"):
+        gis_delivery.qgis_plugin(tmp_path)
+
+
+def test_only_the_fields_that_are_filled_in_become_flags(called, folder):
+    assert called["arguments"] == [
+        *("--json-progress", "build", "--set=output.qgis=true"),
+        f"--orders={folder}/out/layers/orders/Tilaukset_ä.geojson",
+        f"--zones={folder}/out/layers/zones/zones.geojson",
+        *("--mode=rider-only", "--set=rider.speed_kmh=4.5", "--seed=0", "--set=airspace.zones = ['official.json']"),
+        *(f"--out={folder}/out", "--", "-Töölö"),
+    ]
+
+
+@pytest.mark.usefixtures("found")
+def test_unsaved_points_arrive_in_degrees_with_their_text_times_and_blanks(folder):
+    first, second = read_json(folder / "out/layers/orders/Tilaukset_ä.geojson")["features"]
+    assert first["geometry"]["coordinates"] == pytest.approx([24.94, 60.17], abs=1e-8)
+    assert first["properties"] == {"id": "二号 ä", "ready": "2026-05-13T12:05:00", "weight_kg": 1.5}
+    assert second["properties"] == {"id": "B", "ready": None, "weight_kg": None}
+
+
+@pytest.mark.usefixtures("found")
+def test_no_zone_is_skipped_as_invalid_and_curves_and_long_edges_keep_their_shape(folder):
+    outlines = gpd.read_file(folder / "out/layers/zones/zones.geojson").exterior
+    bow_tie, circle, large = outlines.segmentize(0.001).to_crs(3067)
+    drawn = gpd.GeoSeries.from_wkt([BOW_TIE, LARGE, "LINESTRING (24.94 60.17, 24.944 60.17)"], crs=4326).to_crs(3067)
+    assert shapely.hausdorff_distance([bow_tie, large], drawn[:2].exterior.to_numpy()).max() < 0.05
+    assert circle.length == pytest.approx(3.1416 * drawn[2].length, rel=0.001)
+
+
+def test_the_command_gets_none_of_qgis_variables_and_keeps_the_users(called):
+    assert "/qgis" not in called["variables"].values()
+    assert called["variables"]["GIS_DELIVERY_CACHE"] == os.environ["GIS_DELIVERY_CACHE"]
+    path = os.pathsep.join(["/osgeo/bin", "/usr/bin", "/osgeo/apps/qt/bin", "/osgeo-tools"])
+    cleaned = child_environment({"OSGEO4W_ROOT": "/osgeo", "PATH": path})
+    assert cleaned["PATH"].split(os.pathsep) == ["/usr/bin", "/osgeo-tools"]
+
+
+@pytest.mark.parametrize(
+    ("run", "message"),
+    [
+        ("failing", "Error: 订单.geojson has faults:"),
+        ("failing", "- feature 2: no weight"),
+        ("failing", "Safety: Mast <b>ä</b>."),
+        ("failing", "replace airspace.zones of your settings"),
+        ("no crs", 'The layer "Lost" has no CRS'),
+        ("empty", 'Study area: the layer "Blank" gives none'),
+        ("missing", "pip install"),
+        ("cancelled", "cancelled"),
+    ],
+)
+def test_a_failed_run_says_why_and_adds_nothing(found, run, message):
+    assert not found[run]["ok"] and found["groups"] == []
+    assert message in found[run]["log"] and "Traceback" not in found[run]["log"]
+
+
+@pytest.mark.usefixtures("found")
+def test_cancel_ends_a_stubborn_command_and_its_worker(folder):
+    command, worker = (folder / "pids").read_text().split()
+    assert not Path("/proc", command).exists()
+    with suppress(FileNotFoundError):
+        # An orphan is a zombie until the system collects it.
+        assert "(zombie)" in Path("/proc", worker, "status").read_text()
+
+
+def test_unloading_removes_the_provider(found):
+    assert found["unloaded"]
