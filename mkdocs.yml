@@ -56,6 +56,7 @@ nav:
       - how-to/set-up-the-airspace.md
       - how-to/change-assumptions.md
       - how-to/view-a-plan.md
+      - how-to/qgis-plugin.md
       - how-to/compare.md
       - how-to/run-a-shift.md
       - how-to/hand-over.md
