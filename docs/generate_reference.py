@@ -24,7 +24,7 @@ LEAST_SHARING = 3
 
 COMMANDS_INTRODUCTION = """# Commands
 
-Each command has `--help`, and is a [Python function](../python.md) of the same name. It exits with 1 when a check
+Each command has `--help`, and is also a [Python function](../python.md). It exits with 1 when a check
 fails, and with 2 on bad input or missing data. These flags go before the command:"""
 
 SETTINGS_INTRODUCTION = """# Settings

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import gis_delivery
 from docs.generate_reference import COMMANDS, pages
 from gis_delivery._util.files import read_json
 from gis_delivery.cli import main
@@ -67,8 +68,13 @@ def test_the_generated_pages_are_current():
     assert not stale, "run `make reference`"
 
 
+def test_the_python_reference_has_every_public_name():
+    listed = re.findall(r"^::: gis_delivery\.(\w+)$", text_of(ROOT / "docs" / "python.md"), re.M)
+    assert sorted(listed) == sorted(gis_delivery.__all__)
+
+
 def test_the_files_that_the_manual_names_exist():
-    pattern = r"(?<![\w/.])(?:gis_delivery|tests|benchmarks|pipelines|data/examples)/[\w/.-]*[\w/]"
+    pattern = r"(?<![\w/.])(?:gis_delivery|tests|benchmarks|notebooks|pipelines|data/examples)/[\w/.-]*[\w/]"
     named = {path for page in PAGES for path in re.findall(pattern, text_of(page))}
     assert named
     assert [path for path in named if not (ROOT / path).exists()] == []
