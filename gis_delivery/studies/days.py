@@ -66,8 +66,8 @@ class Days:
         return bool(self.user_days) or not isinstance(self.settings.demand.orders, Path)
 
     def __str__(self) -> str:
-        if not self.orders_differ:
-            return f"{self.count} search{'es' * (self.count > 1)} on the orders in {self.settings.demand.orders}"
+        if not self.user_days and isinstance(file := self.settings.demand.orders, Path):
+            return f"{self.count} search{'es' * (self.count > 1)} on the orders in {file.name}"
         return f"{self.count} day{'s' * (self.count > 1)} of {'your' if self.user_days else 'generated'} orders"
 
     def load_first_day(self, progress: Progress, changes: Mapping[str, Any]) -> None:
