@@ -56,7 +56,7 @@ def test_each_plan_is_a_styled_group_and_only_the_latest_shows(found, folder):
     for number, group, run in ((1, first, found["first"]), (2, second, found["second"])):
         layers = {name.removesuffix(f", plan {number}"): layer for name, layer in group["layers"].items()}
         assert f"cost {read_json(Path(run['OUTPUT'], 'summary.json'))['results']['total']:,.2f}" in group["name"]
-        assert list(layers)[:3] == ["Sites", "Pads", "Orders"]
+        assert sorted(("Buildings", "Orders", "Sites"), key=list(layers).index) == ["Sites", "Orders", "Buildings"]
         assert all(layer["valid"] for layer in layers.values())
         assert layers["Sites"]["source"].startswith(run["OUTPUT"])
         assert layers["Orders"]["classes"] == ["Unserved", "Late", "Early", "On time"]
@@ -84,4 +84,6 @@ def test_the_comparison_is_of_the_selected_orders_and_becomes_a_table_and_a_page
     assert list(runs["mode"]) == ["rider-only", "joint"] and list(runs["orders"]) == [8, 8]
     assert found["groups"][0]["layers"]["Comparison"]["rows"]["total_cost"] == pytest.approx(list(runs["total_cost"]))
     assert run["ANSWER"].startswith("Means of") and "Means of" in Path(run["REPORT"]).read_text(encoding="utf-8")
-    assert read_json(Path(run["OUTPUT"], "summary.json"))["settings"]["airspace"]["zones"]
+    settings = read_json(Path(run["OUTPUT"], "summary.json"))["settings"]
+    assert settings["airspace"]["zones"] == ["layers/zones/Market_day.geojson"]
+    assert settings["area"]["boundary"] == "layers/area/Keskusta.geojson"

@@ -128,7 +128,10 @@ def demo(window):
     """Plan the demo, draw a zone across a flight, drag a station, plan again, and compare."""
     project = core.QgsProject.instance()
     common = {**QUICK, "ORDER_COUNT": 20}
-    found = {"first": run("plan", {**common, "OUTPUT": str(FOLDER / "first")}), "crs": project.crs().authid()}
+    found = {
+        "first": run("plan", {**common, "OUTPUT": str(FOLDER / "ensimmäinen 计划")}),
+        "crs": project.crs().authid(),
+    }
     (sites,), (flights,) = project.mapLayersByName("Sites, plan 1"), project.mapLayersByName("Drone routes, plan 1")
     longest = max(flights.getFeatures(), key=lambda flight: flight["length_km"]).geometry()
     x, y = longest.interpolate(longest.length() / 2).asPoint()
@@ -143,8 +146,8 @@ def demo(window):
     sites.changeGeometry(station.id(), moved)
     found["moved"] = {"id": station["id"], "point": moved.asWkt()}
     common |= {"ZONES": zones, "STATIONS": sites}
-    found["open folder"] = run("plan", {**common, "OUTPUT": str(FOLDER / "first")})
-    found["second"] = run("plan", {**common, "OUTPUT": str(FOLDER / "toinen 计划")}, "plan")
+    found["open folder"] = run("plan", {**common, "OUTPUT": str(FOLDER / "ensimmäinen 计划")})
+    found["second"] = run("plan", common, "plan")
     window.show()
     window.canvas.setExtent(window.canvas.mapSettings().layerExtentToOutputExtent(sites, sites.extent()))
     window.canvas.zoomByFactor(1.3)
@@ -157,6 +160,8 @@ def demo(window):
     orders = scratch_layer("Tilaukset", "Point?crs=EPSG:3879&field=id:string", rows)
     orders.selectByIds([order.id() for order in orders.getFeatures()][:8])
     selected = core.QgsProcessingFeatureSourceDefinition(orders.id(), selectedFeaturesOnly=True)
+    (boundary,) = project.mapLayersByName("Study area, plan 1")[0].getFeatures()
+    common["AREA"] = scratch_layer("Keskusta", "MultiPolygon?crs=EPSG:3857", [(boundary.geometry().asWkt(),)])
     found["compare"] = run(
         "compare", {**common, "ORDERS": selected, "DAYS": 1, "SETTINGS": "solver.workers=1"}, "compare"
     )
