@@ -4,6 +4,7 @@ import csv
 from dataclasses import replace
 from itertools import groupby
 from xml.etree import ElementTree
+from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,11 @@ import shapely
 from pyproj import Transformer
 
 from gis_delivery._util.errors import InputError
-from gis_delivery.export.field import file_names
+from gis_delivery.export.field import file_names, navigation, write_field_files
 from gis_delivery.export.field.lists import flight_list, stop_list
 from gis_delivery.export.spreadsheet import write_csv
 from gis_delivery.model.timeline import flight_tracks, unfold
+from gis_delivery.runs.folder import files_in
 from gis_delivery.runs.layers import draw_layers
 from gis_delivery.settings.loading import changed
 from tests.support.awkward import FORMULA
@@ -134,3 +136,16 @@ def test_numbers_stay_numbers_and_long_ids_stay_text(tmp_path):
 def test_any_ids_get_distinct_safe_file_names():
     names = file_names(["R1", "r1", "../R1", "___R1", "CON", "骑手"])
     assert list(names.values()) == ["R1", "r1_2", "___R1", "___R1_4", "CON_5", "骑手"]
+
+
+def test_a_large_plans_archive_unpacks_to_the_files_of_a_small_one(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(navigation, "ARCHIVE_ABOVE_ORDERS", 10)
+    write_field_files(run.result, tmp_path)
+    large, small = tmp_path / "field", run.folder / "field"
+    assert {name for name in files_in(large) if not name.endswith(".csv")} == {"README.txt", "navigation.zip"}
+    assert ["navigation.zip" in (f / "README.txt").read_text(encoding="utf-8") for f in (large, small)] == [True, False]
+    with ZipFile(large / "navigation.zip") as archive:
+        archive.extractall(large)
+    assert set(files_in(large)) == {*files_in(small), "navigation.zip"}
+    for name in set(files_in(small)) - {"README.txt"}:
+        assert (large / name).read_bytes() == (small / name).read_bytes(), name
