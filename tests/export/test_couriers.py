@@ -16,6 +16,7 @@ from gis_delivery.export.report.cost_shares import cost_shares
 from gis_delivery.validation.routes import route_faults
 from tests.support.awkward import MARKUP
 from tests.support.browser import pixel_of
+from tests.support.osm import town
 
 
 def stops_of(result):
@@ -77,6 +78,28 @@ def test_a_couriers_list_and_gpx_follow_the_plan(courier_run):
             assert found == pytest.approx(shapely.get_coordinates(points), abs=1e-7)
         ridden = result.rider_routes.geometry[result.rider_routes["rider"] == courier]
         assert shapely.length(tracks.geometry.array).sum() == pytest.approx(shapely.length(ridden.array).sum())
+
+
+def test_a_rostered_courier_goes_from_their_start_to_their_end(tmp_path):
+    osm = town()
+    start, merchant, door, end = (osm.lonlat(x, 410) for x in (210, 610, 1010, 1410))
+    result = gis_delivery.build(
+        "roster",
+        osm=osm.write(tmp_path / "town.osm"),
+        orders=pd.DataFrame([("A", *door, *merchant)], columns=["id", "lon", "lat", "pickup_lon", "pickup_lat"]),
+        couriers=pd.DataFrame([("Li", *start, *end)], columns=["id", "start_lon", "start_lat", "end_lon", "end_lat"]),
+        mode="rider-only",
+        iterations=1,
+        out=tmp_path / "run",
+    )
+    stops = pd.read_csv(tmp_path / "run/field/riders/Li.csv")
+    assert stops["action"].tolist() == ["start", "pickup", "deliver", "end"]
+    waypoints = pyogrio.read_dataframe(tmp_path / "run/field/riders/Li.gpx", layer="waypoints")
+    for found in (stops[["lon", "lat"]].to_numpy(), shapely.get_coordinates(waypoints.geometry)):
+        assert found == pytest.approx(np.array([start, merchant, door, end]), abs=1e-7)
+    assert cost_shares(result.problem, result.plan, result.timeline) == {"A": pytest.approx(result.figures.total)}
+    page = (tmp_path / "run/report.html").read_text(encoding="utf-8")
+    assert "No order flew" in page and "1 courier of the roster" in page
 
 
 def test_the_orders_shares_add_up_to_the_cost(courier_run, run, paper_run):
