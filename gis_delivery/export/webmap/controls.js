@@ -12,7 +12,7 @@ function refresh() {
   const delivered = deliveryMinutes.findLastIndex((at) => at <= minute) + 1;
   byId("now").textContent = minute === null
     ? `${timeLabel(firstMinute).replace(" min", "")} to ${timeLabel(lastMinute)}`
-    : `${timeLabel(minute)} · ${delivered} of ${layers.orders.length} delivered`;
+    : `${timeLabel(minute)} · ${delivered.toLocaleString("en")} of ${layers.orders.length.toLocaleString("en")} delivered`;
   byId("whole").disabled = minute === null;
   updateOrders();
   liveSheet.repaint();

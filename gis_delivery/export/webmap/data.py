@@ -1,9 +1,10 @@
-"""The data for the page's scripts. Coordinates are delta-encoded, since GeoJSON would be five times the size."""
+"""The data for the page's scripts. Coordinates are delta-encoded, since GeoJSON would be ten times the size."""
 
 from typing import Any
 
 import numpy as np
 from geopandas import GeoDataFrame
+from numpy.typing import NDArray
 from pyproj import CRS
 
 from gis_delivery.city.frame import transform_points
@@ -76,14 +77,21 @@ def _packed(layer: GeoDataFrame, columns: list[str], crs: CRS | None = None) -> 
     xy, sizes, owners = outlines(layer.geometry)
     if crs:
         xy = transform_points(xy, crs, 4326)
-    steps = np.diff(np.rint(xy * _UNITS_PER_DEGREE).astype(np.int64), axis=0, prepend=0)
+    steps: NDArray = np.diff(np.rint(xy * _UNITS_PER_DEGREE).astype(np.int64), axis=0, prepend=0)
     return {
         "count": len(layer),
-        "steps": steps.ravel(),
+        "steps": _encoded(steps.ravel()),
         "sizes": sizes,
         "owners": np.diff(owners, prepend=0),
         "columns": _columns(layer, columns),
     }
+
+
+def _encoded(numbers: NDArray[np.int64]) -> str:
+    """Return integers in the encoded polyline format: five bits to a letter, and a sixth if another letter follows."""
+    rest = ((numbers << 1) ^ (numbers >> 63)).astype(np.uint32)[:, None] >> np.arange(0, 35, 5, dtype=np.uint32)
+    letters = (rest & 31).astype(np.uint8) + np.where(rest > 31, np.uint8(95), np.uint8(63))
+    return letters[(rest > 0) | (np.arange(7) == 0)].tobytes().decode()
 
 
 def _columns(layer: GeoDataFrame, names: list[str]) -> dict[str, list[Any]]:

@@ -1,6 +1,6 @@
 // The plan: routes, merchants and sites, whole or as they stand at one minute.
 
-/** With more legs than this in view, lines are one pixel wide, which a browser paints several times faster. */
+/** With more legs than this in view, lines are thin and moving vehicles show no leg, which keeps painting quick. */
 const CROWD = 300;
 /** `minute` is null while the whole plan shows. `chosen` holds the features that the card describes. */
 const state = { minute: null, chosen: null };
@@ -34,17 +34,14 @@ const liveSheet = addSheet("live", (pen) => {
     if (isOn("flights")) fleets.set("drone", dronesAt(minute));
   }
   const isCrowded = [...fleets.values()].flat().filter(({ leg }) => pen.sees(leg)).length > CROWD;
-  for (const [kind, vehicles] of fleets) {
-    const legs = new Map(vehicles.map(({ leg }) => [leg.lines, leg]));
-    pen.stroke(legs.values(), data.vehicleKeys[kind].colour, isCrowded ? pen.hairline : 2);
-  }
+  if (!isCrowded) for (const [kind, vehicles] of fleets) pen.stroke(vehicles.map(({ leg }) => leg), data.vehicleKeys[kind].colour, 2);
   if (chosen) paintChosen(pen, chosen);
   if (isOn("pads")) pen.mark(layers.pads, grown(data.padKey, pen.zoom), 2);
   for (const [kind, vehicles] of fleets) {
     const key = { ...data.vehicleKeys[kind], size: data.vehicleKeys[kind].size * (isCrowded ? 0.65 : 1) };
-    if (kind === "drone") pen.mark(vehicles, key, isCrowded ? pen.hairline : 1.5);
-    else if (isCrowded) vehicles.forEach(pen.stamp(key));
-    else pen.mark(vehicles.map(({ box }) => ({ box })), key, 1.5);
+    const markers = kind === "drone" ? vehicles : vehicles.map(({ box }) => ({ box }));
+    if (isCrowded) markers.forEach(pen.stamp(key));
+    else pen.mark(markers, key, 1.5);
   }
 });
 

@@ -5,6 +5,16 @@ const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const colours = data.colours;
 
+/** Return a function that gives the next integer of a text in the encoded polyline format. */
+function reader(text) {
+  let at = 0;
+  return () => {
+    let bits = 0;
+    for (let shift = 0, letter = 32; letter > 31; shift += 5) bits |= ((letter = text.charCodeAt(at++) - 63) & 31) << shift;
+    return (bits >>> 1) ^ -(bits & 1);
+  };
+}
+
 /** Return a layer's features. Each has `lines` of x, y, x, y... and a `box`, in the map's pixels at zoom 0. */
 function unpack({ count, steps, sizes, owners, columns }) {
   const names = Object.keys(columns);
@@ -13,14 +23,14 @@ function unpack({ count, steps, sizes, owners, columns }) {
     for (const name of names) feature[name] = columns[name][row];
     return feature;
   });
-  const xy = new Float64Array(steps.length);
+  const xy = new Float64Array(2 * sizes.reduce((sum, size) => sum + size, 0)), nextStep = reader(steps);
   let at = 0, lon = 0, lat = 0, owner = 0;
   sizes.forEach((size, number) => {
     const { lines, box } = features[(owner += owners[number])];
     lines.push(xy.subarray(at, at + 2 * size));
     for (const end = at + 2 * size; at < end; at += 2) {
-      lon += steps[at];
-      lat += steps[at + 1];
+      lon += nextStep();
+      lat += nextStep();
       const sine = Math.sin((Math.max(-85, Math.min(85, lat / data.unitsPerDegree)) * Math.PI) / 180);
       const x = (xy[at] = 128 + (128 * lon) / data.unitsPerDegree / 180);
       const y = (xy[at + 1] = 128 - (128 * Math.atanh(sine)) / Math.PI);
@@ -113,19 +123,33 @@ class Pen {
     }
   }
 
-  /** Return a function that copies a picture of an upright marker to a feature, which is far quicker than `mark`. */
-  stamp(key, edgeWidth = 1) {
-    const ratio = L.Browser.retina ? 2 : 1, half = Math.ceil(0.6 * key.size + edgeWidth), side = 2 * half;
-    const picture = Object.assign(document.createElement("canvas"), { width: ratio * side, height: ratio * side });
-    const context = picture.getContext("2d"), path = prepareMarker(context, key, edgeWidth);
-    context.setTransform(ratio, 0, 0, ratio, ratio * half, ratio * half);
-    context.fill(path);
-    context.stroke(path);
-    const corner = (pixel) => Math.round(ratio * pixel) / ratio - half;
+  /** Return a function that copies a picture of a marker to a feature. It is far quicker than `mark`, and exact to a pixel. */
+  stamp(key) {
+    const ratio = L.Browser.retina ? 2 : 1, half = Math.ceil(0.6 * key.size + 1), side = 2 * half;
+    const corner = (pixel) => Math.round(ratio * pixel) / ratio - half, name = JSON.stringify(key);
+    if (!pictures.has(name)) pictures.set(name, new Map());
+    const byTurn = pictures.get(name);
     return (feature) => {
-      if (this.sees(feature)) this.context.drawImage(picture, corner(this.x(feature.box[0])), corner(this.y(feature.box[1])), side, side);
+      if (!this.sees(feature)) return;
+      const turn = Math.round((feature.heading ?? 0) / TURN);
+      if (!byTurn.has(turn)) byTurn.set(turn, markerPicture(key, half, ratio, turn * TURN));
+      this.context.drawImage(byTurn.get(turn), corner(this.x(feature.box[0])), corner(this.y(feature.box[1])), side, side);
     };
   }
+}
+
+/** The pictures that have been stamped in this view, for each marker and each multiple of `TURN` in its heading. */
+const pictures = new Map(), TURN = Math.PI / 12;
+map.on("zoomstart", () => pictures.clear());
+
+function markerPicture(key, half, ratio, heading) {
+  const picture = Object.assign(document.createElement("canvas"), { width: 2 * ratio * half, height: 2 * ratio * half });
+  const context = picture.getContext("2d"), path = prepareMarker(context, key, 1);
+  context.setTransform(ratio, 0, 0, ratio, ratio * half, ratio * half);
+  context.rotate(heading);
+  context.fill(path);
+  context.stroke(path);
+  return picture;
 }
 
 function prepareMarker(context, { shape, size, colour, edge }, edgeWidth) {
