@@ -1,5 +1,7 @@
 """What lies near each of many flight paths. Paths share most of their segments, so each is measured only once."""
 
+from functools import cached_property
+
 import numpy as np
 import shapely
 from numpy.typing import NDArray
@@ -18,9 +20,14 @@ class SharedSegments:
         keys, self._segment = np.unique(low * len(points) + high, return_inverse=True)
         ends = points[np.column_stack(np.divmod(keys, len(points)))]
         self._lines, self._owner = lines, owner[starts]
-        pairs = np.stack([ends.real, ends.imag], axis=-1)
-        # A line of no length is not valid, and a search round one misses shapes.
-        self._segments = np.where(ends[:, 0] == ends[:, 1], shapely.points(pairs[:, 0]), shapely.linestrings(pairs))
+        self.ends = np.stack([ends.real, ends.imag], axis=-1)
+        """The two points of each segment."""
+
+    @cached_property
+    def _segments(self) -> NDArray:
+        """A segment of no length becomes a point, since a search round such a line misses shapes."""
+        first, last = self.ends.transpose(1, 0, 2)
+        return np.where((first == last).all(axis=1), shapely.points(first), shapely.linestrings(self.ends))
 
     def within(self, tree: STRtree, reach_m: float) -> list[NDArray[np.int64]]:
         """Return for each line the sorted numbers of the shapes within reach of it."""

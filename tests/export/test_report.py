@@ -5,6 +5,7 @@ import pytest
 from matplotlib import font_manager
 from PIL import Image
 
+from gis_delivery.export import report
 from gis_delivery.export.captions import percent
 from gis_delivery.export.charts import chart
 from gis_delivery.export.map_view import map_extent
@@ -51,3 +52,10 @@ def test_a_chart_takes_any_text_quietly_without_a_chinese_font(tmp_path, monkeyp
         figure.subplots().set_title(MARKUP)
     assert Image.open(tmp_path / "chart.png").size == (600, 300)
     assert not caplog.records and matplotlib.rcParams["font.size"] == before
+
+
+def test_a_long_timeline_is_cut_short_and_says_so(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "TIMELINE_ROWS", 1)
+    report.write_report(run.result, tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert page.count("<td><svg><line") == 2 and f"the first 1 of {run.result.figures.riders} riders" in page

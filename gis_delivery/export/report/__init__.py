@@ -3,6 +3,8 @@
 from base64 import b64encode
 from pathlib import Path
 
+import pandas as pd
+
 from gis_delivery.export import captions, legend, palette
 from gis_delivery.export.report import plots
 from gis_delivery.export.report.assumptions import assumptions
@@ -14,6 +16,8 @@ from gis_delivery.export.templates import render
 from gis_delivery.runs.run import Run
 
 TIGHTEST_ROUTES = 4
+TIMELINE_ROWS = 200
+"""The timeline shows at most this many vehicles of each kind."""
 _COSTS = {
     "riders": "Riders",
     "couriers": "Couriers",
@@ -49,10 +53,11 @@ def write_report(run: Run, folder: Path) -> None:
         .sort_values("orders", ascending=False, kind="stable")
         .to_dict("records"),
         unopened=list(sites.loc[legend.site_kinds(sites) == "unused_hub", "id"]),
-        missed=[*orders[orders["status"] == "unserved"].to_dict("records"), *late.to_dict("records")],
+        missed=pd.concat([orders[orders["status"] == "unserved"], late]),
         tightest=sorted(side_views(run).views, key=lambda view: view.margin_m)[:TIGHTEST_ROUTES],
         carriage=Carriage(run),
         schedule=Schedule(run),
+        timeline_rows=TIMELINE_ROWS,
         assumptions=assumptions(run),
     )
     (folder / "report.html").write_text(page, encoding="utf-8")

@@ -10,7 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch, PathPatch
 from matplotlib.path import Path as MplPath
+from PIL import Image
 
+from gis_delivery.airspace.nearby import SharedSegments
 from gis_delivery.export import captions, legend, palette
 from gis_delivery.export.charts import chart
 from gis_delivery.export.legend import LegendEntry
@@ -20,7 +22,9 @@ from gis_delivery.runs.run import Run
 
 _WIDTH_IN, _TITLE_IN, _LEGEND_ROW_IN, _LEGEND_COLUMNS = 10, 0.85, 0.21, 4
 _MARKERS = {"circle": "o", "square": "s", "triangle": "^", "diamond": "D", "star": "*", "pentagon": "p"}
-_POINTS_PER_PIXEL = 0.68
+_DPI, _POINTS_PER_PIXEL = 180, 0.68
+_ROOMY_AIR_ROUTES = 150
+"""Up to this many are drawn at full width, with a white halo."""
 _SCALES = {"degrees": (draw_scale_bar, (0.0, 0.0, 0.0)), "km": (draw_km_axes, (0.65, 0.3, 0.55))}
 """For each way to show positions: what draws the scale, and the inches that it needs left, right and below."""
 
@@ -33,7 +37,7 @@ def draw_map(run: Run, path: Path) -> None:
     height = float(np.clip(width * (north - south) / (east - west), 4.5, 9))
     half_m = max((east - west) / width, (north - south) / height) * np.array([width, height]) / 2
     centre = np.array([west + east, south + north]) / 2
-    with chart(path, (_WIDTH_IN, 1), dpi=180, layout=None) as figure:
+    with chart(path, (_WIDTH_IN, 1), dpi=_DPI, layout=None) as figure:
         axes = figure.add_axes((0, 0, 1, 1))
         axes.set_xlim(centre[0] - half_m[0], centre[0] + half_m[0])
         axes.set_ylim(centre[1] - half_m[1], centre[1] + half_m[1])
@@ -50,6 +54,21 @@ def draw_map(run: Run, path: Path) -> None:
         _write_title(axes, run)
         box = (0.02, 0, 0.96, (legend_height - 0.06) / total)
         figure.legend(handles=entries, loc="upper left", bbox_to_anchor=box, ncols=_LEGEND_COLUMNS, mode="expand")
+    _reduce_colours(path)
+
+
+def _reduce_colours(path: Path) -> None:
+    """Rewrite a picture in 256 colours, which take a quarter of the space. White and the palette's own stay exact."""
+    own = sorted({"#ffffff", *(colour for colour in vars(palette).values() if str(colour).startswith("#"))})
+    with Image.open(path) as picture:
+        pixels = np.asarray(picture.convert("RGBA")).view(np.uint32)[..., 0]
+        reduced = picture.convert("RGB").quantize(256 - len(own), Image.Quantize.FASTOCTREE)
+    numbers = np.asarray(reduced) + np.uint8(len(own))
+    for number, colour in enumerate(own):
+        numbers[pixels == np.frombuffer(bytes.fromhex(f"{colour[1:]}ff"), np.uint32)] = number
+    result = Image.fromarray(numbers)
+    result.putpalette(bytes.fromhex("".join(colour[1:] for colour in own)) + bytes(reduced.getpalette() or []))
+    result.save(path, dpi=(_DPI, _DPI))
 
 
 def _write_title(axes: Axes, run: Run) -> None:
@@ -98,19 +117,11 @@ def _draw_plan(axes: Axes, run: Run) -> list[Artist]:
             style, label = {"facecolor": "none", "edgecolor": key.colour, "linewidth": 0.8, "linestyle": ":"}, key.label
         _draw(axes, zones[zone_kinds == kind], **style)
         entries.append(Patch(label=label, **style))
-    rides = run.rider_routes
-    lines = [(rides[rides["role"] == role], key, 0.85) for role, key in reversed(legend.RIDES.items())]
-    lines.append((run.drone_routes, legend.FLIGHT, 1.6))
     if scenario.study_area.cartography.static_boundary:
-        lines.insert(0, (run.boundary, legend.BOUNDARY, 0.7))
-    for layer, key, width in lines:
-        if len(layer):
-            dashes: Any = (0, (5, 4)) if key.shape == "dashes" else "-"
-            drawn = layer[~layer.geometry.to_wkb().duplicated()].to_crs(crs)
-            if key is legend.FLIGHT:
-                _draw(axes, drawn, edgecolor="white", linewidth=width + 1.3)
-            _draw(axes, drawn, edgecolor=key.colour, linewidth=width, linestyle=dashes)
-            entries.append(Line2D([], [], color=key.colour, linewidth=width, linestyle=dashes, label=key.label))
+        key, dashes = legend.BOUNDARY, (0, (5, 4))
+        _draw(axes, run.boundary.to_crs(crs), edgecolor=key.colour, linewidth=0.7, linestyle=dashes)
+        entries.append(Line2D([], [], color=key.colour, linewidth=0.7, linestyle=dashes, label=key.label))
+    entries += _draw_routes(axes, run)
     site_xy, order_xy = (table[["x", "y"]].to_numpy() for table in (scenario.sites, scenario.orders))
     kinds = legend.site_kinds(run.sites).to_numpy()
     if (radius_km := run.problem.rider.radius_km) and "station" in kinds:
@@ -128,6 +139,23 @@ def _draw_plan(axes: Axes, run: Run) -> list[Artist]:
     for kind in ("unused_hub", "station", "hub"):
         sites += _draw_markers(axes, site_xy[kinds == kind], legend.SITES[kind])
     return [*sites[::-1], *orders, *entries[::-1]]
+
+
+def _draw_routes(axes: Axes, run: Run) -> list[Line2D]:
+    """Draw each segment once, however many legs share it. The more air routes there are, the thinner they are."""
+    rides, flights = run.rider_routes, run.drone_routes
+    thinning = float(np.clip(_ROOMY_AIR_ROUTES / max(1, len(flights.drop_duplicates(["from", "to"]))), 0.2, 1))
+    layers = [(rides[rides["role"] == role], key, 0.85, 0.0) for role, key in legend.RIDES.items()]
+    entries = []
+    for layer, key, width, halo in (*layers, (flights, legend.FLIGHT, 1.6 * thinning, 1.3 * (thinning == 1))):
+        if layer.empty:
+            continue
+        xy = run.scenario.study_area.project(*SharedSegments(layer.geometry.to_numpy()).ends.reshape(-1, 2).T)
+        path = MplPath(xy, np.tile([MplPath.MOVETO, MplPath.LINETO], len(xy) // 2))
+        for colour, points in [("white", width + halo)] * bool(halo) + [(key.colour, width)]:
+            axes.add_artist(PathPatch(path, fill=False, color=colour, linewidth=points, capstyle="round", snap=False))
+        entries.append(Line2D([], [], color=key.colour, linewidth=width, label=key.label))
+    return entries
 
 
 def _draw_markers(axes: Axes, xy: np.ndarray, key: LegendEntry) -> list[Line2D]:
