@@ -99,7 +99,10 @@ def _near_pairs(pieces: list[Points], separation: Separation) -> list[list[int]]
     # The metre covers the simplification and the margin of `TrackConflicts`.
     lines = shapely.simplify([shapely.LineString(piece[:, :2] * scale) for piece in pieces], 0.2)
     lines = np.where(shapely.length(lines) > 0, lines, shapely.points([piece[0, :2] * scale for piece in pieces]))
-    pairs = shapely.STRtree(lines).query(lines, "dwithin", separation.horizontal_m + 1)
+    reach_m = separation.horizontal_m + 1
+    boxes = shapely.box(*(shapely.bounds(lines) + reach_m * np.array([-1, -1, 1, 1])).T)
+    pairs = shapely.STRtree(lines).query(boxes)
     bottom, top = (np.array([bound(piece[:, 2]) for piece in pieces])[pairs] for bound in (np.min, np.max))
-    is_near = bottom.max(axis=0) - top.min(axis=0) < separation.vertical_m + 1
-    return pairs[:, is_near & (pairs[0] <= pairs[1])].T.tolist()
+    pairs = pairs[:, (bottom.max(axis=0) - top.min(axis=0) < separation.vertical_m + 1) & (pairs[0] <= pairs[1])]
+    shapely.prepare(lines)
+    return pairs[:, shapely.dwithin(*lines[pairs], reach_m)].T.tolist()
