@@ -4,6 +4,7 @@ Usage: python benchmarks/detours.py [FOLDER] [--picture FILE]
 """
 
 import time
+from math import comb
 from pathlib import Path
 from typing import NamedTuple
 
@@ -67,7 +68,7 @@ def report(case: Case) -> None:
     drone = drone_model(DroneSettings(), case.airspace.settings)
     blocked = case.detours_km("linear") > MIN_DETOUR_KM
     linear_km = case.detours_km("linear")[blocked].mean()
-    print(f"\n{case.name}: {blocked.sum()} of {len(case.paths['linear'].tracks)} straight lines are not clear.\n")
+    print(f"\n{case.name}: {blocked.sum()} of {comb(len(case.sites), 2)} straight lines are not clear.\n")
     print("| method | detour, m | detour, min | against linear | longer than linear | computing time |")
     print("|---" * 6 + "|")
     for method, paths in case.paths.items():
