@@ -269,6 +269,7 @@ class Problem(Record):
         return self
 
     def _check_places(self) -> None:
+        named: list[tuple[str, str | None]]
         named = [(f"orders[{n}].pickup.place", o.pickup.place) for n, o in enumerate(self.orders) if o.pickup]
         for number, courier in enumerate(self.roster or ()):
             named += [(f"roster[{number}].start", courier.start), (f"roster[{number}].end", courier.end)]

@@ -221,6 +221,7 @@ def courier_legs(problem: Problem, shift: CourierShift) -> list[StreetLeg]:
     terms, legs = problem.courier(shift.id), []
     source, clock = terms.start, terms.from_min
     row = problem.place_rows[source] if source else 0
+    handover: tuple[str | None, str | None]
     for number, stop in enumerate(shift.stops):
         order = problem.order(stop.order)
         if stop.action == "pickup" and order.pickup:

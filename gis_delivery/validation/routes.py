@@ -126,7 +126,7 @@ def _mismatches(
 
 def _is_elsewhere(drawn: Sequence[float], place: Sequence[float]) -> bool:
     is_rounded = abs(drawn[0] - place[0]) + abs(drawn[1] - place[1]) <= _SAME_DEGREES
-    return not is_rounded and _EARTH.inv(*drawn, *place)[2] > TOLERANCE_M
+    return not is_rounded and _EARTH.inv(drawn[0], drawn[1], place[0], place[1])[2] > TOLERANCE_M
 
 
 def _label(noun: str, vehicle: object, number: object, source: object, target: object) -> str:

@@ -91,8 +91,9 @@ def _position(track: Array, minutes: Array | list[float]) -> Array:
 
 def _metres(one: Array, other: Array) -> Array:
     # pyproj takes an array of one point for a scalar, which numpy warns of.
-    columns = [one[:, 0], one[:, 1], other[:, 0], other[:, 1]]
-    return np.asarray(_EARTH.inv(*(column.tolist() if len(one) == 1 else column for column in columns))[2])
+    columns = np.vstack([one[:, :2].T, other[:, :2].T])
+    lon, lat, other_lon, other_lat = columns.tolist() if len(one) == 1 else columns
+    return np.asarray(_EARTH.inv(lon, lat, other_lon, other_lat)[2])
 
 
 def _differences(track: Array, planned: Array) -> Iterator[str]:
@@ -119,7 +120,7 @@ def _missed_pads(problem: Problem, legs: list[AirLeg], track: Array) -> Iterator
             places[row] = pad.lon, pad.lat, pad.height_m
     minutes, slack = np.array([minute for *_, minute in visits]), (2e-7, 2e-7, ROUNDING_M)
     on_pad = (np.abs(_position(track, minutes) - places) <= slack).all(axis=1)
-    for row in np.flatnonzero(~on_pad):
+    for row in np.flatnonzero(~on_pad).tolist():
         name, number, minute = visits[row]
         # A climb that takes no time has two rows at one minute, so rows count as well as the position between them.
         near = track[np.abs(track[:, 3] - minute) <= ROUNDING_MIN, :3]
