@@ -14,6 +14,7 @@ import orjson
 
 from gis_delivery._util.errors import InputError
 
+_MOST_INDENTED_BYTES = 1_000_000
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -85,7 +86,9 @@ def read_json(path: Path) -> Any:
 
 
 def write_json(path: Path, document: Any, *, indent: bool = True) -> None:
-    """Write JSON, gzipped if the name ends in .gz. NaN and infinity become null."""
-    content = orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY | (orjson.OPT_INDENT_2 if indent else 0))
+    """Write JSON, gzipped if the name ends in .gz. NaN and infinity become null. A large file is never indented."""
+    content = orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
+    if indent and len(content) <= _MOST_INDENTED_BYTES:
+        content = orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_INDENT_2)
     with replacing(path) as scratch:
         scratch.write_bytes(gzip.compress(content, 3, mtime=0) if path.suffix == ".gz" else content + b"\n")

@@ -101,3 +101,11 @@ def test_damaged_files_are_read_or_refused_but_never_crash(tmp_path, kind):
         except InputError:
             refused += 1
     assert refused > 100
+
+
+@pytest.mark.parametrize(("stops", "lines"), [(2, 8), (100_000, 1)])
+def test_only_small_files_are_indented(tmp_path, stops, lines):
+    document = [{"order": f"O{number}"} for number in range(stops)]
+    write_json(tmp_path / "plan.json", document)
+    assert read_json(tmp_path / "plan.json") == document
+    assert (tmp_path / "plan.json").read_bytes().count(b"\n") == lines
