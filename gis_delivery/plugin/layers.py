@@ -26,6 +26,8 @@ _SITE_RESULTS = frozenset(
     )
 )
 """The fields by which the Sites layer of a plan is known. They describe that plan, and are no input to the next."""
+_TRUE_WGS84 = {"type": "name", "properties": {"name": "EPSG:4979"}}
+"""WGS84 in 3D. The command lets inputs.crs override EPSG:4326, since GCJ-02 and BD-09 are commonly labelled so."""
 _LONGEST_EDGE = 500
 """In the units of a projected layer. An edge that is straight there bends in degrees."""
 
@@ -66,12 +68,16 @@ def planned_sites(features: list[dict[str, Any]], *, hubs: bool) -> list[dict[st
     ]
 
 
-def write_features(features: list[dict[str, Any]], layer_name: str, folder: Path) -> Path:
-    """Write features to a file with their layer's name, so that the command's messages name the layer."""
+def write_features(features: list[dict[str, Any]], layer_name: str, folder: Path, *, planned: bool) -> Path:
+    """Write features to a file with their layer's name, so that the command's messages name the layer.
+
+    Features that are `planned` come from an earlier plan, which has already converted them from inputs.crs.
+    """
     stem = re.sub(r"[^\w-]+", "_", layer_name).strip("_")[:50]
     path = folder / f"{stem or 'layer'}.geojson"
     folder.mkdir(parents=True, exist_ok=True)
-    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}, default=str), encoding="utf-8")
+    document = {"type": "FeatureCollection", "crs": _TRUE_WGS84 if planned else None, "features": features}
+    path.write_text(json.dumps(document, default=str), encoding="utf-8")
     return path
 
 

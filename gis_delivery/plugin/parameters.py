@@ -130,20 +130,25 @@ class Layer(Field):
             raise QgsProcessingException(f"{self.label}: the layer cannot be opened. Choose it again.")
         return layers.read_features(source, request.context), source.sourceName()
 
-    def write(self, features: list[dict[str, Any]], layer_name: str, request: Request) -> list[str]:
+    def write(
+        self, features: list[dict[str, Any]], layer_name: str, request: Request, *, planned: bool = False
+    ) -> list[str]:
         if not features:
             raise QgsProcessingException(
                 f'{self.label}: the layer "{layer_name}" gives none. Add or select some, or leave the field empty.'
             )
-        path = layers.write_features(features, layer_name, request.folder / "layers" / self.name.lower())
+        path = layers.write_features(
+            features, layer_name, request.folder / "layers" / self.name.lower(), planned=planned
+        )
         return [f"{self.flag}{path}"]
 
 
 class Hubs(Layer):
     def flags(self, request: Request) -> list[str]:
         features, name = self.read(request)
-        hubs = layers.planned_sites(features, hubs=True) if layers.are_planned_sites(features) else features
-        return self.write(hubs, name, request)
+        if not layers.are_planned_sites(features):
+            return self.write(features, name, request)
+        return self.write(layers.planned_sites(features, hubs=True), name, request, planned=True)
 
 
 class Stations(Layer):
@@ -153,10 +158,10 @@ class Stations(Layer):
         features, name = self.read(request)
         if not layers.are_planned_sites(features):
             return self.write(features, name, request)
-        flags = self.write(layers.planned_sites(features, hubs=False), name, request)
+        flags = self.write(layers.planned_sites(features, hubs=False), name, request, planned=True)
         if not request.has(HUBS.name) and (hubs := layers.planned_sites(features, hubs=True)):
             request.feedback.pushInfo(f'The hubs are taken from the layer "{name}" too.')
-            flags += HUBS.write(hubs, name, request)
+            flags += HUBS.write(hubs, name, request, planned=True)
         return flags
 
 

@@ -65,6 +65,7 @@ _SITE = {
     "hold_min": float,
     "cost": float,
     "capacity_kg": float,
+    "closes_min": float,
     "no_flight_reason": _TEXT,
 }
 _PAD = {

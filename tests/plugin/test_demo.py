@@ -8,7 +8,9 @@ import pytest
 import shapely
 from PIL import Image
 
-from gis_delivery._util.files import read_json
+from gis_delivery._util.files import read_json, write_json
+from gis_delivery.inputs import read_sites
+from gis_delivery.settings.inputs import InputSettings
 
 pytestmark = pytest.mark.slow
 DRONE = (0, 114, 178)
@@ -45,9 +47,20 @@ def test_a_dragged_station_moves_and_all_other_sites_and_the_orders_stay(found):
     before.loc[found["moved"]["id"], "geometry"] = shapely.from_wkt(found["moved"]["point"])
     assert list(after) == list(before)
     assert after[["kind", "name", "cost"]].equals(before[["kind", "name", "cost"]])
+    assert after["closes_min"].dropna().to_dict() == {found["moved"]["id"]: 240}
     assert after.geom_equals_exact(before, 2e-7).all()
     before, after = before_and_after(found, "orders")
     assert after.geometry.equals(before.geometry) and after["due_min"].equals(before["due_min"])
+
+
+@pytest.mark.parametrize("kind", ["hub", "station"])
+def test_a_plans_sites_are_not_shifted_from_gcj02_a_second_time(found, tmp_path, kind):
+    (path,) = Path(found["second"]["OUTPUT"], "layers", f"{kind}s").iterdir()
+    document = read_json(path)
+    document["features"] = [document["features"][0] | {"geometry": {"type": "Point", "coordinates": [114.05, 22.54]}}]
+    write_json(tmp_path / path.name, document)
+    sites = read_sites(tmp_path / path.name, InputSettings(crs="gcj02"), kind).sites
+    assert sites.total_bounds == pytest.approx([114.05, 22.54] * 2, abs=1e-8)
 
 
 def test_each_plan_is_a_styled_group_and_only_the_latest_shows(found, folder):

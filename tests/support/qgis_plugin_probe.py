@@ -144,6 +144,7 @@ def demo(window):
     moved.translate(0.0002, 0)
     sites.startEditing()
     sites.changeGeometry(station.id(), moved)
+    sites.changeAttributeValue(station.id(), sites.fields().indexOf("closes_min"), 240)
     found["moved"] = {"id": station["id"], "point": moved.asWkt()}
     common |= {"ZONES": zones, "STATIONS": sites}
     found["open folder"] = run("plan", {**common, "OUTPUT": str(FOLDER / "ensimmäinen 计划")})
