@@ -105,6 +105,8 @@ class Pickup(Record):
     """Where an order is made. A courier collects it there, or it is walked to the order's hub."""
 
     place: Id
+    merchant: str | None = None
+    """The merchant's name, if that is not the id of the place, as with a chain or with a mall's restaurants."""
     walk_min: Amount = 0.0
     latest_min: Number | None = None
     """The latest minute at which a courier may collect it."""

@@ -79,6 +79,7 @@ _PAD = {
 }
 _MERCHANT = {
     "id": _TEXT,
+    "name": _TEXT,
     "hub": _TEXT,
     "walk_min": float,
     "orders": int,
@@ -248,15 +249,19 @@ def _sites(scenario: Scenario, plan: Plan, timeline: Timeline, pads: list[PadUse
 def _merchants(scenario: Scenario, timeline: Timeline) -> GeoDataFrame:
     made: dict[str, list[Journey]] = defaultdict(list)
     walks: dict[str, set[tuple[float, str]]] = defaultdict(set)
+    names: dict[str, set[str]] = defaultdict(set)
     for journey in timeline.journeys.values():
         if pickup := journey.order.pickup:
             made[pickup.place].append(journey)
+            if pickup.merchant:
+                names[pickup.place].add(pickup.merchant)
             if journey.order.hub:
                 walks[pickup.place].add((pickup.walk_min, journey.order.hub))
     places = scenario.places[scenario.places["id"].isin(made)]
     rows = [
         {
             "id": name,
+            "name": ", ".join(sorted(names[name])) or None,
             **dict(zip(("walk_min", "hub"), min(walks[name], default=(None, None)), strict=True)),
             "orders": len(made[name]),
             "courier_orders": sum(journey.by_courier for journey in made[name]),

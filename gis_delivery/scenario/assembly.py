@@ -131,7 +131,8 @@ def _non_null_fields(row: dict[Any, Any], fields: Any) -> dict[str, Any]:
 
 def _order(row: dict[Any, Any], merchant: str | None, unservable: str | None) -> Order:
     window = (min(row["ready"], row["earliest"]), row["earliest"], row["due"], row["latest"])
-    pickup = Pickup(place=merchant, **_non_null_fields(row, ["walk_min"])) if merchant else None
+    stated = ["walk_min"] if row.get("merchant") in (merchant, "") else ["walk_min", "merchant"]
+    pickup = Pickup(place=merchant, **_non_null_fields(row, stated)) if merchant else None
     fields = _non_null_fields(row, Order.model_fields)
     return Order(**fields, pickup=pickup, ready_min=row["ready"], window_min=window, unservable=unservable)
 

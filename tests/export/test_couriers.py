@@ -102,6 +102,25 @@ def test_a_rostered_courier_goes_from_their_start_to_their_end(tmp_path):
     assert "No order flew" in page and "1 courier of the roster" in page
 
 
+def test_a_chain_and_a_malls_restaurants_keep_their_names_through_a_replan(tmp_path):
+    osm, names = town(), {"A": "Noodles", "B": "Noodles", "C": "=茶 <&>"}
+    pickups = {"A": osm.lonlat(610, 410), "B": osm.lonlat(210, 410), "C": osm.lonlat(210, 410)}
+    orders = pd.DataFrame(
+        [(order, *osm.lonlat(1010, 410), name, *pickups[order]) for order, name in names.items()],
+        columns=["id", "lon", "lat", "merchant", "pickup_lon", "pickup_lat"],
+    )
+    options = {"iterations": 1, "settings": {f"output.{name}": False for name in ("map", "qgis", "report")}}
+    extract = osm.write(tmp_path / "town.osm")
+    gis_delivery.build("chain", osm=extract, orders=orders[:2], mode="rider-only", out=tmp_path / "run", **options)
+    result = gis_delivery.replan(tmp_path / "run", at=1, add=orders[2:], out=tmp_path / "later", **options)
+    assert result.merchants.set_index("id")["name"].to_dict() == {"P1": "Noodles", "P2": "=茶 <&>, Noodles"}
+    folder = tmp_path / "later/field/riders"
+    stops = pd.concat(map(pd.read_csv, folder.glob("*.csv"))).query("action == 'pickup'")
+    assert stops.set_index("id")["name"].to_dict() == names | {"C": "'=茶 <&>"}
+    waypoints = pd.concat(pyogrio.read_dataframe(path, layer="waypoints") for path in folder.glob("*.gpx"))
+    assert sorted(waypoints["name"]) == sorted([*names, *names.values()])
+
+
 def test_the_orders_shares_add_up_to_the_cost(courier_run, run, paper_run):
     for result in (courier_run.result, run.result, paper_run.result):
         shares, figures = cost_shares(result.problem, result.plan, result.timeline), result.figures

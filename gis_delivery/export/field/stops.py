@@ -20,6 +20,7 @@ class Stop(NamedTuple):
     id: str
     row: int
     name: str | None = None
+    """That of the site, or of the merchant at a pickup."""
     arrive: float | None = None
     pickup: float | None = None
     deliver: float | None = None
@@ -64,8 +65,9 @@ def _courier_start(run: Run, shift: CourierShift, first: StreetLeg) -> Stop:
 
 def _pickup(run: Run, at_merchant: Stop, order: str) -> Stop:
     journey = run.timeline.journeys[order]
+    name = (journey.order.pickup and journey.order.pickup.merchant) or at_merchant.id
     return at_merchant._replace(
-        action="pickup", id=order, name=at_merchant.id, pickup=journey.pickup_min, weight_kg=journey.order.weight_kg
+        action="pickup", id=order, name=name, pickup=journey.pickup_min, weight_kg=journey.order.weight_kg
     )
 
 

@@ -17,6 +17,7 @@ from gis_delivery.runs.run import Run
 _ZONE_KIND = "if(floor_m > {:g}, 'above_levels', if(height_source = 'estimated', 'estimated', reason))"
 _SITE_KIND = "if(\"open\", kind, if(kind = 'hub', 'unused_hub', 'unused'))"
 _PAD_LABEL = "'Pad ' || pad || ': ' || round(100 * busy_share) || '% busy'"
+_MERCHANT_NAME = "if(length(name) > 30, left(name, 29) || '…', coalesce(name, id))"
 _SITE_NAME = (
     "CASE WHEN kind = 'hub' THEN id || coalesce(': ' || nullif(nullif(name, ''), id), '') WHEN \"open\" THEN id END"
 )
@@ -62,7 +63,9 @@ def project_layers(run: Run) -> list[Layer]:
         "orders": Style(by="status", classes=orders, labels=Labels('"id"', 7.5, palette.INK, within_scale=6000)),
         "flights": Style(route(legend.FLIGHT, 0.6, legend.VEHICLES["drone"], 10, period)),
         "rides": Style(by="role", classes=roles),
-        "merchants": Style(marker(legend.MERCHANT), labels=Labels('"id"', 7.5, palette.COURIER, within_scale=6000)),
+        "merchants": Style(
+            marker(legend.MERCHANT), labels=Labels(_MERCHANT_NAME, 7.5, palette.COURIER, within_scale=6000)
+        ),
         "survey": Style(fill(legend.SURVEY.colour)),
         "zones": Style(by=_ZONE_KIND.format(legend.highest_level_m(run)), classes=zones, opacity=legend.ZONE_OPACITY),
         "boundary": Style(outline(legend.BOUNDARY)),

@@ -205,6 +205,7 @@ function showMerchant(merchant) {
   showCard(
     { merchants: [merchant], points: orders },
     element("h2", `Merchant ${merchant.id}`),
+    merchant.name ? element("p", merchant.name) : "",
     element("p", merchant.hub === null ? "No hub is within reach." : `The walk to ${merchant.hub} is assumed to take ${merchant.walk_min.toFixed(1)} min.`),
     table(counts.filter(([, count]) => count).map(([head, count]) => [head, `${count}`])),
     ...orderList(orders, showOrder),
