@@ -17,6 +17,7 @@ from gis_delivery.scenario.sources import map_source
 from gis_delivery.settings.loading import changed
 from gis_delivery.settings.root import Settings
 from gis_delivery.settings.solver import SolverSettings
+from gis_delivery.settings.uncertainty import UncertaintySettings
 from gis_delivery.studies.trial import Trial
 
 CACHED_SCENARIOS = 3
@@ -96,16 +97,16 @@ class Days:
         return scenario
 
     def trial(self, day: int, changes: Mapping[str, Any]) -> Trial:
-        solver = changed(self.settings, {**changes, "solver.seed": self.label(day)["seed"]}).solver
-        return Trial(self.scenario(day, changes).problem, solver)
+        settings = changed(self.settings, {**changes, "solver.seed": self.label(day)["seed"]})
+        return Trial(self.scenario(day, changes).problem, settings.solver, settings.uncertainty.slack_min)
 
     def _day_settings(self, day: int, changes: Mapping[str, Any]) -> Settings:
-        """Return the settings that define a day's problem. The solver's are reset, since they do not affect it."""
+        """Return the settings that define a day's problem. Those that do not affect it are reset."""
         orders: dict[str, Any] = {}
         if self.user_days:
             orders["demand.orders"], orders["demand.date"], _ = self.user_days[day]
         settings = changed(self.settings, {**changes, **orders, "demand.seed": self.settings.demand_seed + day})
-        return settings.model_copy(update={"solver": SolverSettings()})
+        return settings.model_copy(update={"solver": SolverSettings(), "uncertainty": UncertaintySettings()})
 
 
 def _user_days(files: Sequence[Path], settings: Settings) -> list[UserDay]:

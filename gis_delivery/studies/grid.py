@@ -9,11 +9,13 @@ import numpy as np
 from gis_delivery._util.errors import InputError
 from gis_delivery.settings.loading import FLAGS, changed
 from gis_delivery.settings.root import Settings
+from gis_delivery.settings.uncertainty import UncertaintySettings
 
+_SIMULATION_ONLY = tuple(f"uncertainty.{name}" for name in UncertaintySettings.model_fields if name != "slack_min")
 _NOT_VARIABLE = {
     ("solver.seed", "demand.seed"): "Give --seeds N",
     ("solver.mode",): "Every sweep plans both modes",
-    ("solver.workers", "output.", "version", "case"): "It changes no plan",
+    ("solver.workers", "output.", "version", "case", *_SIMULATION_ONLY): "It changes no plan",
 }
 
 

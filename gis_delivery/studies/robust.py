@@ -5,6 +5,7 @@ Candidate sets are ranked by their sample average cost on training days, and the
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from statistics import median
 
@@ -104,7 +105,7 @@ def _trial(days: Days, day: int, name: str, built: Stations | None) -> Trial:
     sites = [site.replace(cost=0.0) if site.id in built else site for site in trial.problem.sites]
     closed = tuple(site.id for site in sites if site.kind == "station" and site.id not in built)
     solver = trial.solver.model_copy(update={"open_stations": (), "closed_stations": closed})
-    return Trial(trial.problem.replace(sites=sites), solver)
+    return replace(trial, problem=trial.problem.replace(sites=sites), solver=solver)
 
 
 def _means(runs: pd.DataFrame) -> pd.DataFrame:

@@ -29,15 +29,17 @@ _warmed_up: set[str] = set()
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A problem and the solver settings with which to solve it."""
+    """A problem, and the solver settings and the time buffer before each due time with which to solve it."""
 
     problem: Problem
     solver: SolverSettings
+    time_buffer_min: float = 0.0
 
     def key(self) -> str:
         """Return a digest of all that decides the outcome: the problem, the solver's settings and its code."""
         digest, matrices = hashlib.sha256(code_digest().encode()), (*AIR_MATRICES, *STREET_MATRICES)
         digest.update(self.solver.model_dump_json(exclude={"workers"}).encode())
+        digest.update(float(self.time_buffer_min).hex().encode())
         digest.update(self.problem.model_dump_json(exclude=set(matrices)).encode())
         for name in matrices:
             if (matrix := getattr(self.problem, name)) is not None:
@@ -98,7 +100,7 @@ def run_trial(trial: Trial, expected_code: str) -> Outcome:
     problem, settings = trial.problem, trial.solver.model_copy(update={"workers": 1})
     interrupted = _warm_up(problem, settings)
     started = time.process_time()
-    if interrupted or (solution := solve(problem, settings)).interrupted:
+    if interrupted or (solution := solve(problem, settings, time_buffer_min=trial.time_buffer_min)).interrupted:
         # The solver takes Ctrl-C as a request for its best plan so far, which must not be saved as a complete run.
         raise KeyboardInterrupt
     cpu_s = time.process_time() - started

@@ -68,3 +68,12 @@ def test_table_7_is_part_of_the_rebuilt_instance(shared, paper):
     assert [instance.name for instance in instances] == ["C-200", "R-200", "RC-200"]
     rebuilt = instances[0].problem.orders[100:130]
     assert [(order.lon, order.lat) for order in rebuilt] == [(order.lon, order.lat) for order in paper.problem.orders]
+
+
+def test_a_study_plans_with_the_slack_that_build_would():
+    options = {"solver": "ga", "iterations": 3, "workers": 1}
+    study = gis_delivery.sweep("paper", vary={"slack": [0, 30]}, refine=0, seeds=1, **options)
+    built = [gis_delivery.build("paper", slack=slack, **options).figures.total for slack in (0, 30)]
+    assert study.table["via_stations_cost"].tolist() == pytest.approx(built) and built[0] != built[1]
+    with pytest.raises(InputError, match="changes no plan"):
+        gis_delivery.sweep("paper", vary={"uncertainty.wind_m_per_s": [0, 9]})
