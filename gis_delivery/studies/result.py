@@ -129,4 +129,5 @@ def _summary_format(kind: str) -> str:
 
 
 def _rounded(cell: Any) -> Any:
-    return float(f"{cell:.8g}") if isinstance(cell, float) else cell
+    """Drop floating-point noise, and keep the seven decimals of a longitude."""
+    return float(f"{cell:.10g}") if isinstance(cell, float) else cell

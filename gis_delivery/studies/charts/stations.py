@@ -45,5 +45,5 @@ def _map(axes: Axes, scenario: Scenario, sites: pd.DataFrame) -> None:
     axes.set(title="Stations, with no-fly zones in grey", aspect="equal")
     axes.set_axis_off()
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=4, columnspacing=1, handletextpad=0.1)
-    if scenario.study_area.city:
-        axes.text(1, 0.02, "© OpenStreetMap contributors", transform=axes.transAxes, ha="right", fontsize=7)
+    if credit := scenario.study_area.description.credit:
+        axes.text(1, 0.02, credit.text, transform=axes.transAxes, ha="right", fontsize=7)
