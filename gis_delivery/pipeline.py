@@ -14,10 +14,14 @@ from gis_delivery.solvers import solve
 
 
 def plan_city(
-    name: str, settings: Settings, progress: Progress, warm_start: Plan | None = None, own: OsmnxData = NO_OSMNX_DATA
+    name: str,
+    settings: Settings,
+    progress: Progress,
+    warm_start: Plan | None = None,
+    osmnx_data: OsmnxData = NO_OSMNX_DATA,
 ) -> Run:
     """Turn a city into a problem, solve it, and draw and check the plan. No output is written."""
-    scenario = map_source(name, settings, progress, osmnx_data=own).scenario()
+    scenario = map_source(name, settings, progress, osmnx_data=osmnx_data).scenario()
     problem, buffer_min = scenario.problem, settings.uncertainty.slack_min
     with progress.stage("solve"):
         solution = solve(problem, settings.solver, warm_start=warm_start, time_buffer_min=buffer_min, progress=progress)

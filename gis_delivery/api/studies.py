@@ -11,7 +11,7 @@ from gis_delivery._util.progress import Progress
 from gis_delivery.api.arguments import File, Ids, Shapes, Table, as_list, setting_changes
 from gis_delivery.settings.airspace import Avoidance
 from gis_delivery.settings.demand import Origin
-from gis_delivery.settings.loading import changed, load_settings
+from gis_delivery.settings.loading import load_settings
 from gis_delivery.settings.solver import SolverName
 
 if TYPE_CHECKING:
@@ -289,8 +289,6 @@ def _days(
     if files and (seeds or "demand.orders" in changes):
         raise InputError("--day gives the days and their orders, so --seeds and --orders cannot be given with it.")
     settings, osmnx_data = resolve_map_options(city, config, changes, graph)
-    if settings.solver.mode == "rider-only":
-        settings = changed(settings, {"solver.mode": "joint"})
     days = Days(city, settings, seeds or default_count, files, osmnx_data)
     if seeds and days.user_days:
         raise InputError(

@@ -12,7 +12,9 @@ from gis_delivery._util.summary import aligned
 from gis_delivery.cli.console import show_figures, show_unserved, show_warnings
 from gis_delivery.cli.options import SLACK_FLAG, SOLVER_FLAGS, ProblemFile, RunFolder, with_flags
 from gis_delivery.cli.progress import progress_display
+from gis_delivery.operations.dispatch.rolling_horizon import DispatchPolicy
 from gis_delivery.operations.replanning.revision import CHANGE_COST
+from gis_delivery.operations.simulation.monte_carlo import DEFAULT_REPLAYS, DEFAULT_SEED
 
 app = Typer()
 SHOWN_CHANGES = 12
@@ -32,8 +34,8 @@ def simulate(
     ],
     keywords: dict[str, Any],
     plan: Annotated[Path | None, Argument(metavar="[PLAN]", help="The plan, after a problem file.")] = None,
-    replays: Annotated[int, Option(metavar="N", help="How often to replay the plan.")] = 1000,
-    seed: Annotated[int, Option(metavar="N", help="Seed of the Monte Carlo samples.")] = 0,
+    replays: Annotated[int, Option(metavar="N", help="How often to replay the plan.")] = DEFAULT_REPLAYS,
+    seed: Annotated[int, Option(metavar="N", help="Seed of the Monte Carlo samples.")] = DEFAULT_SEED,
     out: Annotated[Path | None, Option(metavar="DIR", help="Where the files go; DIR/simulation by default.")] = None,
 ) -> None:
     """Replay a plan with random kitchen delays, service times, rider speeds and wind.
@@ -115,11 +117,13 @@ def dispatch(
     problem: ProblemFile,
     out: Annotated[Path, Option(metavar="PLAN", help="The plan file to write.")],
     keywords: dict[str, Any],
-    notice: Annotated[float, Option(metavar="MINUTES", help="How long before it is ready an order is known.")] = 10,
-    every: Annotated[float, Option(metavar="MINUTES", help="The time between replans.")] = 5,
+    notice: Annotated[
+        float, Option(metavar="MINUTES", help="How long before it is ready an order is known.")
+    ] = DispatchPolicy.notice_min,
+    every: Annotated[float, Option(metavar="MINUTES", help="The time between replans.")] = DispatchPolicy.every_min,
     rush: Annotated[
         float, Option(metavar="MINUTES", help="Until when orders are expected to keep coming; 0 expects none.")
-    ] = 60,
+    ] = DispatchPolicy.rush_min,
     open_stations: Annotated[
         list[str] | None,
         Option("--open", metavar="ID", help="A station of the shift; else some are chosen. May be repeated."),

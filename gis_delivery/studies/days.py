@@ -36,7 +36,7 @@ class Days:
     """The demand scenarios of a study.
 
     They are the days in `files`, or those in the settings' file of orders if it has several. Otherwise there are
-    `count` of them, with consecutive seeds.
+    `count` of them, with consecutive seeds. The mode of `settings` is the one that is compared with riders only.
     """
 
     def __init__(
@@ -50,6 +50,8 @@ class Days:
         for path in files:
             if not path.exists():
                 raise InputError(f"{path}: there is no such file of orders. Check the path after --day.")
+        if settings.solver.mode == "rider-only":
+            settings = changed(settings, {"solver.mode": "joint"})
         self.city, self.settings, self.user_days = city, settings, _user_days(files, settings)
         self._osmnx_data, self._progress = osmnx_data, Progress()
         self.count = len(self.user_days) or count

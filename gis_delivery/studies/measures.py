@@ -51,9 +51,9 @@ def estimate(values: ArrayLike) -> Estimate:
     return Estimate(float(sample.mean()), float(sample.mean() - margin), float(sample.mean() + margin))
 
 
-def served_radius_km(hub_km: ArrayLike, on_time: ArrayLike) -> float:
+def served_radius_km(origin_km: ArrayLike, on_time: ArrayLike) -> float:
     """Return the furthest order's distance from its origin such that 95% of the orders up to that far are on time."""
-    km, ring = np.unique(hub_km, return_inverse=True)
+    km, ring = np.unique(origin_km, return_inverse=True)
     share = np.bincount(ring, np.asarray(on_time)).cumsum() / np.bincount(ring).cumsum()
     return float(km[share >= SERVICE_LEVEL - 1e-12].max(initial=0))
 
@@ -72,7 +72,7 @@ def _figures(outcome: Outcome) -> dict[str, Any]:
         "delivery_cost": figures.delivery,
         "penalty_cost": max(0.0, figures.total - figures.delivery),
         "walked": outcome.walked,
-        "radius_km": served_radius_km(outcome.hub_km, outcome.on_time),
+        "radius_km": served_radius_km(outcome.origin_km, outcome.on_time),
     }
     effort = {"evaluations": outcome.evaluations, "cpu_s": outcome.cpu_s}
     return {name: values[name] for name in ("orders", *MEASURES)} | {"station_ids": " ".join(outcome.stations)} | effort

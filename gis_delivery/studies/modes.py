@@ -7,7 +7,6 @@ import pandas as pd
 
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.settings.loading import changed
-from gis_delivery.settings.solver import SolverSettings
 from gis_delivery.studies.days import Days
 from gis_delivery.studies.measures import COURIER_MEASURES, MEASURES, estimate, runs_table
 from gis_delivery.studies.runner import Runner
@@ -18,11 +17,6 @@ MODE_NAMES = {RIDER_ONLY: "Riders only", JOINT: "With drones", VIA_STATIONS: "Vi
 RIDER_ONLY_CHANGES = {"solver.mode": RIDER_ONLY, "solver.open_stations": (), "solver.closed_stations": ()}
 _DRONE_SETTINGS = ("drone.", "sites.station", "sites.walk_", "solver.max_stations", "airspace.avoidance")
 """Settings that do not affect a rider-only plan, so that one such plan serves for all their values."""
-
-
-def drone_mode(settings: SolverSettings) -> str:
-    """Return the mode that a study compares with riders only: that of the settings, if it uses drones."""
-    return JOINT if settings.mode == RIDER_ONLY else settings.mode
 
 
 def by_mode(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -41,7 +35,7 @@ def run_modes(days: Days, points: Sequence[Mapping[str, Any]], runner: Runner) -
     dearer than the rider-only search, that plan is kept in its place.
     """
     days.load_first_day(runner.progress, points[0])
-    modes = (RIDER_ONLY, drone_mode(days.settings.solver))
+    modes = (RIDER_ONLY, days.settings.solver.mode)
     planned = [(day, point, mode) for day in range(days.count) for point in points for mode in modes]
     outcomes = runner.run((days.trial(day, _in_mode(point, mode)) for day, point, mode in planned), len(planned))
     labels = [

@@ -15,7 +15,7 @@ from gis_delivery._util.errors import InputError
 from gis_delivery.studies.charts.stations import draw_stations
 from gis_delivery.studies.days import Days
 from gis_delivery.studies.measures import estimate, runs_table
-from gis_delivery.studies.modes import RIDER_ONLY_CHANGES, all_warnings, drone_mode
+from gis_delivery.studies.modes import RIDER_ONLY_CHANGES, all_warnings
 from gis_delivery.studies.result import StudyResult
 from gis_delivery.studies.runner import Runner
 from gis_delivery.studies.trial import Trial
@@ -96,9 +96,7 @@ def _run(days: Days, numbers: range, choices: Mapping[str, Stations | None], run
 
 
 def _trial(days: Days, day: int, name: str, built: Stations | None) -> Trial:
-    trial = days.trial(
-        day, RIDER_ONLY_CHANGES if name == NO_DRONES else {"solver.mode": drone_mode(days.settings.solver)}
-    )
+    trial = days.trial(day, RIDER_ONLY_CHANGES if name == NO_DRONES else {})
     if built is None:
         return trial
     # A built station is a sunk cost, so the day's search may use it for free. `_run` adds its cost afterwards.

@@ -76,7 +76,7 @@ class Outcome(BaseModel):
     warnings: tuple[_StoredWarning, ...]
     walked: int
     """How many orders are walked from their merchant to a hub."""
-    hub_km: tuple[float, ...]
+    origin_km: tuple[float, ...]
     """The straight-line distance from the order's merchant, or from its hub if it has no pickup point."""
     delivery_min: tuple[float | None, ...]
     on_time: tuple[bool, ...]
@@ -115,7 +115,7 @@ def run_trial(trial: Trial, expected_code: str) -> Outcome:
         optimal=solution.optimal,
         warnings=solution.warnings,
         walked=sum(journey.is_walked for journey in journeys),
-        hub_km=_hub_km(problem),
+        origin_km=_origin_km(problem),
         delivery_min=tuple(None if j.deliver_min is None else j.deliver_min - j.order.ready_min for j in journeys),
         on_time=tuple(journey.status == "on_time" for journey in journeys),
     )
@@ -130,7 +130,7 @@ def _warm_up(problem: Problem, settings: SolverSettings) -> bool:
     return solution.interrupted
 
 
-def _hub_km(problem: Problem) -> tuple[float, ...]:
+def _origin_km(problem: Problem) -> tuple[float, ...]:
     places = {place.id: place for place in problem.places}
     starts = [
         places[order.pickup.place] if order.pickup else problem.sites[problem.site_index[order.hub or ""]]

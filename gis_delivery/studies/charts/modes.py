@@ -74,7 +74,9 @@ def _times(axes: Axes, modes: dict[str, pd.DataFrame]) -> None:
 
 def _on_time_by_distance(axes: Axes, modes: dict[str, pd.DataFrame]) -> None:
     for mode, group in modes.items():
-        km, on_time = (np.concatenate([getattr(o, name) for o in group["outcome"]]) for name in ("hub_km", "on_time"))
+        km, on_time = (
+            np.concatenate([getattr(o, name) for o in group["outcome"]]) for name in ("origin_km", "on_time")
+        )
         bins = pd.DataFrame({"km": km, "on_time": on_time}).groupby(pd.cut(km, DISTANCE_BINS), observed=True).mean()
         label = f"{MODE_NAMES[mode]}: {on_time.mean():.1%}"
         axes.plot(bins["km"], bins["on_time"], "o-", markersize=4, color=MODE_COLOURS[mode], label=label)
