@@ -136,5 +136,6 @@ def dispatch(
     keywords |= {"notice": notice, "every": every, "rush": rush, "open_stations": open_stations or None}
     shift = gis_delivery.dispatch(problem, out=out, progress=progress_display(), **keywords)
     show_figures(shift.figures)
+    show_unserved(shift.plan)
     print(f"Replans   {shift.replans}, with these stations ready: {', '.join(shift.stations) or 'none'}")
     print(f"Plan      {out}")

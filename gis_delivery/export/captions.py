@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from gis_delivery.runs.run import Run
+from gis_delivery.scenario.clock import Clock
 
 NO_CLEARANCE = "This is planning output, and no clearance to fly."
 
@@ -26,6 +27,10 @@ def site_label(site: Mapping[Any, Any]) -> str:
 def percent(share: float) -> str:
     """Format a share so that one late order in 5,000 does not read as 100%."""
     return f"{share if share == 1 else min(share, 0.999):.1%}".replace(".0%", "%")
+
+
+def at_time(clock: Clock, minute: float) -> str:
+    return f"at {'' if clock.has_time else 'minute '}{clock.label(minute)}"
 
 
 def title(run: Run) -> str:

@@ -11,6 +11,7 @@ import shapely
 
 import gis_delivery
 from gis_delivery.cli.console import show_figures
+from gis_delivery.export.report.assumptions import assumptions
 from gis_delivery.export.report.carriage import Carriage
 from gis_delivery.export.report.cost_shares import cost_shares
 from gis_delivery.validation.routes import route_faults
@@ -114,6 +115,7 @@ def test_a_chain_and_a_malls_restaurants_keep_their_names_through_a_replan(tmp_p
     gis_delivery.build("chain", osm=extract, orders=orders[:2], mode="rider-only", out=tmp_path / "run", **options)
     result = gis_delivery.replan(tmp_path / "run", at=1, add=orders[2:], out=tmp_path / "later", **options)
     assert result.merchants.set_index("id")["name"].to_dict() == {"P1": "Noodles", "P2": "=茶 <&>, Noodles"}
+    assert "replanned at minute 1.0" in assumptions(result)["Replanning"]
     folder = tmp_path / "later/field/riders"
     stops = pd.concat(map(pd.read_csv, folder.glob("*.csv"))).query("action == 'pickup'")
     assert stops.set_index("id")["name"].to_dict() == names | {"C": "'=茶 <&>"}

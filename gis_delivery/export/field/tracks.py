@@ -38,7 +38,7 @@ def rider_gpx(run: Run) -> Iterator[tuple[str, str]]:
             if stop.stop == 0 and len(points := next(tracks)) > 1:
                 # Track points hold only numbers and need no escaping. Rendering each through the template is slow.
                 track = _TRACK_POINT * len(points) % tuple(points[:, ::-1].ravel().tolist())
-                trips[stop.trip] = (f"Leaves {_at(scenario.clock, stop.leave or 0)}", Markup(track))
+                trips[stop.trip] = (f"Leaves {captions.at_time(scenario.clock, stop.leave or 0)}", Markup(track))
         role, credit = "Courier" if rider in couriers else "Rider", scenario.study_area.description.credit
         yield rider, render("field/gpx.xml", role=role, rider=rider, stops=waypoints, trips=trips, credit=credit)
 
@@ -55,9 +55,9 @@ def _trip_tracks(run: Run) -> Iterator[np.ndarray]:
 def _description(stop: Stop, clock: Clock) -> str | None:
     """Say what happens at a stop. A rider's base is described only once."""
     if stop.action == "deliver":
-        return f"Trip {stop.trip}, stop {stop.stop}, {_at(clock, stop.deliver or 0)}"
+        return f"Trip {stop.trip}, stop {stop.stop}, {captions.at_time(clock, stop.deliver or 0)}"
     if stop.action == "pickup":
-        return f"Trip {stop.trip}, stop {stop.stop}, collect {stop.id} {_at(clock, stop.pickup or 0)}"
+        return f"Trip {stop.trip}, stop {stop.stop}, collect {stop.id} {captions.at_time(clock, stop.pickup or 0)}"
     at_ends = {"collect": "Collect the orders here", "start": "Start here", "end": "End here"}
     return at_ends.get(stop.action) if stop.trip == 1 else None
 
@@ -78,7 +78,9 @@ def flights_kml(run: Run) -> str:
         # A viewer reads a description as HTML, so ids are escaped for that as well as for XML.
         itinerary = html.escape(" → ".join([legs[0].source, *(leg.target for leg in legs)]))
         line = Markup(" ".join(coordinates(leg.route.track) for leg in legs if leg.route.track))
-        drones.setdefault(drone, []).append((flight, f"{itinerary}, leaving {_at(clock, legs[0].depart_min)}", line))
+        drones.setdefault(drone, []).append(
+            (flight, f"{itinerary}, leaving {captions.at_time(clock, legs[0].depart_min)}", line)
+        )
     red, green, blue = (palette.DRONE[at : at + 2] for at in (1, 3, 5))
     return render(
         "field/kml.xml",
@@ -90,7 +92,3 @@ def flights_kml(run: Run) -> str:
         drones=drones,
         altitude_mode="relativeToGround" if run.scenario.study_area.airspace.terrain is None else "absolute",
     )
-
-
-def _at(clock: Clock, minute: float) -> str:
-    return f"at {'' if clock.has_time else 'minute '}{clock.label(minute)}"

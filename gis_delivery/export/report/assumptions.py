@@ -3,9 +3,10 @@
 from collections import Counter
 from pathlib import Path
 
-from gis_delivery.export.captions import counted
+from gis_delivery.export.captions import at_time, counted
 from gis_delivery.model.problem import Drone, Penalty, Problem, Rider, Separation
 from gis_delivery.runs.run import Run
+from gis_delivery.runs.saving import CHANGES
 from gis_delivery.runs.summary import SIMULATED_NOTE
 
 
@@ -14,6 +15,7 @@ def assumptions(run: Run) -> dict[str, str]:
     problem = run.problem
     topics = {
         "Orders": _orders(run),
+        "Replanning": _replanning(run),
         "Map": run.scenario.study_area.description.map_note,
         "Drones": _drones(problem.drone),
         "Wind": _wind(run),
@@ -34,6 +36,17 @@ def _orders(run: Run) -> str:
     if isinstance(path := run.scenario.settings.demand.orders, Path):
         return f"They come from {path.name}. Weights and times that it leaves out are assumed."
     return run.scenario.study_area.description.generated_orders_note
+
+
+def _replanning(run: Run) -> str:
+    if run.change_log is None:
+        return ""
+    events = run.change_log["events"]
+    added = f" Further orders come from {events['add']}." if events["add"] else ""
+    return (
+        f"The shift was replanned {at_time(run.scenario.clock, events['at_min'])}. What had begun by then is taken "
+        f"to have gone as planned, and all figures are of the whole shift.{added} {CHANGES} lists what changed."
+    )
 
 
 def _load(capacity_kg: float | None) -> str:
