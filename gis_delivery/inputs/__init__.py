@@ -1,21 +1,22 @@
 """Readers of users' files: orders, sites, rosters, no-fly zones, buildings, areas and terrain.
 
-Start at `read_orders`, `read_sites`, `read_zones`, `read_buildings` or `read_area`. All return WGS84, use no network,
-and raise InputError for what they cannot read. `table_files` opens tables and `formats` opens vector files. Both record
-faults and warnings in a `report.Report`. `benchmark_formats` reads published vehicle routing instances.
+Start at `read_orders`, `read_sites`, `read_roster`, `read_zones`, `read_buildings`, `read_area` or `read_terrain`. All
+use no network and raise InputError for what they cannot read, and all but the last return WGS84. `table_files` opens
+tables and `formats` opens vector files. Both record faults and warnings in a `report.Report`. `benchmark_formats` reads
+published vehicle routing instances.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gis_delivery.inputs.areas import read_area as read_area
     from gis_delivery.inputs.buildings import read_buildings as read_buildings
     from gis_delivery.inputs.crs import from_wgs84 as from_wgs84
     from gis_delivery.inputs.crs import to_wgs84 as to_wgs84
     from gis_delivery.inputs.orders import OrderTable as OrderTable
     from gis_delivery.inputs.orders import order_days as order_days
     from gis_delivery.inputs.orders import read_orders as read_orders
-    from gis_delivery.inputs.polygons import read_area as read_area
     from gis_delivery.inputs.roster import RosterTable as RosterTable
     from gis_delivery.inputs.roster import read_roster as read_roster
     from gis_delivery.inputs.sites import SiteTable as SiteTable
@@ -33,7 +34,7 @@ _MODULES = {
     "from_wgs84": "crs",
     "order_days": "orders",
     "parse_time": "times",
-    "read_area": "polygons",
+    "read_area": "areas",
     "read_buildings": "buildings",
     "read_orders": "orders",
     "read_roster": "roster",

@@ -7,11 +7,8 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from gis_delivery.inputs.cells import is_blank, text_of
-from gis_delivery.inputs.columns import METRES, normalised_name
+from gis_delivery.inputs.columns import normalised_name
 from gis_delivery.inputs.report import quoted
-
-LENGTH_UNIT = "|".join(sorted(METRES, key=len, reverse=True))
-"""A regular expression for the length units that can be converted to metres."""
 
 _normalised = lru_cache(maxsize=4096)(normalised_name)
 

@@ -8,10 +8,10 @@ from typing import Any
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.city.heights.tags import LOWEST_STOREY_M, STOREY_M, TALLEST_M, parse_height, parse_levels
 from gis_delivery.inputs import qualifiers
-from gis_delivery.inputs.attributes import LENGTH_UNIT, Attribute, Attributes, AttributeSchema
+from gis_delivery.inputs.attributes import Attribute, Attributes, AttributeSchema
 from gis_delivery.inputs.cells import normalised_text, text_of
-from gis_delivery.inputs.columns import METRES
 from gis_delivery.inputs.report import Fault, quoted
+from gis_delivery.inputs.units import LENGTH_UNIT, METRES
 
 _HEIGHT = "(?:(?:building|bldg|roof|measured)?height|heightroof|hgt|(?:建筑)?高度|楼高)"
 _SCHEMA = AttributeSchema(

@@ -8,11 +8,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from gis_delivery.inputs.header_words import ColumnGuess, axes, order_column, roster_column, site_column, words
-from gis_delivery.inputs.units import KILOGRAMS, MINUTES, Units, unit_table
+from gis_delivery.inputs.units import KILOGRAMS, MINUTES, Units
 
-METRES = unit_table(
-    {"m metre metres meter meters 米": 1, "ft feet foot ' 英尺": 0.3048, "km 公里 千米": 1000, "nm nmi": 1852}
-)
 INFERRED_RANK, DOUBTFUL_RANK = 1000, 1001
 """The ranks of a header that is not listed but inferred from its words, and of one whose words leave doubt."""
 

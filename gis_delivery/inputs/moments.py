@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from datetime import date, datetime, time, timedelta
 
-from gis_delivery.inputs.stated_times import MODEL_TIME_COLUMNS, OrderRow
+from gis_delivery.inputs.stated_times import MODEL_TIME_COLUMNS, RowTimes
 from gis_delivery.inputs.time_numbers import DEADLINE_COLUMNS
 from gis_delivery.inputs.times import DAY, HOUR, clock_near, midnight
 
@@ -13,18 +13,18 @@ PREORDER = 3 * HOUR
 _LONG_WINDOW = 6 * HOUR
 
 
-def first_clock(row: OrderRow) -> timedelta | None:
+def first_clock(row: RowTimes) -> timedelta | None:
     """Return the row's first time of day."""
     return next((value for value in row.times.values() if isinstance(value, timedelta)), None)
 
 
-def starts_at_midnight(row: OrderRow) -> bool:
+def starts_at_midnight(row: RowTimes) -> bool:
     """Whether a row begins at 00:00 because any hour will do, and not because its shift runs over midnight."""
     clocks = [value for value in row.times.values() if isinstance(value, timedelta)]
     return bool(clocks) and not clocks[0] and (max(clocks) >= _LONG_WINDOW or "due" in row.open_ends)
 
 
-def row_anchor(row: OrderRow, to_local: ToLocal) -> datetime | None:
+def row_anchor(row: RowTimes, to_local: ToLocal) -> datetime | None:
     """Return a moment near the row's times, from its own timestamps or date; None if it has neither."""
     for name in MODEL_TIME_COLUMNS:
         if isinstance(stamp := row.times.get(name), datetime):
@@ -38,7 +38,7 @@ def row_anchor(row: OrderRow, to_local: ToLocal) -> datetime | None:
     return datetime.combine(dated, time()) + (DAY / 2 if clock is None else clock)
 
 
-def moments(row: OrderRow, anchor: datetime, to_local: ToLocal) -> dict[str, datetime]:
+def moments(row: RowTimes, anchor: datetime, to_local: ToLocal) -> dict[str, datetime]:
     """Date a row's times by `anchor`, allowing for midnight. Ready defaults to the order time."""
     found: dict[str, datetime] = {}
     for name, value in row.times.items():
@@ -53,7 +53,7 @@ def moments(row: OrderRow, anchor: datetime, to_local: ToLocal) -> dict[str, dat
     return found
 
 
-def _date_clock_time(row: OrderRow, name: str, clock: timedelta, anchor: datetime) -> datetime:
+def _date_clock_time(row: RowTimes, name: str, clock: timedelta, anchor: datetime) -> datetime:
     moment = clock_near(clock % DAY, anchor, look_back=name not in DEADLINE_COLUMNS)
     first = first_clock(row)
     if name in DEADLINE_COLUMNS:

@@ -3,17 +3,17 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from functools import partial
 from itertools import combinations, pairwise
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from gis_delivery.inputs.crs import Floats
 from gis_delivery.inputs.moments import ToLocal, first_clock, moments, row_anchor, starts_at_midnight
 from gis_delivery.inputs.report import quoted
-from gis_delivery.inputs.stated_times import MODEL_TIME_COLUMNS, OrderRow, StatedTimes
+from gis_delivery.inputs.stated_times import MODEL_TIME_COLUMNS, RowTimes, StatedTimes
 from gis_delivery.inputs.table import Table
-from gis_delivery.inputs.times import DAY, MINUTE, clock_near, midnight
+from gis_delivery.inputs.times import DAY, MINUTE, clock_near, local_time, midnight
 
 _UNDATED = datetime(2000, 1, 1)
 _LONGEST_WAIT = 31 * DAY
@@ -27,7 +27,7 @@ class OrderTimes:
     start: datetime | None
 
 
-def order_times(table: Table, rows: list[OrderRow], day: date | None, start: datetime | time | None) -> OrderTimes:
+def order_times(table: Table, rows: list[RowTimes], day: date | None, start: datetime | time | None) -> OrderTimes:
     """Return the times of the rows of one `day`, and note the ones that are in the wrong order."""
     values = [{name: v for name, v in row.times.items() if isinstance(v, float)} for row in rows]
     pinned = datetime.combine(day or _UNDATED, start) if isinstance(start, time) else start
@@ -69,12 +69,12 @@ def describe_reading(stated: StatedTimes, start: datetime | None, day: date | No
     return "; ".join(parts)
 
 
-def _local_time(table: Table, rows: list[OrderRow]) -> ToLocal:
+def _local_time(table: Table, rows: list[RowTimes]) -> ToLocal:
     values = [value for row in rows for value in row.times.values()]
     aware = [value for value in values if isinstance(value, datetime) and value.tzinfo]
-    zone = ZoneInfo(table.settings.timezone) if table.settings.timezone else None
+    zone = table.settings.timezone or None
     if not aware:
-        return lambda stamp: (stamp.astimezone(zone) if stamp.tzinfo and zone else stamp).replace(tzinfo=None)
+        return partial(local_time, zone_name=zone)
     first = min(aware)
     if zone is None and len(aware) < len(values):
         raise table.report.error("only some of its times have a time zone. Set inputs.timezone to the city's.")
@@ -83,11 +83,11 @@ def _local_time(table: Table, rows: list[OrderRow]) -> ToLocal:
             "times-in-utc", "its times are in UTC, and so are the plan's. Set inputs.timezone for local times."
         )
     # One offset for all keeps durations true across a change to or from summer time.
-    local = first.astimezone(zone or first.tzinfo).replace(tzinfo=None)
+    local = local_time(first, zone)
     return lambda stamp: local + (stamp - first) if stamp.tzinfo else stamp
 
 
-def _moments(table: Table, rows: list[OrderRow], day: date | None, start: datetime | None) -> list[dict[str, datetime]]:
+def _moments(table: Table, rows: list[RowTimes], day: date | None, start: datetime | None) -> list[dict[str, datetime]]:
     """Give every clock time a day: that of the row's own timestamp or date, or else of the start."""
     to_local = _local_time(table, rows)
     anchors = [row_anchor(row, to_local) if row.times else None for row in rows]
@@ -116,7 +116,7 @@ def _shift_start(table: Table, clocks: list[timedelta]) -> timedelta:
     return opening
 
 
-def _note_ready_when_ordered(table: Table, rows: list[OrderRow], found: Sequence[Collection[str]]) -> None:
+def _note_ready_when_ordered(table: Table, rows: list[RowTimes], found: Sequence[Collection[str]]) -> None:
     if count := sum("ready" in names and "ready" not in row.times for row, names in zip(rows, found, strict=True)):
         table.report.warn(
             "ready-at-order-time",
@@ -125,7 +125,7 @@ def _note_ready_when_ordered(table: Table, rows: list[OrderRow], found: Sequence
         )
 
 
-def _check_span(table: Table, rows: list[OrderRow], timed: list[dict[str, datetime]]) -> None:
+def _check_span(table: Table, rows: list[RowTimes], timed: list[dict[str, datetime]]) -> None:
     """Catch a mistyped month or year, and a night whose small hours carry the date of the evening before."""
     for index, (row, found) in enumerate(zip(rows, timed, strict=True)):
         if "due" in found and (wait := found["due"] - found["ready"]) > _LONGEST_WAIT:
@@ -157,7 +157,7 @@ def _assume_ready(table: Table, timed: list[dict[str, datetime]]) -> None:
         )
 
 
-def _check_windows(table: Table, rows: list[OrderRow], minutes: dict[str, Floats]) -> None:
+def _check_windows(table: Table, rows: list[RowTimes], minutes: dict[str, Floats]) -> None:
     noted: set[int] = set()
     for before, after in combinations(MODEL_TIME_COLUMNS, 2):
         # A window may open before the food is ready.
@@ -175,7 +175,7 @@ def _check_windows(table: Table, rows: list[OrderRow], minutes: dict[str, Floats
         )
 
 
-def _close_open_ends(table: Table, rows: list[OrderRow], minutes: dict[str, Floats]) -> None:
+def _close_open_ends(table: Table, rows: list[RowTimes], minutes: dict[str, Floats]) -> None:
     """The model needs a number for every deadline, so one with no limit falls a day after all other times."""
     if not (count := sum(bool(row.open_ends) for row in rows)):
         return

@@ -13,11 +13,11 @@ from gis_delivery._util import limits
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.inputs.cells import is_blank, text_of
 from gis_delivery.inputs.columns import ORDER_COLUMNS
+from gis_delivery.inputs.days import choose_day, days_of_rows
 from gis_delivery.inputs.header_words import names_merchant
 from gis_delivery.inputs.order_times import describe_reading, order_times
 from gis_delivery.inputs.points import Bounds, locations, optional_points
 from gis_delivery.inputs.report import quoted
-from gis_delivery.inputs.shifts import choose_day, days_of_rows
 from gis_delivery.inputs.stated_times import read_stated_times
 from gis_delivery.inputs.table import Table
 from gis_delivery.inputs.table_files import read_table

@@ -75,10 +75,9 @@ def _from_one_column(table: Table, name: str, near: Bounds | None, *, required: 
     first, second = np.array([pair or (np.nan, np.nan) for pair in table.parsed(name, read_pair)]).reshape(-1, 2).T
     # WKT has the longitude first by definition.
     order_unknown = np.isfinite(first) & np.array(["point" not in normalised_text(cell) for cell in cells])
-    lat_first = order_unknown & (
-        order_unknown.any() and _is_latitude_first(table, name, first[order_unknown], second[order_unknown], near)
-    )
-    return np.where(lat_first, second, first), np.where(lat_first, first, second)
+    if order_unknown.any() and _is_latitude_first(table, name, first[order_unknown], second[order_unknown], near):
+        return np.where(order_unknown, second, first), np.where(order_unknown, first, second)
+    return first, second
 
 
 def _is_latitude_first(table: Table, name: str, first: Floats, second: Floats, near: Bounds | None) -> bool:

@@ -1,7 +1,6 @@
-"""Convert features' geometries to valid polygons in WGS84, and read files that define an area."""
+"""Convert features' geometries to valid polygons in WGS84."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 import pyproj
@@ -11,7 +10,6 @@ from shapely.affinity import translate
 
 from gis_delivery.inputs.crs import are_degrees, is_projected, to_wgs84
 from gis_delivery.inputs.features import Feature, Layer
-from gis_delivery.inputs.formats import read_layers
 from gis_delivery.inputs.report import Fault, Report
 from gis_delivery.settings.inputs import InputSettings
 
@@ -21,21 +19,6 @@ _DEGREE_M = 111_000
 _MAX_ADDED_VERTICES = 5000
 _CIRCLE_EXCESS_M = 0.25
 _ROUNDING_SHARE = 1e-7
-
-
-def read_area(path: Path, settings: InputSettings | None = None) -> Polygon | MultiPolygon:
-    """Return the union of the polygons in a file, such as a boundary or an area of closed streets."""
-    settings, report = settings or InputSettings(), Report(Path(path))
-    areas = []
-    for layer in read_layers(settings.encoding, report):
-        crs = layer_crs(layer, settings, report)
-        for feature in layer.features:
-            with report.at(layer.place(feature)):
-                areas.append(area_of(feature, crs))
-    report.raise_faults()
-    if not areas:
-        raise report.error("it holds no polygon. Draw the area and export it again.")
-    return shapely.union_all(areas)
 
 
 def layer_crs(layer: Layer, settings: InputSettings, report: Report) -> str | None:

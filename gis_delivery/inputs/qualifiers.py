@@ -9,9 +9,9 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from gis_delivery.inputs.attributes import LENGTH_UNIT, Attribute
+from gis_delivery.inputs.attributes import Attribute
 from gis_delivery.inputs.cells import normalised_text, text_of
-from gis_delivery.inputs.columns import METRES
+from gis_delivery.inputs.units import LENGTH_UNIT, METRES
 
 SHAPEFILE_NAME_BYTES = 10
 GROUND_REFERENCE = r"agl|a?sfc|gnd|(?:above )?(?:ground|surface)(?: level)?|真高"

@@ -1,16 +1,15 @@
 """Convert the shifts of a roster to minutes on the plan's clock."""
 
 from datetime import date, datetime, time, timedelta
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from gis_delivery.inputs.columns import unit_in
 from gis_delivery.inputs.crs import Floats
 from gis_delivery.inputs.report import Fault, quoted
-from gis_delivery.inputs.stated_times import OrderRow, read_stated_times
+from gis_delivery.inputs.stated_times import RowTimes, read_stated_times
 from gis_delivery.inputs.table import Table
-from gis_delivery.inputs.times import DAY, HOUR, MINUTE, clock_near, midnight
+from gis_delivery.inputs.times import DAY, HOUR, MINUTE, clock_near, local_time, midnight
 from gis_delivery.inputs.units import MINUTES
 
 LONGEST_NIGHT_SHIFT = 16 * HOUR
@@ -20,7 +19,7 @@ LONGEST_NIGHT_SHIFT = 16 * HOUR
 def shift_minutes(table: Table, start: datetime | None, day: date | None) -> tuple[Floats, Floats]:
     """Return when each shift begins and ends, NaN if the row does not say. Rows of other days leave the table."""
     has_times = table.columns.keys() & {"earliest", "due", "window"}
-    rows = read_stated_times(table).rows if has_times else [OrderRow() for _ in table.rows]
+    rows = read_stated_times(table).rows if has_times else [RowTimes() for _ in table.rows]
     for row in rows:
         row.times = {name: _local(table, value) for name, value in row.times.items() if name in ("earliest", "due")}
     rows = _of_one_day(table, rows, day)
@@ -44,15 +43,15 @@ def _local(table: Table, value: float | timedelta | datetime) -> float | timedel
         return value
     if not table.settings.timezone:
         raise table.report.error("its times have a time zone. Set inputs.timezone to the city's.")
-    return value.astimezone(ZoneInfo(table.settings.timezone)).replace(tzinfo=None)
+    return local_time(value, table.settings.timezone)
 
 
-def _day_of(row: OrderRow) -> date | None:
+def _day_of(row: RowTimes) -> date | None:
     first = next((value for value in row.times.values() if isinstance(value, datetime)), row.dated)
     return first.date() if isinstance(first, datetime) else first
 
 
-def _of_one_day(table: Table, rows: list[OrderRow], day: date | None) -> list[OrderRow]:
+def _of_one_day(table: Table, rows: list[RowTimes], day: date | None) -> list[RowTimes]:
     days = [_day_of(row) for row in rows]
     if day is None and len(set(filter(None, days))) > 1:
         raise table.report.error("it has shifts on several days, and the orders have no date. Choose one with --date.")
@@ -66,7 +65,7 @@ def _of_one_day(table: Table, rows: list[OrderRow], day: date | None) -> list[Or
     return [rows[index] for index in kept]
 
 
-def _refuse_bare_hours(table: Table, rows: list[OrderRow]) -> None:
+def _refuse_bare_hours(table: Table, rows: list[RowTimes]) -> None:
     """A shift from 8 to 20 is not one of twelve minutes."""
     ends = [(row, end) for row in rows if isinstance(end := row.times.get("due"), float)]
     if ends and max(end for _, end in ends) <= 24 and not unit_in(" ".join(ends[0][0].written["due"]), MINUTES):
@@ -76,7 +75,7 @@ def _refuse_bare_hours(table: Table, rows: list[OrderRow]) -> None:
         )
 
 
-def _minutes(row: OrderRow, start: datetime | None, day: date | None) -> tuple[float, float]:
+def _minutes(row: RowTimes, start: datetime | None, day: date | None) -> tuple[float, float]:
     times = [row.times.get("earliest"), row.times.get("due")]
     if start is not None:
         if day is None and (own := _day_of(row)):
@@ -88,7 +87,7 @@ def _minutes(row: OrderRow, start: datetime | None, day: date | None) -> tuple[f
     return begins, ends
 
 
-def _dated(row: OrderRow, start: datetime) -> tuple[float | timedelta | datetime | None, ...]:
+def _dated(row: RowTimes, start: datetime) -> tuple[float | timedelta | datetime | None, ...]:
     """Put a shift's clock times on the day that fits the plan, which begins at `start`."""
     begins, ends = row.times.get("earliest"), row.times.get("due")
     if isinstance(begins, timedelta) and row.dated:

@@ -1,4 +1,4 @@
-"""Parse the times and the date that a file states for each order."""
+"""Parse the times and the date that a file states for each order or shift."""
 
 import re
 from collections import Counter
@@ -23,7 +23,7 @@ MODEL_TIME_COLUMNS = TIME_COLUMNS[1:]
 
 
 @dataclass
-class OrderRow:
+class RowTimes:
     """What one row says about time."""
 
     times: dict[str, float | timedelta | datetime] = field(default_factory=dict)
@@ -45,14 +45,14 @@ class OrderRow:
 class StatedTimes:
     """The rows, what each time column was read as, and the header of the date column."""
 
-    rows: list[OrderRow]
+    rows: list[RowTimes]
     kinds: dict[str, Counter[str]] = field(default_factory=dict)
     date_header: str | None = None
 
 
 def read_stated_times(table: Table) -> StatedTimes:
     """Read every row's times and date, and note the ones that cannot be read."""
-    stated, order = StatedTimes([OrderRow() for _ in table.rows]), date_columns.date_order(table)
+    stated, order = StatedTimes([RowTimes() for _ in table.rows]), date_columns.date_order(table)
     numbers = [
         entry
         for name, (header, cells) in _time_columns(table).items()
@@ -134,7 +134,7 @@ def _read_column(
     return numbers
 
 
-def _on_day(clock: timedelta, day: date, row: OrderRow) -> timedelta | datetime:
+def _on_day(clock: timedelta, day: date, row: RowTimes) -> timedelta | datetime:
     """Join a date and a time. After an undated time, which may be from the evening before, only the time counts."""
     if any(isinstance(value, timedelta) for value in row.times.values()):
         return clock
@@ -176,7 +176,7 @@ def _read_numbers(table: Table, stated: StatedTimes, entries: list[NumericTime])
             stated.rows[entry.row].open_ends.add(entry.column)
 
 
-def _reject_mixed_time_kinds(table: Table, rows: list[OrderRow]) -> None:
+def _reject_mixed_time_kinds(table: Table, rows: list[RowTimes]) -> None:
     """Minutes beside clock times might count from the start or from the order, so the rarer kind is a fault."""
     kinds = [isinstance(value, float) for row in rows for name, value in row.times.items() if name != "ordered"]
     in_minutes = 2 * sum(kinds) > len(kinds)
@@ -221,7 +221,7 @@ def _warn_of_unread_times(table: Table) -> None:
             )
 
 
-def _expand_all_day_window(row: OrderRow) -> None:
+def _expand_all_day_window(row: RowTimes) -> None:
     """A window from midnight to the same midnight is the whole day."""
     opens = row.times.get("earliest")
     at_midnight = opens == timedelta(0) or (isinstance(opens, datetime) and opens.time() == time())

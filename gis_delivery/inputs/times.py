@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from gis_delivery._util.errors import InputError
 from gis_delivery.inputs.cells import NumberParser, normalised_text, text_of
@@ -74,6 +75,11 @@ def parse_time(text: str, start: datetime | None) -> float:
             f"{quoted(text)} is before the plan starts{f' at {start:%H:%M}' if start else ''}. Give a later time."
         )
     return minutes
+
+
+def local_time(stamp: datetime, zone_name: str | None) -> datetime:
+    """Return a timestamp as a clock in the named time zone shows it, or with no name as it is written."""
+    return (stamp.astimezone(ZoneInfo(zone_name)) if stamp.tzinfo and zone_name else stamp).replace(tzinfo=None)
 
 
 def midnight(moment: datetime) -> datetime:

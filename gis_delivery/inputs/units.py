@@ -1,4 +1,4 @@
-"""The units of weight and time that a header or a cell may name."""
+"""The units of length, weight and time that a header or a cell may name."""
 
 from collections.abc import Mapping
 
@@ -10,6 +10,11 @@ def unit_table(sizes: Mapping[str, float]) -> Units:
     return {name: size for names, size in sizes.items() for name in names.split()}
 
 
+METRES = unit_table(
+    {"m metre metres meter meters 米": 1, "ft feet foot ' 英尺": 0.3048, "km 公里 千米": 1000, "nm nmi": 1852}
+)
+LENGTH_UNIT = "|".join(sorted(METRES, key=len, reverse=True))
+"""A regular expression for the length units that can be converted to metres."""
 KILOGRAMS = unit_table(
     {
         "kg kgs kilo kilos kilogram kilograms kilogramm кг 千克 公斤": 1,

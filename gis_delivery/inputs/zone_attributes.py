@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from gis_delivery.inputs.attributes import LENGTH_UNIT, Attribute, Attributes, AttributeSchema, flatten
+from gis_delivery.inputs.attributes import Attribute, Attributes, AttributeSchema, flatten
 from gis_delivery.inputs.columns import normalised_name
 from gis_delivery.inputs.features import Feature, Layer
+from gis_delivery.inputs.units import LENGTH_UNIT
 
 _HEIGHT = "(?:alt|altitude|height)"
 _SIDES = {

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.inputs import qualifiers
-from gis_delivery.inputs.attributes import LENGTH_UNIT, Attribute
+from gis_delivery.inputs.attributes import Attribute
 from gis_delivery.inputs.cells import NumberParser, normalised_text
-from gis_delivery.inputs.columns import METRES, normalised_name
+from gis_delivery.inputs.columns import normalised_name
 from gis_delivery.inputs.report import Fault, quoted
+from gis_delivery.inputs.units import LENGTH_UNIT, METRES
 from gis_delivery.inputs.zone_attributes import ZoneAttributes
 
 # With no decimal mark counted as seen, both 1,500 and 1.500 are refused as ambiguous.

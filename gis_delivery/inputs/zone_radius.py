@@ -7,8 +7,8 @@ from gis_delivery._util.warning import PlanWarning
 from gis_delivery.inputs import qualifiers
 from gis_delivery.inputs.attributes import Attribute
 from gis_delivery.inputs.cells import normalised_text
-from gis_delivery.inputs.columns import METRES
 from gis_delivery.inputs.report import Fault, quoted
+from gis_delivery.inputs.units import METRES
 from gis_delivery.inputs.zone_attributes import ZoneAttributes
 from gis_delivery.inputs.zone_limits import UNAMBIGUOUS_NUMBERS
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gis_delivery.inputs import order_days
-from gis_delivery.inputs.shifts import shift_days
+from gis_delivery.inputs.days import shift_days
 from gis_delivery.settings.inputs import InputSettings
 from tests.support.input_files import orders_in, refusal, write
 

@@ -3,16 +3,16 @@
 from collections import Counter
 from collections.abc import Sequence
 from datetime import date, datetime, time
+from functools import partial
 from itertools import groupby, pairwise
-from zoneinfo import ZoneInfo
 
 from gis_delivery._util.errors import bullet_list
 from gis_delivery.inputs.date_columns import IGNORE_DATES
-from gis_delivery.inputs.moments import moments, row_anchor
+from gis_delivery.inputs.moments import ToLocal, moments, row_anchor
 from gis_delivery.inputs.report import quoted
-from gis_delivery.inputs.stated_times import OrderRow, StatedTimes
+from gis_delivery.inputs.stated_times import RowTimes, StatedTimes
 from gis_delivery.inputs.table import Table
-from gis_delivery.inputs.times import DAY, HOUR, midnight
+from gis_delivery.inputs.times import DAY, HOUR, local_time, midnight
 
 SHORTEST_BREAK, CERTAIN_BREAK = 2 * HOUR, 6 * HOUR
 """A pause in the orders that may end a night's shift, and one that does."""
@@ -22,8 +22,8 @@ _MAX_LISTED = 100
 
 def days_of_rows(table: Table, stated: StatedTimes) -> list[date | None]:
     """Return the day on which each row's shift began; None for all if the file has no dates."""
-    zone = ZoneInfo(table.settings.timezone) if table.settings.timezone else None
-    times = [_time_of(row, zone) for row in stated.rows]
+    to_local = partial(local_time, zone_name=table.settings.timezone)
+    times = [_time_of(row, to_local) for row in stated.rows]
     day_of = shift_days(sorted({moment for moment in times if moment}))
     if len(set(day_of.values())) > 1:
         for index in (index for index, moment in enumerate(times) if moment is None):
@@ -71,12 +71,8 @@ def choose_day(table: Table, stated: StatedTimes, asked: date | None) -> tuple[d
     raise table.report.error(message)
 
 
-def _time_of(row: OrderRow, zone: ZoneInfo | None) -> datetime | None:
+def _time_of(row: RowTimes, to_local: ToLocal) -> datetime | None:
     """Return when an order begins or, for a window that opens with the day, the middle of that window."""
-
-    def to_local(stamp: datetime) -> datetime:
-        return (stamp.astimezone(zone) if stamp.tzinfo and zone else stamp).replace(tzinfo=None)
-
     if (anchor := row_anchor(row, to_local)) is None:
         return None
     times = list(moments(row, anchor, to_local).values()) or [anchor]
