@@ -74,6 +74,8 @@ def vertical_limits(zone: ZoneAttributes, *, has_terrain: bool = False) -> Verti
     reasons = [_lone_limit(zone, side) for side in limits]
     if top <= floor or top_amsl <= floor_amsl:
         reasons.append(f"the top is not above the floor, {_CLOSED}")
+    elif top_amsl <= 0:
+        reasons.append(f"a top at or below sea level may stand for none, {_CLOSED}")
     if limits:
         reasons.append(_unread_qualifiers(zone, list(limits.values()), from_ground="floor" not in limits))
     elif (warnings or not (zone["floor"] or zone["top"])) and (

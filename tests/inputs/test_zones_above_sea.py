@@ -28,6 +28,8 @@ def limits(tmp_path, properties, has_terrain=True):
         ({"floor_m": 50, "top": "300 m AMSL"}, [0, inf, nan, 300], True),
         ({"floor": "300 m AMSL", "top": "200 m AMSL"}, CLOSED, True),
         ({"top": "200 m AMSL", "reference": "AGL"}, CLOSED, True),
+        ({"floor_m": 0, "top_m": 0, "reference": "AMSL"}, CLOSED, True),
+        ({"floor": "GND", "top": "-9999 ft AMSL"}, CLOSED, True),
         ({"top": "200 m WGS84"}, CLOSED, True),
         ({"floor": "FL 50", "top": "FL 90"}, CLOSED, True),
     ],
