@@ -8,7 +8,7 @@ import shapely
 from shapely import Geometry, MultiPolygon, Polygon
 from shapely.affinity import translate
 
-from gis_delivery.inputs.crs import are_degrees, is_projected, to_wgs84
+from gis_delivery.inputs.crs import OFFSET_SYSTEMS, are_degrees, is_projected, to_wgs84
 from gis_delivery.inputs.features import Feature, Layer
 from gis_delivery.inputs.report import Fault, Report
 from gis_delivery.settings.inputs import InputSettings
@@ -23,6 +23,13 @@ _ROUNDING_SHARE = 1e-7
 
 def layer_crs(layer: Layer, settings: InputSettings, report: Report) -> str | None:
     """Return the CRS of a layer of polygons: its own, its format's, or else the one in the settings."""
+    if settings.crs in OFFSET_SYSTEMS and (layer.crs or layer.wgs84_by_default):
+        report.warn(
+            "crs-setting-ignored",
+            f"it or its format declares a coordinate system, so {settings.crs} is not applied. If it was drawn in "
+            f"{settings.crs}, it lies hundreds of metres off: convert it, or give it as a Shapefile with no .prj.",
+            "safety",
+        )
     if layer.crs:
         return layer.crs
     x, y = shapely.get_coordinates([feature.geometry for feature in layer.features] or [None]).T

@@ -238,3 +238,10 @@ def test_buildings_with_unreadable_heights_are_faults(tmp_path):
         read_buildings, geojson(tmp_path, ({"height": "tall"}, SQUARE), ({"height": 9000}, SQUARE), ({}, POINT))
     )
     assert "3 faults" in message
+
+
+def test_zones_that_are_not_shifted_with_the_orders_get_a_warning(tmp_path):
+    square = shapely.box(114, 22.5, 114.01, 22.51)
+    table = read_zones(geojson(tmp_path, ({}, square.__geo_interface__)), settings=InputSettings(crs="gcj02"))
+    assert table.zones.total_bounds == pytest.approx(square.bounds)
+    assert [(warning.code, warning.severity) for warning in table.warnings] == [("crs-setting-ignored", "safety")]
