@@ -5,6 +5,7 @@ file, and the run's settings can name it.
 """
 
 import hashlib
+import math
 from collections.abc import Mapping
 from datetime import date, time, timedelta
 from pathlib import Path
@@ -65,7 +66,8 @@ def _geojson(frame: GeoDataFrame) -> bytes:
     """A frame in longitude and latitude declares no CRS, so that inputs.crs can say that they are GCJ-02 or BD-09."""
     document: dict[str, Any] = {"type": "FeatureCollection"}
     if frame.crs is not None and not frame.crs.equals(4326, ignore_axis_order=True):
-        document["crs"] = {"type": "name", "properties": {"name": "EPSG:4326"}}
+        # This is WGS84 too. EPSG:4326 would count as no declaration, since it is GeoJSON's default.
+        document["crs"] = {"type": "name", "properties": {"name": "EPSG:4979"}}
         # Long edges get more points first, as they bend.
         frame = frame.set_geometry(frame.segmentize(1000) if frame.crs.is_projected else frame.geometry).to_crs(4326)
     rows = _plain(frame.drop(columns=frame.active_geometry_name)).to_dict("records") or [{}] * len(frame)
@@ -85,6 +87,9 @@ def _plain(frame: pd.DataFrame) -> pd.DataFrame:
 def _cell(value: Any) -> Any:
     if pd.isna(value) is True:
         return None
+    if isinstance(value, float) and math.isinf(value):
+        # JSON has no infinity, and null would turn "no deadline" into the default one.
+        return str(value)
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(abs(value.total_seconds())), 60)
         return f"{'-' * (value < timedelta(0))}{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
