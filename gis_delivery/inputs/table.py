@@ -17,7 +17,7 @@ from gis_delivery.inputs.columns import DOUBTFUL_RANK, INFERRED_RANK, ColumnSche
 from gis_delivery.inputs.crs import Floats
 from gis_delivery.inputs.features import Layer
 from gis_delivery.inputs.report import Fault, Report, quoted
-from gis_delivery.inputs.times import read_duration
+from gis_delivery.inputs.times import duration_format, read_duration
 from gis_delivery.settings.inputs import InputSettings
 
 T = TypeVar("T")
@@ -134,10 +134,11 @@ class Table:
 
         if name == "shift_hours":
             unit = unit or "h"
+        form = duration_format(header, unit, self.cells(name)) if is_duration else None
 
         def parse(cell: object) -> float:
             numbers = self.numbers
-            value = read_duration(cell, numbers, header, unit) if is_duration else numbers.read(cell, units, unit)
+            value = read_duration(cell, numbers, form, unit) if is_duration else numbers.read(cell, units, unit)
             if value < 0:
                 raise Fault(f"{quoted(text_of(cell))} is negative; give 0 or more, or leave it blank")
             return value

@@ -1,9 +1,10 @@
 """Parse a single time, date, duration or time window."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 from gis_delivery._util.errors import InputError
@@ -22,6 +23,8 @@ class Number(NamedTuple):
 
 Time = Number | timedelta | datetime
 """A number, a time on the clock (since midnight) or a timestamp."""
+DurationFormat = Literal["mm:ss", "h:mm"] | None
+
 DAY, HOUR, MINUTE = timedelta(days=1), timedelta(hours=1), timedelta(minutes=1)
 
 _CLOCK = re.compile(
@@ -148,16 +151,27 @@ def split_window(cell: object) -> tuple[str, str]:
     return ends[0], ends[1]
 
 
-def read_duration(cell: object, numbers: NumberParser, header: str, unit: str) -> float:
+def duration_format(header: str, unit: str, cells: Iterable[object]) -> DurationFormat:
+    """Return what the two parts of a duration such as 1:30 are, which is the same for all cells of a column."""
+    if re.search(r"(?<!h:)mm:ss", header.casefold()):
+        return "mm:ss"
+    if "h:mm" in header.casefold():
+        return "h:mm"
+    unit_min, matches = MINUTES.get(unit, 60), (_ELAPSED.fullmatch(normalised_text(cell)) for cell in cells)
+    counts_minutes = unit_min == 1 and any(match and match[3] is None and int(match[1]) for match in matches)
+    return "mm:ss" if counts_minutes or unit_min < 1 else None
+
+
+def read_duration(cell: object, numbers: NumberParser, form: DurationFormat, unit: str) -> float:
     """Return the minutes in 5, 90 s, 00:05:00, 1 min 30 s or PT5M. `unit` is the one that the header names."""
     if isinstance(cell, timedelta):
         return cell / MINUTE
     text = normalised_text(cell)
     if match := _ELAPSED.fullmatch(text):
         first, second, third = (float(part or 0) for part in match.groups())
-        if match[3] is None and (re.search(r"(?<!h:)mm:ss", header.casefold()) or MINUTES.get(unit) == 1 <= first):
+        if match[3] is None and form == "mm:ss":
             return first + second / 60
-        if first and "h:mm" not in header.casefold():
+        if first and form != "h:mm":
             raise Fault(f"{quoted(text_of(cell))} would be an hour or more; write five minutes as 5 or 00:05:00")
         return 60 * first + second + third / 60
     if re.fullmatch(f"(?:pt)?(?:{_AMOUNT}){{1,3}}", text):

@@ -217,6 +217,7 @@ def test_a_window_of_no_length_is_pointed_out(tmp_path):
         ("service", "0:01:30", 1.5),
         ("service", "00:05", 5),
         ("Service (mm:ss)", "01:30", 1.5),
+        ("service_s", "0:45", 0.75),
         ("service", "PT1M30S", 1.5),
         ("service", "1 min 30 sec", 1.5),
         ("serviceDurationSeconds", "300", 5),
@@ -230,3 +231,7 @@ def test_durations_at_the_door(tmp_path, header, cell, value):
 @pytest.mark.parametrize(("cell", "remedy"), [("300", "service_s"), ("05:00", "00:05:00")])
 def test_hours_at_a_door_are_not_believed(tmp_path, cell, remedy):
     assert remedy in refusal(timed, tmp_path, "service", cell)
+
+
+def test_all_durations_of_a_column_are_read_alike(tmp_path):
+    assert minutes(timed(tmp_path, "service_min", "0:45", "1:30"), "service_min") == [[0.75], [1.5]]
