@@ -42,6 +42,11 @@ def parse_solomon(text: str, path: Path) -> SolomonFile:
             rows.append(numbers(line, number, path))
             if len(rows[-1]) != (wanted := 2 if len(rows) == 1 else 7):
                 raise InputError(f"{path}, line {number}: expected {wanted} numbers. Is the file cut short?")
+            if len(rows) > 2 and rows[-1][0] != rows[-2][0] + 1:
+                raise InputError(
+                    f"{path}, line {number}: expected customer {rows[-2][0] + 1:.0f}. "
+                    "List the depot and then the customers, numbered in order."
+                )
     if not 3 <= len(rows) <= MAX_CUSTOMERS + 2:
         raise InputError(f"{path}: expected a fleet, a depot and 1 to {MAX_CUSTOMERS:,} customers in Solomon's format.")
     return SolomonFile(int(rows[0][0]), rows[0][1], np.array(rows[1:])[:, 1:])

@@ -1,5 +1,7 @@
 """VRPLIB files with one depot: capacitated, with time windows, and multi-trip with release dates."""
 
+import re
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +33,9 @@ _READ = {
     *("dimension", "edge_weight_type", "edge_weight", "node_coord", "depot", "vehicles", "capacity", "demand"),
     *("time_window", "service_time", "release_time", "vehicles_reload_depot"),
 }
+_TYPES = re.compile(r"(MT)?A?C?VRP(TW)?R?")
+"""Other types have other rules, which no section need show: open routes or split deliveries, for example."""
+_NODE_SECTION = re.compile(r"(?m)^\s*((?:NODE_COORD|DEMAND|\w+_TIME|TIME_WINDOW)_SECTION).*\n((?:\s*\d.*)*)")
 
 
 def vrplib_problem(text: str, path: Path) -> Problem:
@@ -39,6 +44,9 @@ def vrplib_problem(text: str, path: Path) -> Problem:
 
     try:
         file = parse_vrplib(text, compute_edge_weights=False)
+        if not _TYPES.fullmatch(str(file.get("type", "CVRP")).upper().split()[0]):
+            raise InputError(f"{path}: TYPE is {file['type']}. Give a CVRP, a VRPTW or a multi-trip VRPTW.")
+        _require_nodes_in_order(text, path)
         if unknown := sorted(file.keys() - _READ - _DESCRIPTIONS):
             raise InputError(f"{path}: the model has no {unknown[0].upper()}. Give an instance without it.")
         return _problem(file, path)
@@ -46,6 +54,14 @@ def vrplib_problem(text: str, path: Path) -> Problem:
         raise InputError(f"{path}: {error.args[0].upper()} is missing. Is the file cut short?") from None
     except (ValueError, TypeError, IndexError, RuntimeError) as error:
         raise InputError(f"{path}: it cannot be read as VRPLIB ({error!s:.200}). Is the file whole?") from None
+
+
+def _require_nodes_in_order(text: str, path: Path) -> None:
+    """vrplib drops the number of each row's node, so a row that is out of order would go to another node."""
+    for name, rows in _NODE_SECTION.findall(text):
+        nodes = [float(row.split()[0]) for row in rows.splitlines() if row.strip()]
+        if any(node != before + 1 for before, node in pairwise(nodes)):
+            raise InputError(f"{path}: {name} skips a node, or lists one out of order. Sort its rows by node.")
 
 
 def _problem(file: dict[str, Any], path: Path) -> Problem:
