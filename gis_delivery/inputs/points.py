@@ -72,12 +72,12 @@ def _from_one_column(table: Table, name: str, near: Bounds | None, *, required: 
     for index, cell in enumerate(cells):
         if required and is_blank(cell):
             table.fault(index, "no coordinates; give them, or delete the row")
-    first, second = np.array([pair or (np.nan, np.nan) for pair in table.parsed(name, read_pair)]).reshape(-1, 2).T
+    pairs = np.array([pair or (np.nan, np.nan) for pair in table.parsed(name, read_pair)], float).reshape(-1, 2)
     # WKT has the longitude first by definition.
-    order_unknown = np.isfinite(first) & np.array(["point" not in normalised_text(cell) for cell in cells])
-    if order_unknown.any() and _is_latitude_first(table, name, first[order_unknown], second[order_unknown], near):
-        return np.where(order_unknown, second, first), np.where(order_unknown, first, second)
-    return first, second
+    unsure = np.isfinite(pairs[:, 0]) & np.array(["point" not in normalised_text(cell) for cell in cells])
+    if unsure.any() and _is_latitude_first(table, name, pairs[unsure, 0], pairs[unsure, 1], near):
+        pairs[unsure] = pairs[unsure, ::-1]
+    return pairs[:, 0], pairs[:, 1]
 
 
 def _is_latitude_first(table: Table, name: str, first: Floats, second: Floats, near: Bounds | None) -> bool:
