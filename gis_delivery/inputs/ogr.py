@@ -26,6 +26,13 @@ SHAPEFILE_MARK = b"\0\0\x27\x0a"
 _REQUIRED, _OPTIONAL = (".shp", ".shx", ".dbf"), (".prj", ".cpg")
 
 
+def dataset_files(path: Path) -> list[Path]:
+    """Return a file and those that are read with it: a Shapefile's sidecars, or a GeoPackage's log."""
+    if path.suffix.lower() in (*_REQUIRED, *_OPTIONAL):
+        return _shapefile_paths(path)
+    return [path, log] if (log := _write_ahead_log(path)).is_file() else [path]
+
+
 def geopackage(content: bytes, report: Report) -> list[Layer]:
     """Return every layer that has geometry."""
     import pyogrio
@@ -33,8 +40,7 @@ def geopackage(content: bytes, report: Report) -> list[Layer]:
     if content[68:70] != b"GP":
         raise report.error("this is an SQLite database but not a GeoPackage. Export it as a GeoPackage.")
     parts = {".gpkg": content}
-    # While QGIS has the file open, its latest edits are in this log.
-    if (log := report.path.with_name(report.path.name + "-wal")).is_file():
+    if (log := _write_ahead_log(report.path)).is_file():
         parts[".gpkg-wal"] = load(report, log)
     with _temporary_copy(parts, report) as stem:
         path = stem.with_suffix(".gpkg")
@@ -43,9 +49,7 @@ def geopackage(content: bytes, report: Report) -> list[Layer]:
 
 def files_beside(report: Report) -> dict[str, bytes]:
     """Return the content of a Shapefile and its sidecar files, by suffix."""
-    suffixes = [case for suffix in (*_REQUIRED, *_OPTIONAL) for case in (suffix.upper(), suffix)]
-    paths = [report.path.with_suffix(suffix) for suffix in suffixes]
-    return {path.suffix.lower(): load(report, path) for path in paths if path.is_file()}
+    return {path.suffix.lower(): load(report, path) for path in _shapefile_paths(report.path)}
 
 
 def shapefile(name: str, parts: dict[str, bytes], encoding: str | None, report: Report) -> Layer:
@@ -66,6 +70,16 @@ def shapefile(name: str, parts: dict[str, bytes], encoding: str | None, report: 
         raise report.error("the Shapefile's .prj cannot be understood. Export it again in EPSG:4326.")
     layer = replace(layer, truncates_names=True)
     return layer if declared else _decode_attributes(layer, encoding, report)
+
+
+def _write_ahead_log(path: Path) -> Path:
+    """While QGIS has a GeoPackage open, its latest edits are in this file."""
+    return path.with_name(path.name + "-wal")
+
+
+def _shapefile_paths(path: Path) -> list[Path]:
+    suffixes = [case for suffix in (*_REQUIRED, *_OPTIONAL) for case in (suffix.upper(), suffix)]
+    return list(filter(Path.is_file, map(path.with_suffix, suffixes)))
 
 
 def _is_complete(parts: dict[str, bytes]) -> bool:

@@ -1,12 +1,12 @@
 """Writing the files from which a run can be checked, simulated and replanned, on any machine."""
 
-import glob
 import shutil
 from dataclasses import fields
 from pathlib import Path
 
 from gis_delivery._util.files import write_json
 from gis_delivery.city.cache import write_city
+from gis_delivery.inputs.ogr import dataset_files
 from gis_delivery.runs.flight_files import ROOFS, TRACKS, write_flight_files
 from gis_delivery.runs.folder import SUMMARY
 from gis_delivery.runs.geojson import write_geojson
@@ -19,7 +19,6 @@ INPUTS = Path("inputs")
 CITY = INPUTS / "city.npz"
 LAYERS = tuple(field.name for field in fields(Layers))
 ALWAYS_WRITTEN = (PROBLEM, PLAN, SUMMARY, TRACKS, ROOFS, *(f"{name}.geojson" for name in LAYERS))
-_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 
 def write_run(run: Run, folder: Path) -> dict[Path, Path]:
@@ -38,7 +37,7 @@ def write_run(run: Run, folder: Path) -> dict[Path, Path]:
         # A file keeps its name, since zones with no id are named after it.
         copies[path] = INPUTS / str(number) / path.name
         (folder / copies[path]).parent.mkdir(parents=True)
-        for part in _parts(path):
+        for part in dataset_files(path):
             shutil.copyfile(part, (folder / copies[path]).with_name(part.name))
     return copies
 
@@ -47,11 +46,3 @@ def study_area_files(settings: Settings) -> list[Path]:
     """Return the user's files that close air or streets, which a replan reads again."""
     paths = (*settings.airspace.zones, settings.airspace.buildings, settings.streets.closed)
     return list(dict.fromkeys(filter(None, paths)))
-
-
-def _parts(path: Path) -> list[Path]:
-    """Return a file, and for a Shapefile the others that belong to it."""
-    if path.suffix.lower() not in _SHAPEFILE_PARTS:
-        return [path]
-    beside = path.parent.glob(f"{glob.escape(path.stem)}.*")
-    return [part for part in beside if part.stem == path.stem and part.suffix.lower() in _SHAPEFILE_PARTS]

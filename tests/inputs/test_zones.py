@@ -1,6 +1,9 @@
 import json
 import math
+import shutil
+import sqlite3
 import zipfile
+from contextlib import closing
 from datetime import datetime
 
 import geopandas as gpd
@@ -12,6 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gis_delivery.inputs import read_area, read_buildings, read_zones
+from gis_delivery.inputs.ogr import dataset_files
 from gis_delivery.inputs.polygons import circle
 from gis_delivery.settings.inputs import InputSettings
 from tests.support.input_files import EXAMPLES, HELSINKI, POINT, SQUARE, geojson, refusal, write
@@ -245,3 +249,16 @@ def test_zones_that_are_not_shifted_with_the_orders_get_a_warning(tmp_path):
     table = read_zones(geojson(tmp_path, ({}, square.__geo_interface__)), settings=InputSettings(crs="gcj02"))
     assert table.zones.total_bounds == pytest.approx(square.bounds)
     assert [(warning.code, warning.severity) for warning in table.warnings] == [("crs-setting-ignored", "safety")]
+
+
+def test_the_copy_of_an_open_geopackage_has_its_latest_edits(tmp_path):
+    path, copy = tmp_path / "z.gpkg", tmp_path / "copy"
+    gpd.read_file(geojson(tmp_path, ({"floor_m": 300}, SQUARE))).to_file(path, layer="z", SPATIAL_INDEX="NO")
+    copy.mkdir()
+    with closing(sqlite3.connect(path, isolation_level=None)) as editor:
+        editor.executescript("PRAGMA journal_mode = WAL; UPDATE z SET floor_m = 0")
+        for file in dataset_files(path):
+            shutil.copy(file, copy)
+    assert list(read_zones(copy / "z.gpkg").zones["floor_m"]) == [0]
+    (copy / "z.gpkg-wal").unlink()
+    assert list(read_zones(copy / "z.gpkg").zones["floor_m"]) == [300]
