@@ -55,7 +55,9 @@ def buildings(
     elements: Sequence[Element], frame: Frame, extract_bounds: Bounds | None
 ) -> tuple[GeoDataFrame, list[PlanWarning]]:
     """Return the buildings, parts, tall structures and overhead lines in and near the area, and warnings."""
-    structures = with_support_heights([(item, obstacle) for item in elements if (obstacle := structure(item.tags))])
+    structures = with_support_heights(
+        [(item, obstacle) for item in elements if (obstacle := structure(item.tags, is_node=item.id[0] == "n"))]
+    )
     found = [(row, element) for element in elements if (row := _building_row(element, structures.get(element.id)))]
     lonlat, broken = _footprints([element for _, element in found], structures, frame, extract_bounds)
     geometry = _projected(lonlat, frame)

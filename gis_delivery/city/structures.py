@@ -73,7 +73,7 @@ _ANY_WITH_A_HEIGHT = ("man_made", "power", "attraction", "historic", "bridge:sup
 _WIND_KEYS = ("generator:source", "generator:method", "power_source")
 
 
-def structure(tags: Tags) -> Structure | None:
+def structure(tags: Tags, *, is_node: bool = False) -> Structure | None:
     """Return the structure that an object is, if it is one. Of several types, the tallest counts."""
     if tags.get("location") in ("underground", "underwater", "indoor") or tags.get("tunnel", "no") != "no":
         return None
@@ -82,7 +82,7 @@ def structure(tags: Tags) -> Structure | None:
         for name, values in tags.items()
         if (key := _KEYS.get(name))
         for value in map(str.strip, values.split(";"))
-        if value in STRUCTURE_TYPES[key] and _is_above_ground_obstacle(name, value, tags)
+        if value in STRUCTURE_TYPES[key] and _is_above_ground_obstacle(name, value, tags, is_node)
     ]
     if not types:
         return _measured(tags)
@@ -114,14 +114,15 @@ def with_support_heights(found: Sequence[tuple[Element, Structure]]) -> dict[str
 _KEYS = {"building": "man_made"} | {f"{stage}{key}": key for key in STRUCTURE_TYPES for stage in STANDING_PREFIXES}
 
 
-def _is_above_ground_obstacle(key: str, value: str, tags: Tags) -> bool:
+def _is_above_ground_obstacle(key: str, value: str, tags: Tags, is_node: bool) -> bool:
     """A generator may be a solar panel, a cable is buried unless it says otherwise, and a tower block is a building."""
     if value == "generator":
         wind = any(re.search(r"\bwind", tags.get(name, "")) for name in _WIND_KEYS)
         return wind or "height:hub" in tags or "rotor:diameter" in tags
     if value == "cable":
         return tags.get("location") in ("overhead", "overground")
-    return (key, value) != ("building", "tower")
+    # A node has no footprint to estimate a building's height from.
+    return is_node or (key, value) != ("building", "tower")
 
 
 def _measured(tags: Tags) -> Structure | None:

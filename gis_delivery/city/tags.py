@@ -18,7 +18,7 @@ STRUCTURES: Selection = {
     **{
         f"{stage}{key}": frozenset(types)
         for key, types in STRUCTURE_TYPES.items()
-        for stage in (STANDING_PREFIXES if key in ("man_made", "power") else ("",))
+        for stage in (STANDING_PREFIXES if key in ("man_made", "power", "aerialway") else ("",))
     },
     "height": None,
 }

@@ -43,6 +43,8 @@ def osm():
     osm.way([(2000, 900), (3000, 900)], {"power": "line"})
     osm.node(3000, 900, {"power": "tower", "height": "130"})
     osm.way([(2000, 1200), (3000, 1200)], {"aerialway": "gondola"})
+    osm.way([(1200, 1300), (1800, 1300)], {"disused:aerialway": "cable_car"})
+    osm.node(1500, 800, {"building": "tower"})
     osm.way([(0, 11), (1000, 11)], {"power": "minor_line"})
     osm.way([(0, -5), (1000, -5)], {"barrier": "wall"})
     osm.box(1500, 1000, 1520, 1020, {"building": "house", "height": "6"})
@@ -71,6 +73,10 @@ def test_structures_with_no_height_fall_under_the_policy_as_points_and_as_outlin
     assert set(closed_at(air, 120, xy)) == {policy != "ignore"}
     assert len(air.leg_clearances([shapely.LineString(xy[2 : len(TALL)])], 120)[0][1]) == len(TALL) - 2
     assert "overhead lines and other structures have no known height" in air.warnings[0]
+
+
+def test_a_disused_cableway_and_a_tower_that_is_only_a_point_are_obstacles(osm, city):
+    assert closed_at(airspace(city), 120, osm.xy(city, [(1500, 1300), (1500, 800)])) == [True, True]
 
 
 def test_lines_close_the_levels_up_to_their_supports_and_a_loop_encloses_nothing(osm, city):
