@@ -24,7 +24,7 @@ from gis_delivery.solvers.lldbo.stopovers import Stopovers
 from gis_delivery.solvers.lldbo.tuning import Tuning
 from gis_delivery.solvers.run import SolverResult, SolverRun
 from gis_delivery.solvers.search.annealing import anneal
-from gis_delivery.solvers.search.arrays import PlanState
+from gis_delivery.solvers.search.arrays import INFINITE, PlanState, ProblemData
 from gis_delivery.solvers.search.flights import all_reservations, schedule_flights
 
 STEPS_PER_ORDER = 25
@@ -39,7 +39,10 @@ STEPS_PER_SECOND_OF_LIMIT = 500
 def solve(run: SolverRun, tuning: Tuning = Tuning()) -> SolverResult:  # noqa: B008 (frozen)
     encoded = EncodedProblem(run)
     stopovers = Stopovers(run.problem, encoded.outline)
-    encoded.outline = encoded.outline._replace(air=stopovers.air)
+    air = stopovers.air.copy()
+    if is_timeless := _is_timeless(encoded.outline) and len(encoded.outline.orders) <= tuning.most_orders_whole:
+        air["minutes"][air["minutes"] < INFINITE] = 0
+    encoded.outline = encoded.outline._replace(air=air)
     converter = PlanConverter(encoded)
     start, orders = converter.start(run.warm_start), len(encoded.outline.orders)
     if not orders:
@@ -62,6 +65,8 @@ def solve(run: SolverRun, tuning: Tuning = Tuning()) -> SolverResult:  # noqa: B
             search.run_generation(budget_used, steps)
             run.record(search.best_cost())
         best = search.finish()
+    if is_timeless:
+        best = _rescheduled(encoded.data._replace(air=stopovers.air), best)
     plan = stopovers.expand(converter.plan(best))
     return SolverResult(plan, float(best.totals[0]["cost"]) + converter.sunk_cost(plan), search.steps)
 
@@ -72,11 +77,8 @@ def separate(run: SolverRun, found: SolverResult) -> SolverResult:
     Its routes stay, apart from orders that a hold makes infeasible. A lower bound stays valid, as holds only add cost.
     """
     converter = PlanConverter(encoded := EncodedProblem(run))
-    current = converter.start(found.plan)
-    best, workspace = copy_state(current), CoolingSchedule(encoded.data, Tuning()).workspace(1.0, 0, 1)
     with announce_compiling(run.progress):
-        stop_flag = np.zeros(1, np.int64)
-        run_annealing(encoded.data, current, copy_state(current), best, workspace, target_sites(current), stop_flag)
+        best = _rescheduled(encoded.data, converter.start(found.plan))
     cost = float(best.totals[0]["cost"])
     is_optimal = found.optimal and found.cost is not None and cost <= found.cost + TOLERANCE
     return replace(found, plan=converter.plan(best), cost=cost, optimal=is_optimal)
@@ -84,6 +86,22 @@ def separate(run: SolverRun, found: SolverResult) -> SolverResult:
 
 def default_iterations(orders: int) -> int:
     return int(max(np.clip(orders / 2, 100, 400), LEAST_STEPS_PER_ORDER * orders / MAX_STEPS))
+
+
+def _is_timeless(data: ProblemData) -> bool:
+    """Whether no time matters. The search then takes flights as instant, so that changing one delays no rider."""
+    orders = data.orders
+    limits = np.append(orders["soft_to"], data.sites["closes"])
+    is_open = (orders["soft_from"] <= orders["ready"]).all() and (limits >= INFINITE / 10).all()
+    return bool(is_open and not data.constants["is_separated"])
+
+
+def _rescheduled(data: ProblemData, plan: PlanState) -> PlanState:
+    """Return a plan with its times and slots worked out afresh, less any orders that then prove infeasible."""
+    current, scratch, best = (copy_state(plan) for _ in range(3))
+    best.totals["objective"], workspace = np.inf, CoolingSchedule(data, Tuning()).workspace(1.0, 0, 1)
+    run_annealing(data, current, scratch, best, workspace, target_sites(plan), np.zeros(1, np.int64))
+    return best
 
 
 def _compile(encoded: EncodedProblem, start: PlanState, *, in_parts: bool) -> None:

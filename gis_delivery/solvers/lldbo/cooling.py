@@ -7,6 +7,8 @@ from gis_delivery.solvers.search import arrays
 from gis_delivery.solvers.search.arrays import INFINITE, NO_PATH, NONE, PER_DRONE, PER_RIDER, ProblemData, Workspace
 
 MAX_FLIGHT_OPTIONS = 9
+ORDERS_PER_TRIP, ORDERS_PER_FLIGHT = 3, 4
+"""The loads that are assumed where time windows, and not capacity, limit a vehicle."""
 TYPICAL_ROUTE_SIZE = 7
 """The number of orders in the route for which an insertion's increase of the size cost is estimated."""
 
@@ -26,7 +28,7 @@ class CoolingSchedule:
         self.horizon = horizon = max(
             1.0, float(np.quantile(due, 0.95) - max(orders["ready"].min(), constants["now_min"]))
         )
-        has_deadlines = horizon < INFINITE / 10
+        self.has_deadlines = has_deadlines = horizon < INFINITE / 10
         # If no order may be late, couriers are saved by fleet minimisation and the cooling is left to shorten routes.
         is_strict = (orders["soft_to"] >= orders["hard_to"]).all() and orders["by_courier"].all()
         self.minimises_fleet = bool(is_strict and constants["rider_cost"] and not data.allowed.any())
@@ -37,8 +39,17 @@ class CoolingSchedule:
         self.leg_cost = leg_cost = self._short_leg_cost()
         self.initial_temperature = tuning.initial_legs * leg_cost + tuning.initial_riders * self.rider_cost
         self.final_temperature = tuning.final_legs * leg_cost + tuning.final_riders * self.rider_cost
-        is_limited = (data.sites["capacity_kg"] < orders["kg"].sum()).any()
-        self.overload_price = tuning.overload_legs * leg_cost / orders["kg"].mean() if is_limited else np.inf
+        # With no deadlines, capacity alone shapes the routes.
+        kg = orders["kg"].sum()
+        self.soft_trips = tuning.soft_trips and not has_deadlines and constants["rider_kg"] < kg
+        self.soft_flights = tuning.soft_flights and not has_deadlines and constants["drone_kg"] < kg
+        mean_kg = max(float(orders["kg"].mean()), 1e-9)
+        self.orders_per_trip, self.orders_per_flight = (
+            float(np.clip(constants[capacity] / mean_kg, 1, most if has_deadlines else len(orders)))
+            for capacity, most in (("rider_kg", ORDERS_PER_TRIP), ("drone_kg", ORDERS_PER_FLIGHT))
+        )
+        is_limited = (data.sites["capacity_kg"] < kg).any() or self.soft_trips or self.soft_flights
+        self.overload_price = tuning.overload_legs * leg_cost / mean_kg if is_limited else np.inf
 
     def workspace(
         self,
@@ -47,6 +58,8 @@ class CoolingSchedule:
         seed: int,
         auxiliary_scale: tuple[float, float] = (1.0, 1.0),
         rider_discount: float = 0.0,
+        *,
+        may_overload: bool = False,
     ) -> Workspace:
         """Return the workspace for `steps` annealing steps at one stage.
 
@@ -63,13 +76,18 @@ class CoolingSchedule:
         riders, drones = auxiliary_weight * np.array(auxiliary_scale)
         workspace = new_workspace(orders)
         params, size_cost, workspace.rng_state[0] = workspace.params, workspace.size_cost, seed | 1
-        for name in {*params.dtype.names} & vars(tuning).keys():
+        for name in {*params.dtype.names} & vars(tuning).keys() - {"soft_trips", "soft_flights"}:
             params[name] = getattr(tuning, name)
+        # These moves take whole flights apart, so they are rarer where flights are large and a step would be slow.
+        for name in ("flight_share", "drone_share"):
+            params[name] *= min(1.0, ORDERS_PER_FLIGHT / self.orders_per_flight) ** (2 if name == "flight_share" else 1)
         params["flight_delay_limit"] = (
             tuning.max_flight_delay * self.horizon * (self.data.constants["late_per_min"] > 0)
         )
         params["steps"], params["seed_count"] = steps, self.data.constants["routed"]
-        params["overload_price"] = self.overload_price
+        if may_overload:
+            params["soft_trips"], params["soft_flights"] = self.soft_trips, self.soft_flights
+        params["overload_price"] = self.overload_price if may_overload else np.inf
         params["temperature"], params["rider_target"], params["drone_target"] = temperature, NONE, NONE
         params["ride_cost_per_min"] = riders * self.ride_cost_per_min
         params["air_cost_per_min"] = drones * self.air_cost_per_min

@@ -187,7 +187,7 @@ class Population:
     def _workspace(self, stage: float, steps: int, auxiliary_scale: tuple[float, float] = (1.0, 1.0)) -> Workspace:
         self.steps += steps + 1
         return self.schedule.workspace(
-            stage, steps, int(self.rng.integers(2**63)), auxiliary_scale, self.rider_discount
+            stage, steps, int(self.rng.integers(2**63)), auxiliary_scale, self.rider_discount, may_overload=True
         )
 
     def _run(self, searches: list[Callable[[], None]]) -> None:

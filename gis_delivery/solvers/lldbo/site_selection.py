@@ -15,8 +15,6 @@ OPEN = 0.5
 NEIGHBOURS = 5
 SHORTLIST = 4
 """How many of the changes that a new position implies are evaluated."""
-ORDERS_PER_TRIP, ORDERS_PER_FLIGHT = 3, 4
-"""The loads that the estimate assumes where time windows, and not capacity, limit a vehicle."""
 
 
 class SiteSelector:
@@ -37,6 +35,11 @@ class SiteSelector:
         self.opening_costs = np.where(
             sites["paid"], 0, sites["cost"] + schedule.tuning.station_riders * schedule.rider_cost
         )
+        self.stop_costs = np.zeros(len(sites))
+        """Where one flight serves several stations, the detour to call at each is in effect a cost of opening it."""
+        if schedule.orders_per_flight * len(sites) > 2 * len(orders) and not schedule.has_deadlines and len(sites) > 2:
+            self.stop_costs = np.sort(self.data.air["cost"], axis=1)[:, 1] * sites["is_station"]
+        self.stop_weight = 1.0
         between = self.data.street["minutes"][: len(sites), : len(sites)]
         self.neighbours = np.argsort(between, axis=1, kind="stable")[:, 1 : 1 + NEIGHBOURS]
 
@@ -45,6 +48,7 @@ class SiteSelector:
 
         Of the merchants' hubs exactly `hubs` are opened, as no single move could justify a hub and its stations.
         """
+        self.stop_weight = 4 * keys[0] if len(keys) else 1.0
         is_free, chosen = self.optional & ~self.merchant_hubs, self.fixed | hubs
         by_key = [site for site in np.argsort(-keys, kind="stable") if is_free[site]]
         for site in [*by_key, *reversed(by_key)]:
@@ -77,7 +81,7 @@ class SiteSelector:
         if sites["is_station"][chosen].sum() > self.data.constants["max_stations"]:
             return np.inf
         each = np.where(by_courier, self._courier_costs, assignment_costs[chosen].min(axis=0, initial=np.inf))
-        cost = self.opening_costs[chosen].sum() + self.weight * each.sum()
+        cost = (self.opening_costs + self.stop_weight * self.stop_costs)[chosen].sum() + self.weight * each.sum()
         if not (kg := self.weight * orders["kg"][~by_courier].sum()):
             return float(cost)
         lacking = 1 - sites["capacity_kg"][chosen].sum() / kg
@@ -101,7 +105,7 @@ class SiteSelector:
     def _assignment_costs(self) -> Floats:
         """For each site and order, the order's share of the cost of a rider's round trip and of a flight."""
         data, schedule, constants = self.data, self.schedule, self.data.constants
-        first, origin, kg = len(data.sites), data.orders["origin"], max(float(data.orders["kg"].mean()), 1e-9)
+        first, origin = len(data.sites), data.orders["origin"]
         doors = slice(first, first + len(origin))
         rides = (data.street[:first, doors], data.street[doors, :first].T)
         riding = sum(leg["cost"] + schedule.ride_cost_per_min * leg["minutes"].astype(float) for leg in rides)
@@ -109,11 +113,7 @@ class SiteSelector:
             return np.zeros((0, len(origin)))
         flying = 2 * (data.air["cost"] + schedule.air_cost_per_min * data.air["minutes"])[origin].T
         flying[origin, np.arange(len(origin))] = 0
-        per_trip = np.clip(
-            constants["rider_kg"] / kg, 1, ORDERS_PER_TRIP if schedule.ride_cost_per_min else len(origin)
-        )
-        per_flight = np.clip(constants["drone_kg"] / kg, 1, ORDERS_PER_FLIGHT)
-        assignment_costs = riding / per_trip + flying / per_flight
+        assignment_costs = riding / schedule.orders_per_trip + flying / schedule.orders_per_flight
         possible = data.allowed.T & (riding + flying < NO_PATH / 2)
         return np.where(
             possible, assignment_costs, max(constants["unserved"], assignment_costs.max(initial=0, where=possible))

@@ -81,6 +81,8 @@ class Tuning:
     rider_size_share: float = 0.35
     drone_size_share: float = 0.3
 
+    soft_trips: bool = True
+    soft_flights: bool = True
     overload_legs: float = 2.0
     """The first price of overloading a site by one order's weight, as a multiple of the cost of a short leg."""
 

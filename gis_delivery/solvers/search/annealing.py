@@ -8,6 +8,7 @@ from gis_delivery.solvers.search.arrays import BY_COURIER, NONE, PlanState, Prob
 from gis_delivery.solvers.search.fleet import minimise_fleet
 from gis_delivery.solvers.search.flight_removal import select_flights
 from gis_delivery.solvers.search.objective import evaluate
+from gis_delivery.solvers.search.overload import adapt_overload_price
 from gis_delivery.solvers.search.recreate import (
     abandon_removed,
     reassign_flights,
@@ -23,9 +24,6 @@ from gis_delivery.solvers.search.site_moves import change_site, close_site, move
 from gis_delivery.solvers.search.slots import assign_slots
 from gis_delivery.solvers.search.tail_exchange import swap_courier_tails, swap_drone_tails, swap_rider_tails
 from gis_delivery.solvers.search.undo import copy_plan, keep_or_undo
-
-OVERLOAD_STEP, OVERLOAD_RANGE = 0.005, 30.0
-"""By what share the price of an overload changes in each step, and by what factor it may fall below its typical one."""
 
 
 @entry
@@ -50,7 +48,7 @@ def anneal(
     for step in range(params.steps + 1):
         start_step(data, state, workspace)
         if step and params.overload_price < math.inf:
-            _adapt_overload_price(current, state, workspace)
+            adapt_overload_price(current, state, workspace)
         unassigned_count = (
             _apply_random_move(data, state, workspace) if step else _apply_target_sites(data, state, workspace, targets)
         )
@@ -76,16 +74,6 @@ def anneal(
         keep_or_undo(current, state, workspace, is_complete and totals.search_objective <= threshold)
         if stop_flag[0] or not (step or is_complete):
             return
-
-
-@kernel
-def _adapt_overload_price(current: PlanState, state: PlanState, workspace: Workspace) -> None:
-    """Raise the price while the plan is overloaded and lower it otherwise, so that the search keeps near the limit."""
-    totals, typical = current.totals[0], workspace.params.overload_price
-    price = totals.overload_price * (1 + OVERLOAD_STEP if totals.overload_kg > 0 else 1 - OVERLOAD_STEP)
-    price = min(max(price, typical / OVERLOAD_RANGE), typical * OVERLOAD_RANGE**2) if totals.overload_price else typical
-    totals.search_objective += (price - totals.overload_price) * totals.overload_kg
-    totals.overload_price = state.totals[0].overload_price = workspace.insertion.overload_price = price
 
 
 @kernel

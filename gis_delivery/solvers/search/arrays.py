@@ -96,7 +96,7 @@ TOTALS = record(
     "riders drones "  # Vehicles in use, apart from those already in service. Couriers count as riders.
     "misses unserved "  # Here `misses` counts the early and late orders only.
     "violations",  # Vehicles whose route violates a hard constraint.
-    "overload_kg overload_price "  # By how much the sites are overloaded, and the auxiliary cost of a kg of that.
+    "overload_kg overload_price "  # The overload of all sites, trips and flights, and the auxiliary cost of a kg.
     "cost "  # The total cost as the model defines it.
     "objective "  # The cost plus shortfall penalties and change costs. The best plan is chosen by this.
     "search_objective",  # The objective plus auxiliary costs. The annealing accepts or rejects a plan by this.
@@ -119,7 +119,7 @@ RIDER = record(
     "in_service "  # The vehicle began its shift before this search, so its base is fixed and its fixed cost is sunk.
     "dirty touched "  # The route has been edited since it was last scheduled, and has changed in this step.
     "violator",  # An order at which the route violates a hard constraint, or NONE.
-    "free_at cost change_costs auxiliary_cost earliness_cost",
+    "free_at cost change_costs auxiliary_cost earliness_cost overload_kg",
 )
 STOP = record(
     "next previous aboard",  # The number of orders on board after the stop. `load` is their weight.
@@ -147,7 +147,7 @@ FLIGHT = record(
 DRONE = record(
     "hub first size flights_done in_service dirty touched violator "  # As for a rider, but the list is one of flights.
     "stale",  # The latest departures of its flights are out of date.
-    "free_at cost auxiliary_cost",
+    "free_at cost auxiliary_cost overload_kg",
 )
 SITE_STATE = record(
     "open "  # Inserting an order here is not charged the site's fixed cost.
@@ -160,11 +160,12 @@ SITE_STATE = record(
 
 SEARCH_PARAMS = record(
     "steps seed_count "
+    "soft_trips soft_flights "  # Like sites, these may be overloaded at a price.
     "minimises_fleet "  # The search looks for fewer couriers, whatever the distance.
     "string_length removals "  # The longest string, and the mean number of orders, that a string removal takes.
     "rider_target drone_target",  # Vehicles up to this number are free in the search objective; others cost double.
     "temperature "
-    "overload_price "  # About what a kg too much at a site should cost. It is infinite if no overload is allowed.
+    "overload_price "  # About what a kg of overload should cost. It is infinite if no overload is allowed.
     "courier_surcharge "  # Steers insertion away from couriers for an order whose hub is open.
     "ride_cost_per_min air_cost_per_min "  # The auxiliary cost of a minute of a vehicle's time.
     "min_insertion_cost "  # An estimate of the least that inserting a removed order costs.

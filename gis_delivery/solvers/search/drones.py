@@ -13,6 +13,7 @@ from gis_delivery.solvers.search.arrays import (
     ProblemData,
     Workspace,
 )
+from gis_delivery.solvers.search.overload import excess
 
 PAD_BITS, PADS_PER_FLIGHT = 3, 20
 """`flight.pads` has room for this many visits. Any further ones use their sites' first pads."""
@@ -119,7 +120,7 @@ def schedule_drone(data: ProblemData, state: PlanState, workspace: Workspace, sl
     state.totals[0].violations -= drone.violator != NONE
     drone.cost = constants.drone_cost * (drone.size > 0 and not drone.in_service)
     drone.auxiliary_cost, drone.violator = workspace.size_cost[PER_DRONE, drone.size], NONE
-    free, number = drone.free_at, drone.first
+    free, number, drone.overload_kg = drone.free_at, drone.first, 0.0
     while number != NONE:
         flight = state.flights[number]
         flight.depart, flight.kg, flight.wh, order = free, 0.0, 0.0, flight.first
@@ -148,11 +149,13 @@ def schedule_drone(data: ProblemData, state: PlanState, workspace: Workspace, sl
             load, here, visit = load - stop.stop_kg, there, visit + 1
         free = flight.free_at = clock + constants.turnaround_min
         drone.auxiliary_cost += workspace.params.air_cost_per_min * (free - flight.depart)
+        overload_kg = excess(flight.kg, constants.drone_kg)
+        drone.overload_kg += overload_kg
         too_many = drone.size + drone.flights_done > constants.drone_flights
         if (
             too_many
             or flight.wh > constants.usable_wh + EPSILON
-            or flight.kg > constants.drone_kg + EPSILON
+            or (overload_kg > 0 and not workspace.params.soft_flights)
             or free > INFINITE
         ):
             drone.violator = flight.first

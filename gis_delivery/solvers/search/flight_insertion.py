@@ -6,6 +6,7 @@ No option delays a flight by more than `insertion.max_flight_delay` beyond its l
 from gis_delivery._util.jit import inlined, kernel
 from gis_delivery.solvers.search.arrays import EPSILON, INFINITE, NONE, PER_DRONE, PlanState, ProblemData, Workspace
 from gis_delivery.solvers.search.drones import update_latest_departures
+from gis_delivery.solvers.search.overload import overload_cost
 
 
 @kernel
@@ -49,23 +50,22 @@ def find_flight_options(
             if has_room and depart + busy <= latest:
                 overdue = constants.late_per_min * max(0.0, depart + busy - flight.leave_by)
                 _add_option(workspace, cost + overdue, depart + out.minutes, slot, NONE, previous)
-            if (
-                order_data.ready <= latest
-                and flight.depart < deadline
-                and flight.kg + order_data.kg <= constants.drone_kg + EPSILON
-            ):
-                _options_on_flight(data, state, workspace, order, site, number)
+            if order_data.ready <= latest and flight.depart < deadline:
+                is_soft = workspace.params.soft_flights
+                overload = overload_cost(workspace, is_soft, flight.kg, order_data.kg, constants.drone_kg)
+                if overload < INFINITE:
+                    _options_on_flight(data, state, workspace, order, site, number, overload)
             depart, previous, number = max(flight.free_at, order_data.ready), number, flight.next
 
 
 @inlined
 def _options_on_flight(
-    data: ProblemData, state: PlanState, workspace: Workspace, order: int, site: int, number: int
+    data: ProblemData, state: PlanState, workspace: Workspace, order: int, site: int, number: int, overload: float
 ) -> None:
     """Add the options on an existing flight: its stop at `site` if it has one, or else a new stop in each position."""
     constants, order_data, flight, visits = data.constants, data.orders[order], state.flights[number], state.visits
     depart = max(flight.depart, order_data.ready)
-    base_cost = constants.late_per_min * max(0.0, depart - flight.leave_by)
+    base_cost = overload + constants.late_per_min * max(0.0, depart - flight.leave_by)
     match = flight.first
     while match != NONE and visits[match].site != site:
         match = visits[match].next_stop

@@ -14,6 +14,7 @@ from gis_delivery.solvers.search.arrays import (
 )
 from gis_delivery.solvers.search.courier_insertion import find_best_courier
 from gis_delivery.solvers.search.flight_insertion import cheapest_flight_option, find_flight_options
+from gis_delivery.solvers.search.overload import overload_cost
 from gis_delivery.solvers.search.riders import (
     NEXT_TRIP,
     OWN_TRIP,
@@ -83,9 +84,8 @@ def _try_site(
     """Try each rider who is based at a site, and then a new rider."""
     constants, order_data, insertion, totals = data.constants, data.orders[order], workspace.insertion, state.totals[0]
     site_data, site_state, base_cost = data.sites[site], state.site_states[site], 0.0
-    overload_kg = min(order_data.kg, site_state.kg + order_data.kg - site_data.capacity_kg)
-    overload_cost = insertion.overload_price * overload_kg if overload_kg > EPSILON else 0.0
-    if overload_cost > 0 and overload_cost >= insertion.cost:
+    overload = overload_cost(workspace, True, site_state.kg, order_data.kg, site_data.capacity_kg)
+    if overload > 0 and overload >= insertion.cost:
         return
     if site_state.orders == 0 and not site_data.paid:
         if site_data.forced:
@@ -96,7 +96,7 @@ def _try_site(
             base_cost = site_data.cost
             if base_cost + constants.rider_cost + workspace.size_cost[PER_RIDER, 1] >= insertion.cost:
                 return
-    base_cost += hub_cost + overload_cost + order_data.walk_cost + site_data.cost_per_kg * order_data.kg
+    base_cost += hub_cost + overload + order_data.walk_cost + site_data.cost_per_kg * order_data.kg
     insertion.options_site, at_site = NONE, order_data.ready
     if site != order_data.origin:
         flying = data.air[order_data.origin, site].minutes
@@ -171,11 +171,10 @@ def _try_rider(
             if rider.trips < constants.rider_trips and base_cost + alone < insertion.cost:
                 _try_trip(data, state, workspace, order, slot, first, first, depart, base_cost)
             depart = max(depart, trip_start.orders_ready + constants.pickup_min)
-            if (
-                trip_start.trip_kg + order_data.kg <= constants.rider_kg + EPSILON
-                and depart <= trip_start.latest_feasible
-            ):
-                _try_trip(data, state, workspace, order, slot, first, trip_start.next_trip, depart, base_cost)
+            is_soft = workspace.params.soft_trips
+            cost = base_cost + overload_cost(workspace, is_soft, trip_start.trip_kg, order_data.kg, constants.rider_kg)
+            if depart <= trip_start.latest_feasible:
+                _try_trip(data, state, workspace, order, slot, first, trip_start.next_trip, depart, cost)
         free, first = trip_start.return_at, trip_start.next_trip
 
 

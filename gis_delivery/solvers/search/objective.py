@@ -1,7 +1,8 @@
 """The cost, objective and search objective of a plan, as `arrays.TOTALS` defines them."""
 
 from gis_delivery._util.jit import inlined, kernel
-from gis_delivery.solvers.search.arrays import EPSILON, INFEASIBLE, NONE, PlanState, ProblemData, Workspace
+from gis_delivery.solvers.search.arrays import INFEASIBLE, NONE, PlanState, ProblemData, Workspace
+from gis_delivery.solvers.search.overload import excess
 
 
 @kernel
@@ -52,22 +53,22 @@ def partial_search_objective(data: ProblemData, state: PlanState, workspace: Wor
 def _vehicle_and_site_costs(data: ProblemData, state: PlanState) -> tuple[float, float, float]:
     """Return the cost, the change costs and the auxiliary cost of the vehicles and sites, and note the overload."""
     totals = state.totals[0]
-    cost = change_costs = auxiliary_cost = 0.0
+    cost = change_costs = auxiliary_cost = overload_kg = 0.0
     for rider in state.riders[: totals.rider_slots]:
-        cost = cost + rider.cost
+        cost, overload_kg = cost + rider.cost, overload_kg + rider.overload_kg
         change_costs = change_costs + rider.change_costs
         auxiliary_cost = auxiliary_cost + rider.auxiliary_cost
     for courier in state.couriers[: totals.courier_slots]:
         cost = cost + courier.cost
         change_costs = change_costs + courier.change_costs
         auxiliary_cost = auxiliary_cost + courier.auxiliary_cost
-    totals.overload_kg = 0.0
     for drone in state.drones[: totals.drone_slots]:
         cost, auxiliary_cost = cost + drone.cost, auxiliary_cost + drone.auxiliary_cost
+        overload_kg += drone.overload_kg
     for site in range(len(data.sites)):
         site_data, site_state = data.sites[site], state.site_states[site]
         if (site_state.orders > 0 or site_state.drones > 0) and not site_data.paid:
             cost, auxiliary_cost = cost + site_data.cost, auxiliary_cost - site_data.cost * site_state.protected
-        if site_state.kg > site_data.capacity_kg + EPSILON:
-            totals.overload_kg += site_state.kg - site_data.capacity_kg
+        overload_kg += excess(site_state.kg, site_data.capacity_kg)
+    totals.overload_kg = overload_kg
     return cost, change_costs, auxiliary_cost + totals.overload_price * totals.overload_kg

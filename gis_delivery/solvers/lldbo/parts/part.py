@@ -19,7 +19,7 @@ from gis_delivery.solvers.tables import Floats, Integers
 
 _AIR_FIELDS = ["flight", "next_aboard", "next_stop", "at_site", "stop_kg", "leave_by"]
 _STREET_FIELDS = [name for name in VISIT.names or () if name not in _AIR_FIELDS]
-_LINKS = {
+_LINKS: dict[str, dict[str, tuple[str, ...]]] = {
     "visits": {
         "orders": ("next", "previous", "next_trip", "next_aboard", "next_stop"),
         "riders": ("rider",),

@@ -36,7 +36,8 @@ class PartSelector:
         """Return up to `parts` parts of about `size` orders. A drone joins one of those whose orders it carries."""
         route = _routes(state)
         sizes = np.bincount(route)
-        is_free, wave = sizes > 0, []
+        is_free = sizes > 0
+        wave: list[Members] = []
         while len(wave) < parts and is_free.any():
             due = np.where(is_free[route], self.searches + self.rng.random(len(route)), np.inf)
             distance = np.bincount(route, self._minutes_from(int(due.argmin()))) / np.maximum(sizes, 1)

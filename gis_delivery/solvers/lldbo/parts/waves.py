@@ -112,7 +112,7 @@ class PartSearch:
         if self._needs_slots:
             self._reserve_others(parts[0])
         searches = [
-            self.executor.submit(self._search, part, stage, steps_per_order * part.routed, self.rng.integers(2**63))
+            self.executor.submit(self._search, part, stage, steps_per_order * part.routed, int(self.rng.integers(2**63)))
             for part in parts
         ]
         for part, found in zip(parts, [search.result() for search in searches], strict=True):
@@ -131,8 +131,7 @@ class PartSearch:
         """Return the part's plan after annealing at one stage, or None if not even its start could be scheduled."""
         data, plan = part.data(), part.state
         schedule = CoolingSchedule(data, self.tuning)
-        workspace, best = schedule.workspace(stage, steps, int(seed)), copy_state(plan)
-        workspace.params["overload_price"] = np.inf
+        workspace, best = schedule.workspace(stage, steps, seed), copy_state(plan)
         run_annealing(data, plan, copy_state(plan), best, workspace, target_sites(plan), self.encoded.run.stop_flag)
         if best.totals[0]["objective"] >= INFEASIBLE:
             return None
