@@ -23,6 +23,7 @@ from gis_delivery.solvers.search.rng import random_index, uniform
 
 RESERVED_SHARE = 0.75
 """At most this share of the gap to the acceptance threshold is reserved for the orders that are still to insert."""
+LAST_ORDERS = 3
 
 
 @kernel
@@ -79,7 +80,13 @@ def abandon_removed(state: PlanState, workspace: Workspace) -> None:
 
 @kernel
 def reassign_flights(data: ProblemData, state: PlanState, workspace: Workspace, orders: int) -> None:
-    """Find new flights for the first `orders` of `workspace.unassigned`. An order with none in time is removed."""
+    """Find new flights for the first `orders` of `workspace.unassigned`. An order with none in time is removed.
+
+    Where capacity alone shapes the flights, they are filled site by site, and only the last orders may overload one.
+    In random order, every flight would call at every site.
+    """
+    insertion, by_site, site = workspace.insertion, workspace.params.soft_flights, NONE
+    overload_price = insertion.overload_price
     for number in range(orders):
         order = workspace.unassigned[number]
         remove_from_flight(state, order)
@@ -90,13 +97,18 @@ def reassign_flights(data: ProblemData, state: PlanState, workspace: Workspace, 
     for number in range(orders):
         update_schedules(data, state, workspace)
         pick = number + random_index(workspace, orders - number)
+        for other in range(number, orders if by_site and number else 0):
+            to_pick, to_other = state.visits[workspace.unassigned[pick]].site, state.visits[workspace.unassigned[other]].site
+            if data.air[site, to_other].cost < data.air[site, to_pick].cost:
+                pick = other
         order, workspace.unassigned[pick] = workspace.unassigned[pick], workspace.unassigned[number]
         visit = state.visits[order]
+        site, insertion.overload_price = visit.site, overload_price if orders - number <= LAST_ORDERS else math.inf
         if visit.site != data.orders[order].origin:
             find_flight_options(data, state, workspace, order, visit.site, visit.needed_by)
             option = cheapest_flight_option(workspace, visit.needed_by)
             if option == NONE:
-                workspace.insertion.has_failed |= visit.rider == HANDED_OVER
+                insertion.has_failed |= visit.rider == HANDED_OVER
                 remove_order(data, state, workspace, order)
             else:
                 add_to_flight(data, state, order, workspace.flight_options[option])
