@@ -1,6 +1,6 @@
 """Converts between a Plan and the search's PlanState."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import compress, groupby
 from typing import Any
 
@@ -14,7 +14,7 @@ from gis_delivery.solvers.lldbo.routes import chain, unused_ids
 from gis_delivery.solvers.lldbo.totals import recount
 from gis_delivery.solvers.run import Stranded
 from gis_delivery.solvers.search import arrays
-from gis_delivery.solvers.search.arrays import EPSILON, INFINITE, NONE, PlanState
+from gis_delivery.solvers.search.arrays import EPSILON, INFINITE, NONE, PlanState, ProblemData
 from gis_delivery.solvers.search.drones import PAD_BITS, PADS_PER_FLIGHT
 from gis_delivery.solvers.tables import within_radius
 
@@ -104,7 +104,7 @@ class PlanConverter:
             trips = [[index[name] for name in trip.orders if name in index] for trip in shift.trips]
             self.data.orders["original_rider"][[order for trip in trips for order in trip]] = slot
             trips = [[o for o in trip if site in (origin[o], lands_at.get(o, (None,))[0])] for trip in trips]
-            self._load_rider(state, slot, [[order for order in trip if allowed[order, site]] for trip in trips])
+            load_rider(self.data, state, slot, [[order for order in trip if allowed[order, site]] for trip in trips])
         for slot, shift in drones:
             state.drones[slot]["hub"] = sites[shift.hub]
             flights = [
@@ -135,30 +135,6 @@ class PlanConverter:
             if name in names and names.index(name) not in dict(slots):
                 slots.append((names.index(name), shift))
         return slots
-
-    def _load_rider(self, state: PlanState, slot: int, trips: list[list[int]]) -> None:
-        rider, previous = state.riders[slot], NONE
-        site = rider["site"]
-        site_state = state.site_states[site]
-        if not rider["in_service"] and site_state["riders"] >= self.data.sites[site]["max_riders"]:
-            return
-        site_state["riders"] += not rider["in_service"]
-        for trip in trips:
-            starts_trip = True
-            for order in trip:
-                visit, kg = state.visits[order], self.data.orders[order]["kg"]
-                fits = site_state["kg"] + kg <= self.data.sites[site]["capacity_kg"] + EPSILON
-                if visit["rider"] != NONE or not fits:
-                    continue
-                visit["rider"], visit["site"], visit["starts_trip"] = slot, site, starts_trip
-                visit["previous"], visit["next"] = previous, NONE
-                if previous == NONE:
-                    rider["first"] = order
-                else:
-                    state.visits[previous]["next"] = order
-                rider["size"] += 1
-                site_state["kg"] += kg
-                previous, starts_trip = order, False
 
     def plan(self, state: PlanState) -> Plan:
         """Return the work already done followed by the work in `state`."""
@@ -231,6 +207,32 @@ class PlanConverter:
             ]
             times = {"depart_min": float(flight["depart"]), "hold_min": float(flight["hold"])}
             yield Flight(**times, stops=stops, takeoff_pad=first, landing_pad=last)
+
+
+def load_rider(data: ProblemData, state: PlanState, slot: int, trips: Iterable[Iterable[int]]) -> None:
+    """Give a rider the orders of `trips` that have no rider yet and that fit the capacity of the site."""
+    rider, previous = state.riders[slot], NONE
+    site = rider["site"]
+    site_state = state.site_states[site]
+    if not rider["in_service"] and site_state["riders"] >= data.sites[site]["max_riders"]:
+        return
+    site_state["riders"] += not rider["in_service"]
+    for trip in trips:
+        starts_trip = True
+        for order in trip:
+            visit, kg = state.visits[order], data.orders[order]["kg"]
+            fits = site_state["kg"] + kg <= data.sites[site]["capacity_kg"] + EPSILON
+            if visit["rider"] != NONE or not fits:
+                continue
+            visit["rider"], visit["site"], visit["starts_trip"] = slot, site, starts_trip
+            visit["previous"], visit["next"] = previous, NONE
+            if previous == NONE:
+                rider["first"] = order
+            else:
+                state.visits[previous]["next"] = order
+            rider["size"] += 1
+            site_state["kg"] += kg
+            previous, starts_trip = order, False
 
 
 def _load_drone(state: PlanState, slot: int, flights: list[list[int]]) -> range:

@@ -33,6 +33,8 @@ class CoolingSchedule:
         is_strict = (orders["soft_to"] >= orders["hard_to"]).all() and orders["by_courier"].all()
         self.minimises_fleet = bool(is_strict and constants["rider_cost"] and not data.allowed.any())
         self.rider_cost = (has_deadlines and not self.minimises_fleet) * constants["rider_cost"]
+        self.has_free_riders = bool(not constants["rider_cost"] and constants["rider_trips"] > 1)
+        """Whether a trip costs the same whichever rider makes it."""
         self.drone_cost = has_deadlines * constants["drone_cost"]
         self.ride_cost_per_min = tuning.ride_share * self.rider_cost / horizon
         self.air_cost_per_min = tuning.air_share * self.drone_cost / horizon
@@ -41,14 +43,13 @@ class CoolingSchedule:
         self.final_temperature = tuning.final_legs * leg_cost + tuning.final_riders * self.rider_cost
         # With no deadlines, capacity alone shapes the routes.
         kg = orders["kg"].sum()
-        self.soft_trips = tuning.soft_trips and not has_deadlines and constants["rider_kg"] < kg
-        self.soft_flights = tuning.soft_flights and not has_deadlines and constants["drone_kg"] < kg
+        self.soft_flights = not has_deadlines and constants["drone_kg"] < kg
         mean_kg = max(float(orders["kg"].mean()), 1e-9)
         self.orders_per_trip, self.orders_per_flight = (
             float(np.clip(constants[capacity] / mean_kg, 1, most if has_deadlines else len(orders)))
             for capacity, most in (("rider_kg", ORDERS_PER_TRIP), ("drone_kg", ORDERS_PER_FLIGHT))
         )
-        is_limited = (data.sites["capacity_kg"] < kg).any() or self.soft_trips or self.soft_flights
+        is_limited = (data.sites["capacity_kg"] < kg).any() or self.soft_flights
         self.overload_price = tuning.overload_legs * leg_cost / mean_kg if is_limited else np.inf
 
     def workspace(
@@ -76,17 +77,17 @@ class CoolingSchedule:
         riders, drones = auxiliary_weight * np.array(auxiliary_scale)
         workspace = new_workspace(orders)
         params, size_cost, workspace.rng_state[0] = workspace.params, workspace.size_cost, seed | 1
-        for name in {*params.dtype.names} & vars(tuning).keys() - {"soft_trips", "soft_flights"}:
+        for name in {*params.dtype.names} & vars(tuning).keys():
             params[name] = getattr(tuning, name)
         # These moves take whole flights apart, so they are rarer where flights are large and a step would be slow.
-        for name in ("flight_share", "drone_share"):
-            params[name] *= min(1.0, ORDERS_PER_FLIGHT / self.orders_per_flight) ** (2 if name == "flight_share" else 1)
+        rarity = min(1.0, ORDERS_PER_FLIGHT / self.orders_per_flight)
+        params["flight_share"] *= rarity**2
+        params["drone_share"] *= rarity
         params["flight_delay_limit"] = (
             tuning.max_flight_delay * self.horizon * (self.data.constants["late_per_min"] > 0)
         )
         params["steps"], params["seed_count"] = steps, self.data.constants["routed"]
-        if may_overload:
-            params["soft_trips"], params["soft_flights"] = self.soft_trips, self.soft_flights
+        params["soft_flights"] = may_overload and self.soft_flights
         params["overload_price"] = self.overload_price if may_overload else np.inf
         params["temperature"], params["rider_target"], params["drone_target"] = temperature, NONE, NONE
         params["ride_cost_per_min"] = riders * self.ride_cost_per_min
@@ -96,6 +97,9 @@ class CoolingSchedule:
         weights[PER_DRONE] = drones * tuning.drone_size_share * self.drone_cost
         size_cost[:] = np.outer(weights, np.log1p(np.arange(orders + 2)))
         size_cost[PER_RIDER, 1:] -= riders * rider_discount * self.rider_cost
+        if self.has_deadlines and self.has_free_riders:
+            # Riders who cost nothing share the trips, as a trip is easier to change when none follows closely.
+            size_cost[PER_RIDER] += tuning.spread_legs * self.leg_cost * np.arange(orders + 2) ** 2
         params["min_insertion_cost"] = tuning.min_insertion_cost * (
             self.leg_cost + weights[PER_RIDER] / TYPICAL_ROUTE_SIZE
         )

@@ -2,7 +2,8 @@
 
 Each beetle starts from its own set of sites. While the plans cool, the worst beetles are dropped. The survivors then
 run trials: each reheats one region of its plan, sometimes with a change of sites that a dung beetle move proposes or
-with another fleet size. When trials stop improving the plan, the population restarts.
+with another fleet size. When trials stop improving the plan, the population restarts. Now and then, the routes of all
+beetles are recombined.
 """
 
 from collections.abc import Callable
@@ -13,7 +14,9 @@ import numpy as np
 
 from gis_delivery.solvers.dung_beetle import ReferencePositions, logistic_start, move_beetles, role_counts
 from gis_delivery.solvers.lldbo.beetle import PROTECTED_STAGES, Beetle, objective
+from gis_delivery.solvers.lldbo.conversion import empty_state
 from gis_delivery.solvers.lldbo.cooling import CoolingSchedule
+from gis_delivery.solvers.lldbo.recombination.pool import RoutePool
 from gis_delivery.solvers.lldbo.site_selection import OPEN, SiteSelector, repaired_keys, sites_used
 from gis_delivery.solvers.run import SolverRun
 from gis_delivery.solvers.search.arrays import PlanState, Workspace
@@ -38,6 +41,7 @@ class Population:
     improved_at_step: int
 
     def __init__(self, run: SolverRun, schedule: CoolingSchedule, executor: Executor, start: PlanState) -> None:
+        empty = empty_state(len(start.visits), len(start.stops), 0, len(start.site_states))
         self.run, self.schedule, self.executor, self.start = run, schedule, executor, start
         self.data, self.tuning = schedule.data, schedule.tuning
         self.site_selector, self.rng = SiteSelector(schedule), np.random.default_rng(run.settings.seed)
@@ -45,6 +49,8 @@ class Population:
         self.size = run.settings.population or (self.tuning.survivors if self.is_warm else self.tuning.population)
         self.steps = self.steps_due = 0
         self.best, self.rider_discount = start, 0.0
+        self.pool = RoutePool(self.data, empty, by_trip=schedule.has_free_riders)
+        self.recombine_at = 0.0 if self.tuning.recombination and not run.underway else np.inf
         self._restart(0.0)
 
     def run_generation(self, budget_used: float, steps: int) -> None:
@@ -57,6 +63,9 @@ class Population:
         if self.is_minimising_fleet:
             self._minimise_fleet(budget_used, steps)
             return
+        if self.is_cooled and budget_used >= self.recombine_at:
+            self.recombine_at = budget_used + tuning.recombine_every
+            self._recombine()
         age = (budget_used - self.restarted_at_share) / (1 - self.restarted_at_share)
         enough = tuning.cooling_steps * orders**tuning.cooling_power
         cooled = max(age / tuning.cooling_share, (self.steps_due - self.restarted_at_step) / enough)
@@ -66,6 +75,8 @@ class Population:
         del self.beetles[2 * round(remaining / 2) :]
         if cooled < 1:
             self._run([self._cooling(beetle, cooled, steps // len(self.beetles)) for beetle in self.beetles])
+            if cooled >= tuning.pool_stage:
+                self._keep_routes()
             return
         if not self.is_cooled:
             self.is_cooled, self.improved_at_step = True, self.steps
@@ -73,12 +84,24 @@ class Population:
                 beetle.plan = beetle.best
         while self.steps < self.steps_due and not self.run.interrupted:
             self._run([self._trial(*pair, age) for pair in zip(self.beetles, self._moves(age), strict=True)])
+            self._keep_routes()
 
     def best_cost(self) -> float:
         return float(self.best.totals[0]["cost"])
 
     def finish(self) -> PlanState:
         return self.best
+
+    def _keep_routes(self) -> None:
+        for beetle in self.beetles if self.recombine_at < np.inf else ():
+            self.pool.add(beetle.latest)
+
+    def _recombine(self) -> None:
+        """Offer the last beetle the best plan that can be made of all the routes seen so far."""
+        seconds = self.tuning.recombination_share * (self.run.settings.time_limit_s or np.inf)
+        if plan := self.pool.recombine(self.best, self.rng, seconds):
+            workspace = self._workspace(1.0, self.tuning.trial_steps * self.tuning.region)
+            self._run([partial(self.beetles[-1].adopt, self.data, workspace, self.run.stop_flag, plan)])
 
     def _minimise_fleet(self, budget_used: float, steps: int) -> None:
         """Let the survivors look for fewer couriers. When they give up, the cooling begins from the smallest fleet."""
@@ -105,7 +128,7 @@ class Population:
         """Create beetles at new positions, independent of the earlier ones, and construct their initial plans."""
         start, shape = self.start, (self.size, len(self.data.sites))
         keys = logistic_start(self.rng, *shape, rescale=True) if self.tuning.chaotic_start else self.rng.random(shape)
-        self.beetles = [Beetle(position, position, start, start) for position in keys]
+        self.beetles = [Beetle(position, position, start, start, start) for position in keys]
         self.leader, self.leader_keys, self.is_cooled = start, keys[0], False
         self.restarted_at_share, self.restarted_at_step, self.improved_at_step = budget_used, self.steps_due, self.steps
         self.is_minimising_fleet, self.fleet_fell_at_step = self.schedule.minimises_fleet, self.steps

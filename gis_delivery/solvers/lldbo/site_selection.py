@@ -1,6 +1,6 @@
 """The location decision: turns a beetle's position, which has one key for each site, into a set of open sites."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +39,6 @@ class SiteSelector:
         """Where one flight serves several stations, the detour to call at each is in effect a cost of opening it."""
         if schedule.orders_per_flight * len(sites) > 2 * len(orders) and not schedule.has_deadlines and len(sites) > 2:
             self.stop_costs = np.sort(self.data.air["cost"], axis=1)[:, 1] * sites["is_station"]
-        self.stop_weight = 1.0
         between = self.data.street["minutes"][: len(sites), : len(sites)]
         self.neighbours = np.argsort(between, axis=1, kind="stable")[:, 1 : 1 + NEIGHBOURS]
 
@@ -48,14 +47,15 @@ class SiteSelector:
 
         Of the merchants' hubs exactly `hubs` are opened, as no single move could justify a hub and its stations.
         """
-        self.stop_weight = 4 * keys[0] if len(keys) else 1.0
+        # The detours are uncertain, so each beetle weighs them differently.
+        estimate = partial(self._estimate, stop_weight=4 * keys[0] if len(keys) else 1.0)
         is_free, chosen = self.optional & ~self.merchant_hubs, self.fixed | hubs
         by_key = [site for site in np.argsort(-keys, kind="stable") if is_free[site]]
         for site in [*by_key, *reversed(by_key)]:
             swaps = [[site, other] for other in self.neighbours[site] if is_free[other] and not chosen[other]]
-            value = self._estimate(chosen)
+            value = estimate(chosen)
             candidates = (_flipped(chosen, change) for change in ([[site], *swaps] if chosen[site] else [[site]]))
-            chosen = next((candidate for candidate in candidates if self._estimate(candidate) < value), chosen)
+            chosen = next((candidate for candidate in candidates if estimate(candidate) < value), chosen)
         return chosen
 
     def step_towards(self, keys: Floats, used: Mask, rng: np.random.Generator) -> Mask:
@@ -74,14 +74,14 @@ class SiteSelector:
             default=used,
         )
 
-    def _estimate(self, chosen: Mask) -> float:
+    def _estimate(self, chosen: Mask, stop_weight: float = 1.0) -> float:
         sites, assignment_costs = self.data.sites, self._assignment_costs
         orders = self.data.orders
         by_courier = (orders["by_courier"] > 0) & ~np.append(chosen, False)[orders["origin"]]
         if sites["is_station"][chosen].sum() > self.data.constants["max_stations"]:
             return np.inf
         each = np.where(by_courier, self._courier_costs, assignment_costs[chosen].min(axis=0, initial=np.inf))
-        cost = (self.opening_costs + self.stop_weight * self.stop_costs)[chosen].sum() + self.weight * each.sum()
+        cost = (self.opening_costs + stop_weight * self.stop_costs)[chosen].sum() + self.weight * each.sum()
         if not (kg := self.weight * orders["kg"][~by_courier].sum()):
             return float(cost)
         lacking = 1 - sites["capacity_kg"][chosen].sum() / kg

@@ -9,6 +9,7 @@ class Tuning:
     beetle_moves: bool = True
     """If false, beetles propose uniformly random positions."""
     chaotic_start: bool = True
+    recombination: bool = True
 
     # The population.
     population: int = 8
@@ -31,6 +32,12 @@ class Tuning:
     fleet_patience: int = 1500
     fleet_budget: float = 0.55
     """Fleet minimisation ends after `fleet_patience` steps per order without success, or at this share of the run."""
+
+    pool_stage: float = 0.3
+    """From this stage of cooling on, the beetles' routes are kept for recombination."""
+    recombine_every: float = 0.08
+    recombination_share: float = 0.02
+    """Routes are recombined whenever this share of the budget has passed, for at most this share of a time limit."""
 
     # The search in parts.
     most_orders_whole: int = 600
@@ -81,10 +88,10 @@ class Tuning:
     rider_size_share: float = 0.35
     drone_size_share: float = 0.3
 
-    soft_trips: bool = True
-    soft_flights: bool = True
+    spread_legs: float = 0.001
+    """Where riders cost nothing, a route is charged this many short legs for the square of its number of orders."""
     overload_legs: float = 2.0
-    """The first price of overloading a site by one order's weight, as a multiple of the cost of a short leg."""
+    """The first price of overloading a site or a flight by one order's weight, as a multiple of the cost of a short leg."""
 
     # The moves of the ruin-and-recreate search. `search.arrays.SEARCH_PARAMS` describes them.
     min_insertion_cost: float = 0.5

@@ -96,7 +96,7 @@ TOTALS = record(
     "riders drones "  # Vehicles in use, apart from those already in service. Couriers count as riders.
     "misses unserved "  # Here `misses` counts the early and late orders only.
     "violations",  # Vehicles whose route violates a hard constraint.
-    "overload_kg overload_price "  # The overload of all sites, trips and flights, and the auxiliary cost of a kg.
+    "overload_kg overload_price "  # The overload of all sites and flights, and the auxiliary cost of a kg.
     "cost "  # The total cost as the model defines it.
     "objective "  # The cost plus shortfall penalties and change costs. The best plan is chosen by this.
     "search_objective",  # The objective plus auxiliary costs. The annealing accepts or rejects a plan by this.
@@ -119,7 +119,7 @@ RIDER = record(
     "in_service "  # The vehicle began its shift before this search, so its base is fixed and its fixed cost is sunk.
     "dirty touched "  # The route has been edited since it was last scheduled, and has changed in this step.
     "violator",  # An order at which the route violates a hard constraint, or NONE.
-    "free_at cost change_costs auxiliary_cost earliness_cost overload_kg",
+    "free_at cost change_costs auxiliary_cost earliness_cost",
 )
 STOP = record(
     "next previous aboard",  # The number of orders on board after the stop. `load` is their weight.
@@ -160,7 +160,7 @@ SITE_STATE = record(
 
 SEARCH_PARAMS = record(
     "steps seed_count "
-    "soft_trips soft_flights "  # Like sites, these may be overloaded at a price.
+    "soft_flights "  # Like sites, flights may be overloaded at a price.
     "minimises_fleet "  # The search looks for fewer couriers, whatever the distance.
     "string_length removals "  # The longest string, and the mean number of orders, that a string removal takes.
     "rider_target drone_target",  # Vehicles up to this number are free in the search objective; others cost double.

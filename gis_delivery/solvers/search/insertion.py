@@ -171,10 +171,11 @@ def _try_rider(
             if rider.trips < constants.rider_trips and base_cost + alone < insertion.cost:
                 _try_trip(data, state, workspace, order, slot, first, first, depart, base_cost)
             depart = max(depart, trip_start.orders_ready + constants.pickup_min)
-            is_soft = workspace.params.soft_trips
-            cost = base_cost + overload_cost(workspace, is_soft, trip_start.trip_kg, order_data.kg, constants.rider_kg)
-            if depart <= trip_start.latest_feasible:
-                _try_trip(data, state, workspace, order, slot, first, trip_start.next_trip, depart, cost)
+            if (
+                trip_start.trip_kg + order_data.kg <= constants.rider_kg + EPSILON
+                and depart <= trip_start.latest_feasible
+            ):
+                _try_trip(data, state, workspace, order, slot, first, trip_start.next_trip, depart, base_cost)
         free, first = trip_start.return_at, trip_start.next_trip
 
 

@@ -55,7 +55,7 @@ def _vehicle_and_site_costs(data: ProblemData, state: PlanState) -> tuple[float,
     totals = state.totals[0]
     cost = change_costs = auxiliary_cost = overload_kg = 0.0
     for rider in state.riders[: totals.rider_slots]:
-        cost, overload_kg = cost + rider.cost, overload_kg + rider.overload_kg
+        cost = cost + rider.cost
         change_costs = change_costs + rider.change_costs
         auxiliary_cost = auxiliary_cost + rider.auxiliary_cost
     for courier in state.couriers[: totals.courier_slots]:

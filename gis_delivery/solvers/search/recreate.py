@@ -98,8 +98,8 @@ def reassign_flights(data: ProblemData, state: PlanState, workspace: Workspace, 
         update_schedules(data, state, workspace)
         pick = number + random_index(workspace, orders - number)
         for other in range(number, orders if by_site and number else 0):
-            to_pick, to_other = state.visits[workspace.unassigned[pick]].site, state.visits[workspace.unassigned[other]].site
-            if data.air[site, to_other].cost < data.air[site, to_pick].cost:
+            nearest = data.air[site, state.visits[workspace.unassigned[pick]].site].cost
+            if data.air[site, state.visits[workspace.unassigned[other]].site].cost < nearest:
                 pick = other
         order, workspace.unassigned[pick] = workspace.unassigned[pick], workspace.unassigned[number]
         visit = state.visits[order]

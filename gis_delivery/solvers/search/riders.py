@@ -14,7 +14,6 @@ from gis_delivery.solvers.search.arrays import (
     ProblemData,
     Workspace,
 )
-from gis_delivery.solvers.search.overload import excess
 
 # An inserted order joins the trip of the order before it, starts the trip of the order after it, or is a new trip.
 SAME_TRIP, NEXT_TRIP, OWN_TRIP = range(3)
@@ -51,7 +50,7 @@ def new_rider_slot(data: ProblemData, state: PlanState, site: int) -> int:
     rider = state.riders[slot]
     rider.site, rider.first, rider.violator = site, NONE, NONE
     rider.size = rider.trips = rider.trips_done = rider.in_service = rider.misses = rider.dirty = 0
-    rider.cost = rider.change_costs = rider.auxiliary_cost = rider.earliness_cost = rider.overload_kg = 0.0
+    rider.cost = rider.change_costs = rider.auxiliary_cost = rider.earliness_cost = 0.0
     rider.free_at = max(0.0, data.constants.now_min - data.constants.pickup_min)
     rider.touched = True
     return slot
@@ -122,7 +121,7 @@ def schedule_rider(data: ProblemData, state: PlanState, workspace: Workspace, sl
 def _earliest_schedule(data: ProblemData, state: PlanState, workspace: Workspace, slot: int) -> tuple[int, float]:
     """Schedule every trip as early as possible in a forward pass. Return the last order and the lateness penalty."""
     constants, visits, rider, sites = data.constants, state.visits, state.riders[slot], len(data.sites)
-    cost = riding = penalty = rider.overload_kg = 0.0
+    cost = riding = penalty = 0.0
     rider.trips, rider.misses, rider.violator, rider.change_costs = rider.trips_done, 0, NONE, 0.0
     free, order, last = rider.free_at, rider.first, NONE
     while order != NONE:
@@ -150,9 +149,7 @@ def _earliest_schedule(data: ProblemData, state: PlanState, workspace: Workspace
         trip_start.return_at = free
         cost += data.sites[rider.site].cost_per_kg * trip_start.trip_kg
         rider.trips += 1
-        overload_kg = excess(trip_start.trip_kg, constants.rider_kg)
-        rider.overload_kg += overload_kg
-        too_much = (overload_kg > 0 and not workspace.params.soft_trips) or rider.trips > constants.rider_trips
+        too_much = trip_start.trip_kg > constants.rider_kg + EPSILON or rider.trips > constants.rider_trips
         if (too_much or free > data.sites[rider.site].closes + EPSILON) and rider.violator == NONE:
             rider.violator = last
     rider.cost = cost + constants.rider_cost * (rider.size > 0 and not rider.in_service)

@@ -112,7 +112,9 @@ class PartSearch:
         if self._needs_slots:
             self._reserve_others(parts[0])
         searches = [
-            self.executor.submit(self._search, part, stage, steps_per_order * part.routed, int(self.rng.integers(2**63)))
+            self.executor.submit(
+                self._search, part, stage, steps_per_order * part.routed, int(self.rng.integers(2**63))
+            )
             for part in parts
         ]
         for part, found in zip(parts, [search.result() for search in searches], strict=True):
