@@ -91,7 +91,7 @@ class Tuning:
     spread_legs: float = 0.001
     """Where riders cost nothing, a route is charged this many short legs for the square of its number of orders."""
     overload_legs: float = 2.0
-    """The first price of overloading a site or a flight by one order's weight, as a multiple of the cost of a short leg."""
+    """The first price of overloading a site or a flight by one order's weight, in short legs."""
 
     # The moves of the ruin-and-recreate search. `search.arrays.SEARCH_PARAMS` describes them.
     min_insertion_cost: float = 0.5

@@ -98,7 +98,7 @@ def _solve(
     solver.silent()
     for option, value in {"time_limit": max(0.0, seconds), **_OPTIONS}.items():
         solver.setOptionValue(option, value)
-    solver.addRows(matrix.shape[0], *limits, 0, [], [], [])
+    solver.addRows(matrix.shape[0], limits[0], limits[1], 0, [], [], [])
     solver.addCols(
         count, costs, np.zeros(count), np.ones(count), matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
     )

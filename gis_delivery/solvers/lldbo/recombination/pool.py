@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gis_delivery.solvers.lldbo.conversion import copy_state, load_rider
-from gis_delivery.solvers.lldbo.recombination.partitioning import Route, cheapest_partition
 from gis_delivery.solvers.lldbo.recombination.packing import pack_trips, trip_times
+from gis_delivery.solvers.lldbo.recombination.partitioning import Route, cheapest_partition
 from gis_delivery.solvers.lldbo.totals import recount
 from gis_delivery.solvers.search.arrays import NONE, PlanState, ProblemData
 
