@@ -39,16 +39,17 @@ STEPS_PER_SECOND_OF_LIMIT = 500
 def solve(run: SolverRun, tuning: Tuning = Tuning()) -> SolverResult:  # noqa: B008 (frozen)
     encoded = EncodedProblem(run)
     stopovers = Stopovers(run.problem, encoded.outline)
-    air = stopovers.air.copy()
-    if is_timeless := _is_timeless(encoded.outline) and len(encoded.outline.orders) <= tuning.most_orders_whole:
+    air, orders = stopovers.air.copy(), len(encoded.outline.orders)
+    has_flights = run.may_fly and encoded.outline.sites["is_station"].any()
+    in_parts = orders > (tuning.most_orders_whole_with_flights if has_flights else tuning.most_orders_whole)
+    if is_timeless := _is_timeless(encoded.outline) and not in_parts:
         air["minutes"][air["minutes"] < INFINITE] = 0
     encoded.outline = encoded.outline._replace(air=air)
     converter = PlanConverter(encoded)
-    start, orders = converter.start(run.warm_start), len(encoded.outline.orders)
+    start = converter.start(run.warm_start)
     if not orders:
         plan = converter.plan(start)
         return SolverResult(plan, None)
-    in_parts = orders > tuning.most_orders_whole
     with announce_compiling(run.progress), run.untimed():
         _compile(encoded, start, in_parts=in_parts)
     steps = min(STEPS_PER_ORDER * orders, MAX_STEPS)

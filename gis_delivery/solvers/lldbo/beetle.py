@@ -36,8 +36,8 @@ def run_annealing(
 def with_thread_arrays(data: ProblemData, workspace: Workspace) -> Workspace:
     """Add room for reservations, and this thread's cache of conflicts, which lasts while the tracks are the same."""
     is_separated = bool(data.constants["is_separated"])
-    if getattr(_thread, "pieces", None) is not data.airways.pieces:
-        _thread.pieces, _thread.cache = data.airways.pieces, np.zeros(CACHED_CONFLICTS * is_separated, CONFLICT)
+    if getattr(_thread, "pieces", None) is not (pieces := data.airways.pieces):
+        _thread.pieces, _thread.cache = pieces, np.zeros(CACHED_CONFLICTS if len(pieces) else 0, CONFLICT)
     room = RESERVATIONS_PER_ORDER * len(data.orders) + len(data.airways.fixed)
     return workspace._replace(reservations=np.empty(room * is_separated, RESERVATION), conflict_cache=_thread.cache)
 

@@ -41,7 +41,10 @@ class Tuning:
 
     # The search in parts.
     most_orders_whole: int = 600
-    """A problem with more orders than this is searched in parts."""
+    most_orders_whole_with_flights: int = 1200
+    """A problem with more orders than this is searched in parts. Flights tie parts together, so the limit is higher."""
+    separation_stage: float = 0.6
+    """The share of the budget after which a plan that is searched in parts keeps its drones apart."""
     part_orders: int = 350
     part_steps: int = 25
     """The size of a part, and its annealing steps for each order."""

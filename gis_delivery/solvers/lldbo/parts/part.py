@@ -40,7 +40,13 @@ class Part:
     """`state` is the part's plan, and `numbers` give the place in the whole plan of each of its rows."""
 
     def __init__(
-        self, encoded: EncodedProblem, whole: PlanState, members: Members, deadlines: Floats, share: float
+        self,
+        encoded: EncodedProblem,
+        data: ProblemData,
+        whole: PlanState,
+        members: Members,
+        deadlines: Floats,
+        share: float,
     ) -> None:
         """`deadlines` are for orders that are handed over. The part may use `share` of what the plan's limits leave."""
         self.encoded, self.routed = encoded, len(members.orders)
@@ -52,7 +58,7 @@ class Part:
         self.numbers = vars(members) | {"orders": orders, "stops": stops, "flights": flights}
         self.in_locker = (whole.visits["flight"][orders] != NONE) & ~np.isin(orders, aboard)
         self.state = self._state(whole, deadlines)
-        self.outline = self._outline()
+        self.outline = self._outline(data)
         recount(self.outline, self.state)
         self._share_limits(whole, share)
 
@@ -100,8 +106,8 @@ class Part:
         handed_over["rider"], handed_over["needed_by"] = HANDED_OVER, deadlines[orders[self.routed :]]
         return state
 
-    def _outline(self) -> ProblemData:
-        whole, numbers, visits = self.encoded.outline, self.numbers, self.state.visits
+    def _outline(self, whole: ProblemData) -> ProblemData:
+        numbers, visits = self.numbers, self.state.visits
         orders, allowed = whole.orders[numbers["orders"]], whole.allowed[numbers["orders"]]
         locked = self.in_locker
         orders["origin"][locked], orders["ready"][locked] = visits["site"][locked], visits["at_site"][locked]

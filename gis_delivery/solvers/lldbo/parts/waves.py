@@ -28,21 +28,22 @@ class PartSearch:
         self.encoded, self.data, self.tuning, self.executor = encoded, encoded.outline, tuning, executor
         self.state, self.rng = copy_state(start), np.random.default_rng(encoded.run.settings.seed)
         self.selector, orders = PartSelector(encoded, self.rng), len(self.data.orders)
-        # Flights of two parts could be given the same air, so under separation one part is searched at a time.
-        self.width = 1 if self._needs_slots else int(np.clip(orders // tuning.orders_per_worker // 2 * 2, 2, 8))
-        self.size = min(tuning.part_orders, -(-orders // max(2, self.width)))
+        self.width = int(np.clip(orders // tuning.orders_per_worker // 2 * 2, 2, 8))
+        self.size = min(tuning.part_orders, -(-orders // self.width))
         self.steps = self.steps_due = 0
         self.is_warm, self.least_cost = start.totals[0]["unserved"] < orders, np.inf
         self.first_stage = tuning.warm_stage * self.is_warm
+        self.awaits_slots = bool(self.data.constants["is_separated"] and encoded.run.may_fly)
+        self._keep_separation(False)
+        if self.is_warm:
+            self._begin_separation()
         self._construct()
-
-    @property
-    def _needs_slots(self) -> bool:
-        return bool(self.data.constants["is_separated"] and self.encoded.run.may_fly)
 
     def run_generation(self, budget_used: float, steps: int) -> None:
         """Run about `steps` annealing steps, given that the share `budget_used` of the iterations or time is used."""
         self.steps_due += steps
+        if budget_used >= self.tuning.separation_stage:
+            self._begin_separation()
         if self.steps < self.steps_due:
             stage = self.first_stage + (1 - self.first_stage) * budget_used
             self._run(self.selector.wave(self.state, self.width, self.size), stage, self.tuning.part_steps)
@@ -53,20 +54,32 @@ class PartSearch:
         return self.least_cost
 
     def finish(self) -> PlanState:
+        self._begin_separation()
         self._settle()
         self.state.totals["cost"] = plan_cost(self.data, self.state)
         return self.state
 
+    def _keep_separation(self, is_kept: bool) -> None:
+        constants = np.array([self.data.constants])[0]
+        constants["is_separated"] = is_kept
+        self.data = self.data._replace(constants=constants)
+
+    def _begin_separation(self) -> None:
+        """Give every flight a slot, once. The cooling before this ignores separation, and is several times faster."""
+        if self.awaits_slots:
+            self._keep_separation(True)
+            # Flights of two parts could be given the same air, so from now on one part is searched at a time.
+            self.awaits_slots, self.width, self.least_cost = False, 1, np.inf
+            self._settle(anew=True)
+
     def _construct(self) -> None:
         """Make the warm start feasible, and insert every other order."""
         state = self.state
-        for table in (state.riders, state.couriers, state.drones):
-            table["dirty"] = table["size"] > 0
         for courier in state.couriers[: state.totals[0]["courier_slots"]]:
             if courier["has_left"] and not courier["size"] and courier["end"] < len(rows := self.encoded.rows):
                 km = rides(self.encoded.problem, rows[[courier["start"]]], rows[[courier["end"]]])[0].item()
                 courier["cost"] = km * self.encoded.problem.rider.cost_per_km
-        self._settle()
+        self._settle(anew=True)
         chosen = None if self.is_warm else self._first_sites()
         self.selector.searches[:] = state.visits["rider"] != NONE
         while not self.selector.searches.all():
@@ -78,13 +91,17 @@ class PartSearch:
     def _first_sites(self) -> Mask:
         orders = len(self.data.orders)
         sample = np.sort(self.rng.permutation(orders)[:SAMPLED_ORDERS])
-        part = Part(self.encoded, self.state, members_of(self.state, sample), self.state.visits["at_site"], 1.0)
+        part = Part(
+            self.encoded, self.data, self.state, members_of(self.state, sample), self.state.visits["at_site"], 1.0
+        )
         selector = SiteSelector(CoolingSchedule(part.data(), self.tuning), orders / len(sample))
         return selector.initial_sites(self.rng.random(len(self.data.sites)), selector.merchant_hubs)
 
-    def _settle(self) -> None:
-        """Schedule again the routes whose times are out of date, until there are none."""
+    def _settle(self, *, anew: bool = False) -> None:
+        """Schedule again the routes whose times are out of date, or all of them, until none is out of date."""
         state = self.state
+        for table in (state.riders, state.couriers, state.drones) if anew else ():
+            table["dirty"] = table["size"] > 0
         while True:
             schedule_flights(self.data, state, with_thread_arrays(self.data, new_workspace(len(self.data.orders))))
             recount(self.data, state)
@@ -108,8 +125,8 @@ class PartSearch:
         deadlines = np.maximum(visits["needed_by"], landed)
         for members in wave:
             deadlines[members.orders] = landed[members.orders]
-        parts = [Part(self.encoded, state, members, deadlines, 1 / len(wave)) for members in wave]
-        if self._needs_slots:
+        parts = [Part(self.encoded, self.data, state, members, deadlines, 1 / len(wave)) for members in wave]
+        if self.data.constants["is_separated"]:
             self._reserve_others(parts[0])
         searches = [
             self.executor.submit(
@@ -117,15 +134,23 @@ class PartSearch:
             )
             for part in parts
         ]
-        for part, found in zip(parts, [search.result() for search in searches], strict=True):
-            self.steps += steps_per_order * part.routed + 1
+        failed = []
+        for members, part, found in zip(wave, parts, [search.result() for search in searches], strict=True):
             if found is not None:
+                self.steps += steps_per_order * part.routed + 1
                 part.merge(found, state)
+            elif len(members.drones):
+                failed.append(members_of(state, members.orders))
+            else:
+                self.steps += steps_per_order * part.routed + 1
         for part in parts:
             handed_over = part.numbers["orders"][part.routed :]
             riders = visits["rider"][handed_over[visits["at_site"][handed_over] != landed[handed_over]]]
             state.riders["dirty"][riders[riders >= 0]] = True
         recount(self.data, state)
+        # A part fails if it delays an order that it hands over. Without its drones it has none.
+        for members in failed:
+            self._run([members], stage, steps_per_order, settle=False)
         if settle and ((visits["rider"] == NONE) & (visits["flight"] != NONE)).any():
             self._settle()
 
