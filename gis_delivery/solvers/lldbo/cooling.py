@@ -83,9 +83,9 @@ class CoolingSchedule:
         rarity = min(1.0, ORDERS_PER_FLIGHT / self.orders_per_flight)
         params["flight_share"] *= rarity**2
         params["drone_share"] *= rarity
-        params["flight_delay_limit"] = (
-            tuning.max_flight_delay * self.horizon * (self.data.constants["late_per_min"] > 0)
-        )
+        # The cost of delaying a flight is only estimated, which a construction that cannot be rejected must not rely on.
+        may_delay = steps > 0 and self.data.constants["late_per_min"] > 0
+        params["flight_delay_limit"] = tuning.max_flight_delay * self.horizon * may_delay
         params["steps"], params["seed_count"] = steps, self.data.constants["routed"]
         params["soft_flights"] = may_overload and self.soft_flights
         params["overload_price"] = self.overload_price if may_overload else np.inf

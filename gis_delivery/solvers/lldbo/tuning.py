@@ -43,8 +43,14 @@ class Tuning:
     most_orders_whole: int = 600
     most_orders_whole_with_flights: int = 1200
     """A problem with more orders than this is searched in parts. Flights tie parts together, so the limit is higher."""
-    separation_stage: float = 0.6
+    separation_stage: float = 0.7
     """The share of the budget after which a plan that is searched in parts keeps its drones apart."""
+    busy_pad_share: float = 0.4
+    toll_riders: float = 0.08
+    least_rush_min: float = 15.0
+    """Before that, landing on pads that are taken for this share of the rush costs this share of a rider's cost."""
+    first_part_stage: float = 0.0
+    first_late_riders: float = 1.0
     part_orders: int = 350
     part_steps: int = 25
     """The size of a part, and its annealing steps for each order."""

@@ -25,6 +25,9 @@ from gis_delivery.solvers.search.slots import assign_slots
 from gis_delivery.solvers.search.tail_exchange import swap_courier_tails, swap_drone_tails, swap_rider_tails
 from gis_delivery.solvers.search.undo import copy_plan, keep_or_undo
 
+REPAIRS = 5
+"""How often the orders that holds make infeasible are inserted again, before any that remain are left unserved."""
+
 
 @entry
 def anneal(
@@ -68,7 +71,7 @@ def anneal(
             if data.constants.is_separated:
                 # Holds only make a plan worse, so they are worked out for none that is rejected without them.
                 is_promising = totals.search_objective <= threshold or totals.objective < best.totals[0].objective
-                is_complete = is_promising and _separate(data, state, workspace)
+                is_complete = is_promising and _separate(data, state, workspace, step == 0)
             if is_complete and totals.objective < best.totals[0].objective - 1e-9:
                 copy_plan(state, best)
         keep_or_undo(current, state, workspace, is_complete and totals.search_objective <= threshold)
@@ -77,18 +80,26 @@ def anneal(
 
 
 @kernel
-def _separate(data: ProblemData, state: PlanState, workspace: Workspace) -> bool:
+def _separate(data: ProblemData, state: PlanState, workspace: Workspace, is_first: bool) -> bool:
     """Give every flight a slot and evaluate the plan again. An order that a hold makes infeasible becomes unserved.
 
-    Return False if that order is handed over.
+    The first step, which cannot be rejected, allows any hold and looks for another way for such orders. Return False if
+    the step has failed.
     """
-    while not workspace.insertion.has_failed:
+    insertion, repairs = workspace.insertion, REPAIRS if is_first else 0
+    insertion.limits_holds, insertion.keeps_slots = not is_first, True
+    while not insertion.has_failed:
         assign_slots(data, state, workspace)
+        if insertion.has_failed:
+            break
         update_schedules(data, state, workspace)
         if not state.totals[0].violations:
             evaluate(data, state, workspace)
             return True
         remove_violators(data, state, workspace)
+        if repairs:
+            repairs -= 1
+            recreate(data, state, workspace, math.inf)
         abandon_removed(state, workspace)
     return False
 

@@ -174,12 +174,14 @@ SEARCH_PARAMS = record(
 )
 INSERTION = record(
     "removed_count changed "  # The numbers of orders in Workspace.removed and in Workspace.changed.
-    "has_failed "  # The step has left an order that is handed over without a flight in time.
+    "has_failed "  # The step has left an order that is handed over without a flight in time, or a flight no slot.
     "rider_fleet "  # The most riders and couriers in this step.
     "courier before_pickup before_delivery "  # The best position with a courier so far.
     "free_riders free_site free_drones "  # New vehicles that this step may add without weighing their fixed cost.
     "serve_all "  # Insert an order even if leaving it unserved is cheaper.
     "no_flight_delay "  # Consider only flight options that delay no flight.
+    "keeps_slots "  # Consider no new flight either, so that no slot has to be found.
+    "limits_holds "  # The step fails if a flight needs a long hold.
     "rider previous placement "  # The best position so far: its rider, the order before it, and which trip it joins.
     "option_count options_site",  # The size of Workspace.flight_options, and the site that they lead to.
     "cost "  # The cost of the best position so far.

@@ -105,6 +105,7 @@ def _new_flight(state: PlanState, slot: int, previous: int) -> int:
     flight, drone = state.flights[number], state.drones[slot]
     flight.drone, flight.first, flight.size = slot, NONE, 0
     flight.is_warm = flight.slot_stops = 0
+    flight.slot_time = -INFINITE
     if previous == NONE:
         flight.next, drone.first = drone.first, number
     else:

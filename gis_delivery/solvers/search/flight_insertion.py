@@ -22,6 +22,7 @@ def find_flight_options(
     can_fly_alone = (
         busy < INFINITE and wh <= constants.usable_wh + EPSILON and order_data.kg <= constants.drone_kg + EPSILON
     )
+    can_fly_alone &= not insertion.keeps_slots
     flight_cost = out.cost + back.cost + workspace.params.air_cost_per_min * busy
     if can_fly_alone and state.totals[0].drones < constants.drone_fleet:
         cost = flight_cost + (
@@ -31,10 +32,14 @@ def find_flight_options(
         if constants.flights_are_free:
             return
     earliest = out.minutes if out.minutes < INFINITE else 0.0
+    drones_left = state.site_states[order_data.origin].drones
     for slot in range(state.totals[0].drone_slots):
         drone = state.drones[slot]
+        if not (drones_left or drone.in_service):
+            return
         if drone.hub != order_data.origin or not (drone.size or drone.in_service):
             continue
+        drones_left -= drone.size > 0
         if drone.stale:
             update_latest_departures(state, workspace, slot)
         has_room = can_fly_alone and drone.size + drone.flights_done < constants.drone_flights

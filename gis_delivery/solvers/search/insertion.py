@@ -63,11 +63,15 @@ def find_best_insertion(data: ProblemData, state: PlanState, workspace: Workspac
         return best_site
     # Open sites are tried first, because their cost is a bound that prunes most closed sites.
     for is_open in (1, 0):
-        for site in data.near_sites[order]:
-            if state.site_states[site].open != is_open or not data.allowed[order, site]:
-                continue
+        is_origin_due = origin.open == is_open
+        for near in data.near_sites[order]:
             has_fallback = best_site != NONE or insertion.cost_limit < constants.unserved
-            if tried >= NEAREST_SITES + 2 * (1 - is_open) and has_fallback and site != order_data.origin:
+            is_last = tried >= NEAREST_SITES + 2 * (1 - is_open) and has_fallback
+            if is_last and not is_origin_due:
+                break
+            site = order_data.origin if is_last else near
+            is_origin_due &= site != order_data.origin
+            if state.site_states[site].open != is_open or not data.allowed[order, site]:
                 continue
             tried += 1
             bound = insertion.cost
@@ -109,9 +113,11 @@ def _try_site(
             at_site = workspace.flight_options[random_index(workspace, insertion.option_count)].time
             for number in range(0 if may_fly_late else insertion.option_count):
                 at_site = min(at_site, workspace.flight_options[number].time)
+    # Riders in service have the first slots, so there are no more riders once the site's orders are accounted for.
+    orders_left = site_state.orders
     for slot in range(totals.rider_slots + 1):
         fixed_cost = base_cost
-        if slot == totals.rider_slots:
+        if slot == totals.rider_slots or not (orders_left or state.riders[slot].in_service):
             if totals.riders >= insertion.rider_fleet or site_state.riders >= site_data.max_riders:
                 return
             if insertion.free_riders and (insertion.free_site == NONE or insertion.free_site == site):
@@ -123,6 +129,7 @@ def _try_site(
             return
         rider = state.riders[slot]
         if rider.site == site and (rider.size or rider.in_service):
+            orders_left -= rider.size
             _try_rider(data, state, workspace, order, slot, at_site, fixed_cost)
 
 

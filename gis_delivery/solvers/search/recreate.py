@@ -32,6 +32,7 @@ def start_step(data: ProblemData, state: PlanState, workspace: Workspace) -> Non
     insertion, params = workspace.insertion, workspace.params
     insertion.free_riders, insertion.free_drones, insertion.free_site = 0, 0, NONE
     insertion.has_failed, insertion.rider_fleet, insertion.overload_price = False, data.constants.rider_fleet, math.inf
+    insertion.keeps_slots = False
     insertion.serve_all = uniform(workspace) < 0.5
     insertion.max_flight_delay = (
         params.flight_delay_limit * uniform(workspace) if uniform(workspace) < params.flight_delay_share else 0.0
@@ -156,7 +157,7 @@ def recreate(data: ProblemData, state: PlanState, workspace: Workspace, threshol
         # A flight's delay and the rider's detour are evaluated separately, and together they can be infeasible.
         # The second attempt therefore delays no flight.
         for no_flight_delay in range(2):
-            insertion.no_flight_delay = no_flight_delay
+            insertion.no_flight_delay = no_flight_delay or insertion.keeps_slots
             site = find_best_insertion(data, state, workspace, order) if insertion.cost_limit > 0 else NONE
             if site == NONE and insertion.cost_limit < data.constants.unserved:
                 insertion.removed_count = insertion.no_flight_delay = 0

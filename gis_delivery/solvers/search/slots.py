@@ -24,6 +24,8 @@ LANDED = -2
 """In place of a flight's next stop, once it is back at its hub."""
 LOOK_AHEAD_MIN = 2.0
 """Other flights' reservations are listed for holds up to this long, and then listed again."""
+LONGEST_HOLD_MIN = 4.0
+"""A step is rejected if it holds a flight for longer than this, and beyond its old slot. Crowded air is slow to search."""
 
 
 @kernel
@@ -42,6 +44,8 @@ def assign_slots(data: ProblemData, state: PlanState, workspace: Workspace) -> N
         while number != NONE:
             if not state.flights[number].has_slot:
                 _find_slot(data, state, workspace, number)
+                if workspace.insertion.has_failed:
+                    return
                 schedule_drone(data, state, workspace, slot)
             number = state.flights[number].next
 
@@ -50,6 +54,7 @@ def assign_slots(data: ProblemData, state: PlanState, workspace: Workspace) -> N
 def _find_slot(data: ProblemData, state: PlanState, workspace: Workspace, number: int) -> None:
     """Find the earliest departure at which a flight is clear. One of a warm start tries its old slot first."""
     flight = state.flights[number]
+    latest = max(flight.earliest + LONGEST_HOLD_MIN, flight.slot_time) if workspace.insertion.limits_holds else INFINITE
     if not flight.is_warm:
         flight.slot_time, flight.pads = -INFINITE, 0
     depart, listed_until, others = max(flight.earliest, flight.slot_time), -INFINITE, 0
@@ -63,6 +68,9 @@ def _find_slot(data: ProblemData, state: PlanState, workspace: Workspace, number
         if hold == 0:
             break
         depart += hold
+        if depart > latest:
+            workspace.insertion.has_failed = True
+            return
     flight.slot_time, flight.slot_earliest, flight.slot_stops = depart, flight.earliest, flight.stops
     flight.is_warm = False
 

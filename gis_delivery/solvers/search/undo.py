@@ -26,16 +26,24 @@ def keep_or_undo(current: PlanState, state: PlanState, workspace: Workspace, kee
                 changed[count], count, stop = stop >> 1, count + (stop & 1), current.stops[stop].next
             target.couriers[slot] = source.couriers[slot]
             current.couriers[slot].touched = state.couriers[slot].touched = False
-    for number in range(after.flight_slots):
-        if state.drones[state.flights[number].drone].touched:
-            order = current.flights[number].first if number < before.flight_slots else NONE
-            while order != NONE:
-                changed[count], count, order = order, count + 1, current.visits[order].next_aboard
-            target.flights[number] = source.flights[number]
+    flights, flight_count = workspace.stack, 0
     for slot in range(after.drone_slots):
         if state.drones[slot].touched:
+            number = state.drones[slot].first
+            while number != NONE:
+                flights[flight_count], flight_count, number = number, flight_count + 1, state.flights[number].next
+            number = current.drones[slot].first if slot < before.drone_slots else NONE
+            while number != NONE:
+                order = current.flights[number].first
+                while order != NONE:
+                    changed[count], count, order = order, count + 1, current.visits[order].next_aboard
+                flights[flight_count], flight_count, number = number, flight_count + 1, current.flights[number].next
             target.drones[slot] = source.drones[slot]
             current.drones[slot].touched = state.drones[slot].touched = False
+    for number in flights[:flight_count]:
+        target.flights[number] = source.flights[number]
+    for number in range(before.flight_slots, after.flight_slots):
+        target.flights[number] = source.flights[number]
     for order in changed[:count]:
         _copy_order(source, target, order)
     _copy_sites_and_totals(source, target)

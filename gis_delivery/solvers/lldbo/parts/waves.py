@@ -10,6 +10,7 @@ from gis_delivery.solvers.lldbo.conversion import copy_state
 from gis_delivery.solvers.lldbo.cooling import CoolingSchedule, new_workspace
 from gis_delivery.solvers.lldbo.parts.part import Part
 from gis_delivery.solvers.lldbo.parts.selection import Members, PartSelector, members_of
+from gis_delivery.solvers.lldbo.parts.tolls import air_with_tolls
 from gis_delivery.solvers.lldbo.site_selection import Mask, SiteSelector, target_sites
 from gis_delivery.solvers.lldbo.totals import plan_cost, recount
 from gis_delivery.solvers.lldbo.tuning import Tuning
@@ -32,9 +33,9 @@ class PartSearch:
         self.size = min(tuning.part_orders, -(-orders // self.width))
         self.steps = self.steps_due = 0
         self.is_warm, self.least_cost = start.totals[0]["unserved"] < orders, np.inf
-        self.first_stage = tuning.warm_stage * self.is_warm
+        self.first_stage = tuning.warm_stage if self.is_warm else tuning.first_part_stage
         self.awaits_slots = bool(self.data.constants["is_separated"] and encoded.run.may_fly)
-        self._keep_separation(False)
+        self._set_constant("is_separated", False)
         if self.is_warm:
             self._begin_separation()
         self._construct()
@@ -59,15 +60,15 @@ class PartSearch:
         self.state.totals["cost"] = plan_cost(self.data, self.state)
         return self.state
 
-    def _keep_separation(self, is_kept: bool) -> None:
+    def _set_constant(self, name: str, value: float) -> None:
         constants = np.array([self.data.constants])[0]
-        constants["is_separated"] = is_kept
+        constants[name] = value
         self.data = self.data._replace(constants=constants)
 
     def _begin_separation(self) -> None:
         """Give every flight a slot, once. The cooling before this ignores separation, and is several times faster."""
         if self.awaits_slots:
-            self._keep_separation(True)
+            self._set_constant("is_separated", True)
             # Flights of two parts could be given the same air, so from now on one part is searched at a time.
             self.awaits_slots, self.width, self.least_cost = False, 1, np.inf
             self._settle(anew=True)
@@ -82,11 +83,15 @@ class PartSearch:
         self._settle(anew=True)
         chosen = None if self.is_warm else self._first_sites()
         self.selector.searches[:] = state.visits["rider"] != NONE
+        # Greedy insertion would make order after order late rather than hire a rider, so lateness costs more here.
+        data, constants = self.data, self.data.constants
+        self._set_constant("late_order", constants["late_order"] + self.tuning.first_late_riders * constants["rider_cost"])
         while not self.selector.searches.all():
             if chosen is not None:
                 state.site_states["open"] |= chosen
             self._run(self.selector.wave(state, self.width, self.size), self.first_stage, 0)
-        self.selector.searches[:], self.steps = 0, 0
+        self.data, self.steps, self.selector.searches[:] = data, 0, 0
+        self._settle(anew=True)
 
     def _first_sites(self) -> Mask:
         orders = len(self.data.orders)
@@ -125,7 +130,8 @@ class PartSearch:
         deadlines = np.maximum(visits["needed_by"], landed)
         for members in wave:
             deadlines[members.orders] = landed[members.orders]
-        parts = [Part(self.encoded, self.data, state, members, deadlines, 1 / len(wave)) for members in wave]
+        data = self.data._replace(air=air_with_tolls(self.data, state, self.tuning)) if self.awaits_slots else self.data
+        parts = [Part(self.encoded, data, state, members, deadlines, 1 / len(wave)) for members in wave]
         if self.data.constants["is_separated"]:
             self._reserve_others(parts[0])
         searches = [
