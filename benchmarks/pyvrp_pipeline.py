@@ -13,7 +13,7 @@ import pyvrp
 from pyvrp.stop import MaxRuntime
 
 from gis_delivery import Plan, Problem, check
-from gis_delivery.solvers.tables import air_tables, service_minutes, street_minutes
+from gis_delivery.solvers.tables import air_tables, ride_minutes
 
 SCALE = 1000
 WAITS_MIN = (5, 10)
@@ -38,7 +38,8 @@ def plan_by_pyvrp(problem: Problem, seconds: float, seed: int) -> Plan:
 
 
 def _plan(problem: Problem, design: tuple[int, int], seconds: float, seed: int) -> Plan:
-    ride, ends = street_minutes(problem), time.perf_counter() + seconds
+    rows = np.arange(len(problem.sites) + len(problem.orders))
+    ride, ends = ride_minutes(problem, rows, rows), time.perf_counter() + seconds
     site_of = _assign_sites(problem, ride, design[0])
     drones, at_site = _batch_flights(problem, ride, site_of, design[1])
     riders: list[dict] = []
@@ -100,27 +101,26 @@ def _batch_flights(
 def _route_riders(
     problem: Problem, ride: np.ndarray, site: int, orders: np.ndarray, at_site: np.ndarray, seconds: float, seed: int
 ) -> list[list[dict]]:
-    rider, service, first = problem.rider, service_minutes(problem), len(problem.sites)
+    rider, service, first = problem.rider, [problem.service_min(o) for o in problem.orders], len(problem.sites)
     rows, model = [site, *(first + orders)], pyvrp.Model()
     places, closes = [model.add_location(0, 0) for _ in rows], problem.sites[site].closes_min or 1e6
-    depot = model.add_depot(places[0], tw_late=_scaled(closes))
+    depot = model.add_depot(places[0], tw_late=scaled(closes))
     model.add_vehicle_type(
         rider.fleet or len(orders),
-        _scaled(rider.capacity_kg),
-        fixed_cost=_scaled(rider.fixed_cost),
+        scaled(rider.capacity_kg),
+        fixed_cost=scaled(rider.fixed_cost),
         reload_depots=[] if rider.max_trips == 1 else [depot],
     )
     for place, number in zip(places[1:], orders, strict=True):
-        order, release = problem.orders[number], _scaled(at_site[number])
-        due = max(_scaled(order.window_min[2]) - 1, release + _scaled(rider.pickup_min + ride[site, first + number]))
-        opens = _scaled(order.window_min[1])
-        model.add_client(place, _scaled(order.weight_kg), [], _scaled(service[number]), opens, due + 1, release)
+        order, release = problem.orders[number], scaled(at_site[number])
+        due = max(scaled(order.window_min[2]) - 1, release + scaled(rider.pickup_min + ride[site, first + number]))
+        opens = scaled(order.window_min[1])
+        model.add_client(place, scaled(order.weight_kg), [], scaled(service[number]), opens, due + 1, release)
+    km = problem.street_km[np.ix_(rows, rows)]
     for (a, source), (b, target) in product(enumerate(rows), repeat=2):
         if a != b:
             minutes = ride[source, target] + rider.pickup_min * (a == 0)
-            model.add_edge(
-                places[a], places[b], _scaled(rider.cost_per_km * problem.street_km[source, target]), _scaled(minutes)
-            )
+            model.add_edge(places[a], places[b], scaled(rider.cost_per_km * km[a, b]), scaled(minutes))
     shifts = []
     for route in model.solve(MaxRuntime(seconds), seed, collect_stats=False, display=False).best.routes():
         orders_by_trip: dict[int, list[int]] = {}
@@ -140,5 +140,5 @@ def _route_riders(
     return shifts
 
 
-def _scaled(value: float) -> int:
+def scaled(value: float) -> int:
     return int(np.ceil(min(value, 1e6) * SCALE - 1e-6))

@@ -174,3 +174,10 @@ class EncodedProblem:
 
 def _count(value: int | None) -> int:
     return UNLIMITED if value is None else min(value, UNLIMITED)
+
+
+def with_constants(data: ProblemData, **values: float) -> ProblemData:
+    constants = np.array([data.constants])[0]
+    for name, value in values.items():
+        constants[name] = value
+    return data._replace(constants=constants)

@@ -10,7 +10,7 @@ from gis_delivery.solvers import lldbo, run_solver
 from gis_delivery.solvers.run import SolverRun, Underway
 from tests.support.problems import merchant_problem, random_problem, with_airways
 
-IN_PARTS = lldbo.Tuning(most_orders_whole=10, part_orders=20, part_steps=5)
+IN_PARTS = lldbo.Tuning(most_orders_whole=10, most_orders_whole_with_flights=10, part_orders=20, part_steps=5)
 
 
 def solve(problem, tuning=IN_PARTS, warm_start=None, underway=None, **settings):
@@ -58,3 +58,12 @@ def test_a_warm_start_that_no_longer_fits_is_repaired():
     plan = solve(problem).plan
     weaker = problem.replace(drone=problem.drone.replace(capacity_kg=2.5), rider=problem.rider.replace(speed_kmh=12))
     assert solve(weaker, warm_start=plan).figures.unserved < 10
+
+
+def test_crowded_air_leaves_unserved_no_order_that_a_rider_could_serve():
+    problem = with_airways(random_problem(6, orders=300, stations=3), pads=1)
+    problem = problem.replace(drone=problem.drone.replace(capacity_kg=2.5))
+    tuning = lldbo.Tuning(most_orders_whole=10, most_orders_whole_with_flights=10, part_orders=60, part_steps=5)
+    joint, riders = (solve(problem, tuning, mode=mode, iterations=10) for mode in ("joint", "rider-only"))
+    assert sum(flight.hold_min for drone in joint.plan.drones for flight in drone.flights) > 0
+    assert joint.figures.unserved <= riders.figures.unserved

@@ -2,8 +2,8 @@
 
 The quality of its plans comes from the ruin-and-recreate search in `solvers.search`. The dung beetle moves of LLDBO
 (Lu, Liu and Bi 2025) only suggest which site to open, close or swap next. Start at `solve`, then read `population` for
-the outer loop, `cooling` for the temperatures and `tuning` for the constants. A large problem has one plan
-in place of a population, and `parts` searches it.
+the outer loop, `cooling` for the temperatures and `tuning` for the constants. `recombination` joins the routes
+of different beetles. A large problem has one plan in place of a population, and `parts` searches it.
 """
 
 from concurrent.futures import ThreadPoolExecutor

@@ -83,7 +83,7 @@ class CoolingSchedule:
         rarity = min(1.0, ORDERS_PER_FLIGHT / self.orders_per_flight)
         params["flight_share"] *= rarity**2
         params["drone_share"] *= rarity
-        # The cost of delaying a flight is only estimated, which a construction that cannot be rejected must not rely on.
+        # The cost of delaying a flight is only estimated, so a construction, which is never rejected, delays none.
         may_delay = steps > 0 and self.data.constants["late_per_min"] > 0
         params["flight_delay_limit"] = tuning.max_flight_delay * self.horizon * may_delay
         params["steps"], params["seed_count"] = steps, self.data.constants["routed"]

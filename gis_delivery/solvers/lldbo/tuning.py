@@ -1,6 +1,6 @@
-"""The default solver's constants. All are dimensionless, so they apply to any currency and any size of city."""
+"""The default solver's constants. None is in money or distance, so they apply to any currency and any size of city."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -43,16 +43,20 @@ class Tuning:
     most_orders_whole: int = 600
     most_orders_whole_with_flights: int = 1200
     """A problem with more orders than this is searched in parts. Flights tie parts together, so the limit is higher."""
-    separation_stage: float = 0.7
+    separation_stage: float = 0.45
     """The share of the budget after which a plan that is searched in parts keeps its drones apart."""
-    busy_pad_share: float = 0.4
+    busy_pad_share: float = 0.22
     toll_riders: float = 0.08
     least_rush_min: float = 15.0
     """Before that, landing on pads that are taken for this share of the rush costs this share of a rider's cost."""
-    first_part_stage: float = 0.0
+    crowded_hold_min: float = 0.5
+    """After that, at this mean hold half of the waves leave the flights as they are."""
+    first_part_stage: float = 0.3
+    """The stage of cooling at which the search in parts begins."""
     first_late_riders: float = 1.0
-    part_orders: int = 350
-    part_steps: int = 25
+    """While the first plan is constructed, a late order costs this many riders more."""
+    part_orders: int = 300
+    part_steps: int = 20
     """The size of a part, and its annealing steps for each order."""
     orders_per_worker: int = 6000
     """A wave has a part for each so many orders, and at least two. Parts compete for drones, so more would hurt."""
@@ -115,3 +119,22 @@ class Tuning:
     """The longest delay of a flight beyond its latest departure, as a share of the planning horizon."""
     drone_share: float = 0.12
     tail_share: float = 0.2
+
+    def for_parts(self, *, riders_are_paid: bool) -> "Tuning":
+        """Return the constants of the search in parts, which has few steps for each order.
+
+        If riders are paid, it is colder and harder on small routes. If distance alone counts, it removes as much as
+        Christiaens and Vanden Berghe (2020) do.
+        """
+        if not riders_are_paid:
+            return replace(self, string_length=10, removals=10, final_legs=0.08)
+        return replace(
+            self,
+            initial_riders=0.07,
+            final_riders=0.015,
+            rider_size_share=1.0,
+            air_share=1.2,
+            station_riders=0.8,
+            string_length=4,
+            removals=4,
+        )

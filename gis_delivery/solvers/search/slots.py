@@ -8,6 +8,7 @@ A flight reserves pieces of track: the climb from a pad, the cruise, the descent
 start of the descent to the end of the next climb.
 """
 
+import math
 from typing import Any
 
 from gis_delivery._util.jit import inlined, kernel
@@ -25,7 +26,7 @@ LANDED = -2
 LOOK_AHEAD_MIN = 2.0
 """Other flights' reservations are listed for holds up to this long, and then listed again."""
 LONGEST_HOLD_MIN = 4.0
-"""A step is rejected if it holds a flight for longer than this, and beyond its old slot. Crowded air is slow to search."""
+"""A step that holds a flight for longer than this, and beyond its old slot, is rejected without further search."""
 
 
 @kernel
@@ -37,7 +38,10 @@ def assign_slots(data: ProblemData, state: PlanState, workspace: Workspace) -> N
         flight = state.flights[number]
         if not flight.size or not flight.has_slot or (number == retried and (flight.hold > 0 or flight.pads)):
             flight.has_slot, flight.slot_stops = False, 0
-    first = random_index(workspace, totals.drone_slots) if workspace.params.steps > 0 else 0
+    if not workspace.insertion.limits_holds:
+        _assign_in_time_order(data, state, workspace)
+        return
+    first = random_index(workspace, totals.drone_slots)
     for step in range(totals.drone_slots):
         slot = (first + step) % totals.drone_slots
         number = state.drones[slot].first
@@ -48,6 +52,21 @@ def assign_slots(data: ProblemData, state: PlanState, workspace: Workspace) -> N
                     return
                 schedule_drone(data, state, workspace, slot)
             number = state.flights[number].next
+
+
+@kernel
+def _assign_in_time_order(data: ProblemData, state: PlanState, workspace: Workspace) -> None:
+    """Serve flights first come, first served, which packs many flights more tightly than a random order does."""
+    while True:
+        first, earliest = NONE, math.inf
+        for number in range(state.totals[0].flight_slots):
+            flight = state.flights[number]
+            if flight.size and not flight.has_slot and flight.earliest < earliest:
+                first, earliest = number, flight.earliest
+        if first == NONE:
+            return
+        _find_slot(data, state, workspace, first)
+        schedule_drone(data, state, workspace, state.flights[first].drone)
 
 
 @kernel

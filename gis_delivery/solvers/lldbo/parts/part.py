@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gis_delivery.solvers.courier_tables import ANYWHERE, number_rows
-from gis_delivery.solvers.encoding import EncodedProblem
+from gis_delivery.solvers.encoding import EncodedProblem, with_constants
 from gis_delivery.solvers.lldbo.conversion import empty_state
 from gis_delivery.solvers.lldbo.parts.selection import Members
 from gis_delivery.solvers.lldbo.totals import recount
@@ -126,10 +126,8 @@ class Part:
             column[column == len(self.encoded.rows)] = ANYWHERE
         sites = np.arange(len(whole.sites))
         self.rows = number_rows(np.append(sites, len(sites) + numbers["orders"][: self.routed]), stops, couriers)
-        constants = np.array([whole.constants])[0]
-        constants["routed"] = self.routed
-        return whole._replace(
-            constants=constants, orders=orders, stops=stops, sites=whole.sites.copy(), allowed=allowed
+        return with_constants(whole, routed=self.routed)._replace(
+            orders=orders, stops=stops, sites=whole.sites.copy(), allowed=allowed
         )
 
     def _share_limits(self, whole: PlanState, share: float) -> None:

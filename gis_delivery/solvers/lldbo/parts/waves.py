@@ -1,20 +1,21 @@
 """Cools a large plan in waves. The parts of one wave are searched at the same time, and merged in a fixed order."""
 
+import math
 from concurrent.futures import Executor
 
 import numpy as np
 
-from gis_delivery.solvers.encoding import EncodedProblem
+from gis_delivery.solvers.encoding import EncodedProblem, with_constants
 from gis_delivery.solvers.lldbo.beetle import run_annealing, with_thread_arrays
 from gis_delivery.solvers.lldbo.conversion import copy_state
 from gis_delivery.solvers.lldbo.cooling import CoolingSchedule, new_workspace
+from gis_delivery.solvers.lldbo.parts.congestion import free_air_share, with_flights_fixed, with_tolls
 from gis_delivery.solvers.lldbo.parts.part import Part
 from gis_delivery.solvers.lldbo.parts.selection import Members, PartSelector, members_of
-from gis_delivery.solvers.lldbo.parts.tolls import air_with_tolls
 from gis_delivery.solvers.lldbo.site_selection import Mask, SiteSelector, target_sites
 from gis_delivery.solvers.lldbo.totals import plan_cost, recount
 from gis_delivery.solvers.lldbo.tuning import Tuning
-from gis_delivery.solvers.search.arrays import INFEASIBLE, NONE, PlanState
+from gis_delivery.solvers.search.arrays import INFEASIBLE, NONE, PlanState, ProblemData
 from gis_delivery.solvers.search.flights import all_reservations, schedule_flights
 from gis_delivery.solvers.tables import rides
 
@@ -26,6 +27,7 @@ class PartSearch:
     """The search of one large plan. The waves depend on the seed alone, and not on the number of workers."""
 
     def __init__(self, encoded: EncodedProblem, tuning: Tuning, executor: Executor, start: PlanState) -> None:
+        tuning = tuning.for_parts(riders_are_paid=bool(encoded.outline.constants["rider_cost"]))
         self.encoded, self.data, self.tuning, self.executor = encoded, encoded.outline, tuning, executor
         self.state, self.rng = copy_state(start), np.random.default_rng(encoded.run.settings.seed)
         self.selector, orders = PartSelector(encoded, self.rng), len(self.data.orders)
@@ -35,7 +37,7 @@ class PartSearch:
         self.is_warm, self.least_cost = start.totals[0]["unserved"] < orders, np.inf
         self.first_stage = tuning.warm_stage if self.is_warm else tuning.first_part_stage
         self.awaits_slots = bool(self.data.constants["is_separated"] and encoded.run.may_fly)
-        self._set_constant("is_separated", False)
+        self.data = with_constants(self.data, is_separated=False)
         if self.is_warm:
             self._begin_separation()
         self._construct()
@@ -45,9 +47,19 @@ class PartSearch:
         self.steps_due += steps
         if budget_used >= self.tuning.separation_stage:
             self._begin_separation()
-        if self.steps < self.steps_due:
-            stage = self.first_stage + (1 - self.first_stage) * budget_used
-            self._run(self.selector.wave(self.state, self.width, self.size), stage, self.tuning.part_steps)
+        if self.steps >= self.steps_due:
+            return
+        stage, part_steps = self.first_stage + (1 - self.first_stage) * budget_used, self.tuning.part_steps
+        share = free_air_share(self.state, self.tuning)
+        if self.rng.random() < share:
+            self._run(self.data, self._wave(), stage, math.ceil(share * part_steps))
+        else:
+            wave = self.selector.wave(self.state, self.width, self.size)
+            for members in wave:
+                members.drones = members.drones[:0]
+            self._run(with_flights_fixed(self.data, self.state), wave, stage, part_steps)
+        if ((self.state.visits["rider"] == NONE) & (self.state.visits["flight"] != NONE)).any():
+            self._settle()
 
     def best_cost(self) -> float:
         """Return the least cost that the plan has had. Until `finish`, that may be a little above the true one."""
@@ -60,18 +72,15 @@ class PartSearch:
         self.state.totals["cost"] = plan_cost(self.data, self.state)
         return self.state
 
-    def _set_constant(self, name: str, value: float) -> None:
-        constants = np.array([self.data.constants])[0]
-        constants[name] = value
-        self.data = self.data._replace(constants=constants)
-
     def _begin_separation(self) -> None:
-        """Give every flight a slot, once. The cooling before this ignores separation, and is several times faster."""
+        """Give every flight a slot, once."""
         if self.awaits_slots:
-            self._set_constant("is_separated", True)
-            # Flights of two parts could be given the same air, so from now on one part is searched at a time.
-            self.awaits_slots, self.width, self.least_cost = False, 1, np.inf
+            self.data, self.awaits_slots, self.least_cost = self.encoded.outline, False, np.inf
             self._settle(anew=True)
+
+    def _wave(self) -> list[Members]:
+        """Return the next parts. Under separation there is one, as flights of two could be given the same air."""
+        return self.selector.wave(self.state, 1 if self.data.constants["is_separated"] else self.width, self.size)
 
     def _construct(self) -> None:
         """Make the warm start feasible, and insert every other order."""
@@ -84,13 +93,13 @@ class PartSearch:
         chosen = None if self.is_warm else self._first_sites()
         self.selector.searches[:] = state.visits["rider"] != NONE
         # Greedy insertion would make order after order late rather than hire a rider, so lateness costs more here.
-        data, constants = self.data, self.data.constants
-        self._set_constant("late_order", constants["late_order"] + self.tuning.first_late_riders * constants["rider_cost"])
+        constants = self.data.constants
+        late_order = constants["late_order"] + self.tuning.first_late_riders * constants["rider_cost"]
         while not self.selector.searches.all():
             if chosen is not None:
                 state.site_states["open"] |= chosen
-            self._run(self.selector.wave(state, self.width, self.size), self.first_stage, 0)
-        self.data, self.steps, self.selector.searches[:] = data, 0, 0
+            self._run(with_constants(self.data, late_order=late_order), self._wave(), self.first_stage, 0)
+        self.steps = self.selector.searches[:] = 0
         self._settle(anew=True)
 
     def _first_sites(self) -> Mask:
@@ -121,18 +130,19 @@ class PartSearch:
             route = np.where(visits["rider"] >= 0, visits["rider"], len(state.riders) + visits["courier"])
             stale = np.unique(route[is_stale])
             for routes in np.array_split(stale, min(len(stale), 1 + is_stale.sum() // self.size)):
-                self._run([members_of(state, np.flatnonzero(is_stale & np.isin(route, routes)))], 1.0, 0, settle=False)
+                members = members_of(state, np.flatnonzero(is_stale & np.isin(route, routes)))
+                self._run(with_flights_fixed(self.data, state), [members], 1.0, 0)
 
-    def _run(self, wave: list[Members], stage: float, steps_per_order: int, *, settle: bool = True) -> None:
+    def _run(self, data: ProblemData, wave: list[Members], stage: float, steps_per_order: int) -> None:
         state, visits = self.state, self.state.visits
         # A rider who is searched in this wave counts on the present landing times, and any other can wait a little.
         landed = visits["at_site"].copy()
         deadlines = np.maximum(visits["needed_by"], landed)
         for members in wave:
             deadlines[members.orders] = landed[members.orders]
-        data = self.data._replace(air=air_with_tolls(self.data, state, self.tuning)) if self.awaits_slots else self.data
-        parts = [Part(self.encoded, data, state, members, deadlines, 1 / len(wave)) for members in wave]
-        if self.data.constants["is_separated"]:
+        tolled = with_tolls(data, state, self.tuning) if self.awaits_slots else data
+        parts = [Part(self.encoded, tolled, state, members, deadlines, 1 / len(wave)) for members in wave]
+        if data.constants["is_separated"]:
             self._reserve_others(parts[0])
         searches = [
             self.executor.submit(
@@ -142,13 +152,12 @@ class PartSearch:
         ]
         failed = []
         for members, part, found in zip(wave, parts, [search.result() for search in searches], strict=True):
-            if found is not None:
-                self.steps += steps_per_order * part.routed + 1
-                part.merge(found, state)
-            elif len(members.drones):
+            if found is None and len(members.drones):
                 failed.append(members_of(state, members.orders))
-            else:
-                self.steps += steps_per_order * part.routed + 1
+                continue
+            self.steps += steps_per_order * part.routed + 1
+            if found is not None:
+                part.merge(found, state)
         for part in parts:
             handed_over = part.numbers["orders"][part.routed :]
             riders = visits["rider"][handed_over[visits["at_site"][handed_over] != landed[handed_over]]]
@@ -156,9 +165,7 @@ class PartSearch:
         recount(self.data, state)
         # A part fails if it delays an order that it hands over. Without its drones it has none.
         for members in failed:
-            self._run([members], stage, steps_per_order, settle=False)
-        if settle and ((visits["rider"] == NONE) & (visits["flight"] != NONE)).any():
-            self._settle()
+            self._run(data, [members], stage, steps_per_order)
 
     def _search(self, part: Part, stage: float, steps: int, seed: int) -> PlanState | None:
         """Return the part's plan after annealing at one stage, or None if not even its start could be scheduled."""
