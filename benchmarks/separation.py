@@ -22,7 +22,7 @@ def main() -> None:
     medians = []
     for name, changes in {"separation": {}, "none": {"airspace.separation_m": 0}}.items():
         problem = gis_delivery.build(
-            "shenzhen", osm=options.extract, orders=options.orders, hubs=options.hubs, iterations=1, set=changes
+            "shenzhen", osm=options.extract, orders=options.orders, hubs=options.hubs, iterations=1, settings=changes
         ).problem
         solutions = [gis_delivery.solve(problem, seed=seed) for seed in range(options.seeds)]
         costs = [round(solution.figures.total, 1) for solution in solutions]

@@ -69,7 +69,9 @@ def test_an_interrupted_study_resumes_and_redoes_damaged_runs(trials, expected, 
 
 def test_a_search_that_was_cut_short_is_not_saved(trials, tmp_path, monkeypatch):
     solve = trial_module.solve
-    monkeypatch.setattr(trial_module, "solve", lambda *given: replace(solve(*given), interrupted=True))
+    monkeypatch.setattr(
+        trial_module, "solve", lambda *given, **named: replace(solve(*given, **named), interrupted=True)
+    )
     with pytest.raises(KeyboardInterrupt):
         results(trials, tmp_path)
     assert not list(tmp_path.iterdir())

@@ -21,8 +21,8 @@ def test_each_plan_passes_a_check_that_it_would_fail_if_planned_with_no_separati
 ):
     solved = []
 
-    def recording(problem, settings):
-        solved.append((problem, settings, solution := solve(problem, settings)))
+    def recording(problem, settings, **options):
+        solved.append((problem, settings, solution := solve(problem, settings, **options)))
         return solution
 
     monkeypatch.setattr(trial, "solve", recording)
