@@ -72,7 +72,7 @@ class Population:
         self.steps_due += steps
         # An even number of beetles keeps two cores busy. Only the survivors remain half-way through the cooling.
         remaining = self.size * (tuning.survivors / self.size) ** min(1.0, 2 * cooled)
-        del self.beetles[2 * round(remaining / 2) :]
+        self._drop_to(2 * round(remaining / 2))
         if cooled < 1:
             self._run([self._cooling(beetle, cooled, steps // len(self.beetles)) for beetle in self.beetles])
             if cooled >= tuning.pool_stage:
@@ -91,6 +91,15 @@ class Population:
 
     def finish(self) -> PlanState:
         return self.best
+
+    def _drop_to(self, count: int) -> None:
+        """Keep the best beetles, but always one that began with merchants' hubs and one that did not.
+
+        Hot plans with hubs look better than those with couriers alone, which gain more as they cool.
+        """
+        kinds = [beetle.prefers_hubs for beetle in self.beetles]
+        ranks = sorted(range(len(kinds)), key=lambda rank: kinds.index(kinds[rank]) != rank)
+        self.beetles = [self.beetles[rank] for rank in sorted(ranks[:count])]
 
     def _keep_routes(self) -> None:
         for beetle in self.beetles if self.recombine_at < np.inf else ():
