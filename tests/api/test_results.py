@@ -77,6 +77,7 @@ def test_a_resumed_study_keeps_the_codes_of_the_solvers_warnings():
     assert read_json(Path("study/summary.json"))["warning_details"] == details
 
 
+@pytest.mark.slow
 def test_a_script_without_a_main_guard_can_use_worker_processes(monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     Path("script.py").write_text(

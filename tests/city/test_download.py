@@ -32,6 +32,7 @@ def test_a_download_is_the_same_city_as_the_file_and_a_second_run_needs_no_netwo
     assert all(agent.startswith("gis-delivery/") for agent in server.agents)
 
 
+@pytest.mark.slow
 def test_a_real_extract_served_by_overpass_is_the_same_city(load, shared):
     path, box = shared / "osm" / "shenzhen-nanshan.osm.bz2", (113.935, 22.53, 113.955, 22.545)
     with OverpassServer(path) as server:

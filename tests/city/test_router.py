@@ -111,6 +111,7 @@ def test_routes_equal_networkx_and_lines_follow_streets(load, tmp_path, monkeypa
         assert len(points) == 3 or paved.covers(shapely.LineString(points[1:-1]))
 
 
+@pytest.mark.slow
 def test_distances_in_futian_equal_networkx(load, shared):
     path = shared / "osm" / "shenzhen-futian.osm.pbf"
     city = load(path, district="Futian")
@@ -186,6 +187,7 @@ def test_roadside_points_are_evenly_spread_with_normals_across_the_street(load):
 
 
 @pytest.mark.parametrize("streets", [PLAIN, TRAFFIC])
+@pytest.mark.slow
 def test_distances_on_demand_equal_the_dense_ones_in_futian(load, shared, monkeypatch, streets):
     city = load(shared / "osm" / "shenzhen-futian.osm.pbf", district="Futian")
     doors = shapely.get_coordinates(city.buildings.centroid.sample(100, random_state=1))[np.arange(110) % 100]

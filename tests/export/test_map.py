@@ -83,6 +83,7 @@ def test_sites_flights_and_trips_can_be_clicked(page, run):
             page.uncheck(f"[name='{name}']")
 
 
+@pytest.mark.slow
 def test_every_switch_changes_the_picture(page):
     names = page.eval_on_selector_all("#legend input", "all => all.map(input => input.name)")
     # The unserved order is on the other side of the globe.

@@ -119,6 +119,7 @@ def test_missions_are_clear_among_many_zones_and_at_several_levels(tmp_path, avo
     )
 
 
+@pytest.mark.slow
 def test_missions_in_futian_follow_the_terrain_and_are_clear(shared, tmp_path):
     files = {"osm": shared / "osm/shenzhen-futian.osm.pbf", "terrain": shared / "terrain/futian.tif"}
     assert_flyable(result := build("shenzhen", **files, orders=60, stations=8, iterations=2))

@@ -22,6 +22,7 @@ def no_drone_codes(result):
         ("gibraltar_2017.osm.pbf", False),
     ],
 )
+@pytest.mark.slow
 def test_real_cities_give_checked_plans(shared, name, uses_drones):
     """Drones can fly in all four. In the last three, riders alone are cheaper at the default costs and speeds."""
     result = build("city", osm=shared / "osm" / name, orders=40, iterations=5)

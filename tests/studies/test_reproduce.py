@@ -19,6 +19,7 @@ def instances(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_experiments_agree_with_their_runs_and_with_the_optimum(run, table, tmp_path, instances):
     budget = ["--runs", 3, "--iterations", 5, "--lldbo-iterations", 2, "--exact-seconds", 300]
     printed = run("reproduce", "--instances", instances, "--size", 3, *budget, "--out", tmp_path)

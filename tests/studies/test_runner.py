@@ -100,6 +100,7 @@ def test_a_worker_with_other_code_refuses(trials):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends Ctrl-C to a process group")
+@pytest.mark.slow
 def test_ctrl_c_ends_the_workers_and_keeps_the_runs(tmp_path):
     arguments = ["reproduce", "--solver", "ga", "--runs", "5000", "--workers", "2", "--out", tmp_path]
     study = subprocess.Popen(
@@ -142,6 +143,7 @@ def cluster(tmp_path):
         yield address, {name: start("worker", address, "--name", name, *flags) for name in ("one", "two")}
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_results_though_it_loses_a_worker(trials, expected, cluster, tmp_path):
     from distributed import Client
 
