@@ -33,6 +33,7 @@ class Population:
     All random choices are drawn in one thread and each search has its own seed, so results do not depend on workers.
     """
 
+    beetles: list[Beetle]
     is_cooled: bool
     is_minimising_fleet: bool
     restarted_at_share: float
