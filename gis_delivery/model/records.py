@@ -27,6 +27,10 @@ class Record(BaseModel):
         """Return a validated copy with some fields changed."""
         return type(self)(**{**dict(self), **changes})
 
+    def __getstate__(self) -> dict[Any, Any]:
+        # A process pool pickles in a thread of its own, while the caller may add a cached property to the original.
+        return super().__getstate__() | {"__dict__": self.__dict__.copy()}
+
 
 R = TypeVar("R", bound=Record)
 
