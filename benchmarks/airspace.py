@@ -1,6 +1,6 @@
 """Time the shortest flights in Futian and across Shenzhen, and against extremitypathfinder. Times are CPU seconds.
 
-Usage: python benchmarks/airspace.py [FOLDER] [--peer PYTHON]
+Usage: python benchmarks/airspace.py FOLDER [--peer PYTHON]
 
 The peer pins numpy < 2, so PYTHON is that of an environment of its own, with extremitypathfinder[numba] installed.
 """
@@ -49,7 +49,7 @@ print(json.dumps([time.process_time() - started, metres]))
 def parser(description: str | None) -> argparse.ArgumentParser:
     """The arguments that the airspace benchmarks share."""
     arguments = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
-    arguments.add_argument("folder", nargs="?", type=Path, default=Path("../shared"), help="the reference data")
+    arguments.add_argument("folder", type=Path, help="the reference data")
     return arguments
 
 

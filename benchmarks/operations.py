@@ -1,6 +1,6 @@
 """Measure the Monte Carlo simulation, slack, replanning and dispatch. The orders are generated.
 
-Usage: python benchmarks/operations.py [FOLDER] [--only PART]... [--steady]
+Usage: python benchmarks/operations.py FOLDER [--only PART]... [--steady]
 
 PART is replay, slack, replan or dispatch. --steady stops the timed searches on iterations, of about the same work as
 their time limits on two quiet cores, so that the figures repeat on a busy machine.
@@ -150,7 +150,7 @@ def _row(*cells: object) -> None:
 def main() -> None:
     parts = ("replay", "slack", "replan", "dispatch")
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("folder", nargs="?", type=Path, default=Path("../shared"), help="the reference data")
+    parser.add_argument("folder", type=Path, help="the reference data")
     parser.add_argument("--only", action="append", choices=parts, help="run this part alone")
     parser.add_argument("--steady", action="store_true", help="stop on iterations")
     arguments = parser.parse_args()
