@@ -55,7 +55,6 @@ VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "lldbo": ({}, {}),
     "riders only": ({}, {"mode": "rider-only"}),
     "random sites": ({"beetle_moves": False, "chaotic_start": False}, {}),
-    "two plans": ({}, {"population": 2}),
     "no recombination": ({"recombination": False}, {}),
 }
 """Changes to the solver's constants and to its settings."""
@@ -83,7 +82,7 @@ def cases(part: str) -> list[Case]:
         "merchants": [merchants._replace(solver=solver) for solver in ("riders only", "lldbo", "pyvrp")],
         "published": routing + prodhon + breunig,
         "pickup-delivery": [Case(f"benchmarks/pickup-delivery/{name}.txt", 20, seeds=5) for name in LI_LIM],
-        "ablation": [case._replace(solver=solver) for solver in ("random sites", "two plans") for case in with_sites]
+        "ablation": [case._replace(solver="random sites") for case in with_sites]
         + [case._replace(solver="no recombination") for case in multi_trip],
         "peer": [case._replace(solver="pyvrp", seeds=1) for case in futian[:2] + routing],
     }[part]
