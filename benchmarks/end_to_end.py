@@ -5,31 +5,16 @@ Usage: python benchmarks/end_to_end.py FUTIAN.osm.pbf
 The kernels are compiled first. Each row is a process of its own. The peer only builds the street graph.
 """
 
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from operator import itemgetter
 from pathlib import Path
 
 import osmium
+from processes import measure
 
 from gis_delivery._util.files import read_json
-
-
-def measure(command: list[str], cache: Path) -> tuple[float, float]:
-    """Return a command's wall seconds and peak megabytes."""
-    started = time.perf_counter()
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    # Python keeps its bytecode, as it does for any installed package.
-    environment = os.environ | {"GIS_DELIVERY_CACHE": str(cache), "PYTHONDONTWRITEBYTECODE": ""}
-    process = subprocess.Popen([sys.executable, *command], env=environment, **quiet)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"failed: {' '.join(command)}")
-    return time.perf_counter() - started, usage.ru_maxrss / 1024
 
 
 def write_streets(extract: str, scratch: Path) -> None:

@@ -11,15 +11,13 @@ and knows neither separation nor couriers, so it runs on the two smallest cases 
 
 import argparse
 import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
+
+from processes import measure
 
 COLUMNS = (
     *("case", "time limit, s", "in all, s", "solving, s", "peak, MB", "written, MB"),
@@ -46,24 +44,6 @@ CASES = {
 }
 
 
-def measure(arguments: list[str], cache: Path) -> tuple[float, float]:
-    """Run `gis-delivery`, and return its wall seconds and peak megabytes.
-
-    A child's peak starts at its parent's, which is why this module imports no large library.
-    """
-    command = [sys.executable, "-m", "gis_delivery", *arguments]
-    # Python keeps its bytecode, as it does for any installed package.
-    environment = os.environ | {"GIS_DELIVERY_CACHE": str(cache), "PYTHONDONTWRITEBYTECODE": ""}
-    with tempfile.TemporaryFile("w+") as log:
-        started = time.perf_counter()
-        process = subprocess.Popen(command, env=environment, stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            log.seek(0)
-            raise SystemExit(f"{log.read()}\nThis failed: gis-delivery {' '.join(arguments)}")
-    return time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e6
-
-
 def peer_cost(folder: Path, seconds: float) -> float:
     from pyvrp_pipeline import plan_by_pyvrp
 
@@ -80,7 +60,7 @@ def run_case(name: str, options: argparse.Namespace, scratch: Path) -> tuple[obj
     seconds, peak_mb = measure([*_build(options, out), *flags, "--time-limit", str(case.time_limit_s)], cache)
     summary = json.loads((out / "summary.json").read_bytes())
     written_mb = sum((out / file).stat().st_size for file in summary["files"]) / 1e6
-    check_s, check_mb = measure(["check", str(out)], cache)
+    check_s, check_mb = measure(["-m", "gis_delivery", "check", str(out)], cache)
     cost, ratio = summary["results"]["total"], ""
     if case.has_peer and not options.no_peer:
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
@@ -91,7 +71,7 @@ def run_case(name: str, options: argparse.Namespace, scratch: Path) -> tuple[obj
 
 
 def _build(options: argparse.Namespace, out: Path) -> list[str]:
-    return ["build", "shenzhen", "--osm", str(options.extract), "--out", str(out)]
+    return ["-m", "gis_delivery", "build", "shenzhen", "--osm", str(options.extract), "--out", str(out)]
 
 
 def _row(*cells: object) -> None:
