@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit, types
+from numba import njit, typeof, types
 from numba.core import event
 
 from gis_delivery._util.progress import Progress
@@ -22,7 +22,7 @@ def kernel(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """Compile a hot kernel into its callers: a real call copies every array header of every named tuple."""
+    """Compile a small or hot kernel into its callers."""
     return _internal(function, forceinline=True)
 
 
@@ -50,6 +50,11 @@ def entry(function: F) -> F:
     """
     function.__qualname__ += "_" + source_digest(Path(inspect.getfile(function)).parent)
     return cast(F, njit(cache=True, nogil=True, **_OPTIONS)(function))
+
+
+def precompile(function: Any, *arguments: Any) -> None:
+    """Compile an entry for arguments like these, or load it from the cache, without calling it."""
+    function.compile(tuple(typeof(argument) for argument in arguments))
 
 
 @cache

@@ -9,7 +9,7 @@ from gis_delivery import solve
 from gis_delivery.settings.solver import SolverSettings
 from gis_delivery.solvers.encoding import EncodedProblem
 from gis_delivery.solvers.lldbo.recombination.packing import pack_trips, trip_times
-from gis_delivery.solvers.lldbo.recombination.partitioning import Route, cheapest_partition
+from gis_delivery.solvers.lldbo.recombination.partitioning import Relaxation, Route
 from gis_delivery.solvers.lldbo.recombination.pool import RoutePool
 from gis_delivery.solvers.run import SolverRun
 from tests.support.problems import random_problem
@@ -19,21 +19,36 @@ def encoded(problem):
     return EncodedProblem(SolverRun(problem, SolverSettings(mode="rider-only"))).data
 
 
+def route(orders, cost, times=None):
+    return Route(0, (tuple(orders),), frozenset(orders), cost, times)
+
+
 @pytest.mark.parametrize("seed", range(10))
-def test_the_chosen_routes_are_the_cheapest_that_serve_each_order_once(seed):
-    rng, problem = np.random.default_rng(seed), random_problem(seed, orders=6)
-    data = encoded(problem.replace(rider=problem.rider.replace(fleet=4)))
-    sets = [(0, 1), (2, 3), (4, 5), *(rng.permutation(6)[: rng.integers(1, 4)].tolist() for _ in range(18))]
-    costs = [50, 50, 50, *rng.uniform(10, 40, 18)]
-    routes = [Route(0, (tuple(orders),), cost) for orders, cost in zip(sets, costs, strict=True)]
+def test_a_dive_finds_the_cheapest_partition_where_the_relaxation_is_exact(seed):
+    """Routes of consecutive orders give a totally unimodular matrix."""
+    rng = np.random.default_rng(seed)
+    routes = [
+        route(range(first, end), rng.uniform(10, 40)) for first, end in combinations(range(7), 2) if end - first < 4
+    ]
     partitions = [
         chosen
-        for count in range(1, 5)
+        for count in range(2, 7)
         for chosen in combinations(routes, count)
-        if sorted(order for route in chosen for order in route.trips[0]) == list(range(6))
+        if sorted(order for route in chosen for order in route.orders) == list(range(6))
     ]
-    found = cheapest_partition(data, routes, [0, 1, 2], np.inf) or routes[:3]
-    assert sum(route.cost for route in found) == pytest.approx(min(sum(r.cost for r in p) for p in partitions))
+    found, reduced_costs = Relaxation(encoded(random_problem(seed, orders=6)), routes).dive(rng, 1.0, np.inf)
+    assert set(found) == set(min(partitions, key=lambda chosen: sum(route.cost for route in chosen)))
+    assert reduced_costs.min() > -1e-6
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_dive_serves_no_order_twice(seed):
+    rng = np.random.default_rng(seed)
+    routes = [route([order], 30.0) for order in range(20)]
+    routes += [route(rng.permutation(20)[:4].tolist(), rng.uniform(30, 40)) for _ in range(100)]
+    found, _ = Relaxation(encoded(random_problem(seed, orders=20)), routes).dive(rng, 1.0, np.inf)
+    served = [order for route in found for order in route.orders]
+    assert 12 <= len(served) == len(set(served))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -41,7 +56,7 @@ def test_packed_trips_are_on_time_and_within_the_fleet(seed):
     problem = random_problem(seed, orders=20)
     data = encoded(problem.replace(rider=problem.rider.replace(fleet=8)))
     in_time = [o for o in range(20) if data.orders[o]["ready"] <= trip_times(data, 0, (o,)).latest_start]
-    routes = [Route(0, ((order,),), 1.0, trip_times(data, 0, (order,))) for order in in_time]
+    routes = [route([order], 1.0, trip_times(data, 0, (order,))) for order in in_time]
     shifts, first = pack_trips(data, routes, np.random.default_rng(seed)), len(data.sites)
     assert len(shifts) == min(8, len(routes))
     for _, trips in shifts:
@@ -54,21 +69,22 @@ def test_packed_trips_are_on_time_and_within_the_fleet(seed):
 
 
 @pytest.mark.parametrize("fixed_cost", [0, 40])
-def test_a_recombined_plan_passes_the_check(fixed_cost, monkeypatch):
-    """The start is made to look dear, so that the search is offered recombined plans however good its own are."""
-    offers, recombine = [], RoutePool.recombine
+def test_offspring_keep_to_the_limits_on_riders_and_to_the_seed(fixed_cost, monkeypatch):
+    offspring, plan_of = [], RoutePool.plan_of
 
-    def from_a_dear_start(pool, best, rng, seconds):
-        pool.add(best)
-        for site, trips, cost in pool._routes_of(best):
-            key = Route(site, trips, cost).key
-            pool.routes[key] = pool.routes[key]._replace(cost=pool.routes[key].cost + 50)
-        offers.append(recombine(pool, best, rng, seconds))
-        return offers[-1]
+    def recorded(pool, routes, rng):
+        plan = plan_of(pool, routes, rng)
+        offspring.append(plan.site_states["riders"].copy())
+        return plan
 
-    monkeypatch.setattr(RoutePool, "recombine", from_a_dear_start)
+    monkeypatch.setattr(RoutePool, "plan_of", recorded)
     problem = random_problem(1, orders=30, hubs=2)
-    orders = [o.replace(window_min=np.add(o.window_min, (0, 0, 40, 60)).tolist()) for o in problem.orders]
-    problem = problem.replace(orders=orders, rider=problem.rider.replace(fixed_cost=fixed_cost))
-    assert solve(problem, mode="rider-only", iterations=60).figures.unserved == 0
-    assert any(plan is not None and not plan.totals[0]["unserved"] for plan in offers)
+    problem = problem.replace(
+        orders=[o.replace(window_min=np.add(o.window_min, (0, 0, 40, 60)).tolist()) for o in problem.orders],
+        sites=[site.replace(max_riders=3) for site in problem.sites],
+        rider=problem.rider.replace(fixed_cost=fixed_cost),
+    )
+    one, two = (solve(problem, mode="rider-only", iterations=60, workers=workers) for workers in (1, 2))
+    assert one.figures.unserved == 0
+    assert one.plan == two.plan
+    assert 0 < np.max(offspring) <= 3

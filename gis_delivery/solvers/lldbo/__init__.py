@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gis_delivery._util.jit import announce_compiling
+from gis_delivery._util.jit import announce_compiling, precompile
 from gis_delivery.model.problem import TOLERANCE
 from gis_delivery.solvers.encoding import EncodedProblem
 from gis_delivery.solvers.lldbo.beetle import run_annealing, with_thread_arrays
@@ -40,8 +40,10 @@ def solve(run: SolverRun, tuning: Tuning = Tuning()) -> SolverResult:  # noqa: B
     encoded = EncodedProblem(run)
     stopovers = Stopovers(run.problem, encoded.outline)
     air, orders = stopovers.air.copy(), len(encoded.outline.orders)
-    has_flights = run.may_fly and encoded.outline.sites["is_station"].any()
-    in_parts = orders > (tuning.most_orders_whole_with_flights if has_flights else tuning.most_orders_whole)
+    has_flights = bool(run.may_fly and encoded.outline.sites["is_station"].any())
+    in_parts = tuning.splits(orders, has_flights=has_flights)
+    riders_are_paid = bool(encoded.outline.constants["rider_cost"])
+    tuning = tuning.for_problem(orders, has_flights=has_flights, riders_are_paid=riders_are_paid)
     if is_timeless := _is_timeless(encoded.outline) and not in_parts:
         air["minutes"][air["minutes"] < INFINITE] = 0
     encoded.outline = encoded.outline._replace(air=air)
@@ -51,7 +53,7 @@ def solve(run: SolverRun, tuning: Tuning = Tuning()) -> SolverResult:  # noqa: B
         plan = converter.plan(start)
         return SolverResult(plan, None)
     with announce_compiling(run.progress), run.untimed():
-        _compile(encoded, start, in_parts=in_parts)
+        _compile(encoded.outline, start, in_parts=in_parts)
     steps = min(STEPS_PER_ORDER * orders, MAX_STEPS)
     if run.settings.time_limit_s:
         steps = min(steps, int(STEPS_PER_SECOND_OF_LIMIT * run.settings.time_limit_s))
@@ -105,13 +107,8 @@ def _rescheduled(data: ProblemData, plan: PlanState) -> PlanState:
     return best
 
 
-def _compile(encoded: EncodedProblem, start: PlanState, *, in_parts: bool) -> None:
-    """Compile the search, or load it from the cache, by calling it to do nothing."""
-    data, plans = encoded.outline, [copy_state(start) for _ in range(3)]
+def _compile(data: ProblemData, plan: PlanState, *, in_parts: bool) -> None:
     workspace = with_thread_arrays(data, new_workspace(len(data.orders)))
-    workspace.params["steps"] = -1
-    anneal(data, plans[0], plans[1], plans[2], workspace, target_sites(start), np.zeros(1, np.int64))
-    if in_parts:
-        plans[0].totals["drone_slots"] = plans[0].totals["flight_slots"] = 0
-        schedule_flights(data, plans[0], workspace)
-        all_reservations(data, plans[0], workspace)
+    precompile(anneal, data, plan, plan, plan, workspace, target_sites(plan), np.zeros(1, np.int64))
+    for function in (schedule_flights, all_reservations) if in_parts else ():
+        precompile(function, data, plan, workspace)

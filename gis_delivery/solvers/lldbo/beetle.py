@@ -54,8 +54,8 @@ class Beetle:
     keys_before: Floats
     plan: PlanState
     best: PlanState
-    latest: PlanState
-    """The outcome of its last search, whether that was accepted or not."""
+    visited: list[PlanState] = field(default_factory=list)
+    """Plans of its last search, whether they were accepted or not."""
     fitness: float = np.nan
     """The value by which beetles are ranked. Lower is better."""
     prefers_hubs: bool = False
@@ -83,14 +83,17 @@ class Beetle:
             plan.site_states["open"] = chosen
         run_annealing(data, plan, copy_state(plan), best, workspace, target_sites(plan), stop_flag)
         self.plan, self.best, self.keys = plan, best, repaired_keys(self.keys, sites_used(plan))
-        self.latest = plan
+        self.visited = [plan]
         # At a high temperature a single value is noisy, so it is smoothed exponentially.
         self.fitness = float(np.nanmean([self.fitness, plan.totals[0]["search_objective"]]))
 
-    def adopt(self, data: ProblemData, workspace: Workspace, stop_flag: StopFlag, plan: PlanState) -> None:
-        """Schedule and improve a plan that was made outside the search, and continue from it if it is the best yet."""
-        found = copy_state(plan)
-        run_annealing(data, plan, copy_state(plan), found, workspace, target_sites(plan), stop_flag)
+    def adopt(self, data: ProblemData, workspaces: list[Workspace], stop_flag: StopFlag, plan: PlanState) -> None:
+        """Complete and cool a plan that was made outside the search, and continue from it if it is the best yet."""
+        scratch, found = copy_state(plan), copy_state(plan)
+        found.totals["objective"], self.visited = np.inf, [found]
+        for workspace in workspaces:
+            run_annealing(data, plan, scratch, found, workspace, target_sites(plan), stop_flag)
+            self.visited.append(copy_state(plan))
         if objective(found) < objective(self.best):
             self.plan, self.best, self.fitness = found, found, objective(found)
             self.keys = repaired_keys(self.keys, sites_used(found))
@@ -121,7 +124,7 @@ class Beetle:
             run_annealing(
                 data, plan, scratch, found, workspace, target_sites(plan, None if stage else chosen), stop_flag
             )
-        found.site_states["protected"], self.keys_before, self.latest = 0, self.keys, found
+        found.site_states["protected"], self.keys_before, self.visited = 0, self.keys, [found]
         if objective(found) <= objective(self.plan) + tolerance:
             self.plan, self.keys = found, repaired_keys(keys, sites_used(found))
         self.best, self.fitness = min(self.best, found, key=objective), objective(self.plan)

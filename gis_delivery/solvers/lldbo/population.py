@@ -2,11 +2,11 @@
 
 Each beetle starts from its own set of sites. While the plans cool, the worst beetles are dropped. The survivors then
 run trials: each reheats one region of its plan, sometimes with a change of sites that a dung beetle move proposes or
-with another fleet size. When trials stop improving the plan, the population restarts. Now and then, the routes of all
-beetles are recombined.
+with another fleet size. When trials stop improving the plan, the population restarts. Between trials, the routes of all
+beetles are recombined into offspring.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from functools import partial
 
@@ -51,7 +51,7 @@ class Population:
         self.steps = self.steps_due = 0
         self.best, self.rider_discount = start, 0.0
         self.pool = RoutePool(self.data, empty, by_trip=schedule.has_free_riders)
-        self.recombine_at = 0.0 if self.tuning.recombination and not run.underway else np.inf
+        self.recombines, self.recombine_at_step = self.tuning.recombination and not run.underway, 0
         self._restart(0.0)
 
     def run_generation(self, budget_used: float, steps: int) -> None:
@@ -64,9 +64,6 @@ class Population:
         if self.is_minimising_fleet:
             self._minimise_fleet(budget_used, steps)
             return
-        if self.is_cooled and budget_used >= self.recombine_at:
-            self.recombine_at = budget_used + tuning.recombine_every
-            self._recombine()
         age = (budget_used - self.restarted_at_share) / (1 - self.restarted_at_share)
         enough = tuning.cooling_steps * orders**tuning.cooling_power
         cooled = max(age / tuning.cooling_share, (self.steps_due - self.restarted_at_step) / enough)
@@ -84,7 +81,11 @@ class Population:
             for beetle in self.beetles:
                 beetle.plan = beetle.best
         while self.steps < self.steps_due and not self.run.interrupted:
-            self._run([self._trial(*pair, age) for pair in zip(self.beetles, self._moves(age), strict=True)])
+            if self.recombines and self.steps >= self.recombine_at_step and budget_used < tuning.recombine_until:
+                self._recombine()
+                self.recombine_at_step = self.steps + tuning.steps_between_offspring * orders
+            else:
+                self._run([self._trial(*pair, age) for pair in zip(self.beetles, self._moves(age), strict=True)])
             self._keep_routes()
 
     def best_cost(self) -> float:
@@ -103,15 +104,30 @@ class Population:
         self.beetles = [self.beetles[rank] for rank in sorted(ranks[:count])]
 
     def _keep_routes(self) -> None:
-        for beetle in self.beetles if self.recombine_at < np.inf else ():
-            self.pool.add(beetle.latest)
+        for beetle in self.beetles if self.recombines else ():
+            for plan in beetle.visited:
+                self.pool.add(plan)
 
     def _recombine(self) -> None:
-        """Offer the last beetle the best plan that can be made of all the routes seen so far."""
-        seconds = self.tuning.recombination_share * (self.run.settings.time_limit_s or np.inf)
-        if plan := self.pool.recombine(self.best, self.rng, seconds):
-            workspace = self._workspace(1.0, self.tuning.trial_steps * self.tuning.region)
-            self._run([partial(self.beetles[-1].adopt, self.data, workspace, self.run.stop_flag, plan)])
+        """Offer each beetle an offspring: a plan that is made of the routes seen so far, and then cooled."""
+        tuning, limit_s = self.tuning, self.run.settings.time_limit_s or np.inf
+        if not (relaxation := self.pool.relaxation(self.best)):
+            return
+        seconds = (limit_s - self.run.seconds) * tuning.dive_time_share
+        omission_cost, stop_flag = tuning.omission_legs * self.schedule.leg_cost, self.run.stop_flag
+        generators = self.rng.spawn(len(self.beetles))
+        dives = list(self.executor.map(lambda rng: relaxation.dive(rng, omission_cost, seconds), generators))
+        if not all(routes for routes, _ in dives):
+            return
+        self.pool.prune(relaxation.routes, dives[0][1])
+        steps = tuning.offspring_steps * len(self.data.orders) // TRIAL_STAGES
+        searches = []
+        for beetle, (routes, _) in zip(self.beetles, dives, strict=True):
+            workspaces = [self._workspace(s, steps) for s in np.linspace(tuning.offspring_stage, 1, TRIAL_STAGES)]
+            searches.append(
+                partial(beetle.adopt, self.data, workspaces, stop_flag, self.pool.plan_of(routes, self.rng))
+            )
+        self._run(searches)
 
     def _minimise_fleet(self, budget_used: float, steps: int) -> None:
         """Let the survivors look for fewer couriers. When they give up, the cooling begins from the smallest fleet."""
@@ -138,7 +154,7 @@ class Population:
         """Create beetles at new positions, independent of the earlier ones, and construct their initial plans."""
         start, shape = self.start, (self.size, len(self.data.sites))
         keys = logistic_start(self.rng, *shape, rescale=True) if self.tuning.chaotic_start else self.rng.random(shape)
-        self.beetles = [Beetle(position, position, start, start, start) for position in keys]
+        self.beetles = [Beetle(position, position, start, start) for position in keys]
         self.leader, self.leader_keys, self.is_cooled = start, keys[0], False
         self.restarted_at_share, self.restarted_at_step, self.improved_at_step = budget_used, self.steps_due, self.steps
         self.is_minimising_fleet, self.fleet_fell_at_step = self.schedule.minimises_fleet, self.steps
@@ -223,7 +239,7 @@ class Population:
             stage, steps, int(self.rng.integers(2**63)), auxiliary_scale, self.rider_discount, may_overload=True
         )
 
-    def _run(self, searches: list[Callable[[], None]]) -> None:
+    def _run(self, searches: Sequence[Callable[[], None]]) -> None:
         """Run the searches in parallel, then rank the beetles and update the best plans."""
         for search in [self.executor.submit(search) for search in searches]:
             search.result()

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -33,11 +35,19 @@ class Tuning:
     fleet_budget: float = 0.55
     """Fleet minimisation ends after `fleet_patience` steps per order without success, or at this share of the run."""
 
-    pool_stage: float = 0.3
+    # Recombination.
+    pool_stage: float = 0.1
     """From this stage of cooling on, the beetles' routes are kept for recombination."""
-    recombine_every: float = 0.08
-    recombination_share: float = 0.02
-    """Routes are recombined whenever this share of the budget has passed, for at most this share of a time limit."""
+    offspring_stage: float = 0.45
+    offspring_steps: int = 60
+    """An offspring is cooled from this stage, in this many steps for each order."""
+    steps_between_offspring: int = 40
+    """The steps of trials, for each order, between two recombinations."""
+    recombine_until: float = 0.93
+    dive_time_share: float = 0.3
+    """Recombination ends at this share of the budget. A dive may take this share of the time that is left."""
+    omission_legs: float = 2.0
+    """What a dive pays, in short legs and beyond the dual value, for leaving an order out."""
 
     # The search in parts.
     most_orders_whole: int = 600
@@ -101,7 +111,7 @@ class Tuning:
     rider_size_share: float = 0.35
     drone_size_share: float = 0.3
 
-    spread_legs: float = 0.001
+    spread_legs: float = 0.003
     """Where riders cost nothing, a route is charged this many short legs for the square of its number of orders."""
     overload_legs: float = 2.0
     """The first price of overloading a site or a flight by one order's weight, in short legs."""
@@ -119,22 +129,38 @@ class Tuning:
     """The longest delay of a flight beyond its latest departure, as a share of the planning horizon."""
     drone_share: float = 0.12
     tail_share: float = 0.2
+    relink_attempts: int = 0
+    exchange_attempts: int = 0
+    relink_neighbours: int = 25
+    exchange_trips: int = 3
+    exchange_length: int = 3
 
-    def for_parts(self, *, riders_are_paid: bool) -> "Tuning":
-        """Return the constants of the search in parts, which has few steps for each order.
+    def splits(self, orders: int, *, has_flights: bool) -> bool:
+        """Whether a problem is searched in parts."""
+        return orders > (self.most_orders_whole_with_flights if has_flights else self.most_orders_whole)
 
-        If riders are paid, it is colder and harder on small routes. If distance alone counts, it removes as much as
-        Christiaens and Vanden Berghe (2020) do.
-        """
-        if not riders_are_paid:
-            return replace(self, string_length=10, removals=10, final_legs=0.08)
-        return replace(
-            self,
-            initial_riders=0.07,
-            final_riders=0.015,
-            rider_size_share=1.0,
-            air_share=1.2,
-            station_riders=0.8,
-            string_length=4,
-            removals=4,
-        )
+    def for_problem(self, orders: int, *, has_flights: bool, riders_are_paid: bool) -> "Tuning":
+        """Return the constants for one kind of problem."""
+        in_parts = self.splits(orders, has_flights=has_flights)
+        if not riders_are_paid and (in_parts or not has_flights):
+            # Distance alone counts, so the exchange moves judge a plan well. A step removes as much as in
+            # Christiaens and Vanden Berghe (2020).
+            distance = replace(self, string_length=10, removals=10, final_legs=0.07, first_part_stage=0.15)
+            return replace(distance, relink_attempts=2, exchange_attempts=2, tail_share=0.1)
+        if in_parts:
+            # There are few steps for each order, so the search is colder, and harder on small routes.
+            colder = replace(self, initial_riders=0.07, final_riders=0.015, string_length=4, removals=4)
+            return replace(colder, rider_size_share=1.0, air_share=1.2, station_riders=0.8)
+        if has_flights and riders_are_paid:
+            # An insertion with a flight is slow and often fails, so small steps do better. The larger the problem, the
+            # more the search needs steering towards fewer vehicles.
+            size = float(np.interp(np.log(max(orders, 1)), np.log([200, 1000]), [0, 1]))
+            return replace(
+                self,
+                string_length=4,
+                removals=5,
+                rider_size_share=self.rider_size_share * 2**size,
+                air_share=self.air_share * 1.7**size,
+                initial_riders=self.initial_riders * 0.75**size,
+            )
+        return self

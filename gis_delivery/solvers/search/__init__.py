@@ -5,6 +5,7 @@ Problems", and extends it to flights, multiple trips, pickups and the choice of 
 Read `arrays` for the data structures, and then start at `annealing.anneal`.
 
 - Moves: `ruin`, `flight_removal`, `site_moves` and `tail_exchange`.
+- Searches for a good exchange between riders, where distance alone counts: `relinking` and `string_exchange`.
 - Repair: `recreate`, which uses `insertion`, `flight_insertion` and `courier_insertion`.
 - Separation between drones: `slots`, which uses `conflicts`.
 - Undoing a step: `undo`. Looking for fewer couriers: `fleet`.

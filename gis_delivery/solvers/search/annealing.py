@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from gis_delivery._util.jit import entry, kernel
+from gis_delivery._util.jit import entry, inlined, kernel
+from gis_delivery._util.references import by_reference
 from gis_delivery.solvers.search.arrays import BY_COURIER, NONE, PlanState, ProblemData, Workspace
 from gis_delivery.solvers.search.fleet import minimise_fleet
 from gis_delivery.solvers.search.flight_removal import select_flights
@@ -18,10 +19,12 @@ from gis_delivery.solvers.search.recreate import (
     start_step,
     update_schedules,
 )
+from gis_delivery.solvers.search.relinking import relink_tails
 from gis_delivery.solvers.search.rng import random_index, uniform
 from gis_delivery.solvers.search.ruin import remove_short_route, remove_strings
 from gis_delivery.solvers.search.site_moves import change_site, close_site, move_site, open_site
 from gis_delivery.solvers.search.slots import assign_slots
+from gis_delivery.solvers.search.string_exchange import exchange_strings
 from gis_delivery.solvers.search.tail_exchange import swap_courier_tails, swap_drone_tails, swap_rider_tails
 from gis_delivery.solvers.search.undo import copy_plan, keep_or_undo
 
@@ -43,40 +46,77 @@ def anneal(
 
     `state` is scratch space for the candidate plan. `best` is overwritten by every plan with a lower objective.
     """
-    params, insertion = workspace.params, workspace.insertion
+    data, workspace = by_reference(data), by_reference(workspace)
+    current, state, best = by_reference(current), by_reference(state), by_reference(best)
+    params = workspace.params
     copy_plan(current, state)
     if params.minimises_fleet:
         minimise_fleet(data, current, state, best, workspace, stop_flag)
         return
-    for step in range(params.steps + 1):
-        start_step(data, state, workspace)
-        if step and params.overload_price < math.inf:
-            adapt_overload_price(current, state, workspace)
-        unassigned_count = (
-            _apply_random_move(data, state, workspace) if step else _apply_target_sites(data, state, workspace, targets)
-        )
-        insertion.free_riders = max(insertion.free_riders, params.rider_target - state.totals[0].riders)
-        insertion.free_drones = max(insertion.free_drones, params.drone_target - state.totals[0].drones)
-        reassign_flights(data, state, workspace, unassigned_count)
-        remove_violators(data, state, workspace)
-        # The acceptance threshold is drawn first, so that recreating can stop early for a plan that will be rejected.
-        threshold = (
-            current.totals[0].search_objective - params.temperature * math.log(1 - uniform(workspace))
-            if step
-            else math.inf
-        )
-        is_complete, totals = recreate(data, state, workspace, threshold), state.totals[0]
-        if is_complete:
-            evaluate(data, state, workspace)
-            if data.constants.is_separated:
-                # Holds only make a plan worse, so they are worked out for none that is rejected without them.
-                is_promising = totals.search_objective <= threshold or totals.objective < best.totals[0].objective
-                is_complete = is_promising and _separate(data, state, workspace, step == 0)
-            if is_complete and totals.objective < best.totals[0].objective - 1e-9:
-                copy_plan(state, best)
-        keep_or_undo(current, state, workspace, is_complete and totals.search_objective <= threshold)
-        if stop_flag[0] or not (step or is_complete):
+    start_step(data, state, workspace)
+    unassigned_count = _apply_target_sites(data, state, workspace, targets)
+    if not _finish_step(data, current, state, best, workspace, unassigned_count, math.inf):
+        return
+    for _ in range(params.steps):
+        if stop_flag[0]:
             return
+        start_step(data, state, workspace)
+        if params.overload_price < math.inf:
+            adapt_overload_price(current, state, workspace)
+        unassigned_count = _apply_random_move(data, state, workspace)
+        _finish_step(data, current, state, best, workspace, unassigned_count, _allowed_worsening(workspace))
+        for attempt in range(params.relink_attempts + params.exchange_attempts):
+            order = workspace.seed_orders[random_index(workspace, params.seed_count)]
+            if state.visits[order].rider < 0:
+                continue
+            allowed = _allowed_worsening(workspace)
+            if attempt < params.relink_attempts:
+                is_changed = relink_tails(data, state, workspace, order, allowed)
+            else:
+                is_changed = exchange_strings(data, state, workspace, order, allowed)
+            if is_changed:
+                start_step(data, state, workspace)
+                _finish_step(data, current, state, best, workspace, 0, allowed)
+
+
+@inlined
+def _allowed_worsening(workspace: Workspace) -> float:
+    """Draw the Metropolis criterion before the plan is known, so that work on one that will fail can stop early."""
+    return -workspace.params.temperature * math.log(1 - uniform(workspace))
+
+
+@kernel
+def _finish_step(
+    data: ProblemData,
+    current: PlanState,
+    state: PlanState,
+    best: PlanState,
+    workspace: Workspace,
+    unassigned_count: int,
+    allowed_worsening: float,
+) -> bool:
+    """Repair the plan that a move has left in `state`, and keep or undo it. Return whether it could be completed.
+
+    The first step, which sets the sites, is allowed an infinite worsening.
+    """
+    params, insertion, totals = workspace.params, workspace.insertion, state.totals[0]
+    insertion.free_riders = max(insertion.free_riders, params.rider_target - totals.riders)
+    insertion.free_drones = max(insertion.free_drones, params.drone_target - totals.drones)
+    reassign_flights(data, state, workspace, unassigned_count)
+    remove_violators(data, state, workspace)
+    is_first = allowed_worsening == math.inf
+    threshold = math.inf if is_first else current.totals[0].search_objective + allowed_worsening
+    is_complete = recreate(data, state, workspace, threshold)
+    if is_complete:
+        evaluate(data, state, workspace)
+        if data.constants.is_separated:
+            # Holds only make a plan worse, so they are worked out for none that is rejected without them.
+            is_promising = totals.search_objective <= threshold or totals.objective < best.totals[0].objective
+            is_complete = is_promising and _separate(data, state, workspace, is_first)
+        if is_complete and totals.objective < best.totals[0].objective - 1e-9:
+            copy_plan(state, best)
+    keep_or_undo(current, state, workspace, is_complete and totals.search_objective <= threshold)
+    return is_complete
 
 
 @kernel

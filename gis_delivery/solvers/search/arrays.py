@@ -108,6 +108,8 @@ VISIT = record(
     "next_stop",  # On the first order of a flight's stop: the first order of the next stop.
     "at_site "  # When the order reaches the site at which its rider collects it.
     "needed_by "  # The latest such time that adds no lateness.
+    "leg_min leg_cost "  # The ride to the door, from the door before it or from the site.
+    "head_kg tail_kg "  # The weight of the trip's orders up to this one, and from this one on.
     "time deliver "  # The earliest possible delivery time, and the planned one.
     "latest_on_time "  # The latest delivery time that adds no lateness to this order or any after it.
     "latest_feasible "  # The latest delivery time that violates no hard constraint.
@@ -119,7 +121,8 @@ RIDER = record(
     "in_service "  # The vehicle began its shift before this search, so its base is fixed and its fixed cost is sunk.
     "dirty touched "  # The route has been edited since it was last scheduled, and has changed in this step.
     "violator",  # An order at which the route violates a hard constraint, or NONE.
-    "free_at cost change_costs auxiliary_cost earliness_cost",
+    "free_at cost change_costs auxiliary_cost earliness_cost "
+    "lightest_kg",  # The load of its lightest trip, which is nothing if it may make another.
 )
 STOP = record(
     "next previous aboard",  # The number of orders on board after the stop. `load` is their weight.
@@ -162,6 +165,8 @@ SEARCH_PARAMS = record(
     "steps seed_count "
     "soft_flights "  # Like sites, flights may be overloaded at a price.
     "minimises_fleet "  # The search looks for fewer couriers, whatever the distance.
+    "relink_attempts exchange_attempts "  # How often `relinking` and `string_exchange` are tried after each step.
+    "relink_neighbours exchange_trips exchange_length "  # How widely they look, and the longest string of the latter.
     "string_length removals "  # The longest string, and the mean number of orders, that a string removal takes.
     "rider_target drone_target",  # Vehicles up to this number are free in the search objective; others cost double.
     "temperature "

@@ -1,6 +1,7 @@
 """Work on all the flights of a plan that needs no street matrix, for a plan that is searched in parts."""
 
 from gis_delivery._util.jit import entry
+from gis_delivery._util.references import by_reference
 from gis_delivery.solvers.search.arrays import INFINITE, NONE, PlanState, ProblemData, Workspace
 from gis_delivery.solvers.search.drones import remove_from_flight, schedule_drone
 from gis_delivery.solvers.search.riders import remove_from_rider
@@ -13,6 +14,7 @@ def schedule_flights(data: ProblemData, state: PlanState, workspace: Workspace) 
 
     An order that makes a flight infeasible becomes unserved. Riders whose orders' times change are marked dirty.
     """
+    data, state, workspace = by_reference(data), by_reference(state), by_reference(workspace)
     while True:
         for order in range(len(state.visits)):
             if state.visits[order].rider == NONE:
@@ -34,4 +36,6 @@ def schedule_flights(data: ProblemData, state: PlanState, workspace: Workspace) 
 @entry
 def all_reservations(data: ProblemData, state: PlanState, workspace: Workspace) -> int:
     """List in `workspace.reservations` what the flights that have a slot reserve, and return its size."""
-    return list_reservations(data, state, workspace, NONE, -INFINITE, INFINITE)
+    return list_reservations(
+        by_reference(data), by_reference(state), by_reference(workspace), NONE, -INFINITE, INFINITE
+    )

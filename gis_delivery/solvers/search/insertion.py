@@ -25,6 +25,7 @@ from gis_delivery.solvers.search.riders import (
     delay_cost_bound,
     new_rider_slot,
     remove_from_rider,
+    ride_cost,
     schedule_rider,
 )
 from gis_delivery.solvers.search.rng import blinks, random_index, uniform
@@ -130,7 +131,8 @@ def _try_site(
         rider = state.riders[slot]
         if rider.site == site and (rider.size or rider.in_service):
             orders_left -= rider.size
-            _try_rider(data, state, workspace, order, slot, at_site, fixed_cost)
+            if rider.lightest_kg + order_data.kg <= constants.rider_kg + EPSILON:
+                _try_rider(data, state, workspace, order, slot, at_site, fixed_cost)
 
 
 @kernel
@@ -206,49 +208,56 @@ def _try_trip(
     constants = data.constants
     order_data = data.orders[order]
     insertion = workspace.insertion
-    street = data.street
+    street, orders = data.street, data.orders
     visits = state.visits
     home, sites, per_min = state.riders[slot].site, len(data.sites), workspace.params.ride_cost_per_min
     clock, offset, leave_by, here, following = depart, 0.0, INFINITE, home, first
+    from_door, earliest_end = street[sites + order], order_data.hard_from + order_data.service - 2 * EPSILON
     while clock <= order_data.hard_to + EPSILON and base_cost < insertion.cost:
-        there = home if following == end else sites + following
-        into, onward, direct = street[here, sites + order], street[sites + order, there], street[here, there]
-        time = max(clock + into.minutes, order_data.hard_from)
-        cost = base_cost + into.cost + onward.cost + per_min * (into.minutes + onward.minutes)
-        if first != end:
-            cost -= direct.cost + per_min * direct.minutes
-        if cost < insertion.cost and time <= order_data.hard_to + EPSILON:
-            cost += added_lateness_cost(constants, workspace, time - order_data.soft_to, 0.0)
-            ahead = order_data.service + onward.minutes
-            if following == NONE:
-                limit = data.sites[home].closes
-                cost += INFEASIBLE * (time + ahead > limit + EPSILON)
-            else:
-                if following == end:
-                    ahead += constants.pickup_min + street[home, sites + end].minutes
-                limit = visits[following].latest_on_time
-                if time + ahead > limit and cost < insertion.cost:
-                    delay = delay_cost_bound(constants, workspace, state.riders[slot], time + ahead - limit)
-                    if cost + delay < insertion.cost:
-                        delay = delay_cost(data, state, workspace, following, time + ahead)
-                    cost += delay
-            if cost < insertion.cost and not blinks(workspace):
-                latest = min(leave_by, max(time, min(order_data.soft_to, limit - ahead)) - offset - into.minutes)
-                placement = OWN_TRIP if first == end else NEXT_TRIP if following == first else SAME_TRIP
-                _complete_with_flight(
-                    data, state, workspace, order, slot, following, placement, cost, latest - constants.pickup_min
-                )
+        if following == end:
+            there, has_time, back = home, True, street[here, home]
+            saved = (back.cost + per_min * back.minutes) * (first != end)
+        else:
+            visit = visits[following]
+            there, has_time = sites + following, earliest_end <= visit.latest_feasible
+            saved = visit.leg_cost + per_min * visit.leg_min
+        # Most positions fail one of these tests, which need no row of the street matrix but the order's own.
+        cost = base_cost - saved + ride_cost(from_door[there], per_min) if has_time else INFEASIBLE
+        if cost < insertion.cost:
+            into = street[here, sites + order]
+            time, cost = max(clock + into.minutes, order_data.hard_from), cost + ride_cost(into, per_min)
+            if cost < insertion.cost and time <= order_data.hard_to + EPSILON:
+                cost += added_lateness_cost(constants, workspace, time - order_data.soft_to, 0.0)
+                ahead = order_data.service + from_door[there].minutes
+                if following == NONE:
+                    limit = data.sites[home].closes
+                    cost += INFEASIBLE * (time + ahead > limit + EPSILON)
+                else:
+                    if following == end:
+                        ahead += constants.pickup_min + visits[end].leg_min
+                    limit = visits[following].latest_on_time
+                    if time + ahead > limit and cost < insertion.cost:
+                        delay = delay_cost_bound(constants, workspace, state.riders[slot], time + ahead - limit)
+                        if cost + delay < insertion.cost:
+                            delay = delay_cost(data, state, workspace, following, time + ahead)
+                        cost += delay
+                if cost < insertion.cost and not blinks(workspace):
+                    latest = min(leave_by, max(time, min(order_data.soft_to, limit - ahead)) - offset - into.minutes)
+                    placement = OWN_TRIP if first == end else NEXT_TRIP if following == first else SAME_TRIP
+                    _complete_with_flight(
+                        data, state, workspace, order, slot, following, placement, cost, latest - constants.pickup_min
+                    )
         if following == end:
             return
-        next_data, visit = data.orders[following], visits[following]
-        time = max(clock + direct.minutes, next_data.hard_from)
+        next_data, visit = orders[following], visits[following]
+        time = max(clock + visit.leg_min, next_data.hard_from)
         if time > visit.time:
             if time > next_data.hard_to + EPSILON:
                 return
             base_cost += added_lateness_cost(
                 constants, workspace, time - next_data.soft_to, visit.time - next_data.soft_to
             )
-        offset += direct.minutes
+        offset += visit.leg_min
         leave_by = min(leave_by, max(time, next_data.soft_to) - offset)
         clock, offset, here, following = time + next_data.service, offset + next_data.service, there, visit.next
 

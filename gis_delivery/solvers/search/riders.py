@@ -20,6 +20,12 @@ SAME_TRIP, NEXT_TRIP, OWN_TRIP = range(3)
 
 
 @inlined
+def ride_cost(leg: Any, cost_per_min: float) -> float:
+    """Return what a leg of the street matrix adds to the search objective."""
+    return leg.cost + cost_per_min * leg.minutes
+
+
+@inlined
 def lateness_cost(constants: Any, minutes: float, late_order: float) -> float:
     """Return the penalty for being `minutes` late, of which `late_order` is the flat part."""
     return constants.late_per_min * max(0.0, minutes) + late_order * (minutes > TOLERANCE)
@@ -50,7 +56,7 @@ def new_rider_slot(data: ProblemData, state: PlanState, site: int) -> int:
     rider = state.riders[slot]
     rider.site, rider.first, rider.violator = site, NONE, NONE
     rider.size = rider.trips = rider.trips_done = rider.in_service = rider.misses = rider.dirty = 0
-    rider.cost = rider.change_costs = rider.auxiliary_cost = rider.earliness_cost = 0.0
+    rider.cost = rider.change_costs = rider.auxiliary_cost = rider.earliness_cost = rider.lightest_kg = 0.0
     rider.free_at = max(0.0, data.constants.now_min - data.constants.pickup_min)
     rider.touched = True
     return slot
@@ -123,7 +129,7 @@ def _earliest_schedule(data: ProblemData, state: PlanState, workspace: Workspace
     constants, visits, rider, sites = data.constants, state.visits, state.riders[slot], len(data.sites)
     cost = riding = penalty = 0.0
     rider.trips, rider.misses, rider.violator, rider.change_costs = rider.trips_done, 0, NONE, 0.0
-    free, order, last = rider.free_at, rider.first, NONE
+    free, order, last, lightest_kg = rider.free_at, rider.first, NONE, INFINITE
     while order != NONE:
         trip_start = visits[order]
         trip_start.orders_ready, trip_start.trip_kg, end = trip_start.at_site, data.orders[order].kg, trip_start.next
@@ -132,9 +138,11 @@ def _earliest_schedule(data: ProblemData, state: PlanState, workspace: Workspace
             trip_start.trip_kg += data.orders[end].kg
             end = visits[end].next
         clock = trip_start.depart = max(free, trip_start.orders_ready) + constants.pickup_min
-        trip_start.next_trip, here = end, rider.site
+        trip_start.next_trip, here, kg = end, rider.site, 0.0
         while order != end:
             order_data, visit, leg = data.orders[order], visits[order], data.street[here, sites + order]
+            visit.leg_min, visit.leg_cost, visit.tail_kg = leg.minutes, leg.cost, trip_start.trip_kg - kg
+            visit.head_kg = kg = kg + order_data.kg
             visit.time = visit.deliver = max(clock + leg.minutes, order_data.hard_from)
             cost, riding = cost + leg.cost + order_data.walk_cost, riding + leg.minutes
             penalty += lateness_cost(constants, visit.time - order_data.soft_to, constants.late_order)
@@ -148,10 +156,11 @@ def _earliest_schedule(data: ProblemData, state: PlanState, workspace: Workspace
         cost, riding, free = cost + leg.cost, riding + leg.minutes, clock + leg.minutes
         trip_start.return_at = free
         cost += data.sites[rider.site].cost_per_kg * trip_start.trip_kg
-        rider.trips += 1
+        rider.trips, lightest_kg = rider.trips + 1, min(lightest_kg, trip_start.trip_kg)
         too_much = trip_start.trip_kg > constants.rider_kg + EPSILON or rider.trips > constants.rider_trips
         if (too_much or free > data.sites[rider.site].closes + EPSILON) and rider.violator == NONE:
             rider.violator = last
+    rider.lightest_kg = lightest_kg * (rider.trips >= constants.rider_trips)
     rider.cost = cost + constants.rider_cost * (rider.size > 0 and not rider.in_service)
     rider.auxiliary_cost = workspace.params.ride_cost_per_min * riding + workspace.size_cost[PER_RIDER, rider.size]
     return last, penalty
@@ -162,16 +171,16 @@ def _update_latest_times(data: ProblemData, state: PlanState, slot: int, last: i
     """Compute in a backward pass the latest time of each delivery, and of each order's arrival at the site."""
     visits, home, sites = state.visits, state.riders[slot].site, len(data.sites)
     soft = hard = data.sites[home].closes
-    order, there = last, home
+    order, is_last, ride = last, True, 0.0
     while order != NONE:
         order_data, visit = data.orders[order], visits[order]
-        onward = order_data.service + data.street[sites + order, there].minutes
+        onward = order_data.service + (data.street[sites + order, home].minutes if is_last else ride)
         soft = visit.latest_on_time = min(soft - onward, max(order_data.soft_to, visit.time))
         hard = visit.latest_feasible = min(hard - onward, order_data.hard_to)
-        there = sites + order
+        is_last, ride = visit.starts_trip, visit.leg_min
         if visit.starts_trip:
-            lead = data.constants.pickup_min + data.street[home, there].minutes
-            soft, hard, there = soft - lead, hard - lead, home
+            lead = data.constants.pickup_min + ride
+            soft, hard = soft - lead, hard - lead
             member, visit.depart_by = order, soft + data.constants.pickup_min
             while member != visit.next_trip:
                 member_visit = visits[member]

@@ -24,7 +24,7 @@ def swap_rider_tails(data: ProblemData, state: PlanState, workspace: Workspace, 
                 break
     if other == NONE:
         return
-    mine, theirs = visit.rider, visits[other].rider
+    theirs = visits[other].rider
     if data.constants.rider_trips > 1 and uniform(workspace) < 0.7:
         while not visits[order].starts_trip:
             order = visits[order].previous
@@ -33,6 +33,15 @@ def swap_rider_tails(data: ProblemData, state: PlanState, workspace: Workspace, 
             other = visits[other].next_trip
     else:
         other = visits[other].next
+    exchange_tails(data, state, workspace, order, theirs, other)
+
+
+@kernel
+def exchange_tails(
+    data: ProblemData, state: PlanState, workspace: Workspace, order: int, theirs: int, other: int
+) -> None:
+    """Exchange a route from `order` on with that of the rider `theirs` from `other` on, which may be NONE."""
+    mine = state.visits[order].rider
     first_end, second_end = _detach(data, state, workspace, order, 0), 0
     if other != NONE:
         second_end = _detach(data, state, workspace, other, first_end)

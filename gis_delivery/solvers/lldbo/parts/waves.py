@@ -27,7 +27,6 @@ class PartSearch:
     """The search of one large plan. The waves depend on the seed alone, and not on the number of workers."""
 
     def __init__(self, encoded: EncodedProblem, tuning: Tuning, executor: Executor, start: PlanState) -> None:
-        tuning = tuning.for_parts(riders_are_paid=bool(encoded.outline.constants["rider_cost"]))
         self.encoded, self.data, self.tuning, self.executor = encoded, encoded.outline, tuning, executor
         self.state, self.rng = copy_state(start), np.random.default_rng(encoded.run.settings.seed)
         self.selector, orders = PartSelector(encoded, self.rng), len(self.data.orders)
@@ -144,18 +143,17 @@ class PartSearch:
         parts = [Part(self.encoded, tolled, state, members, deadlines, 1 / len(wave)) for members in wave]
         if data.constants["is_separated"]:
             self._reserve_others(parts[0])
+        # The parts get equal steps, so that no core waits long for another.
+        steps = steps_per_order * sum(part.routed for part in parts) // len(parts)
         searches = [
-            self.executor.submit(
-                self._search, part, stage, steps_per_order * part.routed, int(self.rng.integers(2**63))
-            )
-            for part in parts
+            self.executor.submit(self._search, part, stage, steps, int(self.rng.integers(2**63))) for part in parts
         ]
         failed = []
         for members, part, found in zip(wave, parts, [search.result() for search in searches], strict=True):
             if found is None and len(members.drones):
                 failed.append(members_of(state, members.orders))
                 continue
-            self.steps += steps_per_order * part.routed + 1
+            self.steps += steps + 1
             if found is not None:
                 part.merge(found, state)
         for part in parts:

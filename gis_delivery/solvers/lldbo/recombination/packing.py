@@ -1,4 +1,4 @@
-"""Shares trips among riders, so that each starts in time."""
+"""Gives routes to riders: one each if they are whole shifts, and otherwise so that each trip starts in time."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from gis_delivery.solvers.search.arrays import EPSILON, ProblemData
 
 Shift = tuple[int, tuple[tuple[int, ...], ...]]
 """A rider's site and trips."""
-ATTEMPTS = 200
+ATTEMPTS = 10
 
 
 def trip_times(data: ProblemData, site: int, trip: tuple[int, ...]) -> TripTimes:
@@ -34,6 +34,20 @@ def pack_trips(data: ProblemData, routes: list[Route], rng: np.random.Generator)
     return best
 
 
+def staff_shifts(data: ProblemData, routes: list[Route]) -> list[Shift]:
+    """Return a shift for each route, as far as the limits on riders allow."""
+    shifts: list[Shift] = []
+    for route in routes:
+        if _may_hire(data, shifts, route.site):
+            shifts.append((route.site, route.trips))
+    return shifts
+
+
+def _may_hire(data: ProblemData, shifts: list[Shift], site: int) -> bool:
+    at_site = sum(base == site for base, _ in shifts)
+    return bool(len(shifts) < data.constants["rider_fleet"] and at_site < data.sites[site]["max_riders"])
+
+
 def _count(shifts: list[Shift]) -> int:
     return sum(len(trips) for _, trips in shifts)
 
@@ -48,7 +62,7 @@ def _pack_in_sequence(data: ProblemData, routes: list[Route], times: list[list[f
             for number, (free, (site, trips)) in enumerate(zip(free_at, shifts, strict=True))
             if site == route.site and free <= latest_start + EPSILON and len(trips) < data.constants["rider_trips"]
         ]
-        if len(shifts) < data.constants["rider_fleet"]:
+        if _may_hire(data, shifts, route.site):
             shifts.append((route.site, route.trips))
             free_at.append(earliest_end)
         elif choices:

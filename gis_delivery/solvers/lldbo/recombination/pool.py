@@ -1,14 +1,18 @@
-"""The pool of routes that the search has seen, and the best plan that can be made of them."""
+"""The pool of routes that the search has seen, and the plans that can be made of them."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from gis_delivery.solvers.lldbo.conversion import copy_state, load_rider
-from gis_delivery.solvers.lldbo.recombination.packing import pack_trips, trip_times
-from gis_delivery.solvers.lldbo.recombination.partitioning import Route, cheapest_partition
+from gis_delivery.solvers.lldbo.recombination.packing import pack_trips, staff_shifts, trip_times
+from gis_delivery.solvers.lldbo.recombination.partitioning import Relaxation, Route
 from gis_delivery.solvers.lldbo.totals import recount
 from gis_delivery.solvers.search.arrays import NONE, PlanState, ProblemData
+from gis_delivery.solvers.tables import Floats
+
+ROUTES_PER_ORDER = 6
+"""After each recombination, the pool keeps this many routes for each order: those with the least reduced cost."""
 
 
 class RoutePool:
@@ -23,26 +27,34 @@ class RoutePool:
         self.seen: set[tuple[int, tuple[tuple[int, ...], ...]]] = set()
 
     def add(self, plan: PlanState) -> None:
-        for site, trips, cost in self._routes_of(plan):
+        for site, trips, shift_cost in self._routes_of(plan):
             if (site, trips) in self.seen:
                 continue
             self.seen.add((site, trips))
-            route = Route(site, trips, self._trip_cost(site, trips[0]) if self.by_trip else cost)
-            known = self.routes.get(route.key)
-            if known is None or route.cost < known.cost:
+            orders = frozenset(order for trip in trips for order in trip)
+            cost = self._trip_cost(site, trips[0]) if self.by_trip else shift_cost
+            known = self.routes.get((site, orders))
+            if known is None or cost < known.cost:
                 times = trip_times(self.data, site, trips[0]) if self.by_trip else None
-                self.routes[route.key] = route._replace(times=times)
+                self.routes[site, orders] = Route(site, trips, orders, cost, times)
 
-    def recombine(self, best: PlanState, rng: np.random.Generator, seconds: float) -> PlanState | None:
-        """Return an unscheduled plan whose routes cost less than those of `best`, if one is found."""
+    def relaxation(self, best: PlanState) -> Relaxation | None:
+        """Return the model of the routes at the sites that `best` uses, or None if routes cannot replace its own."""
         if not _is_ridden(best) or best.totals[0]["unserved"]:
             return None
         self.add(best)
-        places = {key: place for place, key in enumerate(self.routes)}
-        start = [places[Route(site, trips, cost).key] for site, trips, cost in self._routes_of(best)]
-        if not (chosen := cheapest_partition(self.data, list(self.routes.values()), start, seconds)):
-            return None
-        shifts = pack_trips(self.data, chosen, rng) if self.by_trip else [(route.site, route.trips) for route in chosen]
+        is_used = (best.site_states["orders"] > 0).tolist()
+        return Relaxation(self.data, [route for route in self.routes.values() if is_used[route.site]])
+
+    def prune(self, routes: list[Route], reduced_costs: Floats) -> None:
+        """Forget those of `routes` that are least likely to be part of a good plan."""
+        for number in np.argsort(reduced_costs, kind="stable")[ROUTES_PER_ORDER * len(self.data.orders) :]:
+            del self.routes[routes[number].site, routes[number].orders]
+        self.seen = {(route.site, route.trips) for route in self.routes.values()}
+
+    def plan_of(self, routes: list[Route], rng: np.random.Generator) -> PlanState:
+        """Return an unscheduled plan with these routes, as far as there are riders for them."""
+        shifts = pack_trips(self.data, routes, rng) if self.by_trip else staff_shifts(self.data, routes)
         plan = copy_state(self.empty)
         plan.visits["at_site"] = self.data.orders["ready"]
         for slot, (site, trips) in enumerate(shifts):
