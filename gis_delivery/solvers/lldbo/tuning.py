@@ -143,10 +143,14 @@ class Tuning:
         """Return the constants for one kind of problem."""
         in_parts = self.splits(orders, has_flights=has_flights)
         if not riders_are_paid and (in_parts or not has_flights):
-            # Distance alone counts, so the exchange moves judge a plan well. A step removes as much as in
-            # Christiaens and Vanden Berghe (2020).
-            distance = replace(self, string_length=10, removals=10, final_legs=0.07, first_part_stage=0.15)
-            return replace(distance, relink_attempts=2, exchange_attempts=2, tail_share=0.1)
+            # Distance alone counts, so the exchange moves judge a plan well, and longer strings pay.
+            distance = replace(self, tail_share=0.1, relink_attempts=1, exchange_attempts=1)
+            if in_parts:
+                quicker = replace(distance, string_length=8, removals=8, min_insertion_cost=0.75)
+                return replace(quicker, relink_attempts=2, exchange_attempts=2, first_part_stage=0.2, final_legs=0.06)
+            # Offspring are worth more than long coolings and restarts.
+            recombining = replace(distance, cooling_steps=100, restart_patience=2000, final_legs=0.07)
+            return replace(recombining, string_length=10, removals=10, min_insertion_cost=0.2)
         if in_parts:
             # There are few steps for each order, so the search is colder, and harder on small routes.
             colder = replace(self, initial_riders=0.07, final_riders=0.015, string_length=4, removals=4)
