@@ -147,7 +147,7 @@ class Tuning:
             distance = replace(self, tail_share=0.1, relink_attempts=1, exchange_attempts=1)
             if in_parts:
                 quicker = replace(distance, string_length=8, removals=8, min_insertion_cost=0.75)
-                return replace(quicker, relink_attempts=2, exchange_attempts=2, first_part_stage=0.2, final_legs=0.06)
+                return replace(quicker, relink_attempts=2, exchange_attempts=2, part_steps=25, final_legs=0.06)
             # Offspring are worth more than long coolings and restarts.
             recombining = replace(distance, cooling_steps=100, restart_patience=2000, final_legs=0.07)
             return replace(recombining, string_length=10, removals=10, min_insertion_cost=0.2)
