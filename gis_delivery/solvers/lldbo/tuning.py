@@ -156,15 +156,19 @@ class Tuning:
             colder = replace(self, initial_riders=0.07, final_riders=0.015, string_length=4, removals=4)
             return replace(colder, rider_size_share=1.0, air_share=1.2, station_riders=0.8)
         if has_flights and riders_are_paid:
-            # An insertion with a flight is slow and often fails, so small steps do better. The larger the problem, the
-            # more the search needs steering towards fewer vehicles.
-            size = float(np.interp(np.log(max(orders, 1)), np.log([200, 1000]), [0, 1]))
+            # An insertion with a flight is slow and often fails, so small steps do better. A small problem gains from
+            # trying other fleets and sites, and a large one from more steering towards fewer vehicles.
+            size = np.log(max(orders, 1))
+            small, large = np.interp(size, np.log([50, 200]), [1, 0]), np.interp(size, np.log([200, 1000]), [0, 1])
             return replace(
                 self,
                 string_length=4,
                 removals=5,
-                rider_size_share=self.rider_size_share * 2**size,
-                air_share=self.air_share * 1.7**size,
-                initial_riders=self.initial_riders * 0.75**size,
+                fleet_share=self.fleet_share * 1.7**small,
+                site_change_share=self.site_change_share * 1.6**small,
+                tolerance=self.tolerance * 2.5**small,
+                rider_size_share=self.rider_size_share * 2**large,
+                air_share=self.air_share * 1.7**large,
+                initial_riders=self.initial_riders * 0.75**large,
             )
         return self
