@@ -50,6 +50,7 @@ LEAST_RELIEF_M = 100
 ZONE_OPACITY = 0.55
 _ZONES = {
     "above_levels": LegendEntry("Zone above every cruise level", INK, "dashes"),
+    "below_top_level": LegendEntry("Below the highest cruise level", "#b3aede"),
     "estimated": LegendEntry("Obstacle, height estimated", "#efc583"),
     "unknown_height": LegendEntry("Obstacle, height unknown", "#c9b99a"),
     "tall_building": LegendEntry("Tall obstacle, height known", VERMILION),
@@ -72,10 +73,19 @@ def highest_level_m(run: Run) -> float:
     return run.scenario.settings.airspace.levels_m[-1]
 
 
+def top_level_column(run: Run) -> str:
+    """Name the column that has the highest level that each zone closes."""
+    return "top_level_m" if "top_level_m" in run.no_fly_zones else "top_m"
+
+
 def zone_kinds(run: Run) -> pd.Series:
-    """Return each zone's reason, or `estimated` if it is tall only by estimate, or `above_levels` if it closes none."""
+    """Return each zone's reason, or `estimated` if it is tall only by estimate.
+
+    A zone that flights may pass over or under has a kind of its own, so that they do not seem to break a rule.
+    """
     zones = run.no_fly_zones
     kinds = zones["reason"].astype(object).mask(zones["height_source"] == "estimated", "estimated")
+    kinds = kinds.mask(zones[top_level_column(run)] < highest_level_m(run), "below_top_level")
     return kinds.mask(zones["floor_m"] > highest_level_m(run), "above_levels")
 
 

@@ -14,7 +14,10 @@ from gis_delivery.export.templates import render
 from gis_delivery.runs.layers import with_length
 from gis_delivery.runs.run import Run
 
-_ZONE_KIND = "if(floor_m > {:g}, 'above_levels', if(height_source = 'estimated', 'estimated', reason))"
+_ZONE_KIND = (
+    "if(floor_m > {level:g}, 'above_levels', if({top} < {level:g}, 'below_top_level', "
+    "if(height_source = 'estimated', 'estimated', reason)))"
+)
 _SITE_KIND = "if(\"open\", kind, if(kind = 'hub', 'unused_hub', 'unused'))"
 _PAD_LABEL = "'Pad ' || pad || ': ' || round(100 * busy_share) || '% busy'"
 _MERCHANT_NAME = "if(length(name) > 30, left(name, 29) || '…', coalesce(name, id))"
@@ -52,6 +55,7 @@ def project_layers(run: Run) -> list[Layer]:
         (kind, key.label, fill(key.colour) if key.shape == "area" else outline(key))
         for kind, key in legend.zone_entries(run).items()
     ]
+    zone_kind = _ZONE_KIND.format(level=legend.highest_level_m(run), top=legend.top_level_column(run))
     roles = [
         (role, key.label, route(key, 0.3, legend.VEHICLES[role], 45, period))
         for role, key in legend.RIDES.items()
@@ -67,7 +71,7 @@ def project_layers(run: Run) -> list[Layer]:
             marker(legend.MERCHANT), labels=Labels(_MERCHANT_NAME, 7.5, palette.COURIER, within_scale=6000)
         ),
         "survey": Style(fill(legend.SURVEY.colour)),
-        "zones": Style(by=_ZONE_KIND.format(legend.highest_level_m(run)), classes=zones, opacity=legend.ZONE_OPACITY),
+        "zones": Style(by=zone_kind, classes=zones, opacity=legend.ZONE_OPACITY),
         "boundary": Style(outline(legend.BOUNDARY)),
     }
     flights, rides = in_utc(run.drone_routes, offset), in_utc(run.rider_routes, offset)
