@@ -7,7 +7,7 @@ import pytest
 from gis_delivery.operations.underway import left_before
 from gis_delivery.settings.solver import SolverSettings
 from gis_delivery.solvers import lldbo, run_solver
-from gis_delivery.solvers.run import SolverRun, Underway
+from gis_delivery.solvers.run import SolverResult, SolverRun, Underway
 from tests.support.problems import merchant_problem, random_problem, with_airways
 
 IN_PARTS = lldbo.Tuning(most_orders_whole=10, most_orders_whole_with_flights=10, part_orders=20, part_steps=5)
@@ -51,6 +51,26 @@ def test_a_shift_that_has_begun_goes_on_from_its_plan(seed):
     after = solve(problem, warm_start=before.plan, underway=Underway(12, done, change_cost=2))
     assert left_before(after.plan, 12) == done
     assert after.figures.unserved <= before.figures.unserved
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_flight_that_must_move_takes_no_other_flights_slot(seed):
+    problem = with_airways(random_problem(seed, orders=40, stations=3), pads=1)
+    orders = [o.replace(window_min=(*o.window_min[:3], 1000)) for o in problem.orders]
+    problem = problem.replace(orders=orders, drone=problem.drone.replace(capacity_kg=2.5))
+    before = solve(problem, mode="via-stations", iterations=3).plan
+    drone = min(before.drones, key=lambda drone: drone.flights[0].depart_min)
+    late = drone.flights[0].orders
+    orders = [o.replace(ready_min=drone.flights[0].depart_min + 0.5) if o.id in late else o for o in problem.orders]
+    run = SolverRun(problem.replace(orders=orders), SolverSettings(mode="via-stations"))
+    after = lldbo.separate(run, SolverResult(before, None)).plan
+
+    def departures(plan):
+        flights = (flight for other in plan.drones if other.id != drone.id for flight in other.flights)
+        return {order: flight.depart_min for flight in flights for order in flight.orders}
+
+    assert sum(flight.hold_min > 0 for other in before.drones for flight in other.flights) > 5
+    assert departures(after) == pytest.approx(departures(before), abs=0.01)
 
 
 def test_a_warm_start_that_no_longer_fits_is_repaired():

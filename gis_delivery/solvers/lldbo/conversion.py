@@ -14,7 +14,7 @@ from gis_delivery.solvers.lldbo.routes import chain, unused_ids
 from gis_delivery.solvers.lldbo.totals import recount
 from gis_delivery.solvers.run import Stranded
 from gis_delivery.solvers.search import arrays
-from gis_delivery.solvers.search.arrays import EPSILON, INFINITE, NONE, PlanState, ProblemData
+from gis_delivery.solvers.search.arrays import EPSILON, NONE, PlanState, ProblemData
 from gis_delivery.solvers.search.drones import PAD_BITS, PADS_PER_FLIGHT
 from gis_delivery.solvers.tables import within_radius
 
@@ -121,7 +121,8 @@ class PlanConverter:
         if self.problem.separation:
             pads = [flight.takeoff_pad, *(stop.pad for stop in flight.stops), flight.landing_pad][:PADS_PER_FLIGHT]
             row["pads"] = sum((pad - 1) % 2**PAD_BITS << PAD_BITS * visit for visit, pad in enumerate(pads))
-            row["is_warm"], row["slot_time"] = True, flight.depart_min if flight.hold_min else -INFINITE
+            row["is_warm"], row["slot_time"] = True, flight.depart_min
+            row["slot_earliest"] = flight.depart_min - flight.hold_min
 
     def _slots(self, shifts: Any, names: list[tuple[str, str]], room: int) -> list[tuple[int, Any]]:
         """Pair each vehicle of a warm start with its existing slot, or with a new one while the fleet limit allows."""

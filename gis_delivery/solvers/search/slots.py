@@ -21,6 +21,8 @@ Box = tuple[float, float, float, float]
 """West, east, south and north."""
 GAP_MIN = 0.002
 """Added to both ends of every forbidden interval, so that rounded times cannot lose the separation."""
+SAME_SLOT_MIN = 0.01
+"""A flight of a warm start keeps its slot if it need wait no longer than this, as rounded tracks can make it."""
 LANDED = -2
 """In place of a flight's next stop, once it is back at its hub."""
 LOOK_AHEAD_MIN = 2.0
@@ -56,13 +58,17 @@ def assign_slots(data: ProblemData, state: PlanState, workspace: Workspace) -> N
 
 @kernel
 def _assign_in_time_order(data: ProblemData, state: PlanState, workspace: Workspace) -> None:
-    """Serve flights first come, first served, which packs many flights more tightly than a random order does."""
+    """Serve flights first come, first served, which packs many flights more tightly than a random order does.
+
+    Flights of a warm start claim their old slots before any other is served. Otherwise one flight that has to move
+    would take the slot of the next, and in crowded air they would all lose theirs.
+    """
     while True:
-        first, earliest = NONE, math.inf
+        first, turn = NONE, (True, math.inf)
         for number in range(state.totals[0].flight_slots):
             flight = state.flights[number]
-            if flight.size and not flight.has_slot and flight.earliest < earliest:
-                first, earliest = number, flight.earliest
+            if flight.size and not flight.has_slot and (not flight.is_warm, flight.earliest) < turn:
+                first, turn = number, (not flight.is_warm, flight.earliest)
         if first == NONE:
             return
         _find_slot(data, state, workspace, first)
@@ -71,11 +77,18 @@ def _assign_in_time_order(data: ProblemData, state: PlanState, workspace: Worksp
 
 @kernel
 def _find_slot(data: ProblemData, state: PlanState, workspace: Workspace, number: int) -> None:
-    """Find the earliest departure at which a flight is clear. One of a warm start tries its old slot first."""
+    """Find the earliest departure at which a flight is clear.
+
+    One of a warm start tries its old slot alone. If that will not do, it is left without one, to wait its turn.
+    """
     flight = state.flights[number]
     latest = max(flight.earliest + LONGEST_HOLD_MIN, flight.slot_time) if workspace.insertion.limits_holds else INFINITE
     if not flight.is_warm:
         flight.slot_time, flight.pads = -INFINITE, 0
+    is_claim = flight.is_warm and not workspace.insertion.limits_holds
+    if is_claim and not _fits_old_slot(flight):
+        flight.is_warm = False
+        return
     depart, listed_until, others = max(flight.earliest, flight.slot_time), -INFINITE, 0
     # A flight with a missing leg violates a hard constraint, and needs no slot.
     while flight.free_at < INFINITE:
@@ -87,11 +100,21 @@ def _find_slot(data: ProblemData, state: PlanState, workspace: Workspace, number
         if hold == 0:
             break
         depart += hold
+        if is_claim and depart > flight.slot_time + SAME_SLOT_MIN:
+            flight.is_warm = False
+            return
         if depart > latest:
             workspace.insertion.has_failed = True
             return
     flight.slot_time, flight.slot_earliest, flight.slot_stops = depart, flight.earliest, flight.stops
     flight.is_warm = False
+
+
+@inlined
+def _fits_old_slot(flight: Any) -> bool:
+    """Whether a flight of a warm start is ready by its old slot and, if it had no hold, is ready no sooner."""
+    could_be_sooner = flight.slot_earliest == flight.slot_time and flight.earliest < flight.slot_time - SAME_SLOT_MIN
+    return flight.earliest <= flight.slot_time + SAME_SLOT_MIN and not could_be_sooner
 
 
 @kernel
