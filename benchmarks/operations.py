@@ -128,7 +128,8 @@ def _events(built: Result, scratch: Path) -> dict[str, Events]:
     station = later[later["drone"].notna()]["site"].mode()[0]
     doors = orders.geometry[:10]
     (scratch / "new.csv").write_text("lon,lat\n" + "".join(f"{door.x + 0.001},{door.y}\n" for door in doors))
-    circle = legs[legs["to"] == station].geometry.iloc[0].interpolate(0.5, normalized=True).buffer(0.003)
+    to_come = legs[(legs["to"] == station) & (legs["depart_min"] > AT_MIN)]
+    circle = to_come.geometry.iloc[0].interpolate(0.5, normalized=True).buffer(0.003)
     write_json(scratch / "zone.geojson", {"type": "Feature", "properties": {}, "geometry": mapping(circle)})
     return {
         "10 new orders, 5 cancelled": Events(AT_MIN, add=scratch / "new.csv", cancel=list(later["id"][:5])),
