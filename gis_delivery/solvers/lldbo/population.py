@@ -110,17 +110,18 @@ class Population:
 
     def _recombine(self) -> None:
         """Offer each beetle an offspring: a plan that is made of the routes seen so far, and then cooled."""
-        tuning, limit_s = self.tuning, self.run.settings.time_limit_s or np.inf
-        if not (relaxation := self.pool.relaxation(self.best)):
+        tuning, seconds_left = self.tuning, (self.run.settings.time_limit_s or np.inf) - self.run.seconds
+        steps = tuning.offspring_steps * len(self.data.orders) // TRIAL_STAGES
+        cooling_seconds = len(self.beetles) * TRIAL_STAGES * steps * self.run.seconds / self.steps
+        seconds = (seconds_left - cooling_seconds) * tuning.dive_time_share
+        if seconds <= 0 or not (relaxation := self.pool.relaxation(self.best)):
             return
-        seconds = (limit_s - self.run.seconds) * tuning.dive_time_share
         omission_cost, stop_flag = tuning.omission_legs * self.schedule.leg_cost, self.run.stop_flag
         generators = self.rng.spawn(len(self.beetles))
         dives = list(self.executor.map(lambda rng: relaxation.dive(rng, omission_cost, seconds), generators))
         if not all(routes for routes, _ in dives):
             return
         self.pool.prune(relaxation.routes, dives[0][1])
-        steps = tuning.offspring_steps * len(self.data.orders) // TRIAL_STAGES
         searches = []
         for beetle, (routes, _) in zip(self.beetles, dives, strict=True):
             workspaces = [self._workspace(s, steps) for s in np.linspace(tuning.offspring_stage, 1, TRIAL_STAGES)]

@@ -45,7 +45,7 @@ class Tuning:
     """The steps of trials, for each order, between two recombinations."""
     recombine_until: float = 0.93
     dive_time_share: float = 0.3
-    """Recombination ends at this share of the budget. A dive may take this share of the time that is left."""
+    """Recombination ends at this share of the budget. A dive may take this share of the time that is to spare."""
     omission_legs: float = 2.0
     """What a dive pays, in short legs and beyond the dual value, for leaving an order out."""
 
