@@ -14,7 +14,7 @@ from gis_delivery.solvers.search.arrays import (
     Workspace,
 )
 from gis_delivery.solvers.search.couriers import new_courier_slot
-from gis_delivery.solvers.search.riders import added_lateness_cost, delay_cost_bound
+from gis_delivery.solvers.search.riders import added_lateness_cost, delay_cost_bound, ride_cost
 from gis_delivery.solvers.search.rng import blinks
 
 
@@ -49,15 +49,11 @@ def find_best_courier(data: ProblemData, state: PlanState, workspace: Workspace,
 
 
 @inlined
-def _weight(workspace: Workspace, leg: Any) -> float:
-    return leg.cost + workspace.params.ride_cost_per_min * leg.minutes
-
-
-@inlined
 def _try_courier(
     data: ProblemData, state: PlanState, workspace: Workspace, order: int, slot: int, base_cost: float
 ) -> None:
     """Try the pickup before each of a courier's stops, and after the last."""
+    per_min = workspace.params.ride_cost_per_min
     courier, street, insertion = state.couriers[slot], data.street, workspace.insertion
     pickup, delivery = data.stops[2 * order], data.stops[2 * order + 1]
     ride_min = pickup.service + street[pickup.row, delivery.row].minutes
@@ -70,11 +66,11 @@ def _try_courier(
             into = street[here, pickup.row]
             time = max(clock + into.minutes, pickup.opens)
             if time <= latest:
-                cost = base_cost + _weight(workspace, into)
+                cost = base_cost + ride_cost(into, per_min)
                 if courier.size or courier.has_left:
-                    cost -= _weight(workspace, street[here, there])
+                    cost -= ride_cost(street[here, there], per_min)
                 late = added_lateness_cost(data.constants, workspace, time + ride_min - delivery.due, 0.0)
-                if cost + late + _weight(workspace, street[pickup.row, there]) < insertion.cost:
+                if cost + late + ride_cost(street[pickup.row, there], per_min) < insertion.cost:
                     _try_deliveries(data, state, workspace, order, slot, previous, following, time, cost)
         if following == NONE:
             return
@@ -96,6 +92,7 @@ def _try_deliveries(
     cost: float,
 ) -> None:
     """Try the delivery in each position after the pickup. `cost` leaves out the leg that leads to stop `following`."""
+    per_min = workspace.params.ride_cost_per_min
     constants, courier, street, insertion = data.constants, state.couriers[slot], data.street, workspace.insertion
     pickup, delivery = data.stops[2 * order], data.stops[2 * order + 1]
     clock, here, previous = pickup_time + pickup.service, pickup.row, 2 * order
@@ -106,7 +103,7 @@ def _try_deliveries(
         if time > delivery.closes + EPSILON:
             return
         late = added_lateness_cost(constants, workspace, time - delivery.due, 0.0)
-        total = cost + late + _weight(workspace, into) + _weight(workspace, onward)
+        total = cost + late + ride_cost(into, per_min) + ride_cost(onward, per_min)
         if total < insertion.cost:
             arrival = time + delivery.service + onward.minutes
             total += _delay_cost(data, state, workspace, courier, following, arrival, insertion.cost - total)
@@ -120,12 +117,12 @@ def _try_deliveries(
         if time > stop.latest_feasible + EPSILON or stop.load + pickup.kg > courier.capacity_kg + EPSILON:
             return
         next_row = courier.end if stop.next == NONE else data.stops[stop.next].row
-        cost += _weight(workspace, leg)
+        cost += ride_cost(leg, per_min)
         # By the triangle inequality, no later position costs less than this.
         if cost + late + delay_cost_bound(constants, workspace, courier, time - stop.latest_on_time) >= insertion.cost:
             return
         cost += added_lateness_cost(constants, workspace, time - stop_data.due, stop.time - stop_data.due)
-        cost -= _weight(workspace, street[there, next_row])
+        cost -= ride_cost(street[there, next_row], per_min)
         clock, here, previous, following = time + stop_data.service, there, following, stop.next
 
 

@@ -216,7 +216,7 @@ def _try_trip(
     while clock <= order_data.hard_to + EPSILON and base_cost < insertion.cost:
         if following == end:
             there, has_time, back = home, True, street[here, home]
-            saved = (back.cost + per_min * back.minutes) * (first != end)
+            saved = ride_cost(back, per_min) * (first != end)
         else:
             visit = visits[following]
             there, has_time = sites + following, earliest_end <= visit.latest_feasible
