@@ -11,6 +11,7 @@ from shapely import Geometry, STRtree
 
 from gis_delivery._util.array_cache import NO_CACHE, ArrayCache
 from gis_delivery._util.threads import for_each_shape
+from gis_delivery.airspace.zones import top_level_column
 
 STANDOFF_M = 0.05
 """Flights keep this far from zones and the boundary, since rounding on export moves each by up to a centimetre."""
@@ -45,7 +46,7 @@ class FreeSpace:
     ) -> None:
         self.boundary, self.level_m, self._cache = boundary, level_m, cache
         reached = zones["floor_m"].to_numpy() <= level_m
-        closing = reached & ~(zones.get("top_level_m", zones["top_m"]).to_numpy() < level_m)
+        closing = reached & ~(zones[top_level_column(zones)].to_numpy() < level_m)
         shapes = zones.geometry.to_numpy()
         self.zones, self.sources = STRtree(shapes[closing]), STRtree(sources[closing])
         self._in_climb = STRtree(np.where(reached, shapes, None))

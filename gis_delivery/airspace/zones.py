@@ -59,6 +59,11 @@ class ZoneSource(NamedTuple):
 TERRAIN_COLUMNS = ["top_level_m", "floor_amsl_m", "top_amsl_m"]
 
 
+def top_level_column(zones: pd.DataFrame) -> str:
+    """Name the column that has the highest level that each zone closes. Without terrain, that is its top."""
+    return "top_level_m" if "top_level_m" in zones else "top_m"
+
+
 def building_sources(
     buildings: GeoDataFrame, settings: AirspaceSettings, shortfalls_m: NDArray | float = 0.0
 ) -> list[ZoneSource]:

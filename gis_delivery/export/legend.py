@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gis_delivery.airspace.zones import top_level_column
 from gis_delivery.city.terrain import Terrain
 from gis_delivery.export.palette import COURIER, DRONE, GREY, INK, ORANGE, PURPLE, RIDER, SKY, VERMILION, YELLOW
 from gis_delivery.runs.run import Run
@@ -73,11 +74,6 @@ def highest_level_m(run: Run) -> float:
     return run.scenario.settings.airspace.levels_m[-1]
 
 
-def top_level_column(run: Run) -> str:
-    """Name the column that has the highest level that each zone closes."""
-    return "top_level_m" if "top_level_m" in run.no_fly_zones else "top_m"
-
-
 def zone_kinds(run: Run) -> pd.Series:
     """Return each zone's reason, or `estimated` if it is tall only by estimate.
 
@@ -85,7 +81,7 @@ def zone_kinds(run: Run) -> pd.Series:
     """
     zones = run.no_fly_zones
     kinds = zones["reason"].astype(object).mask(zones["height_source"] == "estimated", "estimated")
-    kinds = kinds.mask(zones[top_level_column(run)] < highest_level_m(run), "below_top_level")
+    kinds = kinds.mask(zones[top_level_column(zones)] < highest_level_m(run), "below_top_level")
     return kinds.mask(zones["floor_m"] > highest_level_m(run), "above_levels")
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from geopandas import GeoDataFrame
 from markupsafe import Markup
 
+from gis_delivery.airspace.zones import top_level_column
 from gis_delivery.export import legend, palette
 from gis_delivery.export.map_view import visible_basemap
 from gis_delivery.export.qgis.symbols import Labels, Style, fill, line, marker, outline, route
@@ -55,7 +56,7 @@ def project_layers(run: Run) -> list[Layer]:
         (kind, key.label, fill(key.colour) if key.shape == "area" else outline(key))
         for kind, key in legend.zone_entries(run).items()
     ]
-    zone_kind = _ZONE_KIND.format(level=legend.highest_level_m(run), top=legend.top_level_column(run))
+    zone_kind = _ZONE_KIND.format(level=legend.highest_level_m(run), top=top_level_column(run.no_fly_zones))
     roles = [
         (role, key.label, route(key, 0.3, legend.VEHICLES[role], 45, period))
         for role, key in legend.RIDES.items()
