@@ -1,6 +1,6 @@
 """Compare the three ways round zones on the paper's obstacles and on Futian, and draw them.
 
-Usage: python benchmarks/detours.py [FOLDER] [--picture FILE]
+Usage: python benchmarks/detours.py FOLDER [--picture FILE]
 """
 
 import time

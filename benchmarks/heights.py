@@ -1,6 +1,6 @@
 """Measure the estimate of unknown heights on Futian's known ones, and what each policy does to the air.
 
-Usage: python benchmarks/heights.py [FOLDER]
+Usage: python benchmarks/heights.py FOLDER
 """
 
 import numpy as np
