@@ -29,11 +29,10 @@ def write_layer(coverage: Coverage, path: Path) -> None:
     write_geojson(path, _in_degrees(coverage.buildings, decimals=7))
 
 
-def write_map(coverage: Coverage, study_area: StudyArea, path: Path) -> None:
-    basemap, web_map = (
-        study_area.cartography.basemap,
-        OfflineMap(prefer_canvas=True, control_scale=True, zoom_snap=0.25),
-    )
+def write_map(coverage: Coverage, study_area: StudyArea, path: Path, *, is_rejected: bool = False) -> None:
+    """Write the web map. With `is_rejected`, it says that the network which it shows is not to be built."""
+    basemap = study_area.cartography.basemap
+    web_map = OfflineMap(prefer_canvas=True, control_scale=True, zoom_snap=0.25)
     west, south, east, north = transformer(study_area.crs, 4326).transform_bounds(*study_area.airspace.boundary.bounds)
     web_map.fit_bounds([[south, west], [north, east]])
     streets = basemap.streets[basemap.streets.intersects(study_area.airspace.boundary)]
@@ -52,10 +51,16 @@ def write_map(coverage: Coverage, study_area: StudyArea, path: Path) -> None:
             collection = shapely.to_geojson(shapely.GeometryCollection(list(shapes)))
             folium.GeoJson(collection, style=style | {"fillOpacity": 0.8}, interactive=False).add_to(web_map)
     sites = [[site["lat"], site["lon"], site["kind"], site_label(site)] for site in coverage.sites.to_dict("records")]
-    values = {"counts": coverage.counts, "colours": COLOURS, "description": study_area.description}
+    key = render(
+        "business_case/map.html",
+        counts=coverage.counts,
+        colours=COLOURS,
+        description=study_area.description,
+        is_rejected=is_rejected,
+    )
     # The labels go in as one piece of JSON, since folium would evaluate braces and tags in a user's name for a site.
     script = render("business_case/sites.js", map=web_map.get_name(), sites=Markup(script_json(sites)))
-    web_map.add_child(Fragment(html=render("business_case/map.html", **values), script=script))
+    web_map.add_child(Fragment(html=key, script=script))
     path.write_text(web_map.get_root().render(), encoding="utf-8")
 
 

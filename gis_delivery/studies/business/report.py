@@ -26,7 +26,7 @@ class BusinessReport:
     """The case for drones on the paired `runs` of some days.
 
     `built` has the ids of the sites that the drones need. The first sentence of `verdict` is the report's headline,
-    and `notes` say how the study was made.
+    and `notes` say how the study was made. `is_rejected` says that the study advises against building those sites.
     """
 
     def __init__(
@@ -37,8 +37,10 @@ class BusinessReport:
         verdict: Sequence[str],
         notes: Sequence[str],
         runner: Runner,
+        *,
+        is_rejected: bool = False,
     ) -> None:
-        self.days, self.verdict, self.notes = days, verdict, notes
+        self.days, self.verdict, self.notes, self.is_rejected = days, verdict, notes, is_rejected
         self.scenario = days.scenario(0, {})
         self.built = self.scenario.sites[self.scenario.sites["id"].isin(list(built))]
         self.staff_is_unpriced = bool(staff_note(runs))
@@ -85,7 +87,9 @@ class BusinessReport:
         if self.coverage:
             files["coverage.geojson"] = partial(coverage_maps.write_layer, self.coverage)
             if output.map:
-                files["map.html"] = partial(coverage_maps.write_map, self.coverage, self.scenario.study_area)
+                files["map.html"] = partial(
+                    coverage_maps.write_map, self.coverage, self.scenario.study_area, is_rejected=self.is_rejected
+                )
         return files
 
     def _money(self, amount: float, decimals: int = 2) -> str:

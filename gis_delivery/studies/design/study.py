@@ -213,7 +213,10 @@ def _business_report(design: Design, paired: pd.DataFrame, sentences: Sequence[s
         sentences.append(
             lazy("The figures below are for the best network that was tried, on the days that were held out.")
         )
-    return BusinessReport(days, paired, network.sites, sentences, [method, *locker_note(paired)], design.runner)
+    notes = [method, *locker_note(paired)]
+    return BusinessReport(
+        days, paired, network.sites, sentences, notes, design.runner, is_rejected=network != design.network
+    )
 
 
 def means(runs: pd.DataFrame) -> pd.DataFrame:
