@@ -13,6 +13,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from gis_delivery._util.errors import CheckError, InputError
 from gis_delivery._util.files import read_json
+from gis_delivery._util.warning import PlanWarning, Severity
 from gis_delivery.city import City
 from gis_delivery.city.cache import read_city
 from gis_delivery.city.terrain import read_saved_terrain
@@ -33,6 +34,7 @@ from gis_delivery.scenario.study_area import Clock, StudyArea
 from gis_delivery.settings.loading import from_document
 from gis_delivery.settings.root import Settings
 from gis_delivery.settings.solver import Objective
+from gis_delivery.solvers.run import PromiseCost
 from gis_delivery.validation.ground import FLAT_GROUND
 from gis_delivery.validation.routes import REQUIRED_PROPERTIES
 from gis_delivery.validation.run_check import Crossing, FlightData, check_geometry
@@ -64,7 +66,14 @@ class _ChangeLog(BaseModel):
 
 class _Search(BaseModel):
     objective: Objective = "nominal"
-    """A release that states none had no other."""
+    """The releases that state no objective had only this one."""
+    promise_cost: PromiseCost | None = None
+
+
+class _Warning(BaseModel):
+    code: str
+    text: str
+    severity: Severity
 
 
 class _Summary(BaseModel):
@@ -74,6 +83,7 @@ class _Summary(BaseModel):
     settings: dict[str, Any]
     files: list[str]
     solver: _Search = _Search()
+    warning_details: tuple[_Warning, ...] = ()
     user_columns: dict[str, list[str]] | None = None
 
 
@@ -124,7 +134,7 @@ class SavedRun:
 
     @property
     def knows_merchants(self) -> bool:
-        """Version 1 takes an order with a pickup point to be made at the hub nearest that point."""
+        """Whether orders can start at merchants. Version 1 moves a pickup point to the hub that is nearest it."""
         return self._summary.version > 1
 
     @property
@@ -135,6 +145,15 @@ class SavedRun:
     def objective(self) -> Objective:
         """What the search for this plan minimised."""
         return self._summary.solver.objective
+
+    @property
+    def promise_cost(self) -> PromiseCost | None:
+        return self._summary.solver.promise_cost
+
+    @property
+    def warnings(self) -> list[PlanWarning]:
+        """The run's warnings. There are none if its release saved no codes with them."""
+        return [PlanWarning(saved.code, saved.text, saved.severity) for saved in self._summary.warning_details]
 
     @cached_property
     def site_labels(self) -> dict[str, str]:

@@ -13,7 +13,8 @@ import gis_delivery
 from gis_delivery import CheckError, Plan, Problem
 from gis_delivery._util.files import read_json, write_json
 from gis_delivery.model.timeline import unfold
-from gis_delivery.operations.underway import left_before
+from gis_delivery.operations.replanning.replan import _order_warnings
+from gis_delivery.operations.underway import left_before, written_off
 from tests.support.osm import town
 
 
@@ -31,11 +32,43 @@ def zone_over(leg, path, share=0.5):
     return circle
 
 
+@pytest.mark.slow
+def test_check_prints_the_share_on_time_under_the_delays_of_the_runs_own_settings(planned, command):
+    simulated = gis_delivery.simulate(planned).summary["mean"]
+    printed = command("check", planned)
+    assert f"Cost      {simulated['cost']:,.2f} expected" in printed
+    assert f"On time   {simulated['on_time_share']:.1%} of 7 orders under the assumed delays" in printed
+
+
 def test_with_nothing_new_the_plan_stays_as_it_is(planned, replan):
     new, changes, printed = replan(planned, 20)
     assert changes["orders"] == []
     assert Plan.load(new / "plan.json") == Plan.load(planned / "plan.json")
     assert "the plan stays as it is" in printed
+
+
+@pytest.mark.slow
+def test_a_kept_plan_keeps_what_was_said_of_its_promise_but_no_warning_of_an_earlier_event(planned, tmp_path):
+    old = shutil.copytree(planned, tmp_path / "old")
+    summary = read_json(old / "summary.json")
+    missed = {"code": "on-time-target-missed", "severity": "warning", "text": "The promise cannot be met."}
+    priced = {"code": "on-time-target-cost", "severity": "info", "text": "Coming this close costs 3."}
+    summary["warning_details"] += [missed, priced, missed | {"code": "cancelled-too-late"}]
+    summary["solver"]["promise_cost"] = {"expected_total": 3.0, "delivery": 8.0, "on_time_share_without": 0.5}
+    write_json(old / "summary.json", summary)
+    gis_delivery.replan(old, at=20, out=tmp_path / "new")
+    kept = read_json(tmp_path / "new" / "summary.json")
+    assert kept["solver"]["promise_cost"] == summary["solver"]["promise_cost"]
+    assert missed in kept["warning_details"] and priced in kept["warning_details"]
+    assert "cancelled-too-late" not in {warning["code"] for warning in kept["warning_details"]}
+
+
+def test_an_order_that_is_written_off_is_said_to_stay_at_its_station_by_name(planned):
+    problem, plan = Problem.load(planned / "problem.json.gz"), Plan.load(planned / "plan.json")
+    orders = [order.replace(unservable="stranded") if order.id == "O5" else order for order in problem.orders]
+    labels = {"S1": "S1 (Mall)", "S2": "S2 (Quay)"}
+    (warning,) = _order_warnings(problem, problem.replace(orders=orders), written_off(plan, {"O5"}), labels)
+    assert warning.code == "order-written-off" and "O5" in warning and "S2 (Quay)" in warning
 
 
 @pytest.mark.slow

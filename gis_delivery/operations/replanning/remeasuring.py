@@ -31,7 +31,10 @@ from gis_delivery.settings.files import InputSettings
 from gis_delivery.settings.loading import changed
 from gis_delivery.settings.root import Settings
 
+TIME_LIMIT_S = 2.0
 LOOK_AHEAD_MIN = 360
+"""New orders may be dated the next day, if that day begins within this many minutes."""
+_MAY_CHANGE = ("solver.", "uncertainty.", "output.", "inputs.")
 
 
 def read_new_orders(path: Source, run: SavedRun, at_min: float, settings: InputSettings) -> "inputs.OrderTable":
@@ -57,8 +60,9 @@ def read_new_orders(path: Source, run: SavedRun, at_min: float, settings: InputS
         orders["id"] = [f"O{highest + number}" for number in range(1, len(orders) + 1)]
         text = f"{path}: its orders have no ids of their own, and are numbered from {orders['id'][0]}."
         warnings.append(PlanWarning("order-ids-assigned", text, "info"))
-    for name in (name for name in orders["id"] if name in run.problem.place_rows):
-        raise InputError(f"{path}: {run.folder} has a merchant or place {name!r}. Give the new order another id.")
+    for name in orders["id"]:
+        if name in run.problem.place_rows:
+            raise InputError(f"{path}: {run.folder} has a merchant or place {name!r}. Give the new order another id.")
     _locate_known_merchants(orders, run)
     orders["ready"] = orders["ready"].fillna(np.fmin(at_min, orders[["due", "latest"]].min(axis=1)))
     return replace(table, orders=orders, warnings=warnings)
@@ -85,10 +89,6 @@ def _day_of_run(path: Source, run: SavedRun, at_min: float, settings: InputSetti
         held = f"{days[0]} to {days[-1]}" if len(days) > 1 else days[0]
         raise InputError(f"{path}: its orders are of {held}, and {run.folder} plans {today}. Give that day's orders.")
     return fitting[0]
-
-
-TIME_LIMIT_S = 2.0
-_MAY_CHANGE = ("solver.", "uncertainty.", "output.", "inputs.")
 
 
 def remeasured_scenario(
@@ -146,8 +146,9 @@ def _made_at_hubs(
 
 
 def _settings(run: SavedRun, events: Events, changes: Mapping[str, Any], *, needs_map: bool) -> Settings:
-    for key in (key for key in changes if not key.startswith(_MAY_CHANGE)):
-        raise InputError(f"{key} cannot be changed once the shift has begun. Change it in `build`.")
+    for key in changes:
+        if not key.startswith(_MAY_CHANGE):
+            raise InputError(f"{key} cannot be changed once the shift has begun. Change it in `build`.")
     area = run.settings.area
     map_files = [path for path in (area.osm, None if area.bbox else area.boundary) if path and needs_map]
     old = with_inputs_found(run.settings, [*map_files, *study_area_files(run.settings)], run.folder)
@@ -163,6 +164,6 @@ def _settings(run: SavedRun, events: Events, changes: Mapping[str, Any], *, need
         "solver.open_stations": [name for name in old.solver.open_stations if name not in events.close],
         "solver.closed_stations": [*dict.fromkeys([*old.solver.closed_stations, *events.close])],
     }
-    return changed(
-        changed(old, for_replan), {key: value for key, value in changes.items() if not key.startswith("inputs.")}
-    )
+    # The settings of the inputs apply to the file of new orders alone, and the run's own files are read as before.
+    asked_for = {key: value for key, value in changes.items() if not key.startswith("inputs.")}
+    return changed(changed(old, for_replan), asked_for)

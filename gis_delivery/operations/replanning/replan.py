@@ -9,6 +9,7 @@ from gis_delivery._util.errors import InputError, bullet_list
 from gis_delivery._util.progress import Progress
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.model.check import check_plan
+from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import Problem
 from gis_delivery.model.timeline import Timeline
 from gis_delivery.operations.replanning.events import Events, apply_events
@@ -51,16 +52,17 @@ def replan(
     old = check_plan(run.problem, run.plan)
     old.require()
     events.check(run)
-    progress, at_min, fixed = progress or Progress(), events.at_min, apply_events(run, old.timeline, events)
-    scenario = remeasured_scenario(run, events, fixed.cancelled, changes or {}, progress)
+    progress, changes, at_min = progress or Progress(), changes or {}, events.at_min
+    fixed = apply_events(run, old.timeline, events)
+    scenario = remeasured_scenario(run, events, fixed.cancelled, changes, progress)
     requested, state = scenario.problem, fixed.state
     with progress.stage("solve"):
         ride_lines = keep_rides(run, requested, fixed.done)
         state.held_until |= {name: at_min for name in requested.order_index if name not in run.problem.order_index}
         underway = replace(fixed, done=rerouted(run.problem, requested, fixed.done, at_min)).underway(change_cost)
         problem, solution = requested, None
-        if change_cost and not _is_anything_new(events, changes or {}, old.timeline):
-            solution = kept_plan(requested, scenario.settings, run.plan, run.objective)
+        if change_cost and not _is_anything_new(events, changes, old.timeline):
+            solution = kept_plan(requested, scenario.settings, run)
         if solution is None:
             problem, solution = revise(requested, scenario.settings, run.plan, old.timeline, underway, progress)
     with progress.stage("check"):
@@ -87,7 +89,7 @@ def replan(
         *solution.warnings,
         *fixed.warnings,
         *layers.ground_risk.warnings,
-        *_order_warnings(requested, problem),
+        *_order_warnings(requested, problem, solution.plan, run.site_labels),
         *_crossing_warnings(in_the_air, landed),
     )
     return Run(
@@ -121,10 +123,16 @@ def _crossing_warnings(in_the_air: list[str], landed: list[str]) -> Iterator[Pla
         yield PlanWarning("flown-through-new-zone", text, "info")
 
 
-def _order_warnings(requested: Problem, planned: Problem) -> Iterator[PlanWarning]:
+def _order_warnings(
+    requested: Problem, planned: Problem, plan: Plan, site_labels: Mapping[str, str]
+) -> Iterator[PlanWarning]:
+    """Warn of each order that the search had to write off, or whose hard window it had to extend."""
+    drops = [stop for shift in plan.drones for flight in shift.flights for stop in flight.stops]
+    lockers = {name: site_labels[stop.site] for stop in drops for name in stop.written_off}
     for old, new in zip(requested.orders, planned.orders, strict=True):
         if new.unservable != old.unservable:
-            yield PlanWarning("order-written-off", f"{new.id} is written off: {new.unservable}.")
+            text = f"{new.id} is written off. It stays in the locker at {lockers[new.id]}, as no rider can take it on."
+            yield PlanWarning("order-written-off", text)
         elif new.window_min != old.window_min:
             yield PlanWarning(
                 "window-extended",

@@ -16,9 +16,9 @@ from gis_delivery.model.problem import TOLERANCE, Problem
 from gis_delivery.model.replay import forecast
 from gis_delivery.model.timeline import Timeline, by_flight, unfold, with_legs
 from gis_delivery.operations.underway import plan_remainder
+from gis_delivery.runs.saved_run import SavedRun
 from gis_delivery.settings.loading import changed
 from gis_delivery.settings.root import Settings
-from gis_delivery.settings.solver import Objective
 from gis_delivery.solvers import Solution
 from gis_delivery.solvers.run import Underway, with_time_buffer
 from gis_delivery.solvers.tables import limit
@@ -28,26 +28,29 @@ CHANGE_COST = 2.0
 REPAIR_ONLY_S = 1e-9
 """With this limit the solver only puts back the orders that have lost their place."""
 RANKING_SEED = 7
-"""Of the replays that choose between plans. They are not those of the reported forecast, which they would flatter."""
+"""The seed of the replays that choose between plans. If the reported forecast had it too, that would be flattered."""
 UNMET_REQUESTS = frozenset({"on-time-target-missed", "forced-station-unused"})
 """The codes of the solver's warnings that rank a plan below any plan without them."""
+ABOUT_THE_PLAN = UNMET_REQUESTS | {"on-time-target-cost", "nominal-objective", "search-interrupted"}
+"""The codes of the solver's warnings that remain true for as long as its plan is kept."""
 CARRIERS = ("site", "drone", "rider")
 ORDER_STATE = (*CARRIERS, "deliver_min", "status")
 NOTICEABLE_MIN = 1.0
 """A delivery that moves by less is not listed."""
 
 
-def kept_plan(problem: Problem, settings: Settings, plan: Plan, objective: Objective) -> Solution | None:
+def kept_plan(problem: Problem, settings: Settings, run: SavedRun) -> Solution | None:
     """Return the old plan as the solution of a replan, unless it breaks a rule of the problem as it is now.
 
-    `objective` is the one that the plan was made for, since there is no new search.
+    There is no new search, so the objective, the cost of the promise and the warnings are those of the old one.
     """
-    audit = check_plan(problem, plan.replace(cost=None))
+    audit = check_plan(problem, run.plan.replace(cost=None))
     if audit.broken:
         return None
     text = "Nothing new was given, so the plan stays as it is. To search for a cheaper one, give --change-cost 0."
+    still_true = [warning for warning in run.warnings if warning.code in ABOUT_THE_PLAN]
     return Solution(
-        with_legs(problem, plan).replace(cost=audit.figures.cost),
+        with_legs(problem, run.plan).replace(cost=audit.figures.cost),
         audit.figures,
         history=(),
         seconds=0.0,
@@ -55,8 +58,9 @@ def kept_plan(problem: Problem, settings: Settings, plan: Plan, objective: Objec
         bound=None,
         optimal=False,
         interrupted=False,
-        warnings=(PlanWarning("plan-kept", text, "info"),),
-        objective=objective,
+        warnings=(PlanWarning("plan-kept", text, "info"), *still_true),
+        objective=run.objective,
+        promise_cost=run.promise_cost,
         problem=problem,
         delays=settings.uncertainty,
     )
@@ -136,8 +140,10 @@ def with_old_drones(problem: Problem, plan: Plan, before: Timeline, underway: Un
     for shift in plan.drones:
         if shift.id not in underway.retired:
             by_hub[shift.hub].append(shift)
-    shared = {s.id: s for shifts in by_hub.values() for s in _shared_out(problem, shifts, before, underway.now_min)}
-    return plan.replace(drones=[shift for old in plan.drones if (shift := shared.get(old.id, old)).flights])
+    drones = {shift.id: shift for shift in plan.drones}
+    for shifts in by_hub.values():
+        drones |= {shift.id: shift for shift in _shared_out(problem, shifts, before, underway.now_min)}
+    return plan.replace(drones=[shift for shift in drones.values() if shift.flights])
 
 
 def _shared_out(problem: Problem, shifts: list[DroneShift], before: Timeline, now: float) -> list[DroneShift]:
@@ -167,7 +173,8 @@ def _shared_out(problem: Problem, shifts: list[DroneShift], before: Timeline, no
         ]
         if not free:
             return shifts
-        work[max((kept[drone] - lost[drone], drone) for drone in free)[1]].append(waiting[number])
+        _, best = max((kept[drone] - lost[drone], drone) for drone in free)
+        work[best].append(waiting[number])
     if score(work) <= score(given):
         return shifts
     return [shift.replace(flights=[job.flight for job in work[shift.id]]) for shift in shifts]
@@ -185,9 +192,11 @@ def changed_orders(before: Timeline, after: Timeline) -> list[dict[str, Any]]:
 
 def changed_vehicles(before: Timeline, after: Timeline) -> dict[str, list[str]]:
     """List the vehicles that are called in, and those that now have no work at all."""
-    old, new = (
-        dict.fromkeys([*(leg.drone for leg in t.air), *(leg.rider for leg in t.street)]) for t in (before, after)
-    )
+
+    def at_work(timeline: Timeline) -> dict[str, None]:
+        return dict.fromkeys([*(leg.drone for leg in timeline.air), *(leg.rider for leg in timeline.street)])
+
+    old, new = at_work(before), at_work(after)
     return {
         "called_in": [name for name in new if name not in old],
         "stood_down": [name for name in old if name not in new],
