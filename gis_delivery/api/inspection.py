@@ -45,7 +45,7 @@ from gis_delivery.settings.files import COLUMN_NAMES
 from gis_delivery.settings.loading import as_toml
 from gis_delivery.settings.root import Settings
 
-_SHOWN_VALUES, _SHOWN_CHARACTERS = 3, 26
+_SHOWN_VALUES, _SHOWN_CHARACTERS, _SHOWN_UNSERVABLE = 3, 26, 10
 _OTHER_ATTRIBUTE = "label or other"
 _NAME_HINTS: dict[InputKind, str] = {
     "orders": "order|订单",
@@ -168,9 +168,8 @@ def _likely_kind(source: Source, settings: Settings) -> InputKind:
         return named[0]
     if of_orders & {"weight_kg", "ready", "ordered"}:
         return "orders"
-    if of_roster & {"earliest", "due", "window", "shift_hours"} and re.search(
-        "(?i)shift|courier|rider|班", str(headers)
-    ):
+    mentions_shifts = re.search("(?i)shift|courier|rider|班", str(headers))
+    if mentions_shifts and of_roster & {"earliest", "due", "window", "shift_hours"}:
         return "couriers"
     return "stations" if of_sites & {"cost", "capacity_kg", "closes_min"} and "due" not in of_orders else "orders"
 
@@ -203,7 +202,8 @@ def _inspect_table(found: Inspection, source: Source, settings: Settings) -> Non
         with suppress(InputError):
             found._rows = _table_columns(read_table(source, settings.inputs, "rows", ANY_COLUMNS, orders.MAX_ROWS), {})
         raise
-    found.facts["Rows"], near = f"{len(table.rows):,}", settings.area.bbox
+    found.facts["Rows"] = f"{len(table.rows):,}"
+    near = settings.area.bbox
     try:
         if found.kind == "orders":
             _read_orders(found, table, source, settings)
@@ -236,13 +236,12 @@ def _read_orders(found: Inspection, table: Table, source: Source, settings: Sett
         day = day or days[0]
         found.facts["Days"] = f"{len(days):,}, from {days[0]} to {days[-1]}. `build` needs --date; this is {day}"
     read = orders.orders_in(table, near=settings.area.bbox, start=settings.demand.start, day=day)
-    count, impossible = len(read.orders), read.orders["unservable"].dropna()
-    with_pickup = read.orders["pickup_lon"].count()
+    count, with_pickup = len(read.orders), read.orders["pickup_lon"].count()
     found.facts["Orders"] = f"{count:,}: {with_pickup:,} start at a merchant and {count - with_pickup:,} at a hub"
     found.facts["Times"] = read.time_reading
-    found.facts |= {
-        f"Unserved {name}": why for name, why in zip(read.orders["id"][impossible.index[:10]], impossible, strict=False)
-    }
+    unservable = read.orders.dropna(subset="unservable").head(_SHOWN_UNSERVABLE)
+    for name, reason in zip(unservable["id"], unservable["unservable"], strict=True):
+        found.facts[f"Unserved {name}"] = reason
 
 
 def _table_columns(table: Table, renamed: dict[str, str]) -> list[Column]:
@@ -344,7 +343,9 @@ def _attribute_roles(kind: str, feature: Feature, layer: Layer) -> Callable[[str
 
 def _building_role(key: str) -> tuple[str, str]:
     role = height_role(key) or _OTHER_ATTRIBUTE
-    return ("may be a height" if role == "doubtful" else role), unit_in(key, METRES) if role == "height" else ""
+    if role == "height":
+        return role, unit_in(key, METRES)
+    return "may be a height" if role == "doubtful" else role, ""
 
 
 def _bounds(bounds: Iterable[float]) -> str:
@@ -391,7 +392,8 @@ def _inspect_extract(found: Inspection, source: Source, _: Settings) -> None:
 
 def _inspect_problem(found: Inspection, source: Source, _: Settings) -> None:
     problem = read_problem(_file(source))
-    hubs, with_pickup = sum(site.kind == "hub" for site in problem.sites), sum(bool(o.pickup) for o in problem.orders)
+    hubs = sum(site.kind == "hub" for site in problem.sites)
+    with_pickup = sum(order.pickup is not None for order in problem.orders)
     found.facts |= {
         "Sites": f"{len(problem.sites):,}, of which hubs: {hubs:,}",
         "Orders": f"{len(problem.orders):,}, of which with a pickup: {with_pickup:,}",

@@ -51,10 +51,8 @@ def _split_surveyed(features: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame 
     own = [key for key in features if height_role(str(key)) and ":" not in str(key) and key not in _OSM_HEIGHT_KEYS]
     if not own or not isinstance(features, GeoDataFrame) or features.active_geometry_name is None:
         return features, None
-    has_height, is_area = (
-        features[own].notna().any(axis=1).to_numpy(),
-        features.geom_type.str.endswith("Polygon", na=False).to_numpy(bool),
-    )
+    has_height = features[own].notna().any(axis=1).to_numpy()
+    is_area = features.geom_type.str.endswith("Polygon", na=False).to_numpy(bool)
     tags = features["height"].tolist() if "height" in features else [None] * len(features)
     for row in (has_height & ~is_area).nonzero()[0]:
         try:

@@ -241,7 +241,8 @@ def dispatch(
     Returns
     -------
     DispatchResult
-        The checked `plan` as it was carried out, its `figures`, the `stations` and the number of `replans`.
+        The checked `plan` as it was carried out, its `figures`, its `forecast` under the assumed delays, the
+        `stations` and the number of `replans`.
 
     Examples
     --------
@@ -254,7 +255,8 @@ def dispatch(
     changes, progress = setting_changes(locals()), progress or Progress()
     require_solver_settings(changes)
     check_plan_path(out, problem)
-    resolved, policy, problem = load_settings(changes=changes), DispatchPolicy(notice, every, rush), as_problem(problem)
+    resolved, policy = load_settings(changes=changes), DispatchPolicy(notice, every, rush)
+    problem = as_problem(problem)
     with progress.stage("dispatch"):
         result = rolling_horizon.dispatch(problem, resolved, policy, progress)
     if out is not None:

@@ -28,8 +28,9 @@ from gis_delivery.model.check import check_plan
 from gis_delivery.model.figures import Figures
 from gis_delivery.model.plan import Plan
 from gis_delivery.model.problem import Problem
+from gis_delivery.model.replay import Forecast, forecast
 from gis_delivery.settings.airspace import Avoidance
-from gis_delivery.settings.demand import Origin
+from gis_delivery.settings.demand import Origin, UncertaintySettings
 from gis_delivery.settings.loading import load_settings, preset_names, settings_file
 from gis_delivery.settings.solver import Mode, Objective, SolverName
 
@@ -265,7 +266,8 @@ def solve(
     check_plan_path(out, problem)
     resolved, progress = load_settings(changes=changes), progress or Progress()
     require_solver_settings(changes)
-    problem, start = as_problem(problem), as_plan(warm_start) if warm_start else None
+    problem = as_problem(problem)
+    start = as_plan(warm_start) if warm_start else None
     with progress.stage("solve"):
         solution = solvers.solve(
             problem,
@@ -286,6 +288,7 @@ def check(
     *,
     on_warning: Callable[[PlanWarning], object] | None = None,
     on_pass: Callable[[str], object] | None = None,
+    on_forecast: Callable[[Forecast], object] | None = None,
 ) -> Figures:
     """Check a plan against the model's rules and, in a run's folder, each flight against ground, roofs and zones.
 
@@ -299,6 +302,9 @@ def check(
         Called with a `PlanWarning` if flights cross a zone that was declared after they left, which is not a fault.
     on_pass : callable, optional
         Called, if the plan passes, with a sentence that says what was checked and what was not.
+    on_forecast : callable, optional
+        Called, if the plan passes, with its expected cost and its share on time under the assumed delays. These are
+        the delays of the run's settings, or the default ones for a problem and a plan.
 
     Returns
     -------
@@ -320,20 +326,24 @@ def check(
     if plan is not None:
         from gis_delivery.validation.statement import problem_statement
 
-        problem = as_problem(source)
-        figures, statement = check_plan(problem, as_plan(plan)).require(), problem_statement(problem)
+        problem, plan, delays = as_problem(source), as_plan(plan), UncertaintySettings()
+        figures, statement = check_plan(problem, plan).require(), problem_statement(problem)
     elif isinstance(source, Problem):
         raise InputError("A problem can only be checked together with a plan. Give the plan too.")
     else:
         from gis_delivery.runs.saved_run import SavedRun
 
-        figures, crossings, statement = SavedRun.read(Path(source)).check()
+        run = SavedRun.read(Path(source))
+        figures, crossings, statement = run.check()
+        problem, plan, delays = run.problem, run.plan, run.settings.uncertainty
         if crossings and on_warning:
             listed = bullet_list([found.text for found in crossings])
             text = f"These flights left before the zone was declared:\n{listed}"
             on_warning(PlanWarning("left-before-zone-declared", text, "safety"))
     if on_pass:
         on_pass(statement)
+    if on_forecast:
+        on_forecast(forecast(problem, plan, delays))
     return figures
 
 

@@ -365,10 +365,12 @@ def reproduce(
     from gis_delivery.studies.result import run_study
 
     requested = as_list(solver) or SOLVERS
-    for name in set(requested) - set(SOLVERS):
-        raise InputError(f"There is no solver {name!r}. Choose from: {', '.join(SOLVERS)}.")
-    for key in changes.keys() & {"solver.name", "solver.mode", "solver.iterations", "solver.time_limit_s"}:
-        raise InputError(f"The experiments choose {key} for each run. `gis-delivery reproduce --help` has their flags.")
+    for name in requested:
+        if name not in SOLVERS:
+            raise InputError(f"There is no solver {name!r}. Choose from: {', '.join(SOLVERS)}.")
+    for key in changes:
+        if key in ("solver.name", "solver.mode", "solver.iterations", "solver.time_limit_s"):
+            raise InputError(f"The experiments choose {key} for each run. Use the flags of `gis-delivery reproduce`.")
     if min(runs, iterations, lldbo_iterations, exact_seconds) < 1:
         raise InputError("Give --runs, --iterations, --lldbo-iterations and --exact-seconds as 1 or more.")
     names = tuple(name for name in SOLVERS if name in requested)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gis_delivery.runs.run import Run
 
 SHOWN_ORDERS = 3
+SHOWN_SITES, SITES_PER_LINE = 15, 5
 MAX_UNFOLDED = 3
 """More warnings than this with one code are folded into one line."""
 
@@ -25,12 +26,17 @@ def show_figures(figures: Figures, forecast: Forecast | None = None) -> None:
 
 
 def show_sites(run: "Run") -> None:
-    """Print the hubs and stations that a plan uses, with their names."""
+    """Print the hubs and stations that a plan uses, with their names. Of many, only the first are printed."""
     # Imported here, so that a command that needs no map starts quickly.
     from gis_delivery.scenario.site_names import site_labels
 
-    if text := ", ".join(site_labels(run.sites[run.sites["open"]]).values()):
-        print(f"{'Sites':<10}{text}")
+    labels = list(site_labels(run.sites[run.sites["open"]]).values())
+    shown = labels[:SHOWN_SITES]
+    lines = [", ".join(shown[first : first + SITES_PER_LINE]) for first in range(0, len(shown), SITES_PER_LINE)]
+    if len(labels) > SHOWN_SITES:
+        lines.append(f"and {len(labels) - SHOWN_SITES:,} more, which are in sites.geojson")
+    if lines:
+        print("Sites     " + ",\n          ".join(lines))
 
 
 def show_unserved(plan: Plan) -> None:

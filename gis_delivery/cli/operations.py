@@ -83,7 +83,8 @@ def replan(
     minute = change_log["events"]["at_min"]
     if out is None:
         named = folder if folder.name not in ("", "..") else folder.resolve()
-        result.save(out := named.with_name(f"{named.name}-at-{minute:g}"))
+        out = named.with_name(f"{named.name}-at-{minute:g}")
+        result.save(out)
     print(f"Replanned at minute {minute:g} ({clock.moment(minute):%H:%M}{'' if clock.has_time else ', assumed'})")
     show_figures(result.figures, result.forecast)
     show_sites(result)
@@ -111,7 +112,7 @@ def _show_changes(change_log: Mapping[str, Any]) -> None:
             f"{stops} {'leg gets' if stops == 1 else 'legs get'} another hold or pad on a flight that has left"
         )
     listed = ", ".join(parts) or "none"
-    print(f"Changes   {listed}; the cost was {change_log['cost']['before']:,.2f}")
+    print(f"Changes   {listed}; the cost as planned was {change_log['cost']['before']:,.2f}")
     moved = [change for change in change_log["orders"] if change["change"] != "retimed"]
     for change in moved[:SHOWN_CHANGES]:
         print(f"          {change['order']} {change['change']}: {route(change['before'])} -> {route(change['after'])}")
@@ -146,7 +147,7 @@ def dispatch(
     """
     keywords |= {"notice": notice, "every": every, "rush": rush, "open_stations": open_stations or None}
     shift = gis_delivery.dispatch(problem, out=out, progress=progress_display(), **keywords)
-    show_figures(shift.figures)
+    show_figures(shift.figures, shift.forecast)
     show_unserved(shift.plan)
     print(f"Replans   {shift.replans}, with these stations ready: {', '.join(shift.stations) or 'none'}")
     print(f"Plan      {out}")

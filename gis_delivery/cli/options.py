@@ -34,7 +34,7 @@ City = Annotated[
 ]
 Config = Annotated[Path | None, Option(metavar="TOML", help="A settings file; `gis-delivery init` writes one.")]
 ProblemFile = Annotated[Path, Argument(metavar="PROBLEM", help="problem.json(.gz), or a published instance.")]
-RunFolder = Annotated[Path, Argument(metavar="DIR", help="A folder that `build` wrote.")]
+RunFolder = Annotated[Path, Argument(metavar="DIR", help="A folder that `build` or `replan` wrote.")]
 
 CITY_FLAGS = {
     "osm": _flag(Path, "FILE", "An OpenStreetMap extract: .osm.pbf, .osm, .osm.bz2 or .osm.gz."),

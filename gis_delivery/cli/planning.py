@@ -23,6 +23,7 @@ from gis_delivery.cli.options import (
     with_flags,
 )
 from gis_delivery.cli.progress import progress_display
+from gis_delivery.model.replay import Forecast
 
 app = Typer()
 WarmStart = Annotated[Path | None, Option(metavar="PLAN", help="A plan.json to start the search from.")]
@@ -84,13 +85,19 @@ def solve(
 
 @app.command()
 def check(
-    source: Annotated[Path, Argument(metavar="DIR", help="A folder that `build` wrote, or a problem file.")],
+    source: Annotated[
+        Path, Argument(metavar="DIR", help="A folder that `build` or `replan` wrote, or a problem file.")
+    ],
     plan: Annotated[Path | None, Argument(metavar="[PLAN]", help="The plan, after a problem file.")] = None,
 ) -> None:
     """Check saved files again: the model's rules, and each flight against other drones, ground, roofs and zones."""
     crossings: list[PlanWarning] = []
     statements: list[str] = []
-    show_figures(gis_delivery.check(source, plan, on_warning=crossings.append, on_pass=statements.append))
+    forecasts: list[Forecast] = []
+    figures = gis_delivery.check(
+        source, plan, on_warning=crossings.append, on_pass=statements.append, on_forecast=forecasts.append
+    )
+    show_figures(figures, forecasts[0])
     show_warnings(crossings)
     print(*statements)
 

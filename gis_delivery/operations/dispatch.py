@@ -22,6 +22,7 @@ from gis_delivery.model.ground import ground_shifts
 from gis_delivery.model.performance import air_tables
 from gis_delivery.model.plan import CourierShift, Plan, Unserved
 from gis_delivery.model.problem import Order, Problem
+from gis_delivery.model.replay import Forecast, forecast
 from gis_delivery.model.timeline import unfold
 from gis_delivery.operations.open_routes import continued, is_feasible
 from gis_delivery.operations.underway import (
@@ -34,6 +35,7 @@ from gis_delivery.operations.underway import (
 from gis_delivery.settings.loading import changed
 from gis_delivery.settings.root import Settings
 from gis_delivery.settings.solver import SolverSettings
+from gis_delivery.solvers import require_known_stations
 from gis_delivery.solvers.run import Underway
 from gis_delivery.solvers.tables import limit, ride_minutes
 
@@ -43,6 +45,12 @@ LATENESS_FACTOR = 2.0
 """A search sees only part of the shift, so it undervalues one more rider. Late orders cost more to offset that."""
 HOURLY_SHARE = 0.3
 """Time that a rider saves now is there for later orders, so an hour of riding costs this share of a rider too."""
+MEAN_RIDE_MIN = 5
+"""Stations are added until the mean ride from the nearest open site to a site is this short."""
+RECENT_MIN = 20
+"""The arrival rate of orders is measured over this many minutes."""
+AHEAD_MIN = 30
+"""How far past the known orders the forecast of orders reaches."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +84,9 @@ class DispatchResult(Summarised):
     plan : Plan
         The checked plan of all flights, trips and couriers' routes.
     figures : Figures
-        Its cost and punctuality.
+        Its cost and punctuality with no delay.
+    forecast : Forecast
+        The same under the assumed delays, if everyone keeps to this plan's routes.
     stations : list of str
         The ids of the stations that were available.
     replans : int
@@ -85,12 +95,13 @@ class DispatchResult(Summarised):
 
     plan: Plan
     figures: Figures
+    forecast: Forecast
     stations: list[str]
     replans: int
 
     def _summarise(self) -> Summary:
         replans = f"{self.replans}, with these stations ready: {', '.join(self.stations) or 'none'}"
-        return Summary("Shift as it was dispatched", [*plan_facts(self.figures), ("Replans", replans)])
+        return Summary("Shift as it was dispatched", [*plan_facts(self.figures, self.forecast), ("Replans", replans)])
 
 
 def dispatch(
@@ -112,7 +123,8 @@ def dispatch(
         cost=None, unserved=[dispatcher.unserved[o.id] for o in problem.orders if o.id in dispatcher.unserved]
     )
     figures = check_plan(problem, plan).require()
-    return DispatchResult(plan.replace(cost=figures.cost), figures, dispatcher.stations, dispatcher.replans)
+    replayed = forecast(problem, plan, settings.uncertainty)
+    return DispatchResult(plan.replace(cost=figures.cost), figures, replayed, dispatcher.stations, dispatcher.replans)
 
 
 class _Dispatcher:
@@ -120,11 +132,13 @@ class _Dispatcher:
 
     def __init__(self, sites: Problem, settings: Settings, policy: DispatchPolicy, progress: Progress) -> None:
         solver = settings.solver
-        self.policy, self.progress, self.stations = policy, progress, choose_stations(sites, solver)
+        self.policy, self.progress = policy, progress
+        self.stations = choose_stations(sites, solver)
         others = [site.id for site in sites.sites if site.kind == "station" and site.id not in self.stations]
         budget = {} if solver.time_limit_s else {"solver.iterations": solver.iterations or DEFAULT_ITERATIONS}
         self.settings = changed(settings, {"solver.open_stations": (), "solver.closed_stations": others, **budget})
-        self.forecast, self.plan, self.replans = OrderForecast(solver.seed, policy.rush_min), EMPTY_PLAN, 0
+        self.demand = OrderForecast(solver.seed, policy.rush_min)
+        self.plan, self.replans = EMPTY_PLAN, 0
         self.orders: list[Order] = []
         self.revealed_at: dict[str, float] = {}
         self.unserved: dict[str, Unserved] = {}
@@ -137,21 +151,22 @@ class _Dispatcher:
         self.orders += new
         self.revealed_at |= {order.id: now for order in new}
         if new:
-            self.forecast.renew(self.orders, now + self.policy.notice_min, now + self.policy.every_min)
+            self.demand.renew(self.orders, now + self.policy.notice_min, now + self.policy.every_min)
         else:
-            self.forecast.clear()
+            self.demand.clear()
         self.walked |= walked_before(unfold(self.problem, self.plan), now)
         done, couriers = begun_before(self.problem, self.plan, now), self.plan.couriers
         underway = Underway(now, done, paid_sites=self._paid_sites(), held_until=self.revealed_at, walked=self.walked)
         self._search(_with_anticipatory_costs(known) if new else known, underway, self.settings, rejected)
         self.replans += 1
         is_possible = all(is_feasible(self.problem, shift) for shift in self.plan.couriers)
-        if self.forecast.current and (self.unserved.keys() - rejected.keys() or not is_possible):
+        if self.demand.current and (self.unserved.keys() - rejected.keys() or not is_possible):
             # Where a fleet or a capacity is limited, a forecast order may have taken a real order's place.
             # And where a detour is quicker than the direct ride, a courier's route may need one to be on time.
-            self.forecast.clear()
+            self.demand.clear()
             briefly = changed(self.settings, {"solver.iterations": 1})
-            self.plan = self.plan if is_possible else self.plan.replace(couriers=couriers)
+            if not is_possible:
+                self.plan = self.plan.replace(couriers=couriers)
             self._search(_with_anticipatory_costs(known), underway, briefly, rejected)
 
     def _paid_sites(self) -> frozenset[str]:
@@ -163,14 +178,14 @@ class _Dispatcher:
         return frozenset(self.stations if any(order.pickup is None for order in self.orders) else ())
 
     def _search(self, known: Problem, underway: Underway, settings: Settings, rejected: dict[str, Unserved]) -> None:
-        real, forecasts = len(self.orders), self.forecast.current
-        orders = [*self.orders, *(forecast.order for forecast in forecasts)]
-        problem = with_orders(known, orders, [*range(real), *(forecast.address for forecast in forecasts)])
+        real, samples = len(self.orders), self.demand.current
+        orders = [*self.orders, *(sample.order for sample in samples)]
+        problem = with_orders(known, orders, [*range(real), *(sample.address for sample in samples)])
         start = self.plan if ground_shifts(self.plan) or self.plan.collections else None
         problem, solution = plan_remainder(problem, settings, start, underway, self.progress, may_extend=False)
         if solution.interrupted:
             raise KeyboardInterrupt
-        forecast_ids = {forecast.order.id for forecast in forecasts}
+        forecast_ids = {sample.order.id for sample in samples}
         self.problem, self.orders = problem, list(problem.orders[:real])
         self.plan = solution.plan.replace(couriers=_real_routes(problem, solution.plan, underway, forecast_ids))
         # An order keeps the reason for which it was first rejected: later it is always that its time has passed.
@@ -180,11 +195,13 @@ class _Dispatcher:
 
 def _real_routes(problem: Problem, plan: Plan, underway: Underway, forecast_ids: set[str]) -> list[CourierShift]:
     """Return the couriers' routes without the forecast orders, so that nobody sets out for one or waits for one."""
-    fixed, routes = {shift.id: len(shift.stops) for shift in underway.done.couriers}, []
+    fixed_stops = {shift.id: len(shift.stops) for shift in underway.done.couriers}
+    routes = []
     for shift in plan.couriers:
-        stops, count = [stop for stop in shift.stops if stop.order not in forecast_ids], fixed.get(shift.id, 0)
+        stops = [stop for stop in shift.stops if stop.order not in forecast_ids]
         if len(stops) < len(shift.stops):
-            shift = continued(problem, shift.replace(stops=stops[:count]), stops[count:], underway.now_min)
+            fixed = fixed_stops.get(shift.id, 0)
+            shift = continued(problem, shift.replace(stops=stops[:fixed]), stops[fixed:], underway.now_min)
         routes.append(shift)
     return [shift for shift in routes if shift.stops]
 
@@ -209,18 +226,12 @@ class _NoticesOnly(Progress):
         self.shown.say(message)
 
 
-MEAN_RIDE_MIN = 5
-"""Stations are added until the mean ride from the nearest open site to a site is this short."""
-
-
 def choose_stations(problem: Problem, settings: SolverSettings) -> list[str]:
     """Return the stations that the settings open, or else choose some. The choice does not depend on the orders.
 
     Every site is assumed to represent an equal share of the demand.
     """
-    known = [site.id for site in problem.sites if site.kind == "station"]
-    for name in sorted({*settings.open_stations, *settings.closed_stations} - {*known}):
-        raise InputError(f"There is no station {name!r} to open or close. Choose from: {', '.join(known)}.")
+    require_known_stations(problem, settings)
     if settings.open_stations or settings.mode == "rider-only":
         return list(dict.fromkeys(settings.open_stations))
     sites, drone, air = problem.sites, problem.drone, air_tables(problem)
@@ -255,12 +266,6 @@ def choose_stations(problem: Problem, settings: SolverSettings) -> list[str]:
     return [sites[number].id for number in sorted(chosen)]
 
 
-RECENT_MIN = 20
-"""The arrival rate of orders is measured over this many minutes."""
-AHEAD_MIN = 30
-"""How far past the known orders the forecast reaches."""
-
-
 class ForecastOrder(NamedTuple):
     """An order that nobody has placed. Only this type marks it as a forecast; its id is any that is unused."""
 
@@ -289,7 +294,7 @@ class OrderForecast:
         real_ids = {order.id for order in seen}
         unused_ids = (name for name in self._ids if name not in real_ids)
         self.current = [f for f in self.current if f.order.ready_min > start and f.order.id not in real_ids]
-        covered = max((forecast.order.ready_min for forecast in self.current), default=start)
+        covered = max((sample.order.ready_min for sample in self.current), default=start)
         end = max(covered, min(start + AHEAD_MIN, self.rush_min))
         addresses = np.resize(self.rng.permutation(len(seen)), round(rate * (end - covered))).tolist()
         for address, ready in zip(addresses, np.linspace(covered, end, len(addresses) + 1)[1:].tolist(), strict=True):

@@ -110,7 +110,8 @@ def plan_remainder(
                 underway = replace(underway, done=_kept_to_plan(problem, underway.done, plan, {*carried.values()}))
                 continue
             for name in extended or stranded.lockers:
-                order = orders[number := problem.order_index[name]]
+                number = problem.order_index[name]
+                order = orders[number]
                 if extended:
                     window = windows[name] = order.window_min
                     orders[number] = order.replace(window_min=(*window[:3], window[3] + MAX_EXTENSION_MIN))

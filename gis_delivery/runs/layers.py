@@ -116,7 +116,7 @@ _FROM_JOURNEY = (
 )
 """The columns of the orders that are attributes of their journeys."""
 LAST_MINUTE = 1e7
-"""Beyond this a time stands for no deadline, and has no date."""
+"""A time that is later than this stands for having no deadline, and is given no date."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -216,7 +216,7 @@ def _table(rows: list[dict[str, Any]], columns: dict[str, Any], scenario: Scenar
 
 
 def _points(table: pd.DataFrame, source: pd.DataFrame) -> GeoDataFrame:
-    """Put rows on the map with the user's other columns, which give way where they have the name of one of ours."""
+    """Return the rows as points with the user's other columns. One that has a name of ours gets the prefix input_."""
     if "extra" in source:
         extra = pd.DataFrame([row if isinstance(row, dict) else {} for row in source["extra"]], dtype=object)
         for name in extra:
@@ -233,7 +233,7 @@ def _pads(scenario: Scenario, pads: list[PadUse]) -> GeoDataFrame:
 
 
 def _sites(scenario: Scenario, plan: Plan, timeline: Timeline, pads: list[PadUse]) -> GeoDataFrame:
-    used, rows, journeys = sites_in_use(plan), [], timeline.journeys.values()
+    used, journeys = sites_in_use(plan), timeline.journeys.values()
     weights = defaultdict(list)
     for journey in journeys:
         weights[journey.served_from].append(journey.order.weight_kg)
@@ -241,6 +241,7 @@ def _sites(scenario: Scenario, plan: Plan, timeline: Timeline, pads: list[PadUse
     walked = Counter(journey.order.hub for journey in journeys if journey.is_walked)
     flown = Counter(journey.order.hub for journey in journeys if journey.drone)
     riders, drones = Counter(route.site for route in timeline.ground), Counter(shift.hub for shift in plan.drones)
+    rows = []
     for site in scenario.sites.to_dict("records"):
         handed = weights[site["id"]]
         own = [pad for pad in pads if pad.site == site["id"]]
@@ -311,9 +312,13 @@ def _orders(scenario: Scenario, timeline: Timeline) -> GeoDataFrame:
 
 def _drone_legs(scenario: Scenario, timeline: Timeline) -> tuple[GeoDataFrame, Counter[int]]:
     """Return the legs, and for each building of unknown height how many of them pass over it."""
-    study_area, numbers = scenario.study_area, dict[tuple[str | None, float], int]()
-    route = [numbers.setdefault((leg.route.path, leg.route.altitude_m or 0.0), len(numbers)) for leg in timeline.air]
-    lines, levels = shapely.from_wkt(np.array([path for path, _ in numbers], object)), [level for _, level in numbers]
+    study_area = scenario.study_area
+    # Many legs share a path and a level, so each such route is given a number and is measured once.
+    routes = [(leg.route.path, leg.route.altitude_m or 0.0) for leg in timeline.air]
+    numbers = {route: number for number, route in enumerate(dict.fromkeys(routes))}
+    route_of_leg = [numbers[route] for route in routes]
+    lines = shapely.from_wkt(np.array([path for path, _ in numbers], object))
+    levels = [level for _, level in numbers]
     in_metres = shapely.transform(lines, lambda xy: transform_points(xy, 4326, study_area.crs))
     straight_km = shapely.distance(shapely.get_point(in_metres, 0), shapely.get_point(in_metres, -1)) / 1000
     surveys: dict[int, tuple[float | None, np.ndarray]] = {}
@@ -322,7 +327,7 @@ def _drone_legs(scenario: Scenario, timeline: Timeline) -> tuple[GeoDataFrame, C
         surveys.update(zip(at_level, study_area.airspace.leg_clearances(in_metres[at_level], level), strict=True))
     rows = []
     beneath: Counter[int] = Counter()
-    for leg, number in zip(timeline.air, route, strict=True):
+    for leg, number in zip(timeline.air, route_of_leg, strict=True):
         least, unknown = surveys[number]
         beneath.update(unknown.tolist())
         rows.append(
@@ -339,7 +344,7 @@ def _drone_legs(scenario: Scenario, timeline: Timeline) -> tuple[GeoDataFrame, C
                 "unknown_buildings": len(unknown),
             }
         )
-    return GeoDataFrame(_table(rows, _DRONE_LEG, scenario), geometry=lines[route], crs=4326), beneath
+    return GeoDataFrame(_table(rows, _DRONE_LEG, scenario), geometry=lines[route_of_leg], crs=4326), beneath
 
 
 def _rider_legs(scenario: Scenario, timeline: Timeline, ridden: RideLines) -> GeoDataFrame:

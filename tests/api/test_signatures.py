@@ -14,7 +14,7 @@ from gis_delivery.settings.loading import FLAGS
 
 COMMANDS = {name.replace("-", "_"): command for name, command in get_command(app).commands.items()}
 FUNCTIONS = [name for name in gis_delivery.__all__ if inspect.isfunction(getattr(gis_delivery, name))]
-PYTHON_ONLY = {"graph", "on_pass", "on_warning", "progress"}
+PYTHON_ONLY = {"graph", "on_forecast", "on_pass", "on_warning", "progress"}
 RELEASED_SOLVE = """problem settings warm_start progress solver time_limit slack mode seed iterations workers
     min_on_time max_stations open_stations closed_stations"""
 RELEASED = {

@@ -77,6 +77,14 @@ def test_dispatch_beats_the_nearest_free_rider_rule():
     assert shift.figures.total < check_plan(problem, nearest_free_rider(problem, shift.stations)).require().total
 
 
+def test_a_dispatched_shift_is_replayed_under_the_delays_of_its_settings():
+    problem, delays = random_problem(0, orders=6), {"uncertainty.kitchen_delay_min": 40}
+    shift = gis_delivery.dispatch(problem, rush=0, every=30, iterations=1, workers=1, settings=delays)
+    simulated = gis_delivery.simulate(problem, shift.plan, settings=delays).summary["mean"]
+    assert shift.forecast.expected_total == pytest.approx(simulated["cost"])
+    assert f"{simulated['on_time_share']:.1%} of 6 orders under the assumed delays" in repr(shift)
+
+
 def test_a_shift_with_no_orders_is_an_empty_plan():
     assert dispatch(with_orders(random_problem(0), [], []), SETTINGS, DispatchPolicy()).figures.total == 0
 

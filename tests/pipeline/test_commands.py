@@ -6,12 +6,15 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gis_delivery
 from gis_delivery._util.files import read_json, write_json
+from gis_delivery.cli.console import show_sites
 from tests.support.overpass import OverpassServer
 from tests.support.problems import random_problem
 
@@ -36,6 +39,14 @@ def test_build_then_solve_then_check(command, extract, tmp_path):
     code, _, err = command("check", folder)
     assert code == 1
     assert "neither delivered nor listed" in err
+
+
+def test_many_sites_are_printed_on_a_few_short_lines(capsys):
+    ids = [f"S{number}" for number in range(1, 42)]
+    show_sites(SimpleNamespace(sites=pd.DataFrame({"id": ids, "name": "High Street", "open": [False] + [True] * 40})))
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[0].startswith("Sites     S2 (High Street), S3") and max(map(len, lines)) <= 120
+    assert lines[2].endswith("S16 (High Street),") and lines[3].strip().startswith("and 25 more")
 
 
 def test_a_city_is_planned_for_delays_and_a_problem_file_only_on_request(extract):
