@@ -1,4 +1,4 @@
-"""The charts of `compare` and `sweep`. Each `draw_` function takes a study's tables and writes one PNG file."""
+"""The charts of `compare`, `design` and `sweep`. Each `draw_` function writes one PNG file from a study's tables."""
 
 from collections.abc import Iterator, Sequence
 from itertools import cycle

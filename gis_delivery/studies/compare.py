@@ -40,7 +40,11 @@ def compare_modes(days: Days, runner: Runner) -> StudyResult:
     one_day, warnings = repeats_one_day(days), all_warnings(days, runs)
     table = comparison(runs, one_day=one_day)
     lowers_cost, answer = verdict(runs, days.basis, days.settings.output.currency, one_day=one_day)
-    method = lazy("Means of {days}, compared by their {cost}.", days=days.in_words(), cost=days.basis.cost_in_words)
+    method = lazy(
+        "The figures are averages over {days}, and the plans are compared by their {cost}.",
+        days=days.in_words(),
+        cost=days.basis.cost_in_words,
+    )
     report = BusinessReport(
         days, runs, _sites_for_drones(runs), answer, [method, FREE_CHOICE, *_ways(runs), *locker_note(runs)], runner
     )
@@ -83,17 +87,15 @@ def _ways(runs: pd.DataFrame) -> Iterator[str]:
     (_, riders), (_, with_drones) = by_mode(runs).items()
     means = with_drones[["orders", "by_courier", "couriers", "walked", "flown"]].mean()
     without = riders["couriers"].mean()
-    yield (
-        lazy(
-            "Without drones, {without:,.1f} couriers are used. With drones allowed, {couriers:,.1f} couriers take "
-            "{by_courier:,.1f} of {orders:,.1f} orders, {walked:,.1f} are walked to a hub, and {flown:,.1f} fly.",
-            without=without,
-            couriers=means["couriers"],
-            by_courier=means["by_courier"],
-            orders=means["orders"],
-            walked=means["walked"],
-            flown=means["flown"],
-        )
+    yield lazy(
+        "Without drones, {without:,.1f} couriers are used. With drones allowed, {couriers:,.1f} couriers take "
+        "{by_courier:,.1f} of {orders:,.1f} orders, {walked:,.1f} are walked to a hub, and {flown:,.1f} fly.",
+        without=without,
+        couriers=means["couriers"],
+        by_courier=means["by_courier"],
+        orders=means["orders"],
+        walked=means["walked"],
+        flown=means["flown"],
     )
     if (with_drones["walked"] > with_drones["flown"]).any():
         yield lazy("Some orders are walked to a hub and ridden from there, so the change may not all be due to drones.")
@@ -112,12 +114,10 @@ def verdict(
     # Days that agree exactly are copies of one day.
     one_day = one_day or saved.nunique() == 1
     if mode == JOINT and not with_drones["drones"].any():
-        lines = [lazy("Drones do not pay here: the solver was free to use them, and no plan does.")]
-        is_one_day = pd.isna(saving.low)
-        return False, [
-            *lines,
-            lazy("That is for one day's orders, and other days may differ."),
-        ] if is_one_day else lines
+        lines = [lazy("Drones do not pay here: the solver was free to use them, and no plan uses one.")]
+        if pd.isna(saving.low):
+            lines.append(lazy("That is for one day's orders, and other days may differ."))
+        return False, lines
     amount = money(abs(saving.mean), currency, 1)
     more_unserved = with_drones["unserved"].mean() - riders["unserved"].mean()
     pays: bool | None = None
@@ -153,7 +153,8 @@ def verdict(
         count = len(saved)
         lines = [
             lazy(
-                "Drones pay here: they save {amount} (95% interval {low:,.1f} to {high:,.1f}, from {count:,} days).",
+                "Drones pay here: on an average day they save {amount} "
+                "(95% interval {low:,.1f} to {high:,.1f}, from {count:,} days).",
                 amount=amount,
                 low=saving.low,
                 high=saving.high,
@@ -162,7 +163,10 @@ def verdict(
         ]
         pays = True
     else:
-        lines = [lazy("Drones may pay here: they save {amount}, but that could be chance.", amount=amount), MORE_DAYS]
+        lines = [
+            lazy("Drones may pay here: on an average day they save {amount}, but that could be chance.", amount=amount),
+            MORE_DAYS,
+        ]
     if (extra := with_drones["delivery_cost"].mean() - riders["delivery_cost"].mean()) > 0:
         lines.append(
             lazy(

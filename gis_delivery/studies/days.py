@@ -125,11 +125,15 @@ class Days:
     def label(self, day: int) -> dict[str, Any]:
         return {"day": self.user_days[day].name if self.user_days else day + 1, "seed": self.settings.solver.seed + day}
 
-    def scenario(self, day: int, changes: Mapping[str, Any]) -> Scenario:
-        """Return a day under some changed settings.
+    def sites(self, changes: Mapping[str, Any]) -> pd.DataFrame:
+        """Return the sites under some changed settings: those that `build` places for a first day of mean volume."""
+        settings_key = self._day_settings(0, changes).model_dump_json()
+        if settings_key not in self._sites:
+            self.scenario(0, changes)
+        return self._sites[settings_key]
 
-        Its sites are those of the first day, which at its mean volume are the sites that `build` would place.
-        """
+    def scenario(self, day: int, changes: Mapping[str, Any]) -> Scenario:
+        """Return a day under some changed settings. Every day has the same `sites`."""
         first_day = self._day_settings(0, changes)
         settings_key = first_day.model_dump_json()
         if self.varied_volume and settings_key not in self._sites:
@@ -138,9 +142,8 @@ class Days:
             self.scenario(0, changes)
         scenario = self._recent.pop((settings_key, day), None)
         if scenario is None:
-            scenario = self._build(
-                self._with_volume(self._day_settings(day, changes), day), self._sites.get(settings_key)
-            )
+            settings = self._with_volume(self._day_settings(day, changes), day)
+            scenario = self._build(settings, self._sites.get(settings_key))
             self._sites.setdefault(settings_key, scenario.sites)
         self._recent[settings_key, day] = scenario
         if len(self._recent) > CACHED_SCENARIOS:
@@ -175,7 +178,10 @@ class Days:
 
 
 def _user_days(files: Sequence[Source], settings: Settings) -> list[UserDay]:
-    """Return the days in the user's files. A single day in the settings gives none: it is solved with many seeds."""
+    """Return the days in `files`, or else those in the settings' file of orders.
+
+    If that file holds a single day, the list is empty, and the study searches that day with many seeds.
+    """
     orders, chosen = settings.demand.orders, settings.demand.date
     days = []
     readable = isinstance(orders, Frame) or (isinstance(orders, Path) and orders.exists())

@@ -1,6 +1,6 @@
 """The performance measures of a run, and confidence intervals for their means."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +49,9 @@ class Basis(NamedTuple):
     saving: str
     cost_in_words: str
 
+    def cost_of(self, outcome: Outcome) -> float:
+        return outcome.forecast.expected_total if self.objective == "expected" else outcome.figures.total
+
 
 EXPECTED = Basis("expected", "expected_total", "simulated_on_time_share", "expected_saving", lazy("expected cost"))
 NOMINAL = Basis("nominal", "total_cost", "on_time_share", "saving", lazy("cost as planned"))
@@ -85,6 +88,12 @@ def runs_table(labels: Sequence[Mapping[str, Any]], outcomes: Sequence[Outcome])
     rows = [{**label, **_figures(outcome)} for label, outcome in zip(labels, outcomes, strict=True)]
     table = pd.DataFrame(rows).astype({"mean_delivery_min": float, "p95_delivery_min": float})
     return table.assign(outcome=pd.Series(outcomes, dtype=object))
+
+
+def names_of(ids: Iterable[str], sites: pd.DataFrame) -> str:
+    """Return the names of some sites as one cell of a table. A site that has no name is given by its id."""
+    names = dict(zip(sites["id"], sites["name"].fillna(""), strict=True))
+    return "; ".join(names[site] or site for site in ids)
 
 
 def _figures(outcome: Outcome) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from gis_delivery._util.warning import PlanWarning
 from gis_delivery.model.facts import STAFF_NOT_PRICED
 from gis_delivery.settings.loading import changed
 from gis_delivery.studies.days import Days
-from gis_delivery.studies.measures import COURIER_MEASURES, EXPECTED, MEASURES, Basis, estimate, runs_table
+from gis_delivery.studies.measures import COURIER_MEASURES, MEASURES, Basis, estimate, names_of, runs_table
 from gis_delivery.studies.runner import Runner
 from gis_delivery.studies.trial import Outcome
 
@@ -54,13 +54,16 @@ def run_modes(days: Days, points: Sequence[Mapping[str, Any]], runner: Runner) -
             outcomes[row] = outcomes[row - 1].model_copy(
                 update=outcomes[row].model_dump(include={"cpu_s", "evaluations"})
             )
-    return runs_table(labels, outcomes)
+    names = [
+        names_of(outcome.stations, days.sites(_in_mode(point, mode)))
+        for (_, point, mode), outcome in zip(planned, outcomes, strict=True)
+    ]
+    return runs_table(labels, outcomes).assign(station_names=names)
 
 
 def _rank(outcome: Outcome, basis: Basis) -> tuple[bool, float]:
     """A plan that meets the target for punctuality is better than any that does not."""
-    cost = outcome.forecast.expected_total if basis is EXPECTED else outcome.figures.total
-    return any(warning.code == "on-time-target-missed" for warning in outcome.warnings), cost
+    return outcome.misses_target, basis.cost_of(outcome)
 
 
 def repeats_one_day(days: Days) -> bool:
@@ -105,9 +108,8 @@ def savings(runs: pd.DataFrame, basis: Basis) -> pd.Series:
     A joint plan without drones counts as 0, whether it gains by the luck of the search or by walking orders to a hub.
     """
     riders, with_drones = (rows.set_index("seed") for rows in by_mode(runs).values())
-    return (riders[basis.cost] - with_drones[basis.cost]).mask(
-        (with_drones["mode"] == JOINT) & (with_drones["drones"] == 0), 0.0
-    )
+    uses_no_drone = (with_drones["mode"] == JOINT) & (with_drones["drones"] == 0)
+    return (riders[basis.cost] - with_drones[basis.cost]).mask(uses_no_drone, 0.0)
 
 
 def comparison(runs: pd.DataFrame, *, one_day: bool = False) -> pd.DataFrame:

@@ -18,8 +18,8 @@ FIRST_DAY, EACH_DAY = "First day's set", "Anew each day"
 
 def robust_stations(days: Days, runner: Runner) -> StudyResult:
     design = Design(days, None, runner)
-    first_days = design.candidates.used_by(runner.run([design.choice.trials[0]], 1))
-    tested = design.test({CHOSEN: design.network, FIRST_DAY: first_days, EACH_DAY: None, NO_DRONES: NOTHING})
+    first_day_network = design.candidates.used_by(runner.run([design.choice.trials[0]], 1))
+    tested = design.test({CHOSEN: design.network, FIRST_DAY: first_day_network, EACH_DAY: None, NO_DRONES: NOTHING})
     runs = pd.concat([design.training_runs(), tested], ignore_index=True)
     built, table = design.built("station"), means(tested)
     title = f"{days.city}: {days}"
@@ -31,7 +31,8 @@ def robust_stations(days: Days, runner: Runner) -> StudyResult:
         charts={"stations": partial(draw_stations, design.first_day, design.sites, tested, days.basis, title)},
         text_tables=[_format_table(table, days.basis)],
         answer=[
-            f"Chosen on {len(design.training)} of {days}; the table is of the other {len(design.held_out)}.",
+            f"The stations were chosen on {len(design.training)} of {days}, "
+            f"and the table shows the other {len(design.held_out)}.",
             design.in_words(),
             *staff_note(tested),
         ],

@@ -158,7 +158,8 @@ class Runner:
 
         with self.progress.stage("runs"), announce_compiling(self.progress):
             for trial in trials:
-                keys.append(key := trial.key())
+                key = trial.key()
+                keys.append(key)
                 if key not in self.outcomes and key not in pending.values() and not self._load(key):
                     pending[self.workers.executor.submit(run_trial, trial, code_digest())] = key
                 collect(min(self.workers.max_pending - 1, sum(not future.done() for future in pending)))

@@ -20,6 +20,7 @@ from gis_delivery.studies.modes import (
     all_warnings,
     by_mode,
     column_name,
+    locker_note,
     repeats_one_day,
     run_modes,
     savings,
@@ -104,10 +105,11 @@ def sweep_settings(days: Days, points: list[Point], bisections: int, runner: Run
         },
         text_tables=[_format_table(keys, saved, days)],
         answer=[
-            f"Means of {days}, compared by their {basis.cost_in_words}.",
+            f"The figures are averages over {days}, and the plans are compared by their {basis.cost_in_words}.",
             *_answer(keys[0], crossings, saved["pays"]),
             *([ONE_DAY] if one_day else []),
             *staff_note(runs),
+            *locker_note(runs),
         ],
         results={
             "city": days.city,

@@ -96,6 +96,11 @@ class Outcome(BaseModel):
     delivery_min: tuple[float | None, ...]
     on_time: tuple[bool, ...]
 
+    @property
+    def misses_target(self) -> bool:
+        """Whether the plan falls short of the share on time that was asked for."""
+        return any(warning.code == "on-time-target-missed" for warning in self.warnings)
+
 
 @cache
 def code_digest() -> str:

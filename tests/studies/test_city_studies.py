@@ -45,6 +45,16 @@ def test_studies_compare_riders_with_the_mode_of_the_settings(table, tmp_path):
     assert list(saved["saving"]) == pytest.approx(list(saved["rider_only_cost"] - saved["via_stations_cost"]))
 
 
+@pytest.mark.slow
+def test_the_runs_of_a_sweep_name_their_stations_as_they_are_at_each_value(town, town_file, tmp_path):
+    files = [tmp_path / "quay.csv", tmp_path / "mall.csv"]
+    for path in files:
+        path.write_text(f"id,name,lon,lat\nS1,{path.stem},114.055,22.542")
+    quick = {"osm": town_file, "orders": 3, "seeds": 1, "iterations": 1, "workers": 1}
+    runs = gis_delivery.sweep("town", vary={"stations": files}, settings={"solver.mode": "via-stations"}, **quick).runs
+    assert list(runs["station_names"]) == ["", "quay", "", "mall"]
+
+
 def test_days_have_other_orders_and_the_same_sites(town, town_file):
     days = Days("town", load_settings(changes={"area.osm": town_file, "demand.orders": 20, "sites.stations": 4}), 2)
     second, first = days.trial(1, {}).problem, days.trial(0, {}).problem
@@ -81,6 +91,8 @@ def test_robust_stations_are_chosen_on_some_days_and_tested_on_others(run, town,
     assert runs.groupby("held_out")["day"].agg(set).to_dict() == {False: {1, 3}, True: {2, 4}}
     means = runs[runs["choice"].str.startswith("Set")].groupby("choice")["expected_total"].mean()
     assert table("candidates.csv").set_index("choice")["station_ids"][means.idxmin()].split() == chosen
+    names = table("stations.csv")["name"].fillna(table("stations.csv")["id"])
+    assert table("candidates.csv").set_index("choice")["station_names"][means.idxmin()] == "; ".join(names)
     for row in runs[runs["choice"] == "Chosen set"].itertuples():
         assert set(row.station_ids.split()) <= set(chosen)
         vehicles = 40 * row.riders + 0.2 * row.street_km + 10 * row.drones + 0.25 * row.air_km

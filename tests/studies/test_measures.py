@@ -37,7 +37,7 @@ def test_the_front_matches_brute_force(seed):
     ("joint_costs", "drones", "pays", "words"),
     [
         ([80, 81, 82], 2, True, "save 19.0, or 19.0%"),
-        ([80, 81, 82], 0, False, "no plan does"),
+        ([80, 81, 82], 0, False, "no plan uses one"),
         ([103, 101.5, 101.5, 102], 2, False, "cost 2.0 more"),
         ([105, 99, 102], 2, None, "could be chance"),
         ([80, 80, 80], 2, None, "One day cannot show"),

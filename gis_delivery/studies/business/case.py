@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gis_delivery.model.problem import Drone
 from gis_delivery.settings.investment import InvestmentSettings
-from gis_delivery.studies.measures import EXPECTED, Basis, Estimate, estimate
+from gis_delivery.studies.measures import Basis, Estimate, estimate
 from gis_delivery.studies.modes import JOINT, by_mode
 from gis_delivery.studies.trial import Outcome
 
@@ -60,8 +60,7 @@ class BusinessCase:
         return cls(list(riders["outcome"]), with_drones, basis, drone, one_day)
 
     def penalties(self, outcome: Outcome) -> float:
-        total = outcome.forecast.expected_total if self.basis is EXPECTED else outcome.figures.total
-        return total - outcome.figures.delivery
+        return self.basis.cost_of(outcome) - outcome.figures.delivery
 
     def saved(self, measure: Measure) -> NDArray[np.float64]:
         """Return by how much drones lower a measure on each day."""

@@ -80,7 +80,5 @@ def _shorter_trips(days: Days) -> dict[str, float]:
     if demand.origin == "merchants":
         return {"demand.trip_km": demand.trip_km / 2}
     hubs = scenario.sites.set_index("id").loc[scenario.orders["hub"], ["x", "y"]].to_numpy()
-    return {
-        "demand.reach_km": float(np.ceil(np.median(np.hypot(*(scenario.orders[["x", "y"]].to_numpy() - hubs).T))))
-        / 1000
-    }
+    trip_m = np.hypot(*(scenario.orders[["x", "y"]].to_numpy() - hubs).T)
+    return {"demand.reach_km": float(np.ceil(np.median(trip_m))) / 1000}

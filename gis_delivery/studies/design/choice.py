@@ -18,7 +18,6 @@ from gis_delivery.studies.days import Days
 from gis_delivery.studies.design.estimate import Calibration, DayTerms, Estimate, Solved, Weights
 from gis_delivery.studies.design.networks import NOTHING, Candidates, Network
 from gis_delivery.studies.design.swarm import Evaluate, SetSearch, Sites
-from gis_delivery.studies.measures import EXPECTED
 from gis_delivery.studies.runner import Runner
 from gis_delivery.studies.trial import Outcome, Trial
 
@@ -99,8 +98,8 @@ class Choice:
     def firmness(self) -> dict[str, float]:
         """Return, for each site, the share of repeats of the search that build it.
 
-        Each repeat has its own seed, days that are resampled, and weights that are drawn from the posterior. The solved
-        days have the last word in the choice, so their noise is added too, to each site's cost and to the saving.
+        Each repeat has its own seed, days that are resampled, and weights that are drawn from the posterior. The final
+        choice is made on solved days, so their noise is added too, to each site's cost and to the saving.
         """
         built: Counter[str] = Counter()
         # A swap changes two sites, and is then as uncertain as a mean over the solved days.
@@ -155,14 +154,12 @@ class Choice:
         return self.trials[day]
 
     def _cost(self, outcome: Outcome) -> float:
-        cost = outcome.forecast.expected_total if self.days.basis is EXPECTED else outcome.figures.total
         # Rounded, as the last bits of a replay depend on the processor.
-        return float(f"{cost:.7g}")
+        return float(f"{self.days.basis.cost_of(outcome):.7g}")
 
     def _rank(self, outcomes: Sequence[Outcome]) -> tuple[int, float]:
         """A network that meets the target for punctuality on more days is better, whatever it costs."""
-        misses = sum(warning.code == "on-time-target-missed" for outcome in outcomes for warning in outcome.warnings)
-        return misses, fmean(map(self._cost, outcomes))
+        return sum(outcome.misses_target for outcome in outcomes), fmean(map(self._cost, outcomes))
 
     def _solved(self, network: Network) -> list[Solved]:
         fixed_cost = self.candidates.fixed_cost(network)
@@ -196,12 +193,12 @@ class Choice:
         overall = Estimate(self.terms, self.candidates, weights)
         probed = Estimate([self.terms[day] for day in self.probe_days], self.candidates, weights)
 
-        def promise(network: Network) -> tuple[int, float]:
+        def prospect(network: Network) -> tuple[int, float]:
             misses, cost = self._rank([self.outcomes[network][day] for day in self.probe_days])
             residual = cost + self.candidates.fixed_cost(network) - probed.cost(network)
             return misses, overall.cost(network) + TRUST_IN_RESIDUALS * residual
 
-        return sorted((network for network in self.outcomes if network != NOTHING), key=promise)
+        return sorted((network for network in self.outcomes if network != NOTHING), key=prospect)
 
     def _enter(self, network: Network) -> None:
         """Make a network a finalist, without the sites and drones that no day has used."""

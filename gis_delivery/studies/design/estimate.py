@@ -128,9 +128,8 @@ class DayTerms:
         leaves = at_site_min + problem.rider.pickup_min
         is_open = leaves <= np.array([limit(site.closes_min) for site in problem.sites])[:, None]
         arrival = np.where(is_open & within_radius(problem, self._doors), leaves + out_min, np.inf)
-        return round_trip / ORDERS_PER_TRIP + self._cost_per_min * stop_min, np.where(
-            np.isfinite(leaves), arrival, np.inf
-        )
+        cost = round_trip / ORDERS_PER_TRIP + self._cost_per_min * stop_min
+        return cost, np.where(np.isfinite(leaves), arrival, np.inf)
 
     def _with_lockers(self, at_site_min: Floats, riding: Floats, arrival: Floats) -> tuple[Floats, Floats]:
         """Return the same with no rider for the customers who collect, as far as each locker has room for them."""

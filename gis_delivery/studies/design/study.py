@@ -1,6 +1,6 @@
 """The study of `design`: a network is chosen on half of the days, and tested against riders alone on the others."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import pandas as pd
@@ -17,7 +17,7 @@ from gis_delivery.studies.compare import verdict
 from gis_delivery.studies.days import Days
 from gis_delivery.studies.design.choice import REPEATS, Choice, short_trial
 from gis_delivery.studies.design.networks import NOTHING, Candidates, Network
-from gis_delivery.studies.measures import BASES, estimate, runs_table
+from gis_delivery.studies.measures import BASES, estimate, names_of, runs_table
 from gis_delivery.studies.modes import (
     RIDER_ONLY,
     all_warnings,
@@ -34,10 +34,14 @@ from gis_delivery.studies.trial import Outcome
 MIN_DAYS = 4
 CHOSEN, NO_DRONES = "Chosen set", "Riders only"
 SITE_COLUMNS = ["id", "name", "lon", "lat", "cost", "capacity_kg", "closes_min", "firmness"]
+FIRMNESS_NOTE = (
+    f"Firmness is the share of {REPEATS} repeats of the search that build a site, "
+    "each on resampled days and with the noise of the solved days added."
+)
 
 
 class Design:
-    """The network that is chosen on the odd days, with the `runs` that chose it and that test it on the even days."""
+    """The network that is chosen on the first, third, fifth day and so on. `test` plans the days between them."""
 
     def __init__(self, days: Days, budget: float | None, runner: Runner) -> None:
         if not days.orders_differ:
@@ -101,10 +105,14 @@ class Design:
         """Return each finalist's means over the training days, the cheapest first."""
         runs, ids = self.training_runs(), self.sites["id"]
         networks = list(self.choice.finalists)
+        stations = [ids[ids.isin(self.candidates.stations_of(network.sites))] for network in networks]
+        hubs = [ids[ids.isin(network.sites.intersection(self.candidates.hubs))] for network in networks]
         table = means(runs[runs["choice"].str.startswith("Set")]).assign(
-            station_ids=[" ".join(ids[ids.isin(self.candidates.stations_of(sites))]) for sites, _ in networks],
-            hub_ids=[" ".join(ids[ids.isin(sites.intersection(self.candidates.hubs))]) for sites, _ in networks],
-            drones=[drones for _, drones in networks],
+            station_ids=[" ".join(built) for built in stations],
+            hub_ids=[" ".join(built) for built in hubs],
+            drones=[network.drones for network in networks],
+            station_names=[names_of(built, self.sites) for built in stations],
+            hub_names=[names_of(built, self.sites) for built in hubs],
         )
         return table.sort_values(self.days.basis.cost, kind="stable")
 
@@ -112,7 +120,8 @@ class Design:
         """Say what to build and to buy."""
         if self.network == NOTHING:
             return lazy(
-                "Build no station: no network that was tried costs less than riders alone on the days of the choice."
+                "Build no station: on the days that were used to choose, "
+                "no network that was tried costs less than riders alone."
             )
         built = self.sites[self.sites["id"].isin(self.network.sites)]
         pilots = pilots_needed(self.candidates.drone, self.network.drones)
@@ -120,14 +129,14 @@ class Design:
         sites, drones = list(site_labels(built).values()), _drones(self.network.drones)
         if pilots:
             return lazy(
-                "Build {sites}, and buy {drones} with {pilots}. That costs {cost} a day, used or not.",
+                "Build {sites}, and buy {drones} with {pilots}. That costs {cost} a day, whether or not they are used.",
                 sites=sites,
                 drones=drones,
                 pilots=_pilots(pilots),
                 cost=cost,
             )
         return lazy(
-            "Build {sites}, and buy {drones}. That costs {cost} a day, used or not.",
+            "Build {sites}, and buy {drones}. That costs {cost} a day, whether or not they are used.",
             sites=sites,
             drones=drones,
             cost=cost,
@@ -135,7 +144,9 @@ class Design:
 
     def _runs(self, rows: Sequence[tuple[int, str, Outcome]], *, held_out: bool) -> pd.DataFrame:
         labels = [{"held_out": held_out, "choice": name, **self.days.label(day)} for day, name, _ in rows]
-        return runs_table(labels, [outcome for _, _, outcome in rows])
+        outcomes = [outcome for _, _, outcome in rows]
+        names = [names_of(outcome.stations, self.sites) for outcome in outcomes]
+        return runs_table(labels, outcomes).assign(station_names=names)
 
 
 def design_network(days: Days, budget: float | None, runner: Runner) -> StudyResult:
@@ -149,7 +160,7 @@ def design_network(days: Days, budget: float | None, runner: Runner) -> StudyRes
     drones_pay, sentences = _verdict_on_nothing(design) if network == NOTHING else verdict(paired, basis, currency)
     warnings = all_warnings(days, runs)
     method = lazy(
-        "Chosen on {training} of {days}, and tested on the other {held_out}.",
+        "The network was chosen on {training} of {days}, and tested on the other {held_out}.",
         training=len(design.training),
         days=days.in_words(),
         held_out=len(design.held_out),
@@ -174,8 +185,7 @@ def design_network(days: Days, budget: float | None, runner: Runner) -> StudyRes
             method,
             design.in_words(),
             *sentences,
-            *([] if network == NOTHING else report.sentences()),
-            *_on_firmness(design),
+            *([] if network == NOTHING else [*report.sentences(), FIRMNESS_NOTE]),
             *staff_note(paired),
             *locker_note(paired),
         ],
@@ -211,7 +221,9 @@ def _business_report(design: Design, paired: pd.DataFrame, sentences: Sequence[s
         network = rejected
         paired = _by_mode(design.test({NO_DRONES: NOTHING, CHOSEN: network}), days)
         sentences.append(
-            lazy("The figures below are for the best network that was tried, on the days that were held out.")
+            lazy(
+                "The figures below are for the best network that was tried, on the days that were kept for testing it."
+            )
         )
     notes = [method, *locker_note(paired)]
     return BusinessReport(
@@ -258,15 +270,6 @@ def _verdict_on_nothing(design: Design) -> tuple[bool | None, list[str]]:
     if saving.high < 0:
         return False, [lazy("{best}, so drones do not pay here.", best=best)]
     return None, [lazy("{best}, so these days do not settle whether drones pay.", best=best)]
-
-
-def _on_firmness(design: Design) -> Iterator[str]:
-    if design.network == NOTHING:
-        return
-    yield (
-        f"Firmness is the share of {REPEATS} repeats of the search that build a site, "
-        "each on resampled days and with the noise of the solved days added."
-    )
 
 
 def _format_sites(design: Design) -> pd.DataFrame:

@@ -30,6 +30,8 @@ FAMILIES = ("C", "R", "RC")
 SIZES = (25, 50, 100, 200)
 UNITS_PER_KM = 10
 """Table 7 is customers 101 to 130 of C1_2_1, divided by this."""
+PAPER_LLDBO, DEFAULT_LLDBO = "lldbo-paper", "lldbo"
+SOLVERS: tuple[SolverName, ...] = ("lldbo-paper", "dbo", "gwo", "woa", "ga", "lldbo", "exact")
 
 
 class Instance(NamedTuple):
@@ -43,7 +45,8 @@ def paper_instances(folder: Path | None, sizes: Sequence[int], settings: Setting
         families, sizes = {"paper": paper_case.CUSTOMERS}, sizes or [len(paper_case.CUSTOMERS)]
     else:
         families, sizes = {family: _customers_km(folder, family) for family in FAMILIES}, sizes or SIZES
-    if not 1 <= min(sizes) <= max(sizes) <= (most := min(map(len, families.values()))):
+    most = min(map(len, families.values()))
+    if min(sizes) < 1 or max(sizes) > most:
         raise InputError(f"{folder or 'The paper'} has {most} customers to an instance. Give --size from 1 to {most}.")
     return [
         Instance(f"{family}-{size}", PaperSource(settings, Progress(), customers[:size]).scenario().problem)
@@ -60,10 +63,6 @@ def _customers_km(folder: Path, family: str) -> NDArray[np.float64]:
             "and Homberger's 200-customer instances (docs/paper.md says where they are published)."
         )
     return read_solomon(path).rows[1:, :2] / UNITS_PER_KM
-
-
-PAPER_LLDBO, DEFAULT_LLDBO = "lldbo-paper", "lldbo"
-SOLVERS: tuple[SolverName, ...] = ("lldbo-paper", "dbo", "gwo", "woa", "ga", "lldbo", "exact")
 
 
 @dataclass(frozen=True)

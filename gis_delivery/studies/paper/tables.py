@@ -21,7 +21,7 @@ def solver_table(runs: pd.DataFrame) -> pd.DataFrame:
     """
     rows = []
     for instance, all_solvers in runs.groupby("instance", sort=False):
-        groups = {name: group for name, group in all_solvers.groupby("solver", sort=False)}  # noqa: C416 (has `keys`)
+        groups = dict(list(all_solvers.groupby("solver", sort=False)))
         baselines = [name for name in groups if PAPER_LLDBO in groups and name not in (PAPER_LLDBO, "exact")]
         raw = [
             stats.mannwhitneyu(groups[name]["total_cost"], groups[PAPER_LLDBO]["total_cost"]).pvalue
