@@ -44,7 +44,9 @@ def _who_collects(orders: pd.DataFrame, settings: Settings, warnings: list[PlanW
     """Return for each order whether its customer asks to collect it. The share is of the orders that do not say."""
     stated = orders.reindex(columns=["collect"])["collect"]
     collects, blank = stated.eq(True).to_numpy(copy=True), np.flatnonzero(stated.isna())
-    count = round(settings.demand.collect_share * len(blank))
+    # The rounding runs over all orders, so that the share also holds for those that replans add one at a time.
+    share = settings.demand.collect_share
+    count = round(share * len(orders)) - round(share * (len(orders) - len(blank)))
     collects[np.random.default_rng([settings.demand_seed, COLLECT_STREAM]).permutation(blank)[:count]] = True
     if count and "collect" in orders:
         text = (

@@ -7,8 +7,9 @@ import pytest
 import gis_delivery
 from gis_delivery._util.progress import Progress
 from gis_delivery.api.map_options import resolve_map_options
+from gis_delivery.scenario.lockers import _who_collects
 from gis_delivery.scenario.sources import map_source
-from gis_delivery.settings.loading import from_flags
+from gis_delivery.settings.loading import from_flags, load_settings
 from tests.support.plans import build_with, flight
 
 
@@ -46,6 +47,14 @@ def test_the_share_changes_nothing_else_about_generated_orders(extract):
     orders = [order.replace(lockers=None) for order in some.orders]
     sites = [site.replace(compartments=None, stay_min=None) for site in some.sites]
     assert some.replace(orders=orders, sites=sites) == without
+
+
+def test_the_share_holds_for_orders_that_are_added_one_at_a_time():
+    settings, collects = load_settings(changes={"demand.collect_share": 0.3}), []
+    for _ in range(10):
+        orders = pd.DataFrame({"collect": [*collects, None]}, dtype=object)
+        collects = _who_collects(orders, settings, []).tolist()
+    assert sum(collects) == 3
 
 
 @pytest.fixture(scope="module")
