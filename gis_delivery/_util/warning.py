@@ -26,20 +26,18 @@ class PlanWarning(str):
     """
 
     code: str
+    text: str
+    """The text as it was given, so that one which `lazy` made can still be translated."""
     severity: Severity
 
     def __new__(cls, code: str, text: str, severity: Severity = "warning") -> Self:
         warning = super().__new__(cls, text)
-        warning.code, warning.severity = code, severity
+        warning.code, warning.text, warning.severity = code, text, severity
         return warning
 
     def __reduce__(self) -> tuple[type[Self], tuple[str, str, Severity]]:
         return type(self), (self.code, self.text, self.severity)
 
-    @property
-    def text(self) -> str:
-        return str(self)
-
     def as_dict(self) -> dict[str, str]:
         """Return the warning as JSON holds it. ``PlanWarning(**that)`` reads it back."""
-        return {"code": self.code, "severity": self.severity, "text": self.text}
+        return {"code": self.code, "severity": self.severity, "text": str(self)}

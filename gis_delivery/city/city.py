@@ -12,6 +12,12 @@ from gis_delivery.city.streets.network import StreetNetwork
 from gis_delivery.city.terrain import Terrain
 
 OSM_CREDIT = "© OpenStreetMap contributors, ODbL"
+UNINHABITED = frozenset(
+    "roof garage garages carport parking shed hut greenhouse construction ruins bridge service storage_tank "  # noqa: SIM905
+    "transformer_tower toilets tower mast communications_tower chimney antenna crane water_tower cooling_tower silo "
+    "lighthouse flagpole flare obelisk gasometer generator big_wheel".split()
+)
+"""The types of building in which nobody lives or works."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,3 +50,8 @@ class City:
     def footprints(self) -> GeoDataFrame:
         """The rows of `buildings` that are buildings, and not masts, turbines or overhead lines."""
         return self.buildings[self.buildings["form"] == "building"]
+
+    @property
+    def inhabited_buildings(self) -> GeoDataFrame:
+        """The buildings in which people may live or work, without their parts."""
+        return self.footprints[~self.footprints["is_part"] & ~self.footprints["kind"].isin(UNINHABITED)]

@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from gis_delivery._util.array_cache import NO_CACHE, ArrayCache
+from gis_delivery._util.translation import lazy
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.city.osm.elements import repaired
 from gis_delivery.settings.airspace import AirspaceSettings
@@ -52,6 +53,11 @@ class Height(NamedTuple):
     source: str
 
 
+def storey_m(kind: str) -> float:
+    """Return the assumed height of one storey in a type of building."""
+    return _STOREY_M_BY_KIND.get(kind, STOREY_M)
+
+
 def building_height(tags: Mapping[str, str]) -> Height:
     """Return a building's height above ground: as tagged, else from its levels."""
     tagged = _greatest(parse_height(tags[key]) for key in ("height", "building:height", "est_height") if key in tags)
@@ -61,7 +67,7 @@ def building_height(tags: Mapping[str, str]) -> Height:
     # A height that cannot hold the levels is a podium's or a slip, and the levels are the safer of the two.
     if tagged >= levels * LOWEST_STOREY_M:
         return Height(tagged, levels, "tagged")
-    storey = _STOREY_M_BY_KIND.get(tags.get("building", ""), STOREY_M)
+    storey = storey_m(tags.get("building", ""))
     roof = _greatest([parse_height(tags.get("roof:height", "")), parse_levels(tags.get("roof:levels", "")) * storey])
     return Height(levels * storey + (0.0 if math.isnan(roof) else roof), levels, "levels")
 
@@ -142,15 +148,21 @@ SLENDERNESS = 5.0
 """An assumed height is at most this many times the side of a square with the building's footprint."""
 
 
-def estimate_heights(known: GeoDataFrame, unknown: GeoDataFrame, quantile: float) -> NDArray[np.float64]:
-    """Return the `quantile` of the heights of each unknown building's nearest neighbours in feature space."""
+def estimate_heights(
+    known: GeoDataFrame, unknown: GeoDataFrame, quantile: float, fallback_m: float = math.inf
+) -> NDArray[np.float64]:
+    """Return the `quantile` of the heights of each unknown building's nearest neighbours in feature space.
+
+    Where too few are near, the rest count with the assumed height of a tall example, or `fallback_m` if that is lower.
+    """
     family = _family(unknown)
     assumed = np.array([*(height for height, _ in FAMILIES), OTHER_M])[family]
     assumed = np.minimum(assumed, SLENDERNESS * np.sqrt(_area(unknown)))
     tree = KDTree(_features(known, _family(known)), leafsize=32, balanced_tree=False)
     _, match = tree.query(_features(unknown, family), NEIGHBOURS, distance_upper_bound=MAX_FEATURE_DISTANCE, workers=-1)
     heights = np.append(known["height_m"].to_numpy(float), np.nan)[match]
-    estimate = np.quantile(np.where(np.isnan(heights), assumed[:, None], heights), quantile, axis=1)
+    heights = np.where(np.isnan(heights), np.minimum(assumed, fallback_m)[:, None], heights)
+    estimate = np.quantile(heights, quantile, axis=1)
     return np.ceil(np.where(np.isin(family, LOW_FAMILIES), np.minimum(estimate, assumed), estimate))
 
 
@@ -215,24 +227,48 @@ def settle_heights(
         heights = _estimates(buildings, settings.estimate_quantile, cache)[unknown]
         buildings.loc[unknown, "height_m"], buildings.loc[unknown, "height_source"] = heights, "estimated"
         obstacles = _reach_cruise(heights + (shortfalls(buildings[unknown]) if shortfalls else 0), settings).sum()
-        outcome = (
-            f"{f'{obstacles:,}' if obstacles else 'None'} of them {'is' if obstacles == 1 else 'are'} estimated to be "
-            "tall enough to block flights. An estimate can miss a tower, so survey those beneath the routes"
+        outcome = lazy(
+            "{obstacles} An estimate can miss a tower, so survey those beneath the routes.",
+            obstacles=_estimated_obstacles(obstacles),
         )
     elif settings.unknown_heights == "block":
-        outcome = "All of them are blocked"
+        outcome = lazy("All of them are blocked.")
     else:
-        outcome = "They are ignored, so a flight may pass through a tower"
+        outcome = lazy("They are ignored, so a flight may pass through a tower.")
+    text = lazy("{counts} have no known height. {outcome}", counts=_unknown_counts(buildings, unknown), outcome=outcome)
+    return buildings, [*warnings, PlanWarning("unknown-heights", text, "safety")]
+
+
+def _estimated_obstacles(count: int) -> str:
+    if count == 0:
+        return lazy("None of them are estimated to be tall enough to block flights.")
+    if count == 1:
+        return lazy("1 of them is estimated to be tall enough to block flights.")
+    return lazy("{count:,} of them are estimated to be tall enough to block flights.", count=count)
+
+
+def _unknown_counts(buildings: GeoDataFrame, unknown: pd.Series) -> str:
+    """Say how many buildings, and how many other structures, have no known height."""
     is_building = buildings["form"] == "building"
     counts = []
     if (lacking := unknown[is_building]).any():
-        counts.append(f"{lacking.sum():,} of {len(lacking):,} buildings ({lacking.mean():.0%})")
+        counts.append(
+            lazy(
+                "{count:,} of {total:,} buildings ({share:.0%})",
+                count=lacking.sum(),
+                total=len(lacking),
+                share=lacking.mean(),
+            )
+        )
     if (lacking := unknown[~is_building]).any():
-        counts.append(f"{lacking.sum():,} of {len(lacking):,} towers, masts, overhead lines and other structures")
-    return buildings, [
-        *warnings,
-        PlanWarning("unknown-heights", f"{' and '.join(counts)} have no known height. {outcome}.", "safety"),
-    ]
+        counts.append(
+            lazy(
+                "{count:,} of {total:,} towers, masts, overhead lines and other structures",
+                count=lacking.sum(),
+                total=len(lacking),
+            )
+        )
+    return counts[0] if len(counts) == 1 else lazy("{others} and {last}", others=counts[0], last=counts[1])
 
 
 def _estimates(buildings: GeoDataFrame, quantile: float, cache: ArrayCache) -> NDArray[np.float64]:

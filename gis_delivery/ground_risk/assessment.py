@@ -16,7 +16,8 @@ from gis_delivery._util.warning import PlanWarning
 from gis_delivery.airspace.zones import grow, place_sources
 from gis_delivery.city.frame import in_degrees, transform_points
 from gis_delivery.ground_risk import sora
-from gis_delivery.ground_risk.density import DensityMap, Peak, from_floor_area, smoothed
+from gis_delivery.ground_risk.density import DensityMap, Peak, smoothed
+from gis_delivery.ground_risk.floor_area import from_floor_area
 from gis_delivery.inputs.population import Population
 from gis_delivery.inputs.report import listed
 from gis_delivery.model.timeline import AirLeg, Timeline
@@ -126,7 +127,7 @@ class GroundRisk:
 
     @property
     def intrinsic_class(self) -> int | None:
-        return _class_of(self.people.peak, self.aircraft) if self.people else None
+        return _class_of(self.people.peak.per_km2, self.aircraft) if self.people else None
 
     @property
     def headline(self) -> str:
@@ -145,15 +146,26 @@ class GroundRisk:
             finding = _("SORA 2.5 has no ground risk class for this drone over so many people.")
         if supplied and not peak.is_estimated:
             return _(
-                "{finding} The densest place has {per_km2:,.0f} people per km² in {name}.",
+                "{finding} The most densely populated place that the flights put at risk has {per_km2:,.0f} people "
+                "per km², according to {name}.",
                 finding=finding,
                 per_km2=peak.per_km2,
                 name=supplied.name,
             )
-        return _(
-            "{finding} The densest place has {per_km2:,.0f} people per km², estimated from floor area.",
+        finding = _(
+            "{finding} The most densely populated place that the flights put at risk has {per_km2:,.0f} people "
+            "per km², estimated from floor area.",
             finding=finding,
             per_km2=peak.per_km2,
+        )
+        described_class = _class_of(min(peak.per_km2, sora.CITY_CENTRE_PER_KM2), self.aircraft)
+        if described_class == self.intrinsic_class:
+            return finding
+        return _(
+            "{finding} Where there is no population map, SORA also accepts a description of the area, which gives "
+            "class {described_class} for a city centre.",
+            finding=finding,
+            described_class=described_class,
         )
 
     def summary(self) -> dict[str, Any]:
@@ -197,7 +209,7 @@ def assess(scenario: Scenario, timeline: Timeline) -> GroundRisk:
         xy = np.array([(peak.x, peak.y) for peak in people.peaks])
         table["densest_lon"], table["densest_lat"] = transform_points(xy, study_area.crs, 4326).round(6).T
         table["max_density_per_km2"] = [peak.per_km2 for peak in people.peaks]
-        table["intrinsic_class"] = [_class_of(peak, aircraft) for peak in people.peaks]
+        table["intrinsic_class"] = [_class_of(peak.per_km2, aircraft) for peak in people.peaks]
     table = table.astype(_ROUTE)
     tops_m = levels_m, np.round([margins[level].contingency_top_m for level in levels_m], 1), 0.0
     layers = {
@@ -239,8 +251,8 @@ def _size_warnings(scenario: Scenario) -> list[PlanWarning]:
     return [PlanWarning("drone-size-assumed", text)]
 
 
-def _class_of(peak: Peak, aircraft: Aircraft) -> int | None:
-    return sora.intrinsic_class(peak.per_km2, aircraft.size_m, aircraft.max_speed_m_per_s)
+def _class_of(per_km2: float, aircraft: Aircraft) -> int | None:
+    return sora.intrinsic_class(per_km2, aircraft.size_m, aircraft.max_speed_m_per_s)
 
 
 def _rounded(values: dict[str, float]) -> dict[str, float]:

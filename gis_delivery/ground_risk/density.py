@@ -1,44 +1,28 @@
-"""The density of people on a grid, from a file or from the floor area of buildings, and the densest place in an area.
+"""The density of people on a grid, and the densest place in an area.
 
 The density at a place is the mean over the square of `GRID_M` that is centred on it. A cell or a polygon that is larger
 than that square keeps its own density, even where an area only touches it.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 import shapely
-from geopandas import GeoDataFrame
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter, uniform_filter
 from shapely import Geometry
 
-from gis_delivery.city.heights import STOREY_M, UNSURE
+from gis_delivery._util.ranges import numbered
 from gis_delivery.city.osm.elements import repaired
 from gis_delivery.city.terrain import Grid
 from gis_delivery.ground_risk.sora import GRID_M
 from gis_delivery.inputs.population import Floats, Population
 
-ASSUMED_STOREYS = 3
-"""Of every building, if the height of none is known."""
 _CELLS_ACROSS = 9
 """The cells along one side of a square. The number is odd, so that the square is centred on a cell."""
 _CELL_M = GRID_M / _CELLS_ACROSS
 _DECIMALS = 6
 """Sums along a row leave rounding errors where the true value is 0."""
-
-
-def from_floor_area(buildings: GeoDataFrame, floor_m2_per_person: float) -> Population:
-    """Return the people that buildings would hold. The parts of a building are left out, as they repeat its floors.
-
-    A building of unknown height gets the median of the others. Its height as an obstacle is too cautious to add up.
-    """
-    whole = buildings[(buildings["form"] == "building") & ~buildings["is_part"]]
-    measured_m = whole["height_m"].astype(float).mask(whole["height_source"].isin(UNSURE))
-    known = whole["levels"].astype(float).fillna((measured_m / STOREY_M).clip(lower=1))
-    storeys = known.fillna(known.median() if known.count() else ASSUMED_STOREYS).to_numpy()
-    return Population("buildings", repaired(whole.geometry.to_numpy()), storeys / floor_m2_per_person * 1e6)
 
 
 def cell_means(shapes: NDArray, values: Floats, grid: Grid) -> Floats:
@@ -72,9 +56,8 @@ def _cut_at_grid_lines(starts: Floats, ends: Floats, shape: tuple[int, int]) -> 
     for start, end, last_line in zip(starts.T, ends.T, shape[::-1], strict=True):
         first = np.maximum(np.floor(np.minimum(start, end)) + 1, 0)
         last = np.minimum(np.ceil(np.maximum(start, end)) - 1, last_line)
-        counts = np.maximum(last - first + 1, 0).astype(int)
-        crossing = np.repeat(numbers, counts)
-        lines = first[crossing] + np.arange(len(crossing)) - (counts.cumsum() - counts)[crossing]
+        crossing, rank = numbered(np.maximum(last - first + 1, 0).astype(int))
+        lines = first[crossing] + rank
         edges.append(crossing)
         shares.append((lines - start[crossing]) / (end - start)[crossing])
     edge, share = np.concatenate(edges), np.concatenate(shares)
@@ -131,7 +114,7 @@ class DensityMap:
         """Return the densest place in each area, and the cells that any of the areas touches."""
         peaks, all_touched, (xs, ys) = [], np.zeros(self.grid.shape, bool), self.grid.centres
         for area in areas:
-            part, window = self._window(area)
+            window, part = self.grid.part(area.bounds)
             touched = cell_means(np.array([area]), np.ones(1), part) > 0
             all_touched[window] |= touched
             row, column = np.unravel_index(np.where(touched, self._per_km2[window], -1).argmax(), part.shape)
@@ -148,14 +131,6 @@ class DensityMap:
         densest = touched[self._coarse_per_km2[touched].argmax()]
         point = shapely.point_on_surface(repaired(self._coarse.geometries[[densest]])[0] & area)
         return [Peak(round(float(self._coarse_per_km2[densest]), 1), point.x, point.y, is_estimated=False)]
-
-    def _window(self, area: Geometry) -> tuple[Grid, tuple[slice, slice]]:
-        """Return the part of the grid that holds an area, as a grid and as rows and columns."""
-        grid, (west, south, east, north) = self.grid, area.bounds
-        top, left = math.floor((grid.north - north) / _CELL_M), math.floor((west - grid.west) / _CELL_M)
-        bottom, right = math.ceil((grid.north - south) / _CELL_M), math.ceil((east - grid.west) / _CELL_M)
-        part = Grid(grid.west + left * _CELL_M, grid.north - top * _CELL_M, _CELL_M, (bottom - top, right - left))
-        return part, (slice(top, bottom), slice(left, right))
 
     def _cover(self, shapes: NDArray) -> Floats:
         return cell_means(shapes, np.ones(len(shapes)), self.grid)

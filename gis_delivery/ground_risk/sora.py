@@ -16,6 +16,11 @@ GRID_M = 200
 """Population is smoothed to squares of this size. It is the finest that SORA suggests, and so the most cautious."""
 DENSITY_LIMITS = (5, 50, 500, 5_000, 50_000)
 """In people per km². Each row of the table is for densities below its limit, and a last row is for all others."""
+CITY_CENTRE_PER_KM2 = DENSITY_LIMITS[-1] - 1
+"""A density in the row that SORA's Table 2 gives to city centres and dense skyscrapers, for use with no population map.
+
+That table keeps the last row for assemblies of people.
+"""
 
 
 class _Column(NamedTuple):

@@ -13,6 +13,7 @@ from gis_delivery import inputs
 from gis_delivery._util.errors import InputError
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.city import City, Router
+from gis_delivery.city.city import UNINHABITED as UNINHABITED
 from gis_delivery.city.heights import STOREY_M
 from gis_delivery.scenario.hubs import map_merchants
 from gis_delivery.scenario.sites import with_extras
@@ -20,11 +21,6 @@ from gis_delivery.scenario.study_area import StudyArea
 from gis_delivery.settings.demand import DemandSettings
 from gis_delivery.settings.root import Settings
 
-UNINHABITED = frozenset(
-    "roof garage garages carport parking shed hut greenhouse construction ruins bridge service storage_tank "  # noqa: SIM905
-    "transformer_tower toilets tower mast communications_tower chimney antenna crane water_tower cooling_tower silo "
-    "lighthouse flagpole flare obelisk gasometer generator big_wheel".split()
-)
 MAX_SAMPLING_ROUNDS = 50
 DOORS = 3000
 """How many doors are sampled by floor area, for the orders to choose among."""
@@ -125,7 +121,7 @@ def sample_customers(
     rng: np.random.Generator, count: int, city: City, router: Router, origins: NDArray, settings: Settings
 ) -> NDArray[np.float64]:
     """Return doors at buildings within reach of one of the `origins`, in proportion to floor area."""
-    buildings = city.footprints[~city.footprints["is_part"] & ~city.footprints["kind"].isin(UNINHABITED)]
+    buildings = city.inhabited_buildings
     storeys = buildings["levels"].fillna(buildings["height_m"] / STOREY_M)
     floor_area = (buildings.area * storeys.fillna(storeys.median()).fillna(1).clip(lower=1)).to_numpy(copy=True)
     shapes, customers = buildings.geometry.to_numpy(), np.empty((0, 2))

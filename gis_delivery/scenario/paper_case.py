@@ -65,7 +65,7 @@ _MAP_SETTINGS = (
     *("demand.orders", "demand.reach_km", "demand.origin", "demand.trip_km", "rider.roster"),
     *("sites.walk_speed_kmh", "sites.walk_cost"),
     *("sites.hubs", "sites.stations", "sites.venues", "sites.max_move_m", "sites.merchant_radius_m"),
-    *("airspace.terrain", "airspace.zones", "airspace.buildings"),
+    *("airspace.terrain", "airspace.zones", "airspace.buildings", "ground_risk.population"),
     *("airspace.rules", "airspace.restricted", "airspace.unknown_heights"),
 )
 
@@ -163,7 +163,7 @@ def _plane(settings: Settings) -> StudyArea:
     description = Description(
         title=lazy("The paper's case"),
         data_source="a plane, not a place",
-        map_note=lazy("A plane with the paper's sites and obstacles, on which riders move along the axes."),
+        map_note=lazy("The map is a flat area with the paper's sites and obstacles. Riders move parallel to its axes."),
         generated_order_noun="order",
         generated_orders_note=lazy(
             "Their places are the paper's. Weights and times are generated from seed {seed}.", seed=settings.demand_seed

@@ -80,8 +80,10 @@ def test_places_and_zones_near_the_route_are_named(result):
 def test_with_no_file_the_people_are_estimated_and_said_to_be(result):
     risk = with_population(result, None)
     assert risk.summary()["density_is_estimated"] and "estimated from floor area" in risk.headline
-    # The tower of 150 m has 6,400 m² a floor, and its square of 200 m holds little else.
-    assert risk.people.peak.per_km2 == pytest.approx(6400 * 150 / 3.5 / 40 / 0.04, rel=0.1)
+    # The tower of 150 m has office storeys of 4.5 m and 6,400 m², and its square of 200 m holds little else.
+    assert risk.people.peak.per_km2 == pytest.approx(6400 * 150 / 4.5 / 40 / 0.04, rel=0.1)
+    # SORA's Table 2 puts dense skyscrapers in the row below 50,000 people per km².
+    assert risk.intrinsic_class == 8 and risk.headline.endswith("class 7 for a city centre.")
 
 
 @pytest.mark.parametrize(("north", "code"), [(300, "population-incomplete"), (1600, "population-low")])
@@ -98,6 +100,11 @@ def test_a_plan_with_no_flight_has_no_class(result):
         result.ground_risk.ground_risk_buffer
     )
     assert (risk.summary()["intrinsic_class"], risk.warnings) == (None, ())
+
+
+def test_the_papers_plane_refuses_a_population():
+    with pytest.raises(gis_delivery.InputError, match="population cannot be changed in the paper's case"):
+        gis_delivery.build("paper", population="people.tif")
 
 
 @pytest.mark.slow

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 import shapely
-from geopandas import GeoDataFrame
 
 from gis_delivery.city.terrain import Grid
-from gis_delivery.ground_risk.density import DensityMap, cell_means, from_floor_area
+from gis_delivery.ground_risk.density import DensityMap, cell_means
 from gis_delivery.inputs.population import Population
 
 
@@ -47,16 +46,3 @@ def test_buildings_stand_in_beyond_a_file_but_not_in_its_gaps():
     in_gap, beyond = (400, 350, 600, 550, 9000), (1100, 300, 1400, 600, 500)
     assert peak_in(area, supplied, [in_gap])[::3] == (10, False)
     assert peak_in(area, supplied, [in_gap, beyond])[::3] == (500, True)
-
-
-def test_floor_area_counts_each_building_once_and_no_cautious_height():
-    rows = [
-        (10, 35, "levels", False, "building"),
-        (np.nan, 7, "tagged", False, "building"),
-        (np.nan, 300, "estimated", False, "building"),
-        (10, 35, "levels", True, "building"),
-        (np.nan, 80, "tagged", False, "structure"),
-    ]
-    columns = ["levels", "height_m", "height_source", "is_part", "form"]
-    found = from_floor_area(GeoDataFrame(rows, columns=columns, geometry=[shapely.box(0, 0, 20, 20)] * 5), 40)
-    assert found.per_km2 * 400 / 1e6 == pytest.approx([100, 20, 60])
