@@ -145,6 +145,7 @@ def _non_null_fields(row: dict[Any, Any], fields: Any) -> dict[str, Any]:
 
 def _order(row: dict[Any, Any], merchant: str | None, unservable: str | None) -> Order:
     window = (min(row["ready"], row["earliest"]), row["earliest"], row["due"], row["latest"])
+    # The merchant's name is stored only where the id of its place does not give it already.
     stated = ["walk_min"] if row.get("merchant") in (merchant, "") else ["walk_min", "merchant"]
     pickup = Pickup(place=merchant, **_non_null_fields(row, stated)) if merchant else None
     # A reason that the row gives itself comes before the map's.

@@ -29,5 +29,7 @@ def why_no_drones(scenario: Scenario, figures: Figures) -> Iterator[PlanWarning]
     else:
         share = airspace.reachable_share(hubs[["x", "y"]]).max()
         reason = f"a drone from a hub can reach {share:.0%} of the area, and there is no station in that part"
-    fleet = "riders" if not figures.couriers else "couriers and riders" if figures.riders else "couriers"
+    fleet = "riders"
+    if figures.couriers:
+        fleet = "couriers and riders" if figures.riders else "couriers"
     yield PlanWarning(code, f"The plan uses {fleet} only: {reason}.")

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from gis_delivery._util.translation import lazy
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.city import City
 from gis_delivery.city.osm.tags import MERCHANTS, first_match
@@ -58,12 +59,15 @@ def place_hubs(
         pad = pads.nearest_well_connected(candidate.xy)
         positions.append(candidate.xy if pad is None else pad)
         if pad is not None:
-            why = study_area.airspace.why_closed(candidate.xy)
-            moved_m = np.hypot(*(pad - candidate.xy))
-            text = (
-                f"Hub H{number} ({candidate}) was moved {moved_m:.0f} m to open ground beside a "
-                f"street{f', since {why}' if why else ''}."
+            text = lazy(
+                "Hub H{number} was moved {moved_m:.0f} m from {place} to open ground beside a street.",
+                number=number,
+                place=candidate.name or candidate.description,
+                moved_m=np.hypot(*(pad - candidate.xy)),
             )
+            if why := study_area.airspace.why_closed(candidate.xy):
+                # The reason exists only in English, so this text is not translatable.
+                text = f"{text.removesuffix('.')}, since {why}."
             warnings.append(PlanWarning("hub-moved", text, "info"))
     ids = [f"H{number}" for number in range(1, len(candidates) + 1)]
     return site_table(
@@ -77,7 +81,7 @@ def candidates_from_map(
     """Return the venues that lie in the area, then the busiest merchant clusters until there are `count`."""
     candidates = []
     for venue in settings.venues:
-        candidate = HubCandidate(venue.name, study_area.project(venue.lon, venue.lat)[0], "a venue")
+        candidate = HubCandidate(venue.name, study_area.project(venue.lon, venue.lat)[0], lazy("a venue"))
         if shapely.contains_xy(city.boundary, *candidate.xy):
             candidates.append(candidate)
         else:
@@ -104,11 +108,13 @@ def hubs_among_pickups(
     count = settings.hubs if isinstance(settings.hubs, int) else PICKUP_HUBS
     cost = settings.station_cost if settings.hub_cost is None else settings.hub_cost
     candidates = _busiest_clusters(xy, count, study_area, pads, settings.merchant_radius_m)
+    costs = "is assumed to cost" if settings.hub_cost is None else "costs"
     text = (
         f"Candidate hubs were placed at the busiest clusters of merchants. There are {len(candidates)}, and --hubs "
-        f"allows {count}. Each {'is assumed to cost' if settings.hub_cost is None else 'costs'} {cost:g} if it is used "
-        f"(sites.hub_cost).{' sites.venues is not used with pickup points.' if settings.venues else ''}"
+        f"allows {count}. Each {costs} {cost:g} if it is used (sites.hub_cost)."
     )
+    if settings.venues:
+        text += " sites.venues is not used with pickup points."
     warnings.append(PlanWarning("hubs-among-merchants", text, "info"))
     if cost < settings.station_cost:
         text = (
@@ -134,7 +140,7 @@ def _busiest_clusters(
         centre, pad = _easiest_to_walk_to(merchants[members], uncovered[members], study_area, pads, radius_m)
         served = [] if pad is None else [m for m in tree.query_ball_point(pad, radius_m) if uncovered[m]]
         members = served or members
-        description = f"{len(members)} merchant{'s' * (len(members) > 1)}"
+        description = lazy("1 merchant") if len(members) == 1 else lazy("{count} merchants", count=len(members))
         (with_pad if served else without_pad).append(HubCandidate("", centre, description))
         uncovered[members] = 0
     return with_pad or without_pad[:1]
@@ -159,8 +165,8 @@ def _easiest_to_walk_to(
 
 def map_merchants(city: City) -> GeoDataFrame:
     """Return the restaurants and malls in the area, with how many restaurants each counts for as its `weight`."""
-    keys = [first_match(tags, MERCHANTS) for tags in city.places["tags"]]
-    places = city.places.assign(weight=[{"shop": MALL_RESTAURANTS, None: 0}.get(key, 1) for key in keys])
+    weight_by_key = {"shop": MALL_RESTAURANTS, "amenity": 1, None: 0}
+    places = city.places.assign(weight=[weight_by_key[first_match(tags, MERCHANTS)] for tags in city.places["tags"]])
     return places[(places["weight"] > 0) & places.centroid.within(city.boundary)]
 
 
@@ -173,13 +179,13 @@ def _rank_by_merchant_density(city: City, warnings: list[PlanWarning]) -> list[H
         places = city.footprints[city.footprints.centroid.within(city.boundary)].assign(weight=1, name=None)
     if places.empty:
         middle = shapely.get_coordinates(city.boundary.representative_point())[0]
-        return [HubCandidate("", middle, "the middle of the area")]
+        return [HubCandidate("", middle, lazy("the middle of the area"))]
     xy, weight = places.centroid.get_coordinates().to_numpy(), places["weight"].to_numpy()
     density = np.array([weight[near].sum() for near in KDTree(xy).query_ball_point(xy, CLUSTER_M)])
     off_centre = np.hypot(*(xy - np.median(xy, axis=0)).T) / np.sqrt(city.boundary.area)
     names = [name if isinstance(name, str) else "" for name in places["name"]]
     return [
-        HubCandidate(names[k], xy[k], "a busy block")
+        HubCandidate(names[k], xy[k], lazy("a busy block"))
         for k in np.argsort(-(density + weight / 100) / (1 + 3 * off_centre), kind="stable")
     ]
 

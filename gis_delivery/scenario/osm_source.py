@@ -64,11 +64,12 @@ class CityBasemap:
 
 def describe_city(city: City, settings: Settings) -> Description:
     map_note = lazy(
-        "Streets, buildings and places are OpenStreetMap's, from {source}, of unknown date.", source=city.source
+        "The streets, buildings and places are OpenStreetMap data from {source}. Its date is unknown.",
+        source=city.source,
     )
     if city.source_date:
         map_note = lazy(
-            "Streets, buildings and places are OpenStreetMap's, from {source}, dated {source_date}.",
+            "The streets, buildings and places are OpenStreetMap data from {source}, dated {source_date}.",
             source=city.source,
             source_date=city.source_date,
         )
@@ -107,17 +108,17 @@ def _generated_orders_note(settings: Settings) -> str:
     shortest, longest = settings.demand.promise_min
     if settings.demand.origin == "merchants":
         return lazy(
-            "They are generated from seed {demand_seed}, at real buildings, and are not real demand. They start "
-            "at the map's restaurants and malls, for a mean trip of {trip_km:g} km. Each is due {shortest:g} to "
-            "{longest:g} minutes after it is ready.",
+            "The orders are generated at real buildings, from random seed {demand_seed}, and are not real demand. "
+            "They start at the map's restaurants and malls, for a mean trip of {trip_km:g} km. Each is due "
+            "{shortest:g} to {longest:g} minutes after it is ready.",
             demand_seed=settings.demand_seed,
             trip_km=settings.demand.trip_km,
             shortest=shortest,
             longest=longest,
         )
     return lazy(
-        "They are generated from seed {demand_seed}, at real buildings, and are not real demand. Each is due "
-        "{shortest:g} to {longest:g} minutes after it is ready.",
+        "The orders are generated at real buildings, from random seed {demand_seed}, and are not real demand. "
+        "Each is due {shortest:g} to {longest:g} minutes after it is ready.",
         demand_seed=settings.demand_seed,
         shortest=shortest,
         longest=longest,
@@ -148,12 +149,12 @@ def _obstacles_note(airspace: AirspaceSettings) -> str:
 
 def _terrain_note(terrain: Terrain | None) -> str:
     if terrain is None:
-        return lazy("The ground is taken as flat, since there is no terrain. Hills are not allowed for.")
+        return lazy("The ground is taken as flat, since the plan has no elevation data. Hills are not allowed for.")
     credit = f" {terrain.credit}." if terrain.credit else ""
     lowest, highest = terrain.range_m
     return lazy(
-        "Flights follow the terrain of {source}, at or below their level, and keep the vertical margin over "
-        "the ground and over each roof on its own ground. It was read as {lowest:,} to {highest:,} m above "
+        "Flights follow the terrain in {source}, at or below their cruise level, and keep the vertical margin above "
+        "the ground and above every roof. The ground was read as {lowest:,} to {highest:,} m above "
         "sea level.{credit}",
         source=terrain.source,
         lowest=lowest,

@@ -22,9 +22,11 @@ from gis_delivery.scenario.study_area import StudyArea
 from gis_delivery.settings.fleet import SiteSettings
 
 MAX_POINTS = 400
-"""The method's time grows with the square of the points, so larger sets are sampled."""
+"""The time of affinity propagation grows with the square of the points, so larger sets are sampled."""
 MAX_ATTEMPTS = 7
+"""How often the clustering is repeated to come close to the wanted number of clusters."""
 SPACING_M = 20
+"""The distance along a street between the positions that are tried for a pad."""
 SETBACKS_M = (8, 14)
 """How far from the middle of the street a pad may stand."""
 MAX_LINK_M = 20
@@ -117,7 +119,9 @@ def place_stations(
     """Return up to `count` candidate stations, each on a pad that a drone from some hub can reach."""
     taken = hubs[["x", "y"]].to_numpy()
     regions = np.setdiff1d(study_area.airspace.regions(taken), [-1])
-    centres = exemplars(np.asarray(customers), count) if count and len(regions) and np.size(customers) else taken[:0]
+    centres = np.empty((0, 2))
+    if count and len(regions) and np.size(customers):
+        centres = exemplars(np.asarray(customers), count)
     missed = 0
     for centre in centres:
         pad = pads.in_regions(centre, regions)

@@ -1,5 +1,5 @@
-"""Frozen, validated settings, with one module for each table of the settings file.
+"""Frozen, validated settings, with one class for each table of the settings file.
 
 Start at `root.Settings`, which holds all the tables. `loading` merges the defaults, a preset, the user's file and the
-flags, and `template` writes the commented file of `gis-delivery init`.
+flags, and writes the commented file of `gis-delivery init`.
 """

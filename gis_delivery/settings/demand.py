@@ -1,5 +1,6 @@
 """The [demand], [penalty] and [uncertainty] tables: the orders, the price of missing them, and their delays."""
 
+from contextlib import suppress
 from datetime import date, datetime, time
 from typing import Annotated, Any, Literal
 
@@ -68,10 +69,10 @@ class DemandSettings(Section):
     @classmethod
     def _local_time(cls, value: Any) -> Any:
         if isinstance(value, str):
-            try:
-                value = datetime.fromisoformat(value) if "-" in value[:5] else time.fromisoformat(value.zfill(5))
-            except ValueError:
-                value = 0
+            # Text that cannot be read stays text, and is refused below.
+            with suppress(ValueError):
+                has_date = "-" in value[:5]
+                value = datetime.fromisoformat(value) if has_date else time.fromisoformat(value.zfill(5))
         if value is not None and (not isinstance(value, datetime | time) or value.tzinfo):
             raise ValueError('give a local time such as "11:30" or "2026-05-13 11:30", with no time zone')
         return value

@@ -1,10 +1,10 @@
 """The [inputs] and [output] tables: how files are read, and which are written."""
 
 import re
-from typing import Literal
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, PositiveFloat, field_validator
+from pydantic import AfterValidator, Field, PositiveFloat, field_validator
 
 from gis_delivery._util.translation import Language
 from gis_delivery.settings.base import Section
@@ -20,10 +20,31 @@ COLUMN_NAMES = (
 """The columns of orders, sites and couriers that `inputs.columns` can map the user's headers to."""
 
 
+def _known_crs(name: str) -> str:
+    """Return the standard spelling of a coordinate system's name."""
+    plain = re.sub(r"[\s_:-]", "", name).lower()
+    if plain in ("wgs84", "gcj02", "bd09"):
+        return plain
+    if not (code := re.fullmatch(r"(?:epsg)?([0-9]{4,6})", plain)):
+        raise ValueError(f"{name!r} is not a coordinate system; use wgs84, gcj02, bd09 or EPSG:n")
+    import pyproj
+
+    try:
+        crs = pyproj.CRS.from_epsg(code[1])
+    except pyproj.exceptions.CRSError:
+        raise ValueError(f"there is no EPSG:{code[1]}; look the code up in the layer's properties") from None
+    if not (crs.is_geographic or crs.is_projected):
+        raise ValueError(f"EPSG:{code[1]} ({crs.name}) has no map coordinates; give a geographic or projected CRS")
+    return f"EPSG:{code[1]}"
+
+
+CrsName = Annotated[str, AfterValidator(_known_crs)]
+
+
 class InputSettings(Section):
     """How to read your files where they do not say so themselves."""
 
-    crs: str | None = None
+    crs: CrsName | None = None
     """Coordinates of tables and of files that declare none: wgs84, gcj02 (Amap, Tencent), bd09 (Baidu) or EPSG:n."""
     axis_order: Literal["lonlat", "latlon"] | None = None
     """lonlat or latlon, for two coordinates in one cell; if unset, the study area or the header decides."""
@@ -47,26 +68,6 @@ class InputSettings(Section):
     """Headers of columns that are only carried to the output: they are never read, and get no warning."""
     skip_rows: dict[str, tuple[str | int | float | bool, ...]] = {}  # noqa: RUF012
     """Rows to leave out, by header and values, such as { status = ["cancelled"] }. "*" is any value but a blank."""
-
-    @field_validator("crs")
-    @classmethod
-    def _known_crs(cls, name: str | None) -> str | None:
-        if name is None:
-            return None
-        plain = re.sub(r"[\s_:-]", "", name).lower()
-        if plain in ("wgs84", "gcj02", "bd09"):
-            return plain
-        if not (code := re.fullmatch(r"(?:epsg)?([0-9]{4,6})", plain)):
-            raise ValueError(f"{name!r} is not a coordinate system; use wgs84, gcj02, bd09 or EPSG:n")
-        import pyproj
-
-        try:
-            crs = pyproj.CRS.from_epsg(code[1])
-        except pyproj.exceptions.CRSError:
-            raise ValueError(f"there is no EPSG:{code[1]}; look the code up in the layer's properties") from None
-        if not (crs.is_geographic or crs.is_projected):
-            raise ValueError(f"EPSG:{code[1]} ({crs.name}) has no map coordinates; give a geographic or projected CRS")
-        return f"EPSG:{code[1]}"
 
     @field_validator("encoding")
     @classmethod
@@ -109,10 +110,5 @@ class OutputSettings(Section):
     """The language of the reports, the maps and the field lists: en for English, or zh for Simplified Chinese."""
     currency: str = Field(default="", max_length=12)
     """The name of the currency that all costs are in, such as RMB or EUR. It is only a label: nothing is converted."""
-    crs: str | None = None
+    crs: CrsName | None = None
     """Coordinates that the lists give beside WGS84: gcj02, bd09, EPSG:n, or wgs84 for none; inputs.crs if unset."""
-
-    @field_validator("crs")
-    @classmethod
-    def _known_crs(cls, name: str | None) -> str | None:
-        return InputSettings._known_crs(name)

@@ -70,7 +70,7 @@ def test_a_venue_in_a_zone_is_moved_and_the_move_reported(scenario_of, osm):
         for name, at in (("Tower", (900, 900)), ("Far", (9e3, 0)))
     ]
     warnings = "\n".join(scenario_of({"sites.venues": venues}).warnings)
-    assert "Hub H1 (Tower) was moved" in warnings
+    assert "Hub H1 was moved" in warnings and " m from Tower to open ground" in warnings
     assert "since it lies in the no-fly zone" in warnings
     assert "Far lies outside the area" in warnings
 
