@@ -66,6 +66,11 @@ def lazy(message: str, /, **values: Any) -> str:
     return text
 
 
+def is_lazy(text: str) -> bool:
+    """Whether `lazy` made a text, so that it can be translated."""
+    return isinstance(text, _LazyText)
+
+
 def translated(text: str) -> str:
     """Translate a text that `lazy` made. Any other text, such as a user's, is returned as it is."""
     return _(text.message, **text.values) if isinstance(text, _LazyText) else text

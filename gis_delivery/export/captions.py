@@ -8,7 +8,7 @@ from gis_delivery.scenario.site_names import site_labels
 from gis_delivery.scenario.study_area import Clock
 from gis_delivery.settings.base import Source
 
-NO_CLEARANCE = lazy("This is planning output, and no clearance to fly.")
+NO_CLEARANCE = lazy("This is only a plan, and gives no clearance to fly.")
 
 
 def counted(number: int, noun: str) -> str:
@@ -97,18 +97,18 @@ def pads(run: Run) -> str:
     busiest = run.pads.iloc[run.pads["busy_share"].argmax()]
     holds = _("No flight waits for another.")
     if figures.held_flights == 1:
-        holds = _("One flight waits for its way to be clear, for {hold_min}.", hold_min=duration(figures.hold_min))
+        holds = _("One flight waits {hold_min} for other drones to clear its way.", hold_min=duration(figures.hold_min))
     elif figures.held_flights:
         holds = _(
-            "{held_flights:,} of the {flights:,} flights wait for their way to be clear, for {hold_min} in all. "
-            "The longest wait is {longest_hold_min}.",
+            "{held_flights:,} of the {flights:,} flights wait for other drones to clear their way, for {hold_min} in "
+            "all. The longest wait is {longest_hold_min}.",
             held_flights=figures.held_flights,
             flights=figures.flights,
             hold_min=duration(figures.hold_min),
             longest_hold_min=duration(figures.longest_hold_min),
         )
     return _(
-        "The plan needs {pads} at {sites}. The busiest, at {site}, is taken {busy_share:.0%} of the time. {holds}",
+        "The plan needs {pads} at {sites}. The busiest, at {site}, is in use {busy_share:.0%} of the time. {holds}",
         pads=counted(figures.pads, "pad"),
         sites=counted(run.pads["site"].nunique(), "site"),
         site=site_labels(run.sites)[busiest["site"]],

@@ -54,8 +54,9 @@ VEHICLES = {
     "courier": LegendEntry(lazy("Courier"), COURIER, "square", 10, INK),
 }
 """What moves along the routes while a plan plays."""
-STRAIGHT, BOUNDARY = LegendEntry(lazy("Straight line"), INK, "dashes"), LegendEntry(lazy("Study area"), GREY, "dashes")
-SURVEY = LegendEntry(lazy("Unknown height under a flight"), "#6b5b95")
+STRAIGHT = LegendEntry(lazy("Straight line beside each detour"), INK, "dashes")
+BOUNDARY = LegendEntry(lazy("Study area"), GREY, "dashes")
+SURVEY = LegendEntry(lazy("Building of unknown height under a flight"), "#6b5b95")
 FOOTPRINT = {
     "flight_geography": LegendEntry(lazy("Flight geography"), "#3a9d5d"),
     "contingency_volume": LegendEntry(lazy("Contingency volume"), "#f2c14e"),
@@ -63,7 +64,7 @@ FOOTPRINT = {
 }
 """From the inside out."""
 SENSITIVE_PLACE = LegendEntry(lazy("School, hospital or stadium"), "#5e3c99", "dashes")
-DENSEST = LegendEntry(lazy("Densest place"), "#d7191c", "pentagon", 15, INK)
+DENSEST = LegendEntry(lazy("Most densely populated place"), "#d7191c", "pentagon", 15, INK)
 PAD = LegendEntry(lazy("Pad in use"), "#ffffff", "circle", 8, DRONE)
 RELIEF = LegendEntry(lazy("Relief"), "#c4b48c")
 """The highest ground has this colour, and the lowest that of the empty map."""

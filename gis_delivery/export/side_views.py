@@ -63,10 +63,7 @@ class SideView:
         )
         at = int((self.flight_m - self.roofs_m).argmin())
         share = at / (len(flight) - 1)
-        km = share * self.leg.length_km
-        tightest = _("Tightest: {margin_m:.0f} m over the ground, after {km:.1f} km.", margin_m=self.margin_m, km=km)
-        if self.roofs_m[at] > self.ground_m[at]:
-            tightest = _("Tightest: {margin_m:.0f} m over a roof, after {km:.1f} km.", margin_m=self.margin_m, km=km)
+        tightest = self._tightest(share * self.leg.length_km, is_over_roof=self.roofs_m[at] > self.ground_m[at])
         datum = _("Heights are above sea level.") if self.has_terrain else _("The ground is taken as flat.")
         return {
             "paths": {
@@ -78,10 +75,21 @@ class SideView:
             "texts": {
                 "top": f"{top:z.0f} m",
                 "bottom": f"{bottom:z.0f} m",
-                "length": f"{self.leg.length_km:.1f} km",
+                "length": _distance(self.leg.length_km),
                 "note": f"{tightest} {datum}",
             },
         }
+
+    def _tightest(self, along_km: float, *, is_over_roof: bool) -> str:
+        """Say how high and where the flight is when it is closest to what lies beneath it."""
+        where = _("{distance} from the start", distance=_distance(along_km)) if along_km else _("at the start")
+        if is_over_roof:
+            return _("The closest pass is {margin_m:.0f} m above a roof, {where}.", margin_m=self.margin_m, where=where)
+        return _("The closest pass is {margin_m:.0f} m above the ground, {where}.", margin_m=self.margin_m, where=where)
+
+
+def _distance(km: float) -> str:
+    return f"{km:.1f} km" if km >= 1 else f"{1000 * km:.0f} m"
 
 
 class SideViews(NamedTuple):

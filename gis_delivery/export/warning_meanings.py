@@ -1,6 +1,6 @@
 """What each kind of warning means, in one sentence that a catalogue can translate.
 
-A warning's own text has the names and the numbers, and exists only in English.
+A warning's own text has the names and the numbers, and most such texts exist only in English.
 """
 
 from gis_delivery._util.translation import lazy

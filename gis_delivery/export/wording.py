@@ -1,9 +1,10 @@
 """Puts into the reader's language what the planner gives in English: single terms, warnings and reasons.
 
 English output shows these as they are. Other languages get their meaning, and then the English text, marked as such.
+A warning whose text `lazy` made is translated whole.
 """
 
-from gis_delivery._util.translation import _, current_language, lazy, translated
+from gis_delivery._util.translation import _, current_language, is_lazy, lazy, translated
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.export.warning_meanings import MEANINGS
 
@@ -39,6 +40,8 @@ def term(value: str) -> str:
 
 def explained(warning: PlanWarning) -> str:
     """Return a warning for the reader. One whose code has no meaning listed is explained by its severity."""
+    if is_lazy(warning.text):
+        return translated(warning.text)
     return _with_meaning(MEANINGS.get(warning.code, _SEVERITIES[warning.severity]), warning.text)
 
 

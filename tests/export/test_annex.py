@@ -11,7 +11,7 @@ def test_the_annex_has_every_route_its_limits_and_users_text_as_text(visit, run)
     assert MARKUP in page.inner_text("h1") and MARKUP in page.inner_text("#sites")
     assert page.locator("h1 *, td *").count() == 0
     assert risk.headline in page.inner_text("#finding") and "estimated from floor area" in risk.headline
-    assert all(words in page.inner_text("#limits") for words in ("no authorisation", "at noon", "China"))
+    assert all(words in page.inner_text("#limits") for words in ("not an authorisation", "at noon", "China"))
     assert page.locator("#routes td:first-child").all_inner_texts() == list(risk.flight_geography["route"])
     assert page.locator("#unknown td:first-child").count() == len(run.result.unknown_buildings) > 0
     assert page.evaluate("document.documentElement.scrollWidth") <= 390

@@ -61,7 +61,7 @@ def test_a_click_on_a_footprint_gives_its_class(page, run):
         page.uncheck(f"[name='{name}']")
     page.check("[name='footprint:ground_risk_buffer']")
     page.mouse.click(*pixel_of(page, run.result.drone_routes.geometry[0].interpolate(0.15, normalized=True)))
-    assert f"Class {risk.ground_risk_buffer['intrinsic_class'][0]}" in page.inner_text("#details")
+    assert f"class is {risk.ground_risk_buffer['intrinsic_class'][0]}" in page.inner_text("#details")
     assert risk.headline == page.inner_text("#ground-risk")
 
 

@@ -105,7 +105,7 @@ def test_the_map_shows_the_relief_a_side_view_and_the_pads_offline(hill, visit):
     page.mouse.click(*pixel_of(page, result.drone_routes.geometry[0].interpolate(0.5, normalized=True)))
     for view, label in zip(side_views(result).views, ("H1 to S1", "S1 to H1"), strict=True):
         assert label in page.inner_text("#card h2")
-        assert f"{view.margin_m:.0f} m over a roof" in page.inner_text("#card figcaption")
+        assert f"{view.margin_m:.0f} m above a roof" in page.inner_text("#card figcaption")
         assert page.evaluate("document.querySelector('#card [data-path=flight]').getBBox().width") == 250
         page.click("text=Show the other direction")
     page.click(".site.hub")
@@ -127,7 +127,7 @@ def test_the_report_states_the_assumptions_and_shows_the_tightest_leg_first(hill
     page = visit(hill.folder / "report.html")
     for fact in ("30 m apart sideways", "10 m apart in height", "wind of 6 m/s", "120 m (", "a & b.tif"):
         assert fact in page.inner_text("dl")
-    margins = [int(text.split()[1]) for text in page.locator("#tightest figcaption").all_inner_texts()]
+    margins = [int(text.split()[4]) for text in page.locator("#tightest figcaption").all_inner_texts()]
     assert len(margins) == 2 and 20 <= margins[0] < margins[1]
     assert duration(hill.result.figures.hold_min) in page.inner_text("#pads")
     plane = visit(paper_run.folder / "report.html").inner_text("dl")

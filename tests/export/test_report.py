@@ -6,14 +6,17 @@ import matplotlib
 import numpy as np
 import pytest
 from matplotlib import font_manager
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 from PIL import Image
 
-from gis_delivery.export import report
+from gis_delivery.export import captions, report
 from gis_delivery.export.captions import percent
 from gis_delivery.export.charts import chart
 from gis_delivery.export.map_view import map_extent
 from gis_delivery.export.report.carriage import cost_shares
-from gis_delivery.export.report.static_map import _reduce_colours
+from gis_delivery.export.report.static_map import _reduce_colours, _write_title
+from gis_delivery.export.side_views import side_views
 from gis_delivery.model.facts import duration
 from tests.support.awkward import MARKUP
 from tests.support.runs import with_plan
@@ -36,7 +39,7 @@ def test_the_report_stands_alone_and_its_numbers_add_up(visit, run, tmp_path):
     assert sorted(page.locator("#safety li, #warnings li").all_inner_texts()) == sorted(run.result.warnings)
     for_managers, _, appendix = page.inner_text("body").partition("Appendix")
     assert "Convergence" in appendix and not re.search(r" --\w|gis-delivery|Convergence", for_managers)
-    assert "staff are not priced" in for_managers
+    assert "staff are not priced" in for_managers and captions.subtitle(run.result) in for_managers
     page.set_viewport_size({"width": 320, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") == 320
     assert MARKUP in page.inner_text("#loads") and page.locator("script, td b, td i").count() == 0
@@ -56,6 +59,27 @@ def test_staff_have_their_own_costs_and_each_order_bears_a_share_of_them(run):
 @pytest.mark.parametrize(("minutes", "text"), [(0.001, "under 1 s"), (0.04, "2 s"), (2.46, "2.5 min")])
 def test_a_short_wait_does_not_read_as_none(minutes, text):
     assert duration(minutes) == text
+
+
+def test_a_side_view_says_in_metres_where_a_pass_near_the_start_is(run):
+    view = side_views(run.result).views[0]
+    for point, where in ((0, "at the start"), (1, f"{view.leg.length_km * 10:.0f} m from the start")):
+        ground_m, roofs_m = np.zeros(101), np.zeros(101)
+        roofs_m[point] = 80
+        drawing = replace(view, ground_m=ground_m, roofs_m=roofs_m, flight_m=ground_m + 100).drawing()
+        assert f"20 m above a roof, {where}." in drawing["texts"]["note"]
+
+
+def test_a_long_title_on_the_picture_leaves_room_for_the_figures(run, monkeypatch):
+    monkeypatch.setattr(captions, "title", lambda run: "Nord Hagen und Dannenberg an der Oder")
+    monkeypatch.setattr(captions, "headline", lambda run: [("1,234,567 RMB", "expected cost")] * 5)
+    figure = Figure((10, 1))
+    FigureCanvasAgg(figure)
+    axes = figure.add_subplot()
+    _write_title(axes, run.result)
+    boxes = {text: text.get_window_extent() for text in axes.texts}
+    (title,) = (box for text, box in boxes.items() if text.get_text().startswith("Nord"))
+    assert title.x1 < min(box.x0 for text, box in boxes.items() if "RMB" in text.get_text())
 
 
 def test_reports_say_what_was_generated_and_credit_only_real_maps(visit, paper_run, empty_run):

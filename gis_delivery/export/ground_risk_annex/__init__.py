@@ -24,7 +24,9 @@ ANNEX = "ground_risk.html"
 LISTED = 60
 """A table of zones, places or buildings has at most this many rows. The layers have all of them."""
 _ZONE = LegendEntry(lazy("No-fly zone"), "#c3c8ce")
-_ZONE_REACHED = LegendEntry(lazy("No-fly zone whose obstacle or place is in a contingency volume"), palette.INK)
+_ZONE_REACHED = LegendEntry(
+    lazy("No-fly zone around an obstacle or place that a straying drone could reach"), palette.INK
+)
 _WIDTH_IN = 8
 
 

@@ -21,8 +21,15 @@ from gis_delivery.scenario.site_names import site_labels
 TIGHTEST_ROUTES = 4
 AT_RISK_ORDERS, AT_RISK_BELOW = 10, 0.95
 """At most so many orders are listed as at risk, and only those with a lower chance of being on time than this."""
+LISTED_ORDERS = 25
+"""A list of late, unserved or flown orders names at most this many."""
 TIMELINE_ROWS = 200
 """The timeline shows at most this many vehicles of each kind."""
+_PENALTIES = {
+    "late": lazy("Penalties for late orders"),
+    "early": lazy("Penalties for early orders"),
+    "unserved": lazy("Penalties for unserved orders"),
+}
 
 
 def write_report(run: Run, folder: Path) -> None:
@@ -40,6 +47,8 @@ def write_report(run: Run, folder: Path) -> None:
         palette=palette,
         picture=b64encode((folder / "map.png").read_bytes()).decode(),
         costs=_costs(run),
+        penalties=_PENALTIES.values(),
+        listed=LISTED_ORDERS,
         duration=duration,
         wording=wording,
         safety_warnings=[warning for warning in run.warnings if warning.severity == "safety"],
@@ -78,8 +87,6 @@ def _costs(run: Run) -> dict[str, float]:
         lazy("Distance flown"): costs["air"] - handling,
         lazy("Hubs and stations"): costs["sites"],
         lazy("Walks to hubs"): costs["walking"],
-        lazy("Late orders"): costs["late"],
-        lazy("Early orders"): costs["early"],
-        lazy("Unserved orders"): costs["unserved"],
+        **{label: costs[name] for name, label in _PENALTIES.items()},
     }
     return {label: cost for label, cost in parts.items() if round(cost, 2)}

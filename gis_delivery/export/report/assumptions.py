@@ -23,7 +23,7 @@ def assumptions(run: Run) -> dict[str, str]:
         _("Staff"): _staff(problem.drone),
         _("Wind"): _wind(run),
         _("Separation"): _separation(problem.separation),
-        _("Levels"): _levels(run),
+        _("Cruise levels"): _levels(run),
         _("Ground"): run.scenario.study_area.description.terrain_note,
         _("Riders"): _riders(problem.rider),
         _("Couriers"): _couriers(problem),
@@ -38,7 +38,7 @@ def assumptions(run: Run) -> dict[str, str]:
 
 def _orders(run: Run) -> str:
     if isinstance(source := run.scenario.settings.demand.orders, Source):
-        return _("They come from {name}. Weights and times that it leaves out are assumed.", name=source.name)
+        return _("The orders come from {name}. Any weights and times that it leaves out are assumed.", name=source.name)
     return run.scenario.study_area.description.generated_orders_note
 
 
@@ -63,7 +63,7 @@ def _load(capacity_kg: float | None) -> str:
 def _prices(vehicle: Drone | Rider) -> str:
     fleet = "" if vehicle.fleet is None else " " + _("At most {fleet} may be used.", fleet=vehicle.fleet)
     return _(
-        "Each one used costs {fixed_cost:g}, and {cost_per_km:g} a km.{fleet}",
+        "Each one that is used costs {fixed_cost:g} for the shift, plus {cost_per_km:g} per km.{fleet}",
         fixed_cost=vehicle.fixed_cost,
         cost_per_km=vehicle.cost_per_km,
         fleet=fleet,
@@ -74,13 +74,14 @@ def _drones(drone: Drone) -> str:
     load, prices = _load(drone.capacity_kg), _prices(drone)
     if drone.usable_wh is None:
         return _(
-            "They cruise at {speed_kmh:g} km/h with {load}. {prices}",
+            "Drones cruise at {speed_kmh:g} km/h and carry {load}. {prices}",
             speed_kmh=drone.speed_kmh,
             load=load,
             prices=prices,
         )
     return _(
-        "They cruise at {speed_kmh:g} km/h with {load}, on at most {usable_wh:.0f} Wh a flight. {prices}",
+        "Drones cruise at {speed_kmh:g} km/h and carry {load}. A flight may use at most {usable_wh:.0f} Wh of the "
+        "battery. {prices}",
         speed_kmh=drone.speed_kmh,
         load=load,
         usable_wh=drone.usable_wh,
@@ -90,10 +91,14 @@ def _drones(drone: Drone) -> str:
 
 def _flying(run: Run) -> str:
     if run.scenario.settings.drone.physics == "paper":
-        return _("Times and energy follow the paper's equations. Real flights take longer and draw more.")
+        return _(
+            "Flight times and energy follow the equations of the research paper that this planner is based on. Real "
+            "flights take longer and use more energy."
+        )
     return _(
-        "Each leg is timed as an autopilot flies it, with its acceleration, its turns and a slow final "
-        "approach. Its energy is the power that the drone needs, times the time that it is in the air."
+        "Each leg, from one take-off to the next landing, is timed as an autopilot would fly it, with its "
+        "acceleration, its turns and a slow final approach. Its energy is the power that the drone needs, multiplied "
+        "by its time in the air."
     )
 
 
@@ -119,10 +124,10 @@ def _delays(delays: UncertaintySettings) -> str:
         else ""
     )
     return _(
-        "Kitchens finish {kitchen_late_share:.0%} of the orders late, by {kitchen_delay_min:g} min on "
-        "average. The time at a door typically varies by {service_spread:.0%}, a rider's pace by "
-        "{rider_spread:.0%}, and each ride by a further {ride_spread:.0%}. The mean wind is {wind_m_per_s:g} "
-        "m/s. These sizes are assumed, not measured, and nobody replans when a delay occurs.{slack}",
+        "Kitchens finish {kitchen_late_share:.0%} of the orders late, by {kitchen_delay_min:g} min on average. The "
+        "time at a door typically varies by {service_spread:.0%}, a rider's pace by {rider_spread:.0%}, and each ride "
+        "by a further {ride_spread:.0%}. The mean wind is {wind_m_per_s:g} m/s. These values are assumed, not "
+        "measured. The figures also assume that nobody changes the plan when a delay occurs.{slack}",
         kitchen_late_share=delays.kitchen_late_share,
         kitchen_delay_min=delays.kitchen_delay_min,
         service_spread=delays.service_spread,
@@ -137,9 +142,9 @@ def _wind(run: Run) -> str:
     if run.problem.drone.wind_factor is None:
         return _("The plan assumes still air, and allows for no other weather.")
     return _(
-        "Every flight returns with its battery reserve intact in a steady wind of {design_wind_m_per_s:g} m/s "
-        "from the worst direction. Times, energies and the distances between drones are those of still air, "
-        "and the plan allows for no gusts or other weather.",
+        "Every flight returns with its battery reserve intact in a steady wind of {design_wind_m_per_s:g} m/s from "
+        "the worst direction. The planned times, energy use and distances between drones are for still air. The plan "
+        "does not allow for gusts or other weather.",
         design_wind_m_per_s=run.scenario.settings.drone.design_wind_m_per_s,
     )
 
@@ -153,8 +158,9 @@ def _separation(separation: Separation | None) -> str:
             "even if each flight is up to {time_margin_s:g} s early or late", time_margin_s=separation.time_margin_s
         )
     return _(
-        "Two drones are always {horizontal_m:g} m apart sideways or {vertical_m:g} m apart in height, on the "
-        "pads too, {times}. A drone that is delayed further needs a new slot. Other aircraft are not known.",
+        "Any two drones stay at least {horizontal_m:g} m apart sideways or {vertical_m:g} m apart in height, in the "
+        "air and on the pads, {times}. A drone that is delayed by more needs a new take-off time. The plan knows "
+        "nothing of other aircraft.",
         horizontal_m=separation.horizontal_m,
         vertical_m=separation.vertical_m,
         times=times,
@@ -165,7 +171,7 @@ def _levels(run: Run) -> str:
     airspace, legs = run.scenario.study_area.airspace, Counter(leg.route.altitude_m for leg in run.timeline.air)
     levels = sorted({*airspace.settings.levels_m, *filter(None, legs)})
     listed = joined([f"{level:g} m ({counted(legs[level], 'leg')})" for level in levels])
-    lower = " " + _("Over uneven ground a drone flies at or below its level.") if airspace.terrain else ""
+    lower = " " + _("Over uneven ground a drone flies at or below its cruise level.") if airspace.terrain else ""
     if len(levels) == 1:
         return _("The cruise level is {listed} above the ground.{lower}", listed=listed, lower=lower)
     return _("The cruise levels are {listed} above the ground.{lower}", listed=listed, lower=lower)
@@ -179,8 +185,8 @@ def _riders(rider: Rider) -> str:
     )
     load, prices = _load(rider.capacity_kg), _prices(rider)
     return _(
-        "They travel at {speed_kmh:g} km/h with {load}, and spend {service_min:g} min at a door unless the "
-        "order says otherwise. Loading a trip takes {pickup_min:g} min.{reach} {prices}",
+        "Riders travel at {speed_kmh:g} km/h and carry {load}. They spend {service_min:g} min at each door unless the "
+        "order says otherwise, and {pickup_min:g} min loading before each trip.{reach} {prices}",
         speed_kmh=rider.speed_kmh,
         load=load,
         service_min=rider.service_min,
@@ -195,9 +201,9 @@ def _lockers(run: Run) -> str:
         return ""
     sites = run.scenario.settings.sites
     return _(
-        "A customer who collects walks up to {collect_radius_m:g} m, and the order is on time when it is in "
-        "the locker. Unless its site says otherwise, a locker has {compartments}, and an order stays in one "
-        "for {stay_min:g} min.",
+        "A customer who collects an order walks up to {collect_radius_m:g} m to a locker. The order is on time if it "
+        "is in the locker by its due time. Unless a site has values of its own, a locker has {compartments}, and an "
+        "order occupies one for {stay_min:g} min.",
         collect_radius_m=sites.collect_radius_m,
         compartments=counted(sites.compartments, "compartment"),
         stay_min=sites.stay_min,
@@ -220,8 +226,8 @@ def _couriers(problem: Problem) -> str:
         )
     )
     return _(
-        "They take orders from merchant to door at a rider's speed, several at a time, and spend "
-        "{pickup_min:g} min on each pickup. {hiring}",
+        "Couriers take orders from merchant to door at a rider's speed, several at a time, and spend {pickup_min:g} "
+        "min on each pickup. {hiring}",
         pickup_min=problem.rider.pickup_min,
         hiring=hiring,
     )
@@ -244,8 +250,9 @@ def _walks(run: Run) -> str:
 def _penalties(prices: Penalty) -> str:
     weight = "" if prices.weight == 1 else " " + _("All of these are multiplied by {weight:g}.", weight=prices.weight)
     return _(
-        "A late order costs {late_order:g}, plus {late_per_min:g} for each minute that it is late. An early "
-        "order costs {early_per_min:g} a minute, and an unserved one {unserved:,g}.{weight}",
+        "Penalties put a price on poor service. A late order costs {late_order:g}, plus {late_per_min:g} for each "
+        "minute that it is late. An early order costs {early_per_min:g} for each minute, and an order that is not "
+        "delivered costs {unserved:,g}.{weight}",
         late_order=prices.late_order,
         late_per_min=prices.late_per_min,
         early_per_min=prices.early_per_min,

@@ -92,8 +92,10 @@ class Way(NamedTuple):
 WAYS: dict[tuple[Mode, ...], Way] = {
     ("drone", "rider"): Way(lazy("Flown"), lazy("Flown from {hub}")),
     ("rider",): Way(lazy("By rider from a hub"), lazy("By rider from {hub}")),
-    ("courier",): Way(lazy("By courier"), lazy("By courier, a hub in reach"), lazy("By courier, no hub in reach")),
-    ("drone", "locker"): Way(lazy("Flown and collected"), lazy("Flown from {hub} and collected")),
+    ("courier",): Way(
+        lazy("By courier"), lazy("By courier, with a hub nearby"), lazy("By courier, with no hub nearby")
+    ),
+    ("drone", "locker"): Way(lazy("Flown to a locker"), lazy("Flown from {hub} to a locker")),
     ("locker",): Way(lazy("Collected at a hub"), lazy("Collected at {hub}")),
 }
 _BAND_WIDTHS_KM, _MOST_BANDS = (0.5, 1, 2, 5, 10, 20, 50, 100), 7

@@ -28,7 +28,7 @@ from gis_delivery.scenario.site_names import site_label
 
 _HALO: dict[str, Any] = {"path_effects": [withStroke(linewidth=2.6, foreground="white")], "zorder": 5}
 _SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (0.85, 0.85), (-0.85, 0.85), (0.85, -0.85), (-0.85, -0.85)])
-_FONT_PT = 9
+_FONT_PT, _TITLE_PT = 9, 18
 _WIDTH_IN, _TITLE_IN, _LEGEND_ROW_IN, _LEGEND_COLUMNS = 10, 0.85, 0.21, 4
 _MARKERS = {"circle": "o", "square": "s", "triangle": "^", "diamond": "D", "star": "*", "pentagon": "p"}
 _DPI, _POINTS_PER_PIXEL = 180, 0.68
@@ -51,7 +51,7 @@ def draw_map(run: Run, path: Path) -> None:
         axes.set_ylim(centre[1] - half_m[1], centre[1] + half_m[1])
         draw_basemap(axes, run)
         entries = _draw_plan(axes, run)
-        legend_height = 0.25 + _LEGEND_ROW_IN * -(-len(entries) // _LEGEND_COLUMNS)
+        legend_height = 0.25 + _LEGEND_ROW_IN * math.ceil(len(entries) / _LEGEND_COLUMNS)
         total = _TITLE_IN + height + below + legend_height
         figure.set_size_inches(_WIDTH_IN, total)
         axes.set_position((left / _WIDTH_IN, (legend_height + below) / total, width / _WIDTH_IN, height / total))
@@ -97,15 +97,16 @@ def _write_title(axes: Axes, run: Run) -> None:
     def write(inches: float, down: float, text: str, **style: Any) -> None:
         axes.annotate(text, (0, 1), (72 * inches, -72 * down), "figure fraction", "offset points", **style)
 
-    write(0.25, 0.42, shortened(captions.title(run), 18), size=18, weight="bold")
+    # The figures are set from the right edge leftwards, and the title takes the room that they leave.
+    edge = _WIDTH_IN - 0.15
+    for number, noun in reversed(captions.headline(run)):
+        points = 13 if len(number) < 8 else 10
+        width = max(0.5, _ems(number).sum() * points / 72 + 0.08, 0.057 * _letters_wide(noun) + 0.08)
+        write(edge - width / 2, 0.42, number, size=points, weight="bold", ha="center")
+        write(edge - width / 2, 0.66, noun, size=7.5, color=palette.GREY, ha="center")
+        edge -= width
+    write(0.25, 0.42, shortened(captions.title(run), (edge - 0.25) * 72 / _TITLE_PT), size=_TITLE_PT, weight="bold")
     write(0.25, 0.66, captions.subtitle(run), size=8.5, color=palette.GREY)
-    figures = captions.headline(run)
-    sizes = {number: 13 if len(number) < 8 else 10 for number, _noun in figures}
-    number_widths = [_ems(number).sum() * sizes[number] / 72 + 0.08 for number, _noun in figures]
-    widths = np.maximum(number_widths, [max(0.5, 0.057 * _letters_wide(noun) + 0.08) for _number, noun in figures])
-    for at, (number, noun) in zip(_WIDTH_IN - 0.15 - widths.sum() + widths.cumsum() - widths / 2, figures, strict=True):
-        write(at, 0.42, number, size=sizes[number], weight="bold", ha="center")
-        write(at, 0.66, noun, size=7.5, color=palette.GREY, ha="center")
 
 
 def draw_layer(axes: Axes, layer: GeoDataFrame, **style: Any) -> None:
@@ -173,14 +174,17 @@ def _draw_routes(axes: Axes, run: Run) -> list[Line2D]:
     rides, flights = run.rider_routes, run.drone_routes
     thinning = float(np.clip(_ROOMY_AIR_ROUTES / max(1, len(flights.drop_duplicates(["from", "to"]))), 0.2, 1))
     layers = [(rides[rides["role"] == role], key, 0.85, 0.0) for role, key in legend.RIDES.items()]
+    layers.append((flights, legend.FLIGHT, 1.6 * thinning, 1.3 if thinning == 1 else 0.0))
     entries = []
-    for layer, key, width, halo in (*layers, (flights, legend.FLIGHT, 1.6 * thinning, 1.3 * (thinning == 1))):
+    for layer, key, width, halo in layers:
         if layer.empty:
             continue
         xy = run.scenario.study_area.project(*SharedSegments(layer.geometry.to_numpy()).ends.reshape(-1, 2).T)
         path = MplPath(xy, np.tile([MplPath.MOVETO, MplPath.LINETO], len(xy) // 2))
-        for colour, points in [("white", width + halo)] * bool(halo) + [(key.colour, width)]:
-            axes.add_artist(PathPatch(path, fill=False, color=colour, linewidth=points, capstyle="round", snap=False))
+        stroke: dict[str, Any] = {"fill": False, "capstyle": "round", "snap": False}
+        if halo:
+            axes.add_artist(PathPatch(path, color="white", linewidth=width + halo, **stroke))
+        axes.add_artist(PathPatch(path, color=key.colour, linewidth=width, **stroke))
         entries.append(Line2D([], [], color=key.colour, linewidth=width, label=translated(key.label)))
     return entries
 

@@ -25,8 +25,10 @@ _SITE = [
     *("riders", "drones", "no_flight_reason"),
 ]
 _LEG = ["from", "to", "depart_min", "arrive_min", "length_km"]
-_FLIGHT = ["drone", "flight", "route", "depart_min", "arrive_min", "from_pad", "to_pad", "hold_min"]
-_FLIGHT += ["load_kg", "energy_wh"]
+_FLIGHT = [
+    *("drone", "flight", "route", "depart_min", "arrive_min"),
+    *("from_pad", "to_pad", "hold_min", "load_kg", "energy_wh"),
+]
 """What a drone's leg does not share with the others on its route."""
 
 _FOOTPRINT = ["route", "from", "to", "altitude_m", "reach_m", "max_density_per_km2", "intrinsic_class"]
@@ -34,7 +36,7 @@ _FOOTPRINT = ["route", "from", "to", "altitude_m", "reach_m", "max_density_per_k
 
 def map_data(run: Run) -> dict[str, Any]:
     scenario, basemap, zones = run.scenario, visible_basemap(run), run.no_fly_zones
-    crs = scenario.study_area.crs
+    crs, risk = scenario.study_area.crs, run.ground_risk
     start = scenario.clock.start
     orders, carried = run.orders, user_columns(run, scenario)["orders"]
     standard = [name for name in orders if name not in carried and not name.endswith(("_time", "_clock", "geometry"))]
@@ -43,10 +45,16 @@ def map_data(run: Run) -> dict[str, Any]:
     flights = run.drone_legs.assign(route=of_leg, cruise_min=cruise_min)
     flights = flights.round({"load_kg": 1, "energy_wh": 0, "hold_min": 3, "cruise_min": 5})
     routes = flights.drop_duplicates("route").assign(side=[view.drawing() for view in views])
-    keys = {"zones": legend.zone_entries(run), "orders": legend.ORDERS, "sites": legend.SITES, "rides": legend.RIDES}
-    keys["footprint"], risk = legend.FOOTPRINT, run.ground_risk
+    keys = {
+        "zones": legend.zone_entries(run),
+        "orders": legend.ORDERS,
+        "sites": legend.SITES,
+        "rides": legend.RIDES,
+        "footprint": legend.FOOTPRINT,
+    }
     orders = orders.assign(reason=orders["reason"].map(wording.unserved_reason, na_action="ignore"))
-    zones = zones.assign(detail=zones["detail"].map(wording.quoted_english, na_action="ignore"))
+    details = zones["detail"].map(wording.quoted_english, na_action="ignore")
+    zones = zones.assign(kind=legend.zone_kinds(run), detail=details)
     no_flight_reason = run.sites["no_flight_reason"].map(wording.quoted_english, na_action="ignore")
     sites = run.sites.assign(kind=legend.site_kinds(run.sites), no_flight_reason=no_flight_reason)
     places = risk.sensitive_places.assign(kind=risk.sensitive_places["kind"].map(wording.term))
@@ -79,9 +87,7 @@ def map_data(run: Run) -> dict[str, Any]:
             "buildings": _packed(basemap.buildings, [], crs),
             "streets": _packed(basemap.streets, ["name", "rank"], crs),
             "boundary": _packed(run.boundary, []),
-            "zones": _packed(
-                zones.assign(kind=legend.zone_kinds(run)), [name for name in _ZONE if name in zones or name == "kind"]
-            ),
+            "zones": _packed(zones, [name for name in _ZONE if name in zones]),
             "survey": _packed(run.unknown_buildings, []),
             "sites": _packed(sites, _SITE),
             "merchants": _packed(run.merchants, list(run.merchants.columns.drop("geometry"))),

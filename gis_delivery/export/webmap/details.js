@@ -57,7 +57,7 @@ function journeyOf(order, merchant) {
   const rides = legsUntil(trip, (leg) => leg.order === order.id).slice(trip.findIndex((leg) => leg.collects === order.id) + 1);
   const hub = merchant && order.site !== null && layers.sites.find(({ id }) => id === order.hub);
   const steps = [
-    [hub ? order.pickup_min : null, _("Leaves on foot for {site}", { site: siteLabel(order.hub) })],
+    [hub ? order.pickup_min : null, _("Carried on foot to {site}", { site: siteLabel(order.hub) })],
     [order.fly_min, _("Drone {drone} takes off on flight {flight}", { drone: order.drone, flight: order.flight })],
     [order.drone && order.at_site_min, _("Lands at {site} after {distance}", { site: siteLabel(order.site), distance: totalKm(flights) })],
   ];
@@ -71,7 +71,7 @@ function journeyOf(order, merchant) {
       : _("Delivered after {distance}", { distance });
     steps.push([order.collect_min, setsOff], [order.deliver_min, delivered]);
   }
-  if (order.role === "locker") steps.push([order.deliver_min, _("In the locker at {site}, for its customer to collect", { site: order.site })]);
+  if (order.role === "locker") steps.push([order.deliver_min, _("In the locker at {site}, for its customer to collect", { site: siteLabel(order.site) })]);
   // A walk is drawn straight, as its route is not kept.
   return { flights, rides, steps, walks: hub ? [{ box: hub.box, lines: [[...merchant.lines[0], ...hub.lines[0]]] }] : [] };
 }
@@ -82,7 +82,7 @@ function showOrder(order) {
   const steps = [
     [order.ready_min, _("Ready at {merchant}, {weight_kg} kg", { merchant: order.merchant ?? order.hub, weight_kg: order.weight_kg })],
     ...journey.steps,
-    [order.earliest_min > order.ready_min ? order.earliest_min : null, _("Wanted no earlier")],
+    [order.earliest_min > order.ready_min ? order.earliest_min : null, _("Earliest time at which it is wanted")],
     [order.due_min, _("Due")],
   ].filter(([minute]) => minute !== null && Math.abs(minute) < data.lastMinute).sort(([one], [other]) => one - other);
   const outcome = {
@@ -123,7 +123,7 @@ function showZones(zones) {
     element("h2", zone.name || _("No-fly zone")),
     element("p", zone.detail),
     typeof zone.declared_min === "number"
-      ? element("p", _("Declared at {time}: legs that had begun by then may cross it.", { time: timeLabel(zone.declared_min) }))
+      ? element("p", _("This zone was declared at {time}. A drone that had taken off by then may cross it.", { time: timeLabel(zone.declared_min) }))
       : "",
     table([[_("Reason"), data.keys.zones[kinds.indexOf(zone.kind)].label], [_("Clearance"), `${zone.clearance_m} m`], [_("Zone"), zone.id]]),
   ]));
@@ -136,12 +136,12 @@ function showSite(site) {
   const rows = [[_("Orders"), _("{orders} handed out, {load_kg} kg", { orders: site.orders, load_kg: site.load_kg.toFixed(1) })], [_("Riders"), `${site.riders}`]];
   if (site.collected_orders) rows.push([_("Collected by customers"), `${site.collected_orders}`]);
   if (site.kind === "hub") rows.push([_("Drones"), `${site.drones}`]);
-  if (site.walked_orders) rows.push([_("Walked here"), `${site.walked_orders}`]);
+  if (site.walked_orders) rows.push([_("Orders walked here"), `${site.walked_orders}`]);
   rows.push([_("Landings"), `${flights.length}`]);
   if (pads.length) {
-    rows.push([_("Pads"), _("{count} needed", { count: pads.length })], [_("Holds"), _("{hold_min} min in all", { hold_min: pads.reduce((sum, pad) => sum + pad.hold_min, 0).toFixed(1) })]);
+    rows.push([_("Pads"), _("{count} needed", { count: pads.length })], [_("Waiting by drones"), _("{hold_min} min in all", { hold_min: pads.reduce((sum, pad) => sum + pad.hold_min, 0).toFixed(1) })]);
     for (const pad of pads) {
-      rows.push([_("Pad {pad}", { pad: pad.pad }), _("{share}% busy: {takeoffs} out, {landings} in", { ...pad, share: (100 * pad.busy_share).toFixed(0) })]);
+      rows.push([_("Pad {pad}", { pad: pad.pad }), _("In use {share}% of the time. Take-offs: {takeoffs}. Landings: {landings}.", { ...pad, share: (100 * pad.busy_share).toFixed(0) })]);
     }
   }
   showCard(
@@ -169,12 +169,12 @@ function wayBack(leg) {
 function showFlight(leg) {
   const sameLine = layers.flights.filter((other) => other.route === leg.route);
   const pads = (one) => (layers.pads.length ? _(", pad {origin} to {destination}", { origin: one.from_pad, destination: one.to_pad }) : "");
-  const hold = (one) => (one.hold_min ? _(", held {seconds} s", { seconds: Math.ceil(60 * one.hold_min) }) : "");
+  const hold = (one) => (one.hold_min ? _(", waits {seconds} s for other drones", { seconds: Math.ceil(60 * one.hold_min) }) : "");
   const detour = leg.straight_km ? (100 * (leg.length_km / leg.straight_km - 1)).toFixed(0) : 0;
   showCard(
     { flights: [leg] },
     element("h2", _("Flights from {origin} to {destination}", { origin: leg.from, destination: leg.to })),
-    element("p", _("{distance} at {altitude_m} m: {detour}% longer than the straight line of {straight}.", { distance: km(leg.length_km), altitude_m: leg.altitude_m, detour, straight: km(leg.straight_km) })),
+    element("p", _("The route is {distance} long, at a cruise level of {altitude_m} m. That is {detour}% longer than the straight line of {straight}.", { distance: km(leg.length_km), altitude_m: leg.altitude_m, detour, straight: km(leg.straight_km) })),
     sideView(leg.side),
     wayBack(leg),
     table(sameLine.sort((one, other) => one.depart_min - other.depart_min).map((one) => [

@@ -29,22 +29,22 @@ function showPlace(sensitive) {
   showCard(
     { areas: [sensitive] },
     element("h2", sensitive.name || capitalised(sensitive.kind)),
-    table([[_("Kind"), capitalised(sensitive.kind)], [_("Reached by"), part.label]]),
+    table([[_("Kind"), capitalised(sensitive.kind)], [_("Lies within"), part.label]]),
   );
 }
 
 function showFootprints(key, areas) {
   const risk = ({ max_density_per_km2: density, intrinsic_class: number }) => {
-    if (density === null) return _("The people are not known.");
+    if (density === null) return _("The number of people here is unknown.");
     const people = Math.round(density).toLocaleString("en");
-    return number === null ? _("Up to {people} people per km², which is outside SORA.", { people }) : _("Class {number}, with up to {people} people per km².", { number, people });
+    return number === null ? _("There are up to {people} people per km², for which SORA has no ground risk class.", { people }) : _("The intrinsic ground risk class is {number}, with up to {people} people per km².", { number, people });
   };
   showCard(
     { areas },
     element("h2", key.label),
     table(areas.slice(0, LONGEST_LIST).map((area) => [
       _("{route}: {origin} to {destination}", { route: area.route, origin: area.from, destination: area.to }),
-      _("It reaches {reach_m} m from the route, which is flown at {altitude_m} m. {risk}", { reach_m: Math.round(area.reach_m), altitude_m: area.altitude_m, risk: risk(area) }),
+      _("This area reaches {reach_m} m from the route, which is flown at {altitude_m} m. {risk}", { reach_m: Math.round(area.reach_m), altitude_m: area.altitude_m, risk: risk(area) }),
     ])),
   );
 }

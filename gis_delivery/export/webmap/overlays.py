@@ -70,7 +70,7 @@ def script_json(value: Any) -> str:
 
 
 MOST_PIXELS = 900
-"""On the longer side."""
+"""The picture of the relief has at most this many pixels on its longer side."""
 _WEB_MERCATOR = 3857
 
 
@@ -130,7 +130,7 @@ def map_overlays(run: Run) -> dict[str, list[Overlay]]:
     return {
         _("Orders"): list(_orders(run)),
         _("Sites and routes"): [*_sites(run), *_routes(run)],
-        _("No-fly zones, with clearance"): [
+        _("No-fly zones, with their safety margins"): [
             _group(f"zones:{kind}", key, zones[kind]) for kind, key in reversed(zone_entries.items())
         ],
         _("Ground risk"): list(_ground_risk(run)),
@@ -169,12 +169,13 @@ def _sites(run: Run) -> Iterator[Overlay]:
 def _routes(run: Run) -> Iterator[Overlay]:
     if run.figures.flights:
         yield _group("flights", legend.FLIGHT, run.figures.flights)
-        yield _group("straight", legend.STRAIGHT._replace(label=_("Straight line beside each detour")), show=False)
+        yield _group("straight", legend.STRAIGHT, show=False)
     trips: Counter[str] = Counter()
     for route in run.timeline.ground:
         trips[route.role] += route.trips
-    for role, count in (+trips).items():
-        yield _group(f"rides:{role}", legend.RIDES[role], count)
+    for role, count in trips.items():
+        if count:
+            yield _group(f"rides:{role}", legend.RIDES[role], count)
 
 
 def _ground_risk(run: Run) -> Iterator[Overlay]:
