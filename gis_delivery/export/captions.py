@@ -8,7 +8,7 @@ from gis_delivery.scenario.site_names import site_labels
 from gis_delivery.scenario.study_area import Clock
 from gis_delivery.settings.base import Source
 
-NO_CLEARANCE = lazy("This is only a plan, and gives no clearance to fly.")
+NO_CLEARANCE = lazy("This is only a plan, and gives no permission to fly.")
 
 
 def counted(number: int, noun: str) -> str:
@@ -38,9 +38,10 @@ def joined(words: list[str]) -> str:
     return _("{others} and {last}", others=words[:-1], last=words[-1])
 
 
-def percent(share: float) -> str:
-    """Format a share so that one late order in 5,000 does not read as 100%."""
-    return f"{share if share == 1 else min(share, 0.999):.1%}".replace(".0%", "%")
+def percent(share: float, *, in_column: bool = False) -> str:
+    """Format a share so that one late order in 5,000 does not read as 100%. In a column it always has its decimal."""
+    text = f"{share if share == 1 else min(share, 0.999):.1%}"
+    return text if in_column else text.replace(".0%", "%")
 
 
 def money(amount: float, currency: str, decimals: int = 2) -> str:

@@ -144,7 +144,7 @@ def _map(axes: Axes, problem: Problem, orders: pd.DataFrame, streets: GeoDataFra
         sites = [(site.lon, site.lat) for site in problem.sites if site.kind == kind and site.id in used]
         if sites:
             lon, lat = np.array(sites, float).T
-            axes.scatter(lon, lat, area, INK, marker=marker, edgecolors="white", lw=0.5, label=kind)
+            axes.scatter(lon, lat, area, INK, marker=marker, edgecolors="white", lw=0.5, label=kind, zorder=1.8)
     axes.set_aspect(1 / np.cos(np.radians(np.clip(orders["lat"].median(), -85, 85))), "datalim")
     axes.set_axis_off()
     axes.legend(
@@ -164,4 +164,6 @@ def _scatter_by_risk(axes: Axes, orders: pd.DataFrame, x: str, y: str) -> None:
     kinds = np.searchsorted([end for end, *_ in CLASSES], orders["late_chance"], side="right")
     for kind, (_, label, colour, area) in enumerate(CLASSES):
         chosen = orders[kinds == kind]
-        axes.scatter(chosen[x], chosen[y], area, colour, edgecolors=INK, lw=0.3, label=f"{label} ({len(chosen)})")
+        axes.scatter(
+            chosen[x], chosen[y], area, colour, edgecolors=INK, lw=0.3, label=f"{label} ({len(chosen)})", zorder=2
+        )

@@ -115,7 +115,7 @@ def test_kml_flights_are_the_tracks(run):
     tree = ElementTree.parse(path)
     assert {mode.text for mode in tree.findall(".//{*}altitudeMode")} == {"relativeToGround"}
     descriptions = " ".join(element.text for element in tree.findall(".//{*}description"))
-    assert "no clearance to fly" in descriptions and "<i>" not in descriptions
+    assert "no permission to fly" in descriptions and "<i>" not in descriptions
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+1+1", "-1+1", "@SUM(1)", " =1", "\t=1", "\r=1", "a;=1", 'a;"=1', "＝1"])
