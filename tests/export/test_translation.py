@@ -66,6 +66,14 @@ def test_a_warning_has_its_meaning_and_then_its_english_text():
         assert wording.explained(unknown) == "此警告涉及飞行安全。（英文原文：Look {out}.）"
 
 
+def test_the_warning_of_unknown_heights_is_wholly_chinese(run):
+    (warning,) = (warning for warning in run.result.warnings if warning.code == "unknown-heights")
+    with language("zh"):
+        chinese = wording.explained(pickle.loads(pickle.dumps(warning)))
+    assert not re.search("[A-Za-z]", chinese)
+    assert set(re.findall(r"\d+", chinese)) == set(re.findall(r"\d+", warning))
+
+
 def test_with_no_chinese_font_a_picture_is_in_english_and_a_warning_says_so(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(charts, "_CJK_FONTS", ())
     for code, name, warns in (("zh", "", True), ("en", "福田", True), ("en", "Töölö", False)):
