@@ -15,7 +15,7 @@ from gis_delivery.model.replay.monte_carlo import Simulation
 _MEASURES = {
     "on_time_share": ("On time", ".1%"),
     "cost": ("Cost", ",.2f"),
-    "cost_less_unserved": ("Cost less unserved", ",.2f"),
+    "cost_less_unserved": ("Cost without unserved penalties", ",.2f"),
     "unserved": ("Unserved", ".2f"),
     "extra_hold_min": ("Extra holds, min", ",.1f"),
     "missed": ("Missed hard window", ".2f"),

@@ -23,7 +23,7 @@ MEASURES = {
     "unserved": "Orders not served",
     "mean_delivery_min": "Planned mean delivery, min",
     "p95_delivery_min": "Planned 95th percentile, min",
-    "radius_km": "Planned radius 95% on time, km",
+    "radius_km": "Range with 95% on time as planned, km",
     "riders": "Riders",
     "couriers": "Couriers",
     "drones": "Drones",

@@ -20,6 +20,7 @@ MODE_NAMES = {RIDER_ONLY: "Riders only", JOINT: "With drones", VIA_STATIONS: "Vi
 RIDER_ONLY_CHANGES = {"solver.mode": RIDER_ONLY, "solver.open_stations": (), "solver.closed_stations": ()}
 _DRONE_SETTINGS = ("drone.", "sites.station", "sites.walk_", "solver.max_stations", "airspace.avoidance")
 """Settings that do not affect a rider-only plan, so that one such plan serves for all their values."""
+_ABOUT_THE_PROMISE = ("on-time-target-missed", "on-time-target-cost")
 
 
 def by_mode(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -129,23 +130,33 @@ def comparison(runs: pd.DataFrame, *, one_day: bool = False) -> pd.DataFrame:
 
 
 def format_comparison(table: pd.DataFrame) -> pd.DataFrame:
-    """Return a `comparison` as text."""
+    """Return a `comparison` as text. The change in a share is in percentage points."""
     rows, for_couriers = [], table["measure"].isin(COURIER_MEASURES)
     if not table[for_couriers].iloc[:, 1:3].any(axis=None):
         table = table[~for_couriers]
     for measure, riders, with_drones, change, low, high in table.itertuples(index=False):
-        form = ".1%" if measure.endswith("_share") else ",.1f"
-        interval = "" if pd.isna(low) else f"{low:+z{form}} to {high:+z{form}}"
-        rows.append((MEASURES[measure], f"{riders:{form}}", f"{with_drones:{form}}", f"{change:+z{form}}", interval))
+        form, scale, unit = (".1%", 100, " points") if measure.endswith("_share") else (",.1f", 1, "")
+        means = f"{riders:{form}}", f"{with_drones:{form}}"
+        interval = "" if pd.isna(low) else f"{scale * low:+z,.1f} to {scale * high:+z,.1f}"
+        rows.append((MEASURES[measure], *means, f"{scale * change:+z,.1f}{unit}", interval))
     titles = [title for mode, title in MODE_NAMES.items() if column_name(mode) in table]
     text = pd.DataFrame(rows, columns=["", *titles, "Change", "95% interval"])
     return text if table["change_low"].notna().any() else text.drop(columns="95% interval")
 
 
 def all_warnings(days: Days, runs: pd.DataFrame) -> list[PlanWarning]:
-    """Return each warning once: those of the scenarios, and then those of the solver."""
-    from_solver = (warning for outcome in runs["outcome"] for warning in outcome.warnings)
-    return list(dict.fromkeys([*days.warnings, *from_solver]))
+    """Return each warning once: those of the scenarios, and then those of the solver.
+
+    Riders alone may miss a promised share on time that drones meet, so such a warning names the plans that it is about.
+    """
+    warnings = list(days.warnings)
+    names = runs["choice"] if "choice" in runs else runs["mode"].map(MODE_NAMES)
+    for name, outcome in zip(names, runs["outcome"], strict=True):
+        for warning in outcome.warnings:
+            if warning.code in _ABOUT_THE_PROMISE:
+                warning = PlanWarning(warning.code, f"{name}: {warning}", warning.severity)
+            warnings.append(warning)
+    return list(dict.fromkeys(warnings))
 
 
 def _in_mode(point: Mapping[str, Any], mode: str) -> dict[str, Any]:

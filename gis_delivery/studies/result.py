@@ -54,7 +54,7 @@ class StudyResult(Summarised):
     results : mapping
         The conclusion as values, as summary.json holds it.
     warnings : sequence of PlanWarning
-        The warnings of all runs, each listed once.
+        The warnings of the runs, each listed once. Where stations are chosen, they are those of the test days.
 
     Notes
     -----

@@ -37,7 +37,7 @@ def robust_stations(days: Days, runner: Runner) -> StudyResult:
             *staff_note(tested),
         ],
         results={"city": days.city, "days": days.count, "stations": list(built["id"]), "drones": design.network.drones},
-        warnings=all_warnings(days, runs),
+        warnings=all_warnings(days, tested),
     )
 
 

@@ -170,7 +170,7 @@ def test_design_reports_on_other_days_and_resumes_to_the_same_answer(run, town, 
     assert list(stations["id"]) == results["stations"] and stations["firmness"].between(0, 1).all()
     assert results["fixed_cost"] == 20 + 10 * results["drones"] <= 45
     assert runs.groupby("held_out")["day"].agg(set).to_dict() == {False: {1, 3}, True: {2, 4}}
-    assert runs["orders"].nunique() > 1
+    assert runs["orders"].nunique() > 1 and 'id="rejected"' not in (tmp_path / "map.html").read_text("utf-8")
     tested = runs[runs["held_out"]].pivot_table("expected_total", "day", "choice")
     assert results["expected_saving"]["mean"] == pytest.approx((tested["Riders only"] - tested["Chosen set"]).mean())
     built = gis_delivery.build("town", osm=town_file, orders=12, stations=4, iterations=1).problem
@@ -189,6 +189,14 @@ def test_with_no_money_nothing_is_built_for_the_users_own_days(run, town, table,
     printed = run("design", *town, "--orders", path, "--budget", 0, "--out", tmp_path)
     assert "4 days of your orders" in printed and "Build no station" in printed
     assert table("stations.csv").empty and set(table("runs.csv")["orders"]) == {2}
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("blank_charts")
+def test_the_map_of_a_network_that_is_not_worth_building_says_so(run, town, tmp_path):
+    dear = ["--set", "sites.station_cost=1e6", "--stations", 1, "--orders", 8, "--seeds", 4]
+    assert "Build no station" in run("design", *town, *dear, "--out", tmp_path)
+    assert 'id="rejected"' in (tmp_path / "map.html").read_text("utf-8")
 
 
 def test_a_day_that_is_given_twice_is_refused(run, tmp_path):

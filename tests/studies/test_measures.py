@@ -1,10 +1,14 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
+from gis_delivery import PlanWarning
 from gis_delivery.studies.compare import verdict
 from gis_delivery.studies.measures import EXPECTED, estimate, served_radius_km
+from gis_delivery.studies.modes import all_warnings, format_comparison
 from gis_delivery.studies.sweep import pareto_front
 
 
@@ -53,3 +57,19 @@ def test_the_verdict_needs_drones_and_a_saving_beyond_chance(joint_costs, drones
     )
     found, lines = verdict(runs, EXPECTED)
     assert found is pays and words in lines[0]
+
+
+def test_a_change_in_a_share_is_given_in_percentage_points():
+    columns = ["measure", "rider_only", "joint", "change", "change_low", "change_high"]
+    table = pd.DataFrame([("on_time_share", 0.5, 0.75, 0.25, -0.1, 0.6), ("riders", 4, 3, -1, -2, 0)], columns=columns)
+    share, riders = format_comparison(table).to_numpy().tolist()
+    assert share[1:] == ["50.0%", "75.0%", "+25.0 points", "-10.0 to +60.0"]
+    assert riders[1:] == ["4.0", "3.0", "-1.0", "-2.0 to +0.0"]
+
+
+def test_a_missed_promise_is_said_of_the_plans_that_missed_it_and_other_warnings_only_once():
+    missed, other = PlanWarning("on-time-target-missed", "It is missed."), PlanWarning("nominal-objective", "Nominal.")
+    outcomes = [SimpleNamespace(warnings=(other, missed)), SimpleNamespace(warnings=(other,))]
+    runs = pd.DataFrame({"mode": ["rider-only", "joint"], "outcome": outcomes})
+    warnings = all_warnings(SimpleNamespace(warnings={}), runs)
+    assert warnings == ["Nominal.", "Riders only: It is missed."] and warnings[1].code == missed.code

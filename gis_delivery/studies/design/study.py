@@ -158,7 +158,7 @@ def design_network(days: Days, budget: float | None, runner: Runner) -> StudyRes
     runs = pd.concat([design.training_runs(), tested], ignore_index=True)
     stations, table = design.built("station"), comparison(paired)
     drones_pay, sentences = _verdict_on_nothing(design) if network == NOTHING else verdict(paired, basis, currency)
-    warnings = all_warnings(days, runs)
+    warnings = all_warnings(days, tested)
     method = lazy(
         "The network was chosen on {training} of {days}, and tested on the other {held_out}.",
         training=len(design.training),
