@@ -71,6 +71,7 @@ def test_with_no_event_a_repair_leaves_every_flight_in_crowded_air_its_slot(seed
     settings = load_settings(changes={"solver.time_limit_s": REPAIR_ONLY_S, "solver.mode": "via-stations"})
 
     def legs(plan):
+        # A flight that has not left is timed again, which can move it by the last bit.
         flown = unfold(problem, plan).air
         return {(leg.drone, round(leg.depart_min, 6), leg.orders, leg.route.track) for leg in flown}
 
@@ -79,6 +80,7 @@ def test_with_no_event_a_repair_leaves_every_flight_in_crowded_air_its_slot(seed
         underway = Underway(now, left_before(plan, now), change_cost=2)
         _, solution = plan_remainder(problem, settings, plan, underway, Progress(), may_extend=True)
         assert legs(solution.plan) == legs(plan)
+        assert events_of(left_before(solution.plan, now)) >= events_of(underway.done)
         assert solution.figures.total == pytest.approx(plan.cost.total)
 
 
