@@ -25,9 +25,9 @@ from gis_delivery.city.frame import EARTH, MARGIN_M, transform_points, transform
 from gis_delivery.inputs.files.features import Layer
 from gis_delivery.inputs.files.formats import read_layers
 from gis_delivery.inputs.polygons.geometry import area_of, layer_crs
-from gis_delivery.inputs.report import Fault, Report, listed, quoted
+from gis_delivery.inputs.report import Ambiguity, Fault, Report, listed, quoted
 from gis_delivery.inputs.values.cells import NumberParser, is_blank, normalised_text
-from gis_delivery.settings.base import Frame, Source
+from gis_delivery.settings.base import Source
 from gis_delivery.settings.files import InputSettings
 from gis_delivery.settings.ground_risk import GroundRiskSettings, PopulationUnit
 
@@ -47,19 +47,26 @@ FINEST_CELL_M = 25
 """Smaller cells are joined into blocks of up to this size."""
 SAVED_SUFFIX = ".npz"
 
-_REMEDY = "Give a raster of people in each cell, such as a GeoTIFF, or polygons with a number of people."
+_REMEDY = (
+    "Give a raster of people in each cell, such as a GeoTIFF, or polygons with a number of people, as GeoJSON, "
+    "GeoPackage, Shapefile or KML."
+)
 _LAYER_FILE = re.compile(r"\.(geojson|json|gpkg|shp|dbf|km[lz])(\.gz)?$", re.IGNORECASE)
+_RASTER_FILE = re.compile(r"\.(tiff?|asc|img|nc|bil|flt)$", re.IGNORECASE)
 _NAMED_AS_PEOPLE = re.compile(
     r"(?<![a-z])(pop(?![a-z]{3})|dens|dicht)|popul|(tot|world|ghs).?pop|people|person|resident(?!ial)|inhabit|habitant"
     r"|einwohner|bev.lk|inwoner|asukka|poblaci|人口|人数|密度"
 )
+_PER_CELL = re.compile(r"(per|/).*(pixel|cell)")
+_NAMED_AS_COUNT = re.compile(r"(?<![a-z])(pixel|cell|count)s?(?![a-z])")
 _NAMED_AS_DENSITY = re.compile(r"dens|dicht|密度|(?<![a-z])pd(?![a-z])|(?<![a-z])per(?![a-z])|/")
 _AREA_UNITS: dict[PopulationUnit, str] = {
-    "per_km2": r"km.{0,2}2(?![0-9])|(sq|square).?(km|kilomet)|平方(公里|千米)",
+    "per_km2": r"(km[*^]*-?2|(?<![0-9])km[ _]-?2)(?![0-9])|(sq|square).?(km|kilomet)|平方(公里|千米)",
     "per_ha": r"(?<![a-z])(ha|pph)(?![a-z])|hectare|hektar|公顷",
 }
 _OTHER_UNIT = re.compile(
     r"thousand|million|(?<![a-z0-9])(1?,?000s|k)(?![a-z0-9])|[千万]|%|percent|pct|share|sq.?mi|acre"
+    r"|(?<![a-z])m\^?-?2(?![0-9])"
 )
 _NAMED_AS_ID = re.compile(r"(?<![a-z])(f?id|objectid|geoid|index|code)(?![a-z])|编号")
 
@@ -101,7 +108,7 @@ def read_population(
     if isinstance(source, Path) and source.suffix == SAVED_SUFFIX:
         return Population.load(source)
     report, window = Report(source), shapely.box(*boundary.buffer(MARGIN_M / 2).bounds)
-    if isinstance(source, Path) and not is_layer(source):
+    if isinstance(source, Path) and not _is_layer(source):
         band, choice = _chosen_band(source, (window.bounds, crs.to_wkt()), settings, report)
         shapes, per_km2 = _cells(band, choice.unit, crs)
     else:
@@ -112,25 +119,35 @@ def read_population(
         shapes = shapely.transform(shapes[near], lambda lonlat: transform_points(lonlat, 4326, crs))
         per_km2 = per_km2[near]
     if not shapely.intersects(shapes, boundary).any():
-        raise report.error("it has no value anywhere in the study area. Check that it is of this city, and its CRS.")
-    _require_possible(per_km2, choice, report)
+        raise report.error(
+            "it has no value anywhere in the study area. Check that it covers this city, and that its CRS is right."
+        )
+    ((lon, lat),) = transform_points(shapely.get_coordinates(shapes[per_km2.argmax()].centroid), crs, 4326)
+    _require_possible(per_km2, choice, report, f" near longitude {lon:.4f}, latitude {lat:.4f}")
     return Population(source.name, shapes, per_km2, choice.sentence, tuple(report.warnings))
 
 
-def is_layer(source: Source) -> bool:
-    """Return whether a source is read as polygons, and not as a raster."""
-    if isinstance(source, Frame):
-        return True
+def _is_layer(path: Path) -> bool:
+    """Return whether a file is read as polygons, and not as a raster."""
     try:
-        with zipfile.ZipFile(source) as archive:
-            return any(map(_LAYER_FILE.search, archive.namelist()))
+        with zipfile.ZipFile(path) as archive:
+            names = archive.namelist()
     except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
-        return bool(_LAYER_FILE.search(source.name))
+        names = [path.name]
+    if any(map(_RASTER_FILE.search, names)):
+        # A raster is often packed with its metadata as JSON, or with its attribute table as a .dbf file.
+        names = [name for name in names if not name.lower().endswith((".json", ".dbf"))]
+    return any(map(_LAYER_FILE.search, names))
 
 
 def names_people(name: str) -> bool:
     """Return whether the name of a file or an attribute suggests that it holds people."""
-    return bool(_NAMED_AS_PEOPLE.search(normalised_text(name)))
+    return bool(_NAMED_AS_PEOPLE.search(_name_text(name)))
+
+
+def _name_text(name: str) -> str:
+    """Return a name in lower case, with a space where a capital begins a word, as in PopPerHa."""
+    return normalised_text(re.sub("(?<=[a-z])(?=[A-Z])", " ", name))
 
 
 class Choice(NamedTuple):
@@ -152,16 +169,16 @@ def _unit(labels: list[str], settings: GroundRiskSettings, report: Report) -> Po
         return settings.population_unit
     remedy = "Set ground_risk.population_unit to people, per_km2 or per_ha, after converting the numbers if need be."
     for label in labels:
-        text = normalised_text(label)
+        text = _name_text(label)
         if _OTHER_UNIT.search(text.replace("千米", "")):
-            raise report.error(f"{quoted(label)} suggests a unit that is not read. {remedy}")
+            raise report.error(f"{quoted(label)} suggests a unit that cannot be converted. {remedy}")
         for unit, pattern in _AREA_UNITS.items():
             if re.search(pattern, text):
                 return unit
-        if re.search("pixel|cell|count", text):
-            break
-        if _NAMED_AS_DENSITY.search(text):
+        if _NAMED_AS_DENSITY.search(text) and not _PER_CELL.search(text):
             raise report.error(f"{quoted(label)} suggests a density, but does not say for what area. {remedy}")
+        if _NAMED_AS_COUNT.search(text):
+            return "people"
     return "people"
 
 
@@ -171,11 +188,12 @@ def _per_km2(values: Floats, unit: PopulationUnit, area_m2: Floats) -> Floats:
     return values * 100 if unit == "per_ha" else values
 
 
-def _require_possible(per_km2: Floats, choice: Choice, report: Report) -> None:
+def _require_possible(per_km2: Floats, choice: Choice, report: Report, where: str = "") -> None:
     if per_km2.max(initial=0) > MOST_PER_KM2:
         raise report.error(
-            f"it gives up to {per_km2.max():.3g} people per km², which no place holds. {choice.sentence} If that is "
-            "wrong, set ground_risk.population_unit. If such a value stands for no data, declare it or remove it."
+            f"it gives up to {per_km2.max():.3g} people per km²{where}, which no place holds. {choice.sentence} If "
+            "that is wrong, set ground_risk.population_unit. If such a value stands for missing data, declare it as "
+            "the nodata value or remove it."
         )
 
 
@@ -185,13 +203,11 @@ def _require_possible(per_km2: Floats, choice: Choice, report: Report) -> None:
 def _chosen_band(
     path: Path, region: tuple | None, settings: GroundRiskSettings, report: Report
 ) -> "tuple[Band, Choice]":
-    """Return the band of people, with its cells in a box and the box's CRS, or else a sample of all of them."""
-    from gis_delivery.inputs.files import gdal_reader
+    """Return the band of people. It has the cells in `region`, a box and its CRS, or else a sample of all cells."""
+    from gis_delivery.inputs.files.bands import CRS_ASSUMED, NOT_GEOREFERENCED, read_bands
+    from gis_delivery.inputs.files.gdal_reader import Region
 
-    try:
-        bands = gdal_reader.read_bands([path], gdal_reader.Region(*region) if region else None)[0]
-    except gdal_reader.Unreadable as error:
-        raise InputError(error.with_remedy(_REMEDY)) from None
+    (bands,) = read_bands([path], Region(*region) if region else None, _REMEDY)
     if all(band.is_picture for band in bands):
         raise report.error(f"it holds no numbers, or is a picture in colours. {_REMEDY}")
     named = {band.name.removeprefix(str(path)).removeprefix(", "): band for band in bands if not band.is_picture}
@@ -203,9 +219,9 @@ def _chosen_band(
         )
     band = named[column]
     if not band.crs:
-        raise report.error("it does not say where it lies. Put its .prj beside it, or assign its CRS with gdal_edit.")
+        raise report.error(NOT_GEOREFERENCED)
     if band.crs_is_assumed:
-        report.warn("crs-assumed", "it declares no coordinate system, so it is read as longitude and latitude.")
+        report.warn("crs-assumed", CRS_ASSUMED)
     return band, Choice(column, _unit([*band.units, column, path.stem], settings, report))
 
 
@@ -240,7 +256,7 @@ def _attributes(layers: list[Layer]) -> dict[str, list[object]]:
     for layer in layers:
         for feature in layer.features:
             for key, value in feature.properties.items():
-                values.setdefault(str(key), []).extend([] if is_blank(value) else [value])
+                values.setdefault(key, []).extend([] if is_blank(value) else [value])
     return values
 
 
@@ -260,10 +276,12 @@ def _chosen_attribute(layers: list[Layer], settings: GroundRiskSettings, report:
     if column is None:
         numeric = numeric_attributes(layers)
         likely = [name for name in numeric if names_people(name)]
+        if not numeric:
+            raise report.error(f"none of its attributes holds a number of people. {_REMEDY}")
         if len(likely) != 1:
-            names = listed([quoted(name) for name in likely or numeric]) or "none"
+            names = listed([quoted(name) for name in likely or numeric])
             raise report.error(
-                f"it is not clear which attribute holds the people. Those that could are: {names}. "
+                f"it is not clear which attribute holds the people. The candidates are {names}. "
                 "Name it with ground_risk.population_column."
             )
         column = likely[0]
@@ -271,7 +289,7 @@ def _chosen_attribute(layers: list[Layer], settings: GroundRiskSettings, report:
             report.warn(
                 "attribute-not-read",
                 f"the people are read from {quoted(column)}, and the numbers in {listed(others)} are not read. "
-                "To choose, set ground_risk.population_column.",
+                "To choose another attribute, set ground_risk.population_column.",
                 "info",
             )
     elif column not in (attributes := _attributes(layers)):
@@ -284,16 +302,24 @@ def _chosen_attribute(layers: list[Layer], settings: GroundRiskSettings, report:
 
 def _polygons(layers: list[Layer], choice: Choice, inputs: InputSettings, report: Report) -> tuple[NDArray, Floats]:
     """Return the polygons that have a value, in WGS84, with their densities."""
-    parser = NumberParser.of(_attributes(layers)[choice.column], inputs.decimal)
+    # As text, 1.250 may well be over a thousand people, so the decimal mark must be known.
+    parser = NumberParser.of(_attributes(layers)[choice.column], inputs.decimal, assumes_point=False)
     shapes, values, unknown = [], [], 0
     for layer in layers:
+        if not any(choice.column in feature.properties for feature in layer.features):
+            report.warn(
+                "attribute-not-read",
+                f"the layer {quoted(layer.name)} has no attribute {quoted(choice.column)}, so it is left out. "
+                "If it holds people too, give their attribute that name.",
+            )
+            continue
         crs = layer_crs(layer, inputs, report)
         for feature in layer.features:
             with report.at(layer.place(feature)):
                 if shapely.get_dimensions(feature.geometry) == 0:
                     raise Fault("it is a point, which has no density; give the cell or the district as a polygon")
-                cell = next((value for key, value in feature.properties.items() if str(key) == choice.column), None)
-                if is_blank(cell) or (value := _number(cell, parser)) < 0:
+                cell = feature.properties.get(choice.column)
+                if is_blank(cell) or (value := _number(cell, choice.column, parser)) < 0:
                     unknown += 1
                 else:
                     shapes.append(area_of(feature, crs))
@@ -303,18 +329,18 @@ def _polygons(layers: list[Layer], choice: Choice, inputs: InputSettings, report
         report.warn(
             "population-values-missing",
             f"{quoted(choice.column)} is blank or negative in {unknown:,} of its {unknown + len(shapes):,} polygons, "
-            "so the people there are unknown.",
+            "so the people there are unknown. Write 0 where there is nobody.",
         )
     area_m2 = np.array([abs(EARTH.geometry_area_perimeter(shapely.orient_polygons(shape))[0]) for shape in shapes])
     return np.array(shapes, object), _per_km2(np.array(values), choice.unit, area_m2)
 
 
-def _number(cell: object, parser: NumberParser) -> float:
-    """Read a number. As text, 1.250 may be over a thousand people, so the decimal mark must then be known."""
-    is_doubtful = isinstance(cell, str) and re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}", cell.strip())
-    if is_doubtful and not (parser.declared or parser.seen):
-        raise Fault(f'{quoted(cell)} may be a fraction or thousands; set inputs.decimal to "." or ","')
-    return parser.read(cell)
+def _number(cell: object, column: str, parser: NumberParser) -> float:
+    try:
+        return parser.read(cell)
+    except Fault as fault:
+        remedy = "" if isinstance(fault, Ambiguity) else "; correct it, or leave it blank if it is unknown"
+        raise Fault(f"in {quoted(column)}, {fault}{remedy}") from None
 
 
 # Inspection
@@ -333,14 +359,14 @@ class PopulationReading:
 def describe_population(reading: PopulationReading, settings: GroundRiskSettings, inputs: InputSettings) -> None:
     """Fill in how the report's file is read, with no study area. What was found stays if InputError is raised."""
     report, facts = reading.report, reading.facts
-    if isinstance(report.path, Path) and not is_layer(report.path):
+    if isinstance(report.path, Path) and not _is_layer(report.path):
+        from gis_delivery.inputs.files.bands import describe_band
+
         band, reading.choice = _chosen_band(report.path, None, settings, report)
         assert band.values is not None
         values = band.values[band.values >= 0].astype(float)
         per_km2 = _per_km2(values, reading.choice.unit, np.array(band.cell_m**2))
-        facts["Format"], facts["CRS"] = band.driver, CRS(band.crs).name
-        facts["Bounds"] = "{:.8g}, {:.8g} to {:.8g}, {:.8g}".format(*band.file_bounds)
-        facts["Cell size"] = f"{band.cell_m:.3g} m"
+        facts |= describe_band(band)
         facts["No data"] = f"{1 - values.size / band.values.size:.1%} of a sample of {band.values.size:,} cells"
     else:
         layers = read_layers(inputs.encoding, report)

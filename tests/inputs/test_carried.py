@@ -102,6 +102,8 @@ def test_a_window_for_the_pickup_can_be_the_ready_time(tmp_path):
         ("Zustand", "offen", "storniert"),
         ("订单状态", "已完成", "已取消"),
         ("isCancelled", "false", "true"),
+        ("是否取消", "否", "是"),
+        ("cancelled", "0.0", "1.0"),
         ("cancelled_at", "", "12:05"),
     ],
 )

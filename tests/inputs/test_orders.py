@@ -185,3 +185,9 @@ def test_sites_have_ids_costs_and_capacities(tmp_path):
 def test_the_example_sites_agree_between_formats(kind):
     first, second = (read_sites(EXAMPLES / f"{kind}s.{end}", InputSettings(), kind).sites for end in ("csv", "geojson"))
     assert_frame_equal(first, second)
+
+
+@pytest.mark.parametrize(("yes", "no"), [("1.0", "0.0"), ("t", "f"), ("是", "否")])
+def test_a_flag_marks_the_pickup_however_yes_is_written(tmp_path, yes, no):
+    orders = orders_in(tmp_path, f"id,is_pickup,lon,lat\nA,{no},1,2\nA,{yes},1,3\n").orders
+    assert (orders.geometry.y.tolist(), orders["pickup_lat"].tolist()) == ([2], [3])

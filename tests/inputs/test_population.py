@@ -1,3 +1,5 @@
+import zipfile
+
 import numpy as np
 import pytest
 import shapely
@@ -53,6 +55,9 @@ def test_no_person_is_lost_whatever_the_cells(tmp_path, crs, cell):
         ({"units": "people/km²", "cell": 10}, {}, 50),
         ({"name": "persons_per_ha.tif", "cell": 200}, {}, 5000),
         ({"name": "density.tif", "units": "people per pixel"}, {}, 5000),
+        ({"name": "pop_1km_v2.tif"}, {}, 5000),
+        ({"name": "pop_density_2020.tif", "units": "count"}, {}, 5000),
+        ({"units": "persons km⁻²"}, {}, 50),
         ({"bands": 2}, {"column": "band 2"}, 5000),
     ],
 )
@@ -102,8 +107,12 @@ def test_a_frame_and_its_file_are_read_alike(tmp_path, suffix):
         ({"value": 1}, {}, "population_column"),
         ({"people": 1}, {"column": "jobs"}, "no attribute 'jobs'"),
         ({"pop_density": 1}, {}, "population_unit"),
+        ({"county_pop_density": 1}, {}, "population_unit"),
+        ({"cell_density": 1}, {}, "population_unit"),
+        ({"pop_m2": 1}, {}, "population_unit"),
+        ({"people": [1, 1e9, 1]}, {}, "near longitude 117.001"),
         ({"人口(万)": 1}, {}, "population_unit"),
-        ({"people": ["1", "many", "3"]}, {}, "'many' is not a number"),
+        ({"people": ["1", "many", "3"]}, {}, "'people', 'many' is not a number; correct it"),
         ({"people": ["1.250", "7", "3"]}, {}, "inputs.decimal"),
         ({"people": ["1,250", "7", "3"]}, {}, "inputs.decimal"),
     ],
@@ -115,6 +124,28 @@ def test_doubtful_polygons_are_refused(columns, settings, words):
 def test_the_settings_settle_the_doubts():
     found = read(frame(value=["1.250", "7", "3"]), decimal=",", column="value", unit="per_ha")
     assert found.per_km2.tolist() == [125_000, 700, 300]
+
+
+@pytest.mark.parametrize(("name", "per_km2"), [("PeoplePerHa", 700), ("PopPerSqKm", 7), ("pop_km_2", 7)])
+def test_the_unit_is_found_in_a_name_of_any_style(name, per_km2):
+    assert read(frame(**{name: 7})).per_km2.tolist() == [per_km2] * 3
+
+
+@pytest.mark.parametrize("companion", ["metadata.json", "people.tif.vat.dbf"])
+def test_a_zipped_raster_stays_a_raster_beside_its_metadata(tmp_path, companion):
+    with zipfile.ZipFile(tmp_path / "download.zip", "w") as archive:
+        archive.write(raster(tmp_path), "people.tif")
+        archive.writestr(companion, "{}")
+    assert read(tmp_path / "download.zip").per_km2 == pytest.approx(5000)
+
+
+def test_other_layers_of_a_geopackage_are_left_out_with_a_note(tmp_path):
+    frame(people=50).to_file(path := tmp_path / "city.gpkg", layer="blocks")
+    frame(name="school").set_geometry(shapely.centroid(HECTARES), crs=UTM).to_file(path, layer="schools")
+    found = read(path)
+    assert head_count(found) == pytest.approx(150, rel=0.002)
+    (warning,) = found.warnings
+    assert "'schools'" in warning
 
 
 def test_points_have_no_density():

@@ -221,7 +221,7 @@ def test_grey_bytes_may_be_a_picture(raster):
 def test_a_raster_with_no_crs_is_refused(raster):
     with rasterio.open(path := raster(), "r+") as file:
         file.crs = rasterio.CRS()
-    with pytest.raises(InputError, match="does not say where it lies"):
+    with pytest.raises(InputError, match="not georeferenced"):
         read(path)
 
 

@@ -85,10 +85,6 @@ class Unreadable(Exception):
         super().__init__(text)
         self.is_raster = is_raster
 
-    def with_remedy(self, wanted: str) -> str:
-        """Return the message, followed by the caller's sentence on what is `wanted` if the file is no raster."""
-        return str(self) if self.is_raster else f"{self} {wanted}"
-
 
 def read_bands(paths: Sequence[Path], region: Region | None) -> list[list[Band]]:
     """Return the bands of each file near a region, or an overview of the whole of each. Raise Unreadable."""
@@ -284,7 +280,8 @@ def _near(band: Band, file: Any, index: int, crs: Any, region: Region) -> Band:
         return band
     if (bottom - top) * (right - left) > MAX_CELLS:
         raise Unreadable(
-            f"{band.name}: it has more than {MAX_CELLS:,} cells in the area. Make them larger with gdalwarp -r max -tr."
+            f"{band.name}: it has more than {MAX_CELLS:,} cells in the area. Resample it to larger cells with "
+            "gdalwarp -tr, adding -r max for heights or -r sum for numbers of people."
         )
     values = _values(file, index, window=Window(left, top, right - left, bottom - top))
     west, south, east, north = region.bounds

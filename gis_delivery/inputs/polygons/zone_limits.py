@@ -28,7 +28,7 @@ from gis_delivery.inputs.polygons.attributes import (
     mentions_other_datum,
     name_words,
 )
-from gis_delivery.inputs.report import Fault, quoted
+from gis_delivery.inputs.report import Fault, listed, quoted
 from gis_delivery.inputs.tables.columns import normalised_name
 from gis_delivery.inputs.values.cells import LENGTH_UNIT, METRES, NumberParser, normalised_text
 
@@ -96,8 +96,7 @@ def zone_attributes(feature: Feature, layer: Layer) -> ZoneAttributes:
     )
 
 
-# With no decimal mark counted as seen, both 1,500 and 1.500 are refused as ambiguous.
-UNAMBIGUOUS_NUMBERS = NumberParser(seen=frozenset({"neither"}))
+_NUMBERS = NumberParser(assumes_point=False)
 
 _UNLIMITED = "unl|unltd|unlim|unlimited|inf|infinity|无限|不限"
 _UNIT_AND_REFERENCE = re.compile(
@@ -110,7 +109,6 @@ _CLEAR_ALONE = {
     "top": re.compile(f"(?:top|upper)(?:val|value)?(?:{LENGTH_UNIT})?(?:agl|a?msl)?"),
 }
 _CLOSED = "so it is closed at all heights"
-_MAX_NAMED = 5
 
 
 class VerticalLimits(NamedTuple):
@@ -219,8 +217,7 @@ def _contradicts(attribute: Attribute, limits: list[_Limit]) -> bool:
 
 def _named(attributes: list[Attribute]) -> str:
     keys = list(dict.fromkeys(quoted(attribute.key) for attribute in attributes))
-    more = f" and {len(keys) - _MAX_NAMED} more" if len(keys) > _MAX_NAMED else ""
-    return f"{', '.join(keys[:_MAX_NAMED])}{more} {'is' if len(keys) == 1 else 'are'}"
+    return f"{listed(keys)} {'is' if len(keys) == 1 else 'are'}"
 
 
 def _read_limit(zone: ZoneAttributes, side: str, other_in_doubt: bool, has_terrain: bool) -> _Limit | None:
@@ -237,7 +234,7 @@ def _read_attribute(
     if re.fullmatch(GROUND_REFERENCE if side == "floor" else _UNLIMITED, normalised_text(limit.value)):
         return None
     try:
-        number, suffix = UNAMBIGUOUS_NUMBERS.measure(limit.value)
+        number, suffix = _NUMBERS.measure(limit.value)
     except Fault:
         raise _NotUnderstood(f"the {side} {limit} is not a height above ground") from None
     if side == "floor" and number <= 0:
@@ -316,7 +313,7 @@ def circle_radius(zone: ZoneAttributes) -> tuple[float | None, list[PlanWarning]
 
 def _radius_m(radius: Attribute, zone: ZoneAttributes, warnings: list[PlanWarning]) -> float:
     try:
-        number, suffix = UNAMBIGUOUS_NUMBERS.measure(radius.value)
+        number, suffix = _NUMBERS.measure(radius.value)
     except Fault:
         raise Fault(f"{radius} is not a plain number; give metres, such as 1500") from None
     units = {suffix, radius.unit, *(normalised_text(attribute.value) for attribute in zone["radius_unit"])} - {""}

@@ -21,7 +21,7 @@ from gis_delivery.inputs.tables.columns import concepts, words
 from gis_delivery.inputs.tables.order_rows import rows_by_value
 from gis_delivery.inputs.tables.points import Bounds, is_near, is_same_point
 from gis_delivery.inputs.tables.table import SAMPLE_SIZE, UNIT_COLUMNS, Table
-from gis_delivery.inputs.values.cells import MINUTES, Units, is_blank, normalised_text, read_pair, text_of
+from gis_delivery.inputs.values.cells import MINUTES, Units, flag_of, is_blank, normalised_text, read_pair, text_of
 from gis_delivery.inputs.values.crs import Floats, Pair, to_wgs84
 from gis_delivery.inputs.values.time_zones import is_zone_name
 from gis_delivery.settings.loading import as_toml
@@ -160,7 +160,7 @@ def _cancellations(table: Table) -> Iterator[Finding]:
         header, counts = table.headers[position], Counter(table.texts(position))
         given, has_few = [text for text in counts if not is_blank(text)], len(counts) <= _MOST_CATEGORIES
         if _CALLED_OFF.search(" ".join(words(header))):
-            unwanted = [text for text in given if normalised_text(text) not in ("0", "false", "no", "n")]
+            unwanted = [text for text in given if flag_of(text) is not False]
         else:
             unwanted = [text for text in given if has_few and len(text) < 40 and _CALLED_OFF.search(text.casefold())]
         if unwanted:

@@ -10,13 +10,14 @@ from gis_delivery.inputs.tables.columns import INFERRED_RANK, Match, concepts, w
 from gis_delivery.inputs.tables.points import Bounds, read_points
 from gis_delivery.inputs.tables.stated_times import RowTimes
 from gis_delivery.inputs.tables.table import Table
-from gis_delivery.inputs.values.cells import is_blank, normalised_text, text_of
+from gis_delivery.inputs.values.cells import flag_of, is_blank, normalised_text, text_of
 from gis_delivery.inputs.values.crs import Floats, Pair
 from gis_delivery.settings.loading import as_toml
 
-_YES = ("1", "true", "yes", "y")
 _MAY_DIFFER = ("weight_kg", "weight_unit", "ordered")
 """The columns in which the items of one order need not agree."""
+_IN_EITHER_ROW = ("weight_kg", "weight_unit", "hub", "collect")
+"""The columns that an order may fill in the row of its pickup instead of that of its delivery."""
 
 
 def rows_by_value(texts: Iterable[str]) -> list[list[int]]:
@@ -32,16 +33,18 @@ def join_stops(table: Table, times: list[RowTimes], near: Bounds | None) -> tupl
     if (position := _stop_column(table)) is None:
         return times, None
     header, kinds = table.headers[position], [text.casefold() for text in table.texts(position)]
+    asks_if_pickup = _stop_kind(header) == "pickup"
+    pickups = (kind for kind in kinds if _stop_kind(kind) == "pickup" or (asks_if_pickup and flag_of(kind)))
     # Where the words say nothing, as with 1 and 2, an order's pickup is taken to come first.
-    flagged = _YES if _stop_kind(header) == "pickup" else ()
-    pickup = next((kind for kind in kinds if _stop_kind(kind) == "pickup" or kind in flagged), kinds[0])
+    pickup = next(pickups, kinds[0])
     is_pickup = [kind == pickup for kind in kinds]
     if (key := _pairing_column(table, is_pickup)) is None:
         raise table.report.error(
             f"{quoted(header)} marks rows as {listed(sorted(set(map(quoted, kinds))))}, but no column pairs each "
             "pickup with one delivery. Give each order one row, with the merchant in pickup_lon and pickup_lat. If "
-            f"customers fetch those orders themselves, set inputs.skip_rows = {as_toml({header: [pickup]})}; if every "
-            f"row is a door, set inputs.carry = {as_toml([header])}."
+            "customers fetch those orders from the merchant, leave them out with inputs.skip_rows = "
+            f"{as_toml({header: [pickup]})}. If they fetch them from a locker, replace the column with one named "
+            f"collect that holds yes and no. If every row is a delivery, set inputs.carry = {as_toml([header])}."
         )
     table.columns.setdefault("id", [Match(INFERRED_RANK, key, "")])
     table.understood(key, "pairs the stops", values=table.texts(key))
@@ -119,8 +122,11 @@ def _stop_column(table: Table) -> int | None:
     if table.settings.columns.get("stop_type") == "" or table.columns.keys() & {"pickup_lon", "pickup_point"}:
         return None
     for position in table.unread():
-        values = set() if position == table.geometry else {text.casefold() for text in table.texts(position)}
-        is_flag = len(values) == 2 and values & set(_YES) and words(table.headers[position]) == ("is", "pickup")
+        # The column collect may say "collect" and "door", which would pass for the two kinds of stop.
+        if position == table.geometry or ("collect" in table.columns and position == table.position("collect")):
+            continue
+        values = {text.casefold() for text in table.texts(position)}
+        is_flag = len(values) == 2 and any(map(flag_of, values)) and words(table.headers[position]) == ("is", "pickup")
         if is_flag or (len(values) <= 4 and {"pickup", "delivery"} <= set(map(_stop_kind, values))):
             return position
     return None
@@ -136,9 +142,9 @@ def _pairing_column(table: Table, is_pickup: list[bool]) -> int | None:
 
 
 def _add_pickup(table: Table, times: list[RowTimes], delivery: int, pickup: int) -> None:
-    """Give a delivery the ready time and the faults of its pickup, and its weight and hub if it has none."""
+    """Give a delivery the ready time and the faults of its pickup, and those of its pickup's cells that it lacks."""
     own, other, row = times[delivery], times[pickup], list(table.rows[delivery])
-    for position in (table.position(name) for name in ("weight_kg", "weight_unit", "hub") if name in table.columns):
+    for position in (table.position(name) for name in _IN_EITHER_ROW if name in table.columns):
         if is_blank(row[position]):
             row[position] = table.rows[pickup][position]
     table.rows[delivery] = row

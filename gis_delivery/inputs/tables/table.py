@@ -26,8 +26,8 @@ from gis_delivery.inputs.tables.columns import (
 from gis_delivery.inputs.values.cells import (
     KILOGRAMS,
     NumberParser,
+    flag_of,
     is_blank,
-    is_flag,
     normalised_text,
     read_flag,
     text_of,
@@ -115,14 +115,21 @@ class Table:
                 del found[name]
         if "collect" in found and not self._holds_flags(found["collect"][0]):
             header = quoted(self.headers[found.pop("collect")[0].position])
-            text = f"{header} does not hold yes and no, so it is not read as whether the customer collects the order."
+            text = (
+                f"the column {header} does not hold yes and no, so it is not read as whether the customer collects "
+                "the order. If it should be, write yes or no in each row."
+            )
             self.report.warn("column-ignored", text)
         return found
 
     def _holds_flags(self, match: Match) -> bool:
         """Whether most of a column's distinct values are yes or no. An amount of cash to collect may often be 0."""
         values = {text_of(row[match.position]) for row in self.rows if not is_blank(row[match.position])}
-        return match.rank == PINNED_RANK or not values or 2 * sum(map(is_flag, values)) > len(values)
+        return (
+            match.rank == PINNED_RANK
+            or not values
+            or 2 * sum(flag_of(value) is not None for value in values) > len(values)
+        )
 
     @cached_property
     def numbers(self) -> NumberParser:

@@ -1,5 +1,5 @@
 """Elevation data. Start at `ground`, which makes a study area's terrain.
 
-`gdal_reader` fetches the cells from the files, `rasters` turns them into metres, `choice` decides which of several
-rasters is the ground, and `low_ground` finds what is low but no ground: fills, and the beds of lakes and of the sea.
+`rasters` turns the bands of the files into heights in metres, and `choice` decides which of several rasters is the
+ground. `low_ground` finds low values that are not the ground: fills for missing data, and the beds of lakes and seas.
 """

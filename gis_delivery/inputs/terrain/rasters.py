@@ -16,8 +16,8 @@ from rasterio.warp import reproject
 from gis_delivery._util.errors import InputError
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.city.terrain import Grid, Heights
-from gis_delivery.inputs.files import gdal_reader
-from gis_delivery.inputs.files.gdal_reader import Band, Region, Unreadable
+from gis_delivery.inputs.files.bands import CRS_ASSUMED, NOT_GEOREFERENCED, describe_band, read_bands
+from gis_delivery.inputs.files.gdal_reader import Band, Region
 from gis_delivery.inputs.report import quoted
 
 REMEDY = "Give a raster of heights, such as a GeoTIFF, an ASCII grid with its .prj, or an SRTM .hgt tile."
@@ -79,14 +79,14 @@ class Raster:
 
 
 class _NotHeights(InputError):
-    """A band is something else than heights with a place, which is no fault in a file that has those too."""
+    """A band holds no georeferenced heights. That stops the reading only if no other band of its file does."""
 
 
 def read_rasters(paths: Sequence[Path], grid: Grid, crs: CRS) -> tuple[dict[Path, list[Raster]], list[PlanWarning]]:
     """Return the rasters of each file that reach a grid in `crs`, and warnings. Raise InputError."""
     rasters: dict[Path, list[Raster]] = {path: [] for path in paths}
     warnings: list[PlanWarning] = []
-    for path, bands in zip(paths, _read_bands(paths, Region(grid.bounds, crs.to_wkt())), strict=True):
+    for path, bands in zip(paths, read_bands(paths, Region(grid.bounds, crs.to_wkt()), REMEDY), strict=True):
         usable, skipped = _bands_of_heights(path, bands)
         warnings += skipped
         for band, unit_m, doubts in usable:
@@ -102,17 +102,13 @@ def read_rasters(paths: Sequence[Path], grid: Grid, crs: CRS) -> tuple[dict[Path
 
 def describe_raster(path: Path) -> dict[str, str]:
     """Say, as labels and texts, how each band of heights in a file is understood. Raise InputError if it has none."""
-    usable, warnings = _bands_of_heights(path, _read_bands([path], None)[0])
+    usable, warnings = _bands_of_heights(path, read_bands([path], None, REMEDY)[0])
     description: dict[str, str] = {}
     for band, unit_m, doubts in usable:
         assert band.values is not None
         heights = _metres(band.values, unit_m)
         stated = " and ".join(map(quoted, band.units)) or "not stated by the band"
-        facts = {
-            "Format": band.driver,
-            "CRS": CRS(band.crs).name,
-            "Bounds": "{:.8g}, {:.8g} to {:.8g}, {:.8g}".format(*band.file_bounds),
-            "Cell size": f"{band.cell_m:.3g} m",
+        facts = describe_band(band) | {
             "Unit": f"{stated}; read as {unit_m:.6g} m",
             "Heights": f"{height_range(heights)} above sea level, in a sample of {heights.size:,} cells",
             "Voids": f"{np.isnan(heights).mean():.1%} of that sample",
@@ -128,13 +124,6 @@ def describe_raster(path: Path) -> dict[str, str]:
 def height_range(heights: Heights) -> str:
     known = heights[np.isfinite(heights)]
     return f"{round(known.min()):,} to {round(known.max()):,} m" if known.size else "none"
-
-
-def _read_bands(paths: Sequence[Path], region: Region | None) -> list[list[Band]]:
-    try:
-        return gdal_reader.read_bands(paths, region)
-    except Unreadable as error:
-        raise InputError(error.with_remedy(REMEDY)) from None
 
 
 def _bands_of_heights(
@@ -159,14 +148,10 @@ def _understood(band: Band) -> tuple[float, list[PlanWarning]]:
     if band.is_picture:
         raise _NotHeights(f"{band.name}: this is a picture in colours, not a raster of heights. {REMEDY}")
     if not band.crs:
-        raise _NotHeights(
-            f"{band.name}: it does not say where it lies. Put its .prj beside it, or assign its CRS and its extent "
-            "with gdal_translate -a_srs and -a_ullr."
-        )
+        raise _NotHeights(f"{band.name}: {NOT_GEOREFERENCED}")
     doubts = []
     if band.crs_is_assumed:
-        text = f"{band.name}: it declares no coordinate system, so it is read as longitude and latitude in WGS84."
-        doubts.append(PlanWarning("crs-assumed", text, "safety"))
+        doubts.append(PlanWarning("crs-assumed", f"{band.name}: {CRS_ASSUMED}", "safety"))
     return _unit_m(band, doubts), doubts
 
 

@@ -44,8 +44,9 @@ MINUTES = unit_table(
 
 
 _INVISIBLE = "\0 \t\r\n\xa0\u3000\u200b\u200e\u200f\u202f\ufeff"
-_YES = frozenset("1 yes y true t x ja wahr oui vrai si sí kyllä tosi 是 自提 自取 collect locker".split())  # noqa: SIM905
-_NO = frozenset("0 no n false f nein falsch non faux ei epätosi 否 不 配送 door".split())  # noqa: SIM905
+_YES = "1 yes y true t x ja wahr oui vrai si sí kyllä tosi 是 自提 自取 collect locker"
+_NO = "0 no n false f nein falsch non faux ei epätosi 否 不 配送 door"
+_FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 _NO_VALUE = {"", "-", "--", "—", "–", "na", "n/a", "null", "none", "nan", "nat", "<na>", "#n/a", "\\n", "无"}
 _NUMBER = re.compile(r"([+-]?[0-9.,][0-9.,' ]*(?:e[+-]?[0-9]+)?)([^0-9]*)")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -86,19 +87,16 @@ def is_blank(cell: object) -> bool:
     return normalised_text(cell) in _NO_VALUE
 
 
+def flag_of(cell: object) -> bool | None:
+    """Return whether a cell says yes or no, as people and programs write them, or None if it says neither."""
+    return _FLAGS.get(re.sub(r"[.,]0+$", "", normalised_text(cell)))
+
+
 def read_flag(cell: object) -> bool:
-    """Read yes or no, as people and programs write them."""
-    if not is_flag(cell):
+    """Read a cell that must say yes or no."""
+    if (flag := flag_of(cell)) is None:
         raise Fault(f"{quoted(text_of(cell))} is neither yes nor no; write one of those, or 1 or 0")
-    return _flag_text(cell) in _YES
-
-
-def is_flag(cell: object) -> bool:
-    return _flag_text(cell) in _YES | _NO
-
-
-def _flag_text(cell: object) -> str:
-    return re.sub(r"[.,]0+$", "", normalised_text(cell))
+    return flag
 
 
 def read_pair(cell: object) -> tuple[float, float]:
@@ -115,14 +113,18 @@ class NumberParser:
     """Reads the numbers of one file. The decimal mark matters only for the likes of 1,250."""
 
     declared: str | None = None
+    """The decimal mark that the settings give."""
     seen: frozenset[str] = frozenset()
+    """The decimal marks of the file's unambiguous numbers."""
+    assumes_point: bool = True
+    """Whether 1.250 is a fraction if the file shows no decimal mark. If not, it is refused, as 1,250 is."""
 
     @classmethod
-    def of(cls, cells: Iterable[object], declared: str | None) -> "NumberParser":
+    def of(cls, cells: Iterable[object], declared: str | None, *, assumes_point: bool = True) -> "NumberParser":
         """Learn the decimal mark from the cells that can be read only one way."""
         texts = (cell.strip() for cell in cells if isinstance(cell, str))
         clear = (re.fullmatch(r"-?[0-9]+([.,])[0-9]+", t) for t in texts if not _THOUSANDS_OR_DECIMAL.fullmatch(t))
-        return cls(declared, frozenset(match[1] for match in clear if match))
+        return cls(declared, frozenset(match[1] for match in clear if match), assumes_point)
 
     def measure(self, cell: object) -> tuple[float, str]:
         """Return a cell's number and the text that follows it."""
@@ -160,7 +162,8 @@ class NumberParser:
     def _standard_digits(self, digits: str) -> str:
         marks = re.findall("[.,]", digits)
         if _THOUSANDS_OR_DECIMAL.fullmatch(digits):
-            if not self.declared and marks[0] not in (self.seen or "."):
+            is_decimal_mark = marks[0] in self.seen if self.seen else self.assumes_point and marks[0] == "."
+            if not self.declared and not is_decimal_mark:
                 raise Ambiguity(f'{quoted(digits)} may be a fraction or thousands; set inputs.decimal to "." or ","')
             decimal = self.declared or marks[0]
         else:
