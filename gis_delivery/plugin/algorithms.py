@@ -99,7 +99,9 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
             self.working_folder = working_folder()
             flags = command_flags(self.fields, Request(parameters, context, feedback, self.folder))
         except OSError as error:
-            raise QgsProcessingException(f"{error.filename}: {error.strerror}. Choose another place.") from None
+            raise QgsProcessingException(
+                f"{error.filename} cannot be used ({error.strerror}). Choose another file or folder."
+            ) from None
         city = self.parameterAsString(parameters, "CITY", context).strip()
         self.command_line = [program, "--json-progress", *self.arguments, *flags, f"--out={self.folder}", "--", city]
         return True

@@ -147,7 +147,8 @@ class Layer(Field):
     ) -> list[str]:
         if not features:
             raise QgsProcessingException(
-                f'{self.label}: the layer "{layer_name}" gives none. Add or select some, or leave the field empty.'
+                f'{self.label}: the layer "{layer_name}" has no features to use. '
+                "Add or select some, or leave the field empty."
             )
         path = layers.write_features(
             features, layer_name, request.folder / "layers" / self.name.lower(), planned=planned
@@ -203,7 +204,7 @@ def _raster_flag(field: Field, layer: QgsRasterLayer | None) -> str:
         )
     if layer.crs() != layer.dataProvider().crs():
         raise QgsProcessingException(
-            f'{field.label}: the layer "{layer.name()}" has another CRS than its file states. '
+            f'{field.label}: the layer "{layer.name()}" has a different CRS from the one that its file states. '
             "Save it as a GeoTIFF, and choose that."
         )
     return f"{field.flag}{Path(layer.source()).absolute()}"
@@ -214,7 +215,7 @@ CONFIG = File("CONFIG", "Settings file", "--config=", advanced=True, kinds="Sett
 SETTINGS = Lines("SETTINGS", "Other settings, one on each line, such as drone.fleet=3", "--set=", advanced=True)
 MODE = Choice("MODE", "Mode", "--mode=", options=_MODES)
 POPULATION = Population("POPULATION", "Population, as a raster or polygons, for the ground risk", "--population=")
-DAYS = Number("DAYS", "Days to generate, or searches on your own orders", "--seeds=", whole=True)
+DAYS = Number("DAYS", "Days to generate, or times to repeat the search on a layer of orders", "--seeds=", whole=True)
 DESIGN_DAYS = Number(
     "DAYS", "Days to generate, if there is no layer of orders with several dates", "--seeds=", whole=True
 )

@@ -10,6 +10,7 @@ import qgis.utils
 from qgis.core import (
     Qgis,
     QgsCategorizedSymbolRenderer,
+    QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsCsException,
     QgsLayerDefinition,
@@ -36,7 +37,9 @@ _REACH = (
 )
 """The classes of the coverage layer, each with its label and its colour."""
 _WIDEST_VIEW = 10
-"""In a view that is more times wider than a plan, the plan is too small to see."""
+"""A result is too small to see in a view that is more than this many times as wide."""
+_DESIGN_MARGIN_DEGREES = 0.002
+"""The view of a design reaches this far beyond its layers, so that even a single point has an extent."""
 
 
 def require_not_open(folder: Path, project: QgsProject) -> None:
@@ -74,13 +77,16 @@ def add_plan(folder: Path, title: str, project: QgsProject) -> None:
             done, error = QgsLayerDefinition.loadLayerDefinition(definition, project, group)
     if not done:
         raise QgsProcessingException(f"The layers cannot be added ({error}). Open {folder / 'plan.qgz'} instead.")
-    view = plan.viewSettings().defaultViewExtent()
-    # QGIS is about to give an empty project the degrees of its first layer, and a view of its own. Ours must follow.
+    _show_soon(plan.viewSettings().defaultViewExtent(), project, was_empty)
+
+
+def _show_soon(view: QgsReferencedRectangle, project: QgsProject, was_empty: bool) -> None:
+    # QGIS is about to give an empty project the CRS and the extent of its first layer, so ours must be set after that.
     QTimer.singleShot(0, lambda: _show(view, project, was_empty))
 
 
 def _show(view: QgsReferencedRectangle, project: QgsProject, was_empty: bool) -> None:
-    """Bring a plan into view, unless the user is looking at its ground already."""
+    """Bring a result into view, unless the user is looking at its ground already."""
     if was_empty:
         project.setCrs(view.crs())
     if qgis.utils.iface is None:
@@ -103,6 +109,7 @@ def add_table(path: Path, title: str, project: QgsProject) -> None:
 
 def add_design(folder: Path, title: str, project: QgsProject) -> None:
     """Add the stations to build and the hubs, as points that a plan takes for its sites, and the coverage."""
+    was_empty = not project.mapLayers()
     group = _new_group(title, project)
     for name, file, colour in (("Stations to build", "stations.csv", "#1d2733"), ("Hubs", "hubs.csv", "#d55e00")):
         source = f"{(folder / file).as_uri()}?type=csv&detectTypes=yes&xField=lon&yField=lat&crs=EPSG:4326"
@@ -122,6 +129,11 @@ def add_design(folder: Path, title: str, project: QgsProject) -> None:
         layer.setRenderer(QgsCategorizedSymbolRenderer("reach", classes))
         project.addMapLayer(layer, False)
         group.addLayer(layer)
+    if extents := [node.layer().extent().buffered(_DESIGN_MARGIN_DEGREES) for node in group.findLayers()]:
+        view = QgsReferencedRectangle(extents[0], QgsCoordinateReferenceSystem("EPSG:4326"))
+        for extent in extents[1:]:
+            view.combineExtentWith(extent)
+        _show_soon(view, project, was_empty)
 
 
 def _new_group(title: str, project: QgsProject) -> QgsLayerTreeGroup:

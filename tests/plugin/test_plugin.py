@@ -128,7 +128,7 @@ def test_the_command_gets_none_of_qgis_variables_and_keeps_the_users(called):
         ("failing", "replace airspace.zones of your settings"),
         ("people raster", "/ground.tif' --terrain=flat"),
         ("no crs", 'The layer "Lost" has no CRS'),
-        ("empty", 'Study area: the layer "Blank" gives none'),
+        ("empty", 'Study area: the layer "Blank" has no features'),
         ("missing", "pip install"),
         ("cancelled", "cancelled"),
     ],
@@ -154,6 +154,11 @@ def test_a_design_gets_its_days_and_budget_and_adds_its_sites_as_points(found, f
     assert group["layers"]["Stations to build"]["points"] == {"S2": [24.94, 60.17], "S5": [24.93, 60.16]}
     assert list(group["layers"]["Hubs"]["points"]) == ["H1"]
     assert "Reached only with drones" in group["layers"]["Buildings within the promised time"]["classes"]
+
+
+def test_a_design_is_brought_into_a_view_of_the_whole_world(found):
+    west, south, east, north = found["design view"]
+    assert 24 < west < 24.9 and 25 < east < 26 and 59 < south < 60 and 60.17 < north < 61
 
 
 def test_unloading_removes_the_provider(found):

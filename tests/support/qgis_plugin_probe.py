@@ -204,9 +204,12 @@ def stand_ins(window):
         "missing": run_with("missing", {}),
         "cancelled": run_with("endless", {}, cancel_when=(FOLDER / "pids").exists),
         "groups": describe_groups(),
-        "design": run_with("designing", {"DAYS": 6, "BUDGET": 150, "OUTPUT": str(FOLDER / "design")}, "design"),
-        "design groups": describe_groups(),
     }
+    core.QgsProject.instance().setCrs(core.QgsCoordinateReferenceSystem("EPSG:4326"))
+    window.canvas.setExtent(core.QgsRectangle(-180, -90, 180, 90))
+    found["design"] = run_with("designing", {"DAYS": 6, "BUDGET": 150, "OUTPUT": str(FOLDER / "design")}, "design")
+    found["design groups"] = describe_groups()
+    found["design view"] = window.canvas.extent().toRectF().getCoords()
     qgis.utils.unloadPlugin("gis_delivery_qgis")
     return found | {"unloaded": core.QgsApplication.processingRegistry().providerById("gisdelivery") is None}
 
