@@ -109,7 +109,7 @@ def test_a_layer_s_point_that_is_the_merchant_gives_way_to_the_door_s_columns():
 def test_a_pickup_window_opens_when_the_food_is_ready_and_its_end_is_named():
     table = read(32)
     assert (f"{table.start:%H:%M}", minutes(table)) == ("12:50", [[0, 25]])
-    assert "'pickup_window_end' is only carried along, but holds times" in table.warnings[0]
+    assert "'pickup_window_end' is not used in the plan, but holds times" in table.warnings[0]
 
 
 def test_a_cancelled_order_is_named_and_can_be_left_out():

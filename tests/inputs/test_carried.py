@@ -153,7 +153,7 @@ def test_one_known_unit_among_unknown_ones_is_enough(tmp_path):
 def test_any_other_number_or_category_is_named_in_one_note_that_quotes_no_value(tmp_path, values):
     table = ("a;b", *(f"{value};{value}" for value in values))
     note = only_warning(read(tmp_path, *table), "column-ignored")
-    assert "'a', 'b' are only carried along" in note and values[0] not in note.removeprefix("input.csv")
+    assert "'a', 'b' are not used in the plan" in note and values[0] not in note.removeprefix("input.csv")
     assert not read(tmp_path, *table, **advice(note)).warnings
 
 

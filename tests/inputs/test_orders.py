@@ -127,7 +127,7 @@ def test_decimal_marks(tmp_path, cell, mark, value):
 def test_own_headers_can_be_named_and_near_misses_are_pointed_out(tmp_path):
     table = orders_in(tmp_path, "A,B,wieght\n1,2,3\n", {"columns": {"lon": "b", "lat": "A"}})
     assert table.orders.geometry[0].coords[0] == (2, 1)
-    assert "'wieght' is only carried along" in table.warnings[0]
+    assert "'wieght' is not used in the plan" in table.warnings[0]
 
 
 def test_hubs_match_however_a_spreadsheet_changed_them(tmp_path):

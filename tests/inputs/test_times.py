@@ -239,7 +239,7 @@ def test_doubtful_readings_are_not_accepted(tmp_path, header, row, cause):
 
 def test_what_may_have_been_misunderstood_is_pointed_out(tmp_path):
     assert "over midnight" in timed(tmp_path, "date;ready", "2026-05-13;23:50", "2026-05-13;00:10").warnings[0]
-    assert "'Saapuu' is only carried along, but holds times" in timed(tmp_path, "Saapuu", "12:30").warnings[0]
+    assert "'Saapuu' is not used in the plan, but holds times" in timed(tmp_path, "Saapuu", "12:30").warnings[0]
 
 
 def test_utc_in_a_header_is_honoured(tmp_path):

@@ -25,7 +25,9 @@ def load(path: Path, report: Report) -> bytes:
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise report.error("the gzip data is cut short or damaged. Copy or export the file again.") from error
     except OSError as error:
-        raise report.error(f"cannot be read ({error.strerror}). Give the path of a file on this computer.") from error
+        raise report.error(
+            f"the file cannot be read ({error.strerror}). Give the path of a file on this computer."
+        ) from error
     _check_size(len(content), report)
     if path == report.path and not content.strip():
         raise report.error("the file is empty. Export it again.")
@@ -75,7 +77,8 @@ def decode(content: bytes, encoding: str | None, report: Report) -> str:
 def _check_size(size: int, report: Report) -> None:
     if size > limits.MAX_INPUT_BYTES:
         raise report.error(
-            f"larger than the limit of {limits.MAX_INPUT_BYTES / 2**20:g} MB, unpacked. Cut it to the area you plan."
+            f"it is larger than the limit of {limits.MAX_INPUT_BYTES / 2**20:g} MB when unpacked. "
+            "Clip it to the study area."
         )
 
 
@@ -105,13 +108,14 @@ def _legacy_encoding(content: bytes, report: Report) -> str:
         # Cyrillic reads as Chinese too, but as the rare characters that GB 2312 lists last.
         everyday = sum(lead < 0xD8 for lead in foreign.encode("gb2312", "ignore")[::2])
         if common - inside_words >= 0.8 * len(foreign) and everyday >= len(foreign) / 2:
-            report.warn(
-                "encoding-assumed", "not UTF-8, so read as GBK. If names look wrong, set inputs.encoding.", "info"
-            )
+            _note_encoding("GBK", report)
             return "gb18030"
     if _decodes(content, "cp1252") and not re.search(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]", content):
-        report.warn(
-            "encoding-assumed", "not UTF-8, so read as Windows-1252. If names look wrong, set inputs.encoding.", "info"
-        )
+        _note_encoding("Windows-1252", report)
         return "cp1252"
     return "utf-8"
+
+
+def _note_encoding(name: str, report: Report) -> None:
+    text = f"it is not in UTF-8, so it is read as {name}. If names look wrong, set inputs.encoding."
+    report.warn("encoding-assumed", text, "info")

@@ -143,7 +143,7 @@ def _archive_members(path: Path) -> dict[str, str] | None:
         with path.open("rb") as file:
             is_zip = file.read(2) == b"PK"
     except OSError as error:
-        raise Unreadable(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+        raise Unreadable(f"{path}: the file cannot be read ({error.strerror}). Check the path.") from None
     try:
         if is_zip:
             with zipfile.ZipFile(path) as archive:
@@ -195,8 +195,8 @@ def _dataset_bands(name: str, address: str, region: Region | None) -> Iterator[B
 def _open_error(name: str, address: str, error: Exception) -> Unreadable:
     if re.search(r"\.hgt(\.gz)?$", address, re.I):
         return Unreadable(
-            f"{name}: this is no complete SRTM tile. Download it again, and keep its name, such as N43E007.hgt, which "
-            "says where it lies."
+            f"{name}: this is not a complete SRTM tile. Download it again, and keep its name, such as N43E007.hgt, "
+            "which says where it lies."
         )
     if os.path.isfile(address):
         with open(address, "rb") as file:
@@ -265,7 +265,9 @@ def _near(band: Band, file: Any, index: int, crs: Any, region: Region) -> Band:
     try:
         west, south, east, north = transform_bounds(region.crs, crs, *region.bounds)
     except _GDAL_ERRORS:
-        raise Unreadable(f"{band.name}: its CRS has no place on Earth. Assign the right one with gdal_edit.") from None
+        raise Unreadable(
+            f"{band.name}: its CRS cannot be related to that of the study area. Assign the right one with gdal_edit."
+        ) from None
     if not np.isfinite([west, south, east, north]).all():
         return band
     # Some global rasters count longitude from 0 to 360.

@@ -46,7 +46,9 @@ def _parse(text: str, report: Report) -> Element:
     try:
         root = ElementTree.fromstring(text.strip())
     except (ElementTree.ParseError, ValueError) as error:
-        raise report.error(f"not valid XML ({error}). Mend it there, or export it again if it is cut short.") from error
+        raise report.error(
+            f"it is not valid XML ({error}). Correct it there, or export it again if it is cut short."
+        ) from error
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     if root.tag not in ("kml", "Document", "Folder", "Placemark"):

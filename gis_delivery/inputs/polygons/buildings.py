@@ -248,7 +248,8 @@ def read_buildings(source: Source, settings: InputSettings | None = None) -> gpd
     if unknown := int(buildings[["height_m", "levels"]].isna().all(axis=1).sum()):
         report.warn(
             "building-heights-missing",
-            f"{unknown} of its {len(rows)} buildings have no height_m and no levels, so their height is unknown.",
+            f"{unknown} of its {len(rows)} buildings have no height_m and no levels, so their height is unknown. "
+            "Fill in one of those attributes.",
             "safety",
         )
     buildings.attrs["warnings"] = report.warnings

@@ -40,7 +40,11 @@ def layer_crs(layer: Layer, settings: InputSettings, report: Report) -> str | No
     if layer.wgs84_by_default:
         return None
     crs = None if is_projected(settings.crs) else settings.crs
-    report.warn("crs-assumed", f"it declares no coordinate system, so it is read as {crs or 'wgs84'}.", "safety")
+    text = (
+        f"it declares no coordinate system, so it is read as {crs or 'wgs84'}. "
+        "If that is wrong, export it again with its CRS."
+    )
+    report.warn("crs-assumed", text, "safety")
     return crs
 
 

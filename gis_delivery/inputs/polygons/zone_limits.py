@@ -156,7 +156,7 @@ def vertical_limits(zone: ZoneAttributes, *, has_terrain: bool = False) -> Verti
     if top <= floor or top_amsl <= floor_amsl:
         reasons.append(f"the top is not above the floor, {_CLOSED}")
     elif top_amsl <= 0:
-        reasons.append(f"a top at or below sea level may stand for none, {_CLOSED}")
+        reasons.append(f"its top is at or below sea level, which may mean that it has none, {_CLOSED}")
     if limits:
         reasons.append(_unread_qualifiers(zone, list(limits.values()), from_ground="floor" not in limits))
     elif (warnings or not (zone["floor"] or zone["top"])) and (
@@ -335,7 +335,8 @@ def _radius_m(radius: Attribute, zone: ZoneAttributes, warnings: list[PlanWarnin
         raise Fault(f"{radius} may be metres, kilometres or miles; {_REMEDY}")
     for attribute in (*zone["unit"], *zone.unread, *zone.metadata):
         unit_m = mentioned_unit_m(attribute)
-        if unit_m > 1 if unit_m else is_named_as_unit(attribute):
+        may_give_larger_unit = unit_m > 1 if unit_m else is_named_as_unit(attribute)
+        if may_give_larger_unit:
             raise Fault(f"{radius} has no unit, and {attribute} may give one; {_REMEDY}")
     if unread := [attribute for attribute in zone.unread if not is_descriptive(attribute)]:
         warnings.append(

@@ -28,11 +28,11 @@ from gis_delivery.inputs.report import FeatureWarnings, Report, quoted
 from gis_delivery.inputs.tables.columns import normalised_name
 from gis_delivery.inputs.tables.points import Bounds
 from gis_delivery.inputs.values.cells import normalised_text, text_of
+from gis_delivery.inputs.values.times import DAY
 from gis_delivery.settings.base import Source
 from gis_delivery.settings.files import InputSettings
 
 Period = tuple[datetime, datetime]
-_DAY = timedelta(days=1)
 _WIDEST_OFFSET = timedelta(hours=14)
 _WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
 _PERIOD_MEMBER = re.compile(r"permanent|(start|end)DateTime|(schedule|dailyPeriod)\.(day|startTime|endTime)")
@@ -45,20 +45,25 @@ def is_in_force(zone: ZoneAttributes, when: Period | None) -> tuple[bool, list[P
     if not (periods := _periods(zone)):
         return True, []
     if when is None:
-        text = "it applies only at times, and the plan has no date and time zone, so it is closed throughout"
+        text = (
+            "it applies only at certain times, and the plan has no date and time zone, so it is closed throughout; "
+            "to have its times applied, give --date, demand.start and inputs.timezone"
+        )
         return True, [PlanWarning("timed-zone-undated-plan", text)]
     answers = [_period_applies(period, when) for period in periods]
     if any(answers):
         return True, []
     if None in answers:
-        return True, [
-            PlanWarning("zone-times-not-understood", "its times cannot be resolved, so it is closed throughout")
-        ]
+        text = "its times cannot be resolved, so it is closed throughout; write them like 2026-05-01T12:00+08:00"
+        return True, [PlanWarning("zone-times-not-understood", text)]
     if keys := _unread_qualifiers(zone):
-        text = f"{quoted(keys[0])} is not read and may qualify its times, so it is closed throughout"
+        text = (
+            f"{quoted(keys[0])} is not read and may qualify its times, so it is closed throughout; "
+            "if its times are right, remove that attribute"
+        )
         return True, [PlanWarning("zone-times-not-understood", text)]
     return False, [
-        PlanWarning("zone-not-in-force", "not in force at any time during the plan, so it is left out", "info")
+        PlanWarning("zone-not-in-force", "it is not in force at any time during the plan, so it is left out", "info")
     ]
 
 
@@ -111,7 +116,7 @@ def _period_bound(value: Any, outwards: int) -> datetime | None:
         raise ValueError("a Unix time or a placeholder, not a date")
     if moment.tzinfo:
         return moment
-    whole_day = _DAY if outwards > 0 and moment.time() == time() else timedelta(0)
+    whole_day = DAY if outwards > 0 and moment.time() == time() else timedelta(0)
     return moment.replace(tzinfo=UTC) + whole_day + outwards * _WIDEST_OFFSET
 
 
@@ -123,7 +128,7 @@ def _daily_applies(daily: Any, first: datetime, last: datetime) -> bool:
         raise ValueError("sunrise and sunset are not worked out")
     # A week and its margins hold every case that a longer plan could.
     for offset in range(-3, min((last - first).days, 7) + 4):
-        day = first.astimezone(UTC).date() + offset * _DAY
+        day = first.astimezone(UTC).date() + offset * DAY
         opens, closes = _daily_interval(daily, day)
         if day.weekday() in weekdays and opens <= last and closes >= first:
             return True
@@ -135,16 +140,16 @@ def _daily_interval(daily: Any, day: date) -> Period:
     opens = datetime.combine(day, time.fromisoformat(start or "00:00"))
     closes = datetime.combine(day, time.fromisoformat((end or "00:00").replace("24:00:00", "00:00:00")))
     if opens.tzinfo and closes.tzinfo:
-        return opens, closes + _DAY * (closes <= opens)
+        return opens, closes + DAY * (closes <= opens)
     opens, closes = opens.replace(tzinfo=UTC), closes.replace(tzinfo=UTC)
-    return opens - _WIDEST_OFFSET, closes + _DAY * (closes <= opens) + _WIDEST_OFFSET
+    return opens - _WIDEST_OFFSET, closes + DAY * (closes <= opens) + _WIDEST_OFFSET
 
 
 _ID_NAMES = "id identifier zone_id ident 编号 feature_id"
 _NAME_NAMES = "name zone_name title 名称"
 _REASON_NAMES = "reason 原因 类型 category restriction type"
 _TIME = re.compile(r"\d:\d\d|\d{1,4}[-/.]\d\d?[-/.]\d{2,4}")
-_UNRESTRICTED = PlanWarning("zone-unrestricted", "published as NO_RESTRICTION, so it is left out", "info")
+_UNRESTRICTED = PlanWarning("zone-unrestricted", "it is published as NO_RESTRICTION, so it is left out", "info")
 
 
 @dataclass(frozen=True)
@@ -196,10 +201,8 @@ def read_zones(
                 warnings.add(name or zone_id, time_warnings)
                 if in_force:
                     limits = vertical_limits(attributes, has_terrain=has_terrain)
-                    warnings.add(name or zone_id, limits.warnings + radius_warnings)
-                    warnings.add(
-                        name or zone_id, _unread_warnings(attributes, radius_m, limits.warnings + radius_warnings)
-                    )
+                    doubts = limits.warnings + radius_warnings
+                    warnings.add(name or zone_id, doubts + _unread_warnings(attributes, radius_m, doubts))
                     values = (getattr(limits, key) for key in heights)
                     rows.append((zone_id, name, _reason(feature), *values, _carried(attributes), area))
     report.raise_faults()
@@ -209,7 +212,11 @@ def read_zones(
     )
     zones = zones.assign(id=unique_ids(list(zones["id"]))).astype({"id": str, **dict.fromkeys(heights, float)})
     if not rows and not warnings.features:
-        report.warn("no-zones-in-file", "it holds no zone.", "safety")
+        report.warn(
+            "no-zones-in-file",
+            "it holds no zone. Check that it is the right file, and that its export is complete.",
+            "safety",
+        )
     elif rows and near:
         _check_overlaps_area(zones, near, report)
     return ZoneTable(zones, report.warnings)

@@ -52,10 +52,10 @@ def account_for_carried_columns(table: Table, points: Sequence[Pair], near: Boun
     # Each search is a generator, so it passes over the columns that an earlier one has named.
     for code, positions, holds, remedy, severity in chain(findings, _numbers_and_categories(table)):
         headers = [table.headers[position] for position in positions]
-        verbs = "are only carried along, but hold" if len(headers) > 1 else "is only carried along, but holds"
+        verbs = "are not used in the plan, but hold" if len(headers) > 1 else "is not used in the plan, but holds"
         text = f"{listed(list(map(quoted, headers)))} {verbs} {holds}. {remedy}"
         if all(headers):
-            text += f" To have no warning, set inputs.carry = {as_toml(headers)}."
+            text += f" To silence this warning, set inputs.carry = {as_toml(headers)}."
         table.report.warn(code, text, severity)
         table.remarks |= dict.fromkeys(positions, holds)
     table.is_accounted_for = True
@@ -150,8 +150,8 @@ def _how_to_read_points(table: Table, positions: Sequence[int]) -> str:
     has_pickups = any(reading.role.startswith(("pickup", "stop")) for reading in table.readings.values())
     effect = "" if has_pickups else "Every order therefore starts at a hub. "
     if table.geometry in table.readings:
-        effect += "The door is the layer's own point, which disagrees. "
-    return f"{effect}If that is the merchant, {setting('pickup_')}; if it is the door, {setting('')}."
+        effect += "The layer's own points, which are elsewhere, are used as the delivery points. "
+    return f"{effect}If that is the merchant, {setting('pickup_')}; if it is the delivery point, {setting('')}."
 
 
 def _cancellations(table: Table) -> Iterator[Finding]:
@@ -249,12 +249,13 @@ def _keys(table: Table) -> Iterator[Finding]:
         are_items = all(len({tuple(text_of(table.rows[i][at]) for at in same) for i in group}) == 1 for group in shared)
         if kind is not None and not are_items:
             setting = _set_columns(table, id=position, stop_type=kind)
-            remedy = f"Every row is planned as a door. If each pair is a pickup and its delivery, {setting}."
+            remedy = f"Every row is planned as a delivery. If each pair is a pickup and its delivery, {setting}."
             yield Finding("repeated-key", [position, kind], "values that put the rows in pairs", remedy)
             return
         if are_items or is_likely_id:
             remedy = (
-                f"Every row is planned as an order. If these are the items of one, {_set_columns(table, id=position)}."
+                f"Every row is planned as an order. If such rows are the items of one order, "
+                f"{_set_columns(table, id=position)}."
             )
             yield Finding("repeated-key", [position], "a value that several rows share", remedy)
             return

@@ -136,9 +136,10 @@ def roster_column(header: str) -> ColumnGuess | None:
     is_end = "end" in header_concepts
     if place := _coordinates(header):
         return place._replace(column=f"{'end' if is_end else 'start'}_{place.column}")
-    if header_concepts - {"time", "date", "ready"} in ({"start"}, {"end"}) and header_concepts - {"start", "end"} != {
-        "date"
-    }:
+    names_one_end = header_concepts - {"time", "date", "ready"} in ({"start"}, {"end"})
+    # A "start date" says when a courier was hired, and not when a shift begins.
+    is_only_a_date = header_concepts - {"start", "end"} == {"date"}
+    if names_one_end and not is_only_a_date:
         return ColumnGuess("due" if is_end else "earliest")
     return None
 
@@ -151,11 +152,9 @@ def _coordinates(header: str) -> ColumnGuess | None:
         return None
     if len(named) == 1:
         return ColumnGuess(named[0], doubtful)
-    return (
-        ColumnGuess("point", doubtful)
-        if named or header_concepts & {"place", "customer", "delivery", "merchant"}
-        else None
-    )
+    if named or header_concepts & {"place", "customer", "delivery", "merchant"}:
+        return ColumnGuess("point", doubtful)
+    return None
 
 
 @lru_cache(maxsize=4096)

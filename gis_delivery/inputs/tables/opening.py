@@ -48,7 +48,8 @@ def read_table(source: Source, settings: InputSettings, what: str, schema: Colum
         has_its_own = what != "orders" and (name in table.columns or (table.layer and name in ("lon", "lat", "point")))
         if header and name in schema.names and not table.is_pinned(name) and not has_its_own:
             report.warn(
-                "column-not-found", f"there is no column {quoted(header)}, which inputs.columns gives for {name}."
+                "column-not-found",
+                f"there is no column {quoted(header)}, which inputs.columns gives for {name}. Check its spelling.",
             )
     return table
 
@@ -172,14 +173,16 @@ class _TableFinder:
         if len(names) > 1 and (missed or not chosen):
             raise self.report.error(
                 f"several sheets or layers hold points: {', '.join(map(quoted, names))}. "
-                f"Set inputs.sheet to one of them, or name it {self.what}."
+                f"Set inputs.sheet to one of them, or rename the right one to {self.what}."
             )
         name = next(iter(chosen or names))
         if len(names) > 1:
             self.report.choices["sheet"] = name
         if missed and name:
             self.report.warn(
-                "sheet-not-found", f"no sheet or layer {quoted(self.settings.sheet)} holds points; read {quoted(name)}."
+                "sheet-not-found",
+                f"no sheet or layer named {quoted(self.settings.sheet)} holds points, so {quoted(name)} is read "
+                "instead. Check inputs.sheet.",
             )
         return name
 
@@ -193,10 +196,11 @@ class _TableFinder:
         found = ", ".join(map(quoted, widest[:12])) or "nothing"
         if not self.schema.needs_point:
             raise self.report.error(
-                f"no row near the top names the columns (found {found}). Add a header row that has at least id."
+                f"no row near the top names the columns (the fullest row has {found}). "
+                "Add a header row that has at least id."
             )
         raise self.report.error(
-            f"no row near the top names the coordinate columns (found {found}). "
+            f"no row near the top names the coordinate columns (the fullest row has {found}). "
             "Call them lon and lat, or give your headers in inputs.columns. Addresses are not looked up."
         )
 
@@ -243,9 +247,13 @@ class _TableFinder:
 
     def _check_size(self, rows: int, columns: int) -> None:
         if rows > self.limit:
-            raise self.report.error(f"more than the limit of {self.limit:,} {self.what}. Split it by area or by time.")
+            raise self.report.error(
+                f"it has more than the limit of {self.limit:,} {self.what}. Split it by area or by time."
+            )
         if columns > _MAX_COLUMNS:
-            raise self.report.error(f"more than the limit of {_MAX_COLUMNS:,} columns. Delete the ones not needed.")
+            raise self.report.error(
+                f"it has more than the limit of {_MAX_COLUMNS:,} columns. Delete the ones not needed."
+            )
 
 
 def _delimited_rows(text: str, find_header: HeaderFinder, report: Report) -> Iterator[list[str]]:

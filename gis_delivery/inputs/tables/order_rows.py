@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from gis_delivery.inputs.report import listed, quoted
-from gis_delivery.inputs.tables.columns import INFERRED_RANK, Match, concepts, words
+from gis_delivery.inputs.tables.columns import INFERRED_RANK, UNKNOWN, Match, concepts, words
 from gis_delivery.inputs.tables.points import Bounds, read_points
 from gis_delivery.inputs.tables.stated_times import RowTimes
 from gis_delivery.inputs.tables.table import Table
@@ -58,7 +58,8 @@ def join_stops(table: Table, times: list[RowTimes], near: Bounds | None) -> tupl
     table.report.warn(
         "stops-joined",
         f"each row whose {quoted(header)} is {quoted(pickup)} is read as the pickup of the delivery with the same "
-        f"{quoted(table.headers[key])}. The food is ready when the pickup's window opens, and its end is not used.",
+        f"{quoted(table.headers[key])}. The food is ready when the pickup's window opens. "
+        "The end of that window is not used.",
     )
     return [times[index] for index in deliveries], (lon[collections], lat[collections])
 
@@ -107,7 +108,7 @@ def _value(cell: object) -> float | str:
 
 
 def _stop_kind(text: str) -> str | None:
-    meaning = concepts(text) - {"unknown", "order", "place"}
+    meaning = concepts(text) - {UNKNOWN, "order", "place"}
     if normalised_text(text) in ("p", "pu") or (meaning and meaning <= {"pickup", "merchant"}):
         return "pickup"
     if normalised_text(text) in ("d", "do") or (meaning and meaning <= {"delivery", "customer"}):

@@ -195,7 +195,8 @@ def _shift_start(table: Table, clocks: list[timedelta]) -> timedelta:
         return timedelta(0)
     table.report.warn(
         "overnight-shift-assumed",
-        f"its times are read as running over midnight from {_UNDATED + opening:%H:%M}. Add dates if not.",
+        f"its times are read as running over midnight from {_UNDATED + opening:%H:%M}. "
+        "If that is wrong, add a column of dates.",
     )
     return opening
 
@@ -305,7 +306,7 @@ def _changes_in_offsets(table: Table, rows: list[RowTimes], origin: datetime) ->
         table.report.warn(
             "clock-change-assumed",
             f"its offset from UTC changes, so the clock is taken to change at minute {changes[0][0]:g}. "
-            "Set inputs.timezone for the true moment.",
+            "Set inputs.timezone to have the change at its true moment.",
         )
     return changes
 
@@ -387,6 +388,6 @@ def _close_open_ends(table: Table, rows: list[RowTimes], minutes: dict[str, Floa
         minutes[name] = np.where(is_open, np.fmin(minutes["latest"], horizon), minutes[name])
     table.report.warn(
         "no-deadline",
-        f"{count:,} of its orders have no deadline, which is planned as a day after its last time.",
+        f"{count:,} of its orders have no deadline. They are planned as due a day after the file's latest time.",
         "info",
     )

@@ -112,7 +112,9 @@ def orders_in(
     rows, merchants = join_stops(table, [stated.rows[index] for index in chosen], near)
     kept, weights = join_items(table)
     if len(kept) > limits.MAX_ORDERS:
-        raise table.report.error(f"more than the limit of {limits.MAX_ORDERS:,} orders. Split it by area or by time.")
+        raise table.report.error(
+            f"it has more than the limit of {limits.MAX_ORDERS:,} orders. Split it by area or by time."
+        )
     ids = table.ids("O")
     if merchants is None:
         pickups = read_points(table, "pickup", near, required=False)
@@ -153,7 +155,10 @@ def _doors(table: Table, pickups: Pair, near: Bounds | None) -> Pair:
         del table.readings[len(table.headers) - 1]
         doors = read_points(table, "", near, required=True)
     if is_same_point(doors, pickups).all():
-        text = "every door is at its own merchant, so no order travels. Set inputs.columns to the columns of each."
+        text = (
+            "every order's delivery point is the same as its pickup point, so no order travels. "
+            "Name the columns of each point in inputs.columns."
+        )
         table.report.warn("door-at-merchant", text)
     return doors
 

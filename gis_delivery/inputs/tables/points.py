@@ -152,7 +152,8 @@ def _source_crs(table: Table, declared: str | None, x: Floats, y: Floats, what: 
     if declared and asked and (asked in OFFSET_SYSTEMS or (asked != "wgs84" and pyproj.CRS(declared) != asked)):
         table.report.warn(
             "crs-setting-ignored",
-            f"it declares its own coordinate system, {quoted(declared)}, so {asked} is not applied.",
+            f"it declares its own coordinate system, {quoted(declared)}, so {asked} is not applied. "
+            "If the declared system is wrong, correct it in the file.",
         )
     crs = declared or asked
     if is_projected(crs) and (np.abs([x, y]) <= 180).all():

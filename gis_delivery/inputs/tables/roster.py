@@ -95,7 +95,10 @@ def couriers_in(
     # A roster's other columns reach no output, so even its free text is named.
     silent = (table.headers[position] for position in table.unread() if position not in table.remarks)
     if unread := [header for header in silent if header not in ("feature_id", "geometry")]:
-        text = f"these columns are not used: {', '.join(map(quoted, unread))}. Set inputs.columns if one should be."
+        text = (
+            f"these columns are not used: {', '.join(map(quoted, unread))}. "
+            "To have one read, name it in inputs.columns."
+        )
         table.report.warn("column-ignored", text)
     *others, last = (sum(bool(text_of(cell)) for cell in row) for row in table.rows)
     if last == 1 < min(others, default=1):
@@ -195,7 +198,10 @@ def _minutes(row: RowTimes, start: datetime | None, day: date | None, changes: C
         times = [elapsed_min(v, start, changes) if isinstance(v, datetime) else v for v in _dated(row, start)]
     begins, ends = (value if isinstance(value, float) else np.nan for value in times)
     if ends <= begins:
-        raise Fault(f"the shift is reversed or empty: {row.shown('due')} is not after {row.shown('earliest')}")
+        raise Fault(
+            f"the shift is reversed or empty: {row.shown('due')} is not after {row.shown('earliest')}; "
+            "correct one of them"
+        )
     return begins, ends
 
 

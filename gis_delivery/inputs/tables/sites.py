@@ -50,9 +50,8 @@ def sites_in(table: Table, kind: str, *, near: Bounds | None) -> SiteTable:
     ids = table.ids(kind[0].upper(), generated_from=names)
     lon, lat = read_points(table, "", near, required=True, by_geometry=True)
     columns: dict[str, Any] = {"id": ids, "name": names} | {name: table.amounts(name) for name in _AMOUNTS}
-    for index in np.flatnonzero(
-        (columns["compartments"] % 1 > 0) | (columns["compartments"] > limits.MAX_ORDERS)
-    ).tolist():
+    compartments = columns["compartments"]
+    for index in np.flatnonzero((compartments % 1 > 0) | (compartments > limits.MAX_ORDERS)).tolist():
         remedy = f"give a whole number up to {limits.MAX_ORDERS:,}, or leave it blank"
         table.fault(index, f"{table.header('compartments')} cannot be a number of compartments; {remedy}")
     table.raise_faults()

@@ -97,8 +97,8 @@ def _time_columns(table: Table) -> dict[str, tuple[str, list[object]]]:
             table.remarks[match.position] = "numbers that may be times"
             table.report.warn(
                 "time-column-ignored",
-                f"the column {quoted(table.header(name))} holds numbers that may not be times, so it is only carried "
-                f"along. To use it as {name}, give it the same form as the other times and call it {name}.",
+                f"the column {quoted(table.header(name))} holds numbers that may not be times, so it is not used "
+                f"in the plan. To use it as {name}, give it the same form as the other times and call it {name}.",
             )
     if (
         "ready" in found
@@ -151,7 +151,8 @@ def _read_column(
         elif in_utc:
             table.report.warn(
                 "utc-read-as-local",
-                f"{quoted(header)} has no dates, so it is read as local time. Give timestamps for UTC.",
+                f"{quoted(header)} has no dates, so it is read as local time. "
+                "To have it read as UTC, give a date with each time.",
             )
         row.times[name] = value
         kinds["timestamps" if isinstance(value, datetime) else "times of day"] += 1
@@ -175,7 +176,8 @@ def _read_numbers(table: Table, stated: StatedTimes, entries: list[NumericTime])
         if not meaning and (meaning := time_numbers.infer_meaning(limits)) == "excel":
             table.report.warn(
                 "excel-times-assumed",
-                "its times are all small fractions, so they are read as Excel's: 0.5 is 12:00.",
+                "its times are all small fractions, so they are read as Excel's fractions of a day: 0.5 is 12:00. "
+                "If that is wrong, set inputs.time_numbers.",
                 "info",
             )
     except Fault as fault:

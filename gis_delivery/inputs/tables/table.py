@@ -193,7 +193,7 @@ class Table:
         if others and best.rank != PINNED_RANK:
             both = f"{quoted(self.header(name))} and {quoted(self.headers[others[0].position])} could both be {name}"
             if others[0].rank == best.rank and (best.rank < INFERRED_RANK or name in _AXES):
-                raise self.report.error(f"the columns {both}. Rename one, or set inputs.columns.")
+                raise self.report.error(f"the columns {both}. Rename one, or choose with inputs.columns.")
             if self.headers[others[0].position] != "feature_id":
                 self.remarks[others[0].position] = f"could be {name}"
                 self.report.warn(
@@ -202,7 +202,8 @@ class Table:
         if best.rank == DOUBTFUL_RANK and name != "ordered":
             self.report.warn(
                 "column-inferred",
-                f"the column {quoted(self.header(name))} is taken as {name}. Set inputs.columns if not.",
+                f"the column {quoted(self.header(name))} is taken as {name}. "
+                "If that is wrong, name the right column in inputs.columns.",
             )
         cells = [row[best.position] for row in self.rows]
         self.understood(best.position, name, values=map(text_of, cells))
@@ -231,7 +232,10 @@ class Table:
         if units and unit and unit not in units:
             unit = unit_in(header, units)
             if not unit and not (is_duration and "mm" in normalised_name(header)):
-                raise self.report.error(f"the unit in {quoted(header)} is not known. Name the column {name}.")
+                raise self.report.error(
+                    f"the unit in {quoted(header)} is not known. "
+                    f"Convert its values to {next(iter(units))}, and rename the column to {name}."
+                )
         if name == "shift_hours":
             unit = unit or "h"
         form = duration_format(header, unit, self.cells(name)) if is_duration else None

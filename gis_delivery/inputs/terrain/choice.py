@@ -1,4 +1,4 @@
-"""Holds rasters of the same place against each other, since any of them may be something else than the ground.
+"""Compares rasters of the same place, since any of them may show something other than the ground.
 
 An archive often has a count of scenes, a mask or an error beside the heights. Names and order prove nothing, so only
 the values are compared.
@@ -48,7 +48,7 @@ def rasters_of_ground(rasters: list[Raster], evidence: Evidence) -> tuple[list[R
                 f"{both} cannot both be the ground of one place. Give only the raster or the band of heights."
             )
         text = (
-            f"{both} cannot both be the ground of one place. The lower is left out; if it is the ground, give it alone."
+            f"{both} cannot both be the ground of one place. The lower is left out. If it is the ground, give it alone."
         )
         warnings.append(PlanWarning("terrain-rasters-differ", text, "safety"))
     for (first, second), cells in local.items():
@@ -61,7 +61,10 @@ def rasters_of_ground(rasters: list[Raster], evidence: Evidence) -> tuple[list[R
     for raster in kept:
         warnings += fill_warnings[raster]
         if raster.is_bytes:
-            text = f"{raster.name}: its values are bytes, as those of a shaded relief are. They are taken as heights."
+            text = (
+                f"{raster.name}: its values are bytes, as those of a shaded relief are. They are taken as heights. "
+                "Check that it is an elevation model and not a picture."
+            )
             warnings.append(PlanWarning("terrain-may-be-picture", text, "safety"))
     return kept, warnings
 

@@ -44,7 +44,7 @@ def read_terrain(
 ) -> Terrain:
     """Return the terrain of the area within `boundary`, from the user's `paths` and from downloaded `tiles`.
 
-    Low ground is held against what is `mapped`. Ground that no file covers is at 0 m in the mapped sea, and in `sea`.
+    Low ground is compared with what is `mapped`. Ground that no file covers is at 0 m in the mapped sea, and in `sea`.
     """
     grid = _grid_around(boundary)
     inside, source = grid.cells_in([boundary]), ", ".join(filter(None, [*(path.name for path in paths), tiles_name]))
@@ -182,8 +182,9 @@ def _void_warnings(source: str, inside: NDArray, filled: NDArray, unknown: NDArr
         warnings.append(PlanWarning("terrain-unknown", text))
     if count := int((filled & inside).sum()):
         text = (
-            f"{source}: {grid.area_text(count)} of narrow voids are taken to be as high as the highest "
-            f"ground within {VOID_REACH_M} m. A peak inside one would be missed."
+            f"{source}: {grid.area_text(count)} of narrow voids (cells with no data) are taken to be as high as "
+            f"the highest ground within {VOID_REACH_M} m. A peak inside one would be missed, so add a raster "
+            "that covers them if the land is steep."
         )
         warnings.append(PlanWarning("terrain-voids-filled", text, "safety"))
     return warnings

@@ -1,6 +1,7 @@
 """Finds what a raster shows as low although no drone may descend for it: fills, beds, unmapped sea and walled hollows.
 
-Each is held against something that the raster's maker did not choose: the slopes round it, or the map.
+A fill is a constant value that stands for missing data. A bed is the ground beneath a lake, a river or the sea.
+Each is tested against something that the raster's maker did not choose: the slopes round it, or the map.
 """
 
 import math
@@ -48,9 +49,11 @@ WALL_M, WALLED_SHARE, WIDEST_HOLLOW_M = 40, 0.8, 2000
 """A hollow of up to this width is walled in if this share of its rim lies below a sheer step of this height."""
 _EIGHT = np.ones((3, 3), bool)
 
-_DECLARE = "If it is one, declare it with gdal_edit -a_nodata."
+_DECLARE = "If it is a fill, declare its value as nodata with gdal_edit -a_nodata."
 _SEA_FLOOR = PlanWarning(
-    "terrain-sea-floor", "below the mapped sea. Flights keep their height above 0 m there.", "info"
+    "terrain-sea-floor",
+    "below the mapped sea. That is taken as the sea floor, and flights keep their height above sea level there.",
+    "info",
 )
 _BED = PlanWarning(
     "terrain-bed",
@@ -101,7 +104,7 @@ class _Steps(NamedTuple):
 
 
 class Evidence:
-    """A map on the terrain's grid, to hold rasters against. `inside` are the cells of the study area."""
+    """A map on the terrain's grid, to compare rasters with. `inside` are the cells of the study area."""
 
     def __init__(self, mapped: LandAndWater, grid: Grid, crs: CRS, inside: Cells) -> None:
         self._mapped, self.grid, self.crs, self._inside = mapped, grid, crs, inside
@@ -149,7 +152,8 @@ class Evidence:
         values = ", ".join(f"{value:g} m" for value in np.unique(heights[fills])[:5])
         text = (
             f"{raster.name}: {fills.sum() * cell_area / 1e6:.2g} km² of exactly {values} lie below "
-            "sheer steps, and the map shows no water there. That is taken as a fill for missing data, and so as a void."
+            "sheer steps, and the map shows no water there. That is taken as a fill for missing data, and so as a "
+            "void. Add a raster that covers it with another --terrain."
         )
         rows, columns = (np.arange(count) // stride for count in raster.heights.shape)
         void = _with_smear(fills, heights)[np.ix_(rows, columns)]
