@@ -103,7 +103,8 @@ def test_the_comparison_is_of_the_selected_orders_and_becomes_a_table_and_a_page
     runs = pd.read_csv(Path(run["OUTPUT"], "runs.csv"), encoding="utf-8-sig")
     assert list(runs["mode"]) == ["rider-only", "joint"] and list(runs["orders"]) == [8, 8]
     assert found["groups"][0]["layers"]["Comparison"]["rows"]["total_cost"] == pytest.approx(list(runs["total_cost"]))
-    assert run["ANSWER"].startswith("Means of") and Path(run["REPORT"]).samefile(Path(run["OUTPUT"], "report.html"))
+    assert run["ANSWER"].startswith("The figures are averages over")
+    assert Path(run["REPORT"]).samefile(Path(run["OUTPUT"], "report.html"))
     summary = read_json(Path(run["OUTPUT"], "summary.json"))
     assert run["EXPECTED_SAVING"] == pytest.approx(summary["results"]["expected_saving"]["mean"])
     settings = summary["settings"]

@@ -133,9 +133,13 @@ def describe_reading(stated: StatedTimes, start: datetime | None, day: date | No
         if kinds:
             source = "" if headers[name] == name else f" ({quoted(headers[name])})"
             by_kind.setdefault(" and ".join(kinds), []).append(name + source)
-    parts = [f"{', '.join(names)} read as {kind}" for kind, names in by_kind.items()] or ["the file gives no times"]
+    parts = []
+    for kind, (*others, last) in by_kind.items():
+        subject = f"the columns {', '.join(others)} and {last} are" if others else f"the column {last} is"
+        parts.append(f"{subject} read as {kind}")
+    parts = parts or ["the file gives no times"]
     if stated.date_header:
-        parts.append(f"dates from {quoted(stated.date_header)}")
+        parts.append(f"the dates are from {quoted(stated.date_header)}")
     if days > 1:
         parts.append(f"{day} is one of {days} days")
     if start and any(not isinstance(value, float) for row in stated.rows for value in row.times.values()):
