@@ -13,7 +13,6 @@ from gis_delivery import inputs
 from gis_delivery._util.errors import InputError
 from gis_delivery._util.warning import PlanWarning
 from gis_delivery.city import City, Router
-from gis_delivery.city.city import UNINHABITED as UNINHABITED
 from gis_delivery.city.heights import STOREY_M
 from gis_delivery.scenario.hubs import map_merchants
 from gis_delivery.scenario.sites import with_extras

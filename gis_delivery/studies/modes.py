@@ -96,6 +96,22 @@ def locker_note(runs: pd.DataFrame) -> list[str]:
     return [note]
 
 
+def no_drone_note(runs: pd.DataFrame, basis: Basis) -> list[str]:
+    """Return a sentence if the saving is not the difference of the costs. Both modes' runs are in the same order."""
+    riders, with_drones = (rows[basis.cost].to_numpy() for rows in by_mode(runs).values())
+    uses_no_drone = _is_joint_without_drones(runs[runs["mode"] != RIDER_ONLY]).to_numpy()
+    if not (uses_no_drone & (with_drones != riders)).any():
+        return []
+    return [
+        "Some plans that were free to use drones use none, and still differ in cost from riders alone. The table "
+        "shows their cost, but the saving counts them as 0, since the difference is not due to drones."
+    ]
+
+
+def _is_joint_without_drones(runs: pd.DataFrame) -> pd.Series:
+    return (runs["mode"] == JOINT) & (runs["drones"] == 0)
+
+
 def table_value(value: Any) -> float | str:
     """Return a setting's value as a table's cell."""
     if value is None or isinstance(value, bool):
@@ -109,8 +125,7 @@ def savings(runs: pd.DataFrame, basis: Basis) -> pd.Series:
     A joint plan without drones counts as 0, whether it gains by the luck of the search or by walking orders to a hub.
     """
     riders, with_drones = (rows.set_index("seed") for rows in by_mode(runs).values())
-    uses_no_drone = (with_drones["mode"] == JOINT) & (with_drones["drones"] == 0)
-    return (riders[basis.cost] - with_drones[basis.cost]).mask(uses_no_drone, 0.0)
+    return (riders[basis.cost] - with_drones[basis.cost]).mask(_is_joint_without_drones(with_drones), 0.0)
 
 
 def comparison(runs: pd.DataFrame, *, one_day: bool = False) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from scipy import stats
 from gis_delivery import PlanWarning
 from gis_delivery.studies.compare import verdict
 from gis_delivery.studies.measures import EXPECTED, estimate, served_radius_km
-from gis_delivery.studies.modes import all_warnings, format_comparison
+from gis_delivery.studies.modes import all_warnings, format_comparison, no_drone_note
 from gis_delivery.studies.sweep import pareto_front
 
 
@@ -57,6 +57,12 @@ def test_the_verdict_needs_drones_and_a_saving_beyond_chance(joint_costs, drones
     )
     found, lines = verdict(runs, EXPECTED)
     assert found is pays and words in lines[0]
+
+
+@pytest.mark.parametrize(("cost", "drones", "is_noted"), [(90, 0, True), (100, 0, False), (90, 1, False)])
+def test_a_gain_that_is_not_counted_as_a_saving_is_explained(cost, drones, is_noted):
+    runs = pd.DataFrame({"mode": ["rider-only", "joint"], "expected_total": [100, cost], "drones": [0, drones]})
+    assert bool(no_drone_note(runs, EXPECTED)) == is_noted
 
 
 def test_a_change_in_a_share_is_given_in_percentage_points():

@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from gis_delivery.model.performance import air_tables
 from gis_delivery.model.problem import Problem
 from gis_delivery.scenario.assembly import Scenario
-from gis_delivery.scenario.demand import UNINHABITED
 
 BY_RIDER, ONLY_WITH_DRONES, OUT_OF_REACH = "rider", "drone", "none"
 
@@ -58,7 +57,7 @@ def coverage(scenario: Scenario, built: Collection[str]) -> Coverage | None:
         is_there = is_there | is_hub
     sites, is_hub = scenario.sites[is_there], is_hub[is_there]
 
-    buildings = city.footprints[~city.footprints["is_part"] & ~city.footprints["kind"].isin(UNINHABITED)]
+    buildings = city.inhabited_buildings
     doors = shapely.get_coordinates(shapely.point_on_surface(buildings.geometry.to_numpy()))
     is_inside = shapely.contains_xy(city.boundary, *doors.T)
     ride_min = _ride_min(scenario, sites, doors[is_inside])
