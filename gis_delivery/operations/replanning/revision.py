@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections import Counter, defaultdict
 from dataclasses import replace
 from math import inf
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gis_delivery._util.progress import Progress
 from gis_delivery._util.warning import PlanWarning
@@ -16,12 +16,15 @@ from gis_delivery.model.problem import TOLERANCE, Problem
 from gis_delivery.model.replay import forecast
 from gis_delivery.model.timeline import Timeline, by_flight, unfold, with_legs
 from gis_delivery.operations.underway import plan_remainder
-from gis_delivery.runs.saved_run import SavedRun
 from gis_delivery.settings.loading import changed
 from gis_delivery.settings.root import Settings
 from gis_delivery.solvers import Solution
 from gis_delivery.solvers.run import Underway, with_time_buffer
 from gis_delivery.solvers.tables import limit
+
+if TYPE_CHECKING:
+    # It loads the GIS libraries, and `import gis_delivery` imports this module.
+    from gis_delivery.runs.saved_run import SavedRun
 
 CHANGE_COST = 2.0
 """The least saving for which an order is reassigned to another rider, drone or site."""
@@ -39,7 +42,7 @@ NOTICEABLE_MIN = 1.0
 """A delivery that moves by less is not listed."""
 
 
-def kept_plan(problem: Problem, settings: Settings, run: SavedRun) -> Solution | None:
+def kept_plan(problem: Problem, settings: Settings, run: "SavedRun") -> Solution | None:
     """Return the old plan as the solution of a replan, unless it breaks a rule of the problem as it is now.
 
     There is no new search, so the objective, the cost of the promise and the warnings are those of the old one.
