@@ -110,8 +110,8 @@ def hubs_among_pickups(
     candidates = _busiest_clusters(xy, count, study_area, pads, settings.merchant_radius_m)
     costs = "is assumed to cost" if settings.hub_cost is None else "costs"
     text = (
-        f"Candidate hubs were placed at the busiest clusters of merchants. There are {len(candidates)}, and --hubs "
-        f"allows {count}. Each {costs} {cost:g} if it is used (sites.hub_cost)."
+        f"Candidate hubs were placed at the busiest clusters of merchants. Their number is {len(candidates)}, and "
+        f"--hubs allows {count}. Each {costs} {cost:g} if it is used (sites.hub_cost)."
     )
     if settings.venues:
         text += " sites.venues is not used with pickup points."
