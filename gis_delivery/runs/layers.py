@@ -59,6 +59,7 @@ _SITE = {
     "load_kg": float,
     "collected_orders": int,
     "compartments": "Int64",
+    "stay_min": float,
     "walked_orders": int,
     "flown_orders": int,
     "riders": int,

@@ -76,6 +76,7 @@ def test_the_outputs_show_who_collects_and_where(folder):
     assert orders["rider"].isna().tolist() == [True, False, True, False]
     assert orders["collect"].tolist() == [True, True, True, False]
     assert sites.loc["S1", ["open", "riders", "collected_orders", "compartments"]].tolist() == [True, 0, 1, 2]
+    assert sites.loc["S1", "stay_min"] == 10
     listed = pd.read_csv(folder / "field/lockers/S1.csv")
     assert listed[["id", "drone", "phone"]].values.tolist() == [["O1", "D1", "a"]]
     assert "Customers collect 2 orders from lockers." in (folder / "report.html").read_text()
