@@ -215,16 +215,12 @@ def _try_append(data: ProblemData, partial: PartialPlan, order: int, slot: int, 
     else:
         cost -= home.cost
     time = max(depart + out.minutes, order_data.soft_from if constants.may_wait else -INFINITE)
-    cost += constants.early_per_min * max(0.0, order_data.soft_from - time) + constants.late_per_min * max(
-        0.0, time - order_data.soft_to
-    )
+    early_min, late_min = max(0.0, order_data.soft_from - time), max(0.0, time - order_data.soft_to)
+    cost += constants.early_per_min * early_min + constants.late_per_min * late_min
     cost += constants.late_order * (time > order_data.soft_to + TOLERANCE)
     in_time = order_data.hard_from - 1e-9 <= time <= order_data.hard_to
-    if (
-        cost < best_append.cost
-        and in_time
-        and time + order_data.service + back.minutes <= data.sites[rider.site].closes
-    ):
+    is_back_in_time = time + order_data.service + back.minutes <= data.sites[rider.site].closes
+    if cost < best_append.cost and in_time and is_back_in_time:
         best_append.cost = cost
         best_append.rider = slot
         best_append.starts_trip = starts_trip

@@ -14,8 +14,9 @@ from gis_delivery.solvers.search.arrays import (
     PlanState,
     ProblemData,
     Workspace,
+    is_delivery,
+    order_of,
 )
-from gis_delivery.solvers.search.couriers import is_delivery, order_of
 from gis_delivery.solvers.search.exchanges import (
     balance_flights,
     relink_tails,
@@ -290,7 +291,7 @@ def _keep_or_undo(current: PlanState, state: PlanState, workspace: Workspace, ke
     before = current.totals[0]
     after = state.totals[0]
     changed = workspace.changed
-    count = workspace.insertion.changed
+    count = workspace.insertion.changed_count
     for slot in range(after.rider_slots):
         if state.riders[slot].touched:
             order = current.riders[slot].first if slot < before.rider_slots else NONE
@@ -345,7 +346,7 @@ def _keep_or_undo(current: PlanState, state: PlanState, workspace: Workspace, ke
     for order in changed[:count]:
         _copy_order(source, target, order)
     _copy_sites_and_totals(source, target)
-    workspace.insertion.changed = 0
+    workspace.insertion.changed_count = 0
 
 
 @kernel

@@ -5,8 +5,11 @@
 A rider's route is a linked list of orders, of which some start a new trip. A drone's route is a linked list of
 flights. A flight is a linked list of orders, in which consecutive orders for the same site form one stop. A courier's
 route is a linked list of pickups and deliveries. Every departure is scheduled as early as possible and also stores its
-latest time, so that the cost of most insertions is found in constant time. Vehicles and flights occupy slots in their
-tables, and an empty slot is reused. A locker has a linked list of the orders that customers collect there.
+latest time, so that the cost of most insertions is found in constant time. A locker has a linked list of the orders
+that customers collect there.
+
+A vehicle's *slot* is its row in its table, and an empty row is reused. A flight's row is called its number, because a
+flight's *slot* is the departure time and the pads that are reserved for it under separation.
 
 The fields that describe random delays are used only under the expected objective, and are zero otherwise. `risk` says
 what they mean.
@@ -20,6 +23,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gis_delivery._util.jit import inlined
 from gis_delivery.solvers.tables import Floats, Indices, Integers, Mask, Matrix, Record, Table
 
 NONE = -1
@@ -31,7 +35,7 @@ customer collects it from the locker of its site.
 An order that is handed over must be flown to its site by `needed_by`, and only its flight can change.
 """
 FIRST_COURIER = 2**24
-"""Added to a courier's slot where a rider's slot could stand too."""
+"""It is added to a courier's slot in a field that can hold either a rider or a courier."""
 NO_PATH = 1e12
 """The time and cost of a missing path. It is finite so that differences of such values are not NaN."""
 INFINITE = 1e10
@@ -83,7 +87,7 @@ class Constants(Record):
     cost_per_flight: float
     pilot_cost: float
     drones_per_pilot: int
-    other_drones: int  # Those that this search does not hire, but whose pilots may have room for more.
+    other_drones: int  # Drones that are hired outside this search. Their pilots may be able to watch more.
     turnaround_min: float
     empty_kg: float
     usable_wh: float
@@ -100,16 +104,16 @@ class Constants(Record):
     shortfall_penalty: float  # Charged for each miss beyond those allowed, and for each forced station left unused.
     # The delays. A spread is a standard deviation, as a share of the planned time.
     is_uncertain: bool  # Something varies, and the objective is the expected cost.
-    kitchen_delay_min: float  # The mean delay of a kitchen that is late, and one over that.
-    kitchen_rate: float
+    kitchen_delay_min: float  # The mean delay of a kitchen that is late.
+    kitchen_rate: float  # One over that mean.
     service_spread: float
     rider_spread: float
     ride_spread: float
     wind_spread: float
     wind_stretch: float  # The share by which the wind lengthens a cruise on average.
     slack_rate: float  # One over the standard deviation of a typical delivery. Slack lowers a risk at about this rate.
-    periods_from: float  # The start of the first of the `HOLD_PERIODS`, and one over the length of each.
-    period_rate: float
+    periods_from: float  # The start of the first of the `HOLD_PERIODS`.
+    period_rate: float  # One over the length of a period.
     miss_price: float  # Charged for each miss that is to be expected, so that a promised share is on time.
 
 
@@ -134,7 +138,7 @@ class OrderData(Record):
 
 
 class StopData(Record):
-    """A courier's pickup or delivery."""
+    """A courier's pickup or delivery. Order `o` has the stops `2 * o`, its pickup, and `2 * o + 1`, its delivery."""
 
     row: int  # Of the street matrix.
     opens: float
@@ -143,6 +147,16 @@ class StopData(Record):
     service: float
     kg: float  # Negative for a delivery.
     tail: float  # The probability that a late kitchen makes it open later.
+
+
+@inlined
+def order_of(stop: int) -> int:
+    return stop >> 1
+
+
+@inlined
+def is_delivery(stop: int) -> bool:
+    return stop & 1 == 1
 
 
 class SiteData(Record):
@@ -162,11 +176,11 @@ class SiteData(Record):
     # For a flight from here in each period, its mean hold after delays and the charge for the holds that it causes.
     hold_min: Annotated[Floats, f"{HOLD_PERIODS}f4"]
     toll: Annotated[Floats, f"{HOLD_PERIODS}f4"]
-    hold_spread: float
+    hold_spread: float  # The standard deviation of a hold, as a share of its mean.
 
 
 class Stay(Record):
-    """An order that takes a compartment, and is no part of this search."""
+    """An order outside this search, which takes a compartment from `start` until `stay_min` after `deliver`."""
 
     site: int
     start: float
@@ -268,7 +282,7 @@ class ProblemData(NamedTuple):
     allowed: Mask
     """For each order and site, whether a rider may collect the order there."""
     in_reach: Mask
-    """The same for its customer."""
+    """For each order and site, whether the order's customer may collect it there."""
     stays: Table[Stay]
     """They are sorted by site."""
     near_sites: Indices
@@ -328,9 +342,9 @@ class Visit(Record):
     landing: Uncertain  # `at_site` with its delays, if the order is flown.
     risk: Single  # The expected penalty of its delivery.
     wait_min: Single  # The mean wait at its door.
-    delay_price: Single  # Of reaching its door.
-    trip_price: Single  # The delay price of its trip, and that trip's `loading_at`.
-    trip_leaves: Single
+    delay_price: Single  # The delay price of reaching its door.
+    trip_price: Single  # The delay price of its trip's start or, for a collected order, of its landing.
+    trip_leaves: Single  # That trip's `loading_at`, or the mean time of that landing.
     # These describe a trip, and are stored on its first order.
     next_trip: int
     depart: float
@@ -338,7 +352,7 @@ class Visit(Record):
     orders_ready: float
     trip_kg: float
     return_at: float
-    rider_free: Uncertain
+    rider_free: Uncertain  # When the rider is back from the trip before.
     all_there: Uncertain  # `orders_ready` with its delays.
     loading_at: Single  # The mean of the later of those two.
     # These describe a flight's stop, and are stored on its first order.
@@ -364,7 +378,7 @@ class Vehicle(Record):
 class GroundVehicle(Vehicle):
     misses: int
     late_chances: float  # The mean number of its orders that are late under the delays.
-    change_costs: float  # With the door penalties of its orders.
+    surcharges: float  # The change costs and door penalties of its orders, which are no part of the plan's cost.
 
 
 class Rider(GroundVehicle):
@@ -372,7 +386,7 @@ class Rider(GroundVehicle):
     trips: int
     trips_done: int
     earliness_cost: float
-    lightest_kg: float  # The load of its lightest trip, which is nothing if it may make another.
+    lightest_kg: float  # The load of its lightest trip, or 0 if it may make another trip.
     back: Uncertain  # The end of its last trip.
 
 
@@ -387,7 +401,7 @@ class Courier(GroundVehicle):
 
 
 class Locker(GroundVehicle):
-    """It does the last mile of the orders that customers collect at one site, and its slot is that site's number."""
+    """The orders that customers collect at one site. It takes a rider's place, and its slot is the site's number."""
 
 
 class Drone(Vehicle):
@@ -427,8 +441,8 @@ class FlightState(Record):
     leave_by: float  # The latest departure that makes no order later than it is.
     return_by: float  # The same, counting only the orders of the drone's later flights.
     departure: Uncertain  # When it is ready to leave, before any hold that delays cause.
-    delay_price: Single  # Of its departure, and of its return.
-    return_price: Single
+    delay_price: Single  # The delay price of its departure.
+    return_price: Single  # The delay price of its return, which counts only the drone's later flights.
     # The rest is used under separation.
     earliest: float  # The departure if no other drone were in the way.
     hold: float  # How much later the slot is.
@@ -489,9 +503,9 @@ class SearchParams(Record):
 class Insertion(Record):
     """The options of the current step, and the best position found for the order that is being inserted."""
 
-    removed_count: int  # The numbers of orders in `Workspace.removed` and in `Workspace.changed`.
-    changed: int
-    has_failed: bool  # The step has left an order that is handed over without a flight in time, or a flight no slot.
+    removed_count: int  # The number of orders in `Workspace.removed`.
+    changed_count: int  # The number of orders in `Workspace.changed`.
+    has_failed: bool  # An order that is handed over has no flight in time, or a flight has found no slot.
     rider_fleet: int  # The most riders and couriers in this step.
     free_riders: int  # New vehicles that this step may add without weighing their fixed cost.
     free_drones: int
@@ -528,7 +542,7 @@ class FlightOption(Record):
     previous: int  # The order before it on the flight or, for a new flight, the drone's flight before that.
     cost: float
     time: float  # When the order lands.
-    delay: float  # What the flight's delay price has been multiplied by in that cost.
+    delay: float  # `cost` includes the flight's delay price times this.
 
 
 class Workspace(NamedTuple):

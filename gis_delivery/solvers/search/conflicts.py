@@ -134,11 +134,10 @@ def _segment_offsets(
         dy = ds * ay - du * cy
         speed = math.hypot(dx, dy)
         # Along the line of relative motion, and across it.
-        along, across = (
-            ((px * dx + py * dy) / speed, (px * dy - py * dx) / speed)
-            if speed > ROUNDING
-            else (0.0, math.hypot(px, py))
-        )
+        if speed > ROUNDING:
+            along, across = (px * dx + py * dy) / speed, (px * dy - py * dx) / speed
+        else:
+            along, across = 0.0, math.hypot(px, py)
         if abs(across) >= sideways:
             continue
         start, end = _within(start, end, along, speed, math.sqrt(sideways**2 - across**2))
@@ -146,6 +145,7 @@ def _segment_offsets(
             for step in (start, end):
                 offset = time + (s + step * ds) * at - (u + step * du) * ct
                 low, high = min(low, offset), max(high, offset)
+    # The other candidates are the two points of the ellipse at which the difference of times is extreme.
     determinant = ay * cx - ax * cy
     if abs(determinant) > ROUNDING:
         gx, gy = ay * ct - cy * at, cx * at - ax * ct

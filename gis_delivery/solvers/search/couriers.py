@@ -1,7 +1,4 @@
-"""Editing and scheduling the route of one courier, and the greedy insertion of an order into the couriers' routes.
-
-Order `o` has the stops `2 * o`, its pickup, and `2 * o + 1`, its delivery.
-"""
+"""Editing and scheduling the route of one courier, and the greedy insertion of an order into the couriers' routes."""
 
 from gis_delivery._util.jit import inlined, kernel
 from gis_delivery.model.problem import TOLERANCE
@@ -16,20 +13,12 @@ from gis_delivery.solvers.search.arrays import (
     PlanState,
     ProblemData,
     Workspace,
+    is_delivery,
+    order_of,
 )
 from gis_delivery.solvers.search.riders import added_lateness_cost, delay_cost_bound, lateness_cost, ride_cost
 from gis_delivery.solvers.search.risk import added_courier_risk, assess_courier
 from gis_delivery.solvers.search.rng import blinks
-
-
-@inlined
-def order_of(stop: int) -> int:
-    return stop >> 1
-
-
-@inlined
-def is_delivery(stop: int) -> bool:
-    return stop & 1 == 1
 
 
 @kernel
@@ -44,7 +33,7 @@ def new_courier_slot(data: ProblemData, state: PlanState) -> int:
     courier.first = courier.violator = NONE
     courier.length = courier.misses = courier.terms = 0
     courier.in_service = courier.has_left = courier.dirty = False
-    courier.cost = courier.change_costs = courier.auxiliary_cost = courier.risk = courier.late_chances = 0.0
+    courier.cost = courier.surcharges = courier.auxiliary_cost = courier.risk = courier.late_chances = 0.0
     courier.free_at = max(0.0, constants.now_min)
     courier.until = INFINITE
     courier.touched = True
@@ -112,7 +101,7 @@ def schedule_courier(data: ProblemData, state: PlanState, workspace: Workspace, 
     totals.violations -= courier.violator != NONE
     courier.misses = 0
     courier.violator = NONE
-    courier.change_costs = 0.0
+    courier.surcharges = 0.0
     cost = penalty = riding = load = 0.0
     aboard = 0
     clock = courier.free_at
@@ -131,13 +120,10 @@ def schedule_courier(data: ProblemData, state: PlanState, workspace: Workspace, 
         late = lateness_cost(constants, stop.time - stop_data.due, constants.late_order)
         cost, penalty = cost + (leg.cost + late), penalty + late
         courier.misses += stop.time > stop_data.due + TOLERANCE
-        if (
-            is_delivery(number)
-            and order_data.original_rider != NONE
-            and order_data.original_rider != FIRST_COURIER + slot
-        ):
-            courier.change_costs += constants.change_cost
-        courier.change_costs += order_data.door_penalty * is_delivery(number)
+        if is_delivery(number):
+            if order_data.original_rider != NONE and order_data.original_rider != FIRST_COURIER + slot:
+                courier.surcharges += constants.change_cost
+            courier.surcharges += order_data.door_penalty
         is_anothers = order_data.carrier != NONE and order_data.carrier != slot
         is_over = stop.time > stop_data.closes + EPSILON or stop.load > courier.capacity_kg + EPSILON
         if (is_over or is_anothers) and courier.violator == NONE:
@@ -272,7 +258,7 @@ def _try_deliveries(
             riding = total - late - penalty
             total += _delay_cost(data, state, workspace, courier, following, arrival, insertion.cost - total)
             if constants.is_uncertain and total < insertion.cost:
-                # The planned lateness has only screened the position. So does the delay price, before it is costed.
+                # The planned lateness was only a first screen. The delay price is a second, and then comes the risk.
                 total = riding
                 if following != NONE:
                     total += state.stops[following].delay_price * max(0.0, arrival - state.stops[following].time)

@@ -321,11 +321,11 @@ def find_flight_options(
             flight = state.flights[number]
             latest = flight.depart if insertion.no_flight_delay else flight.leave_by + insertion.max_flight_delay
             if has_room and depart + busy <= latest:
-                overdue = constants.late_per_min * max(0.0, depart + busy - flight.leave_by)
-                overdue += flight.delay_price * compounded(
-                    constants, depart + hold_min + busy - flight.departure.centre
-                )
-                _add_option(workspace, flight_cost + overdue, depart + out.minutes, slot, NONE, previous, 0.0)
+                # A new flight before this one is charged for delaying it.
+                delay_min = depart + hold_min + busy - flight.departure.centre
+                penalty = constants.late_per_min * max(0.0, depart + busy - flight.leave_by)
+                penalty += flight.delay_price * compounded(constants, delay_min)
+                _add_option(workspace, flight_cost + penalty, depart + out.minutes, slot, NONE, previous, 0.0)
             if order_data.ready <= latest and flight.depart < deadline:
                 is_soft = workspace.params.soft_flights
                 overload = overload_cost(workspace, is_soft, flight.kg, order_data.kg, constants.drone_kg)

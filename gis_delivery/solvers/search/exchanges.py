@@ -12,8 +12,10 @@ from gis_delivery.solvers.search.arrays import (
     PlanState,
     ProblemData,
     Workspace,
+    is_delivery,
+    order_of,
 )
-from gis_delivery.solvers.search.couriers import count_orders, is_delivery, order_of
+from gis_delivery.solvers.search.couriers import count_orders
 from gis_delivery.solvers.search.drones import schedule_drone
 from gis_delivery.solvers.search.objective import excess
 from gis_delivery.solvers.search.recreate import update_schedules
@@ -187,10 +189,10 @@ def relink_tails(data: ProblemData, state: PlanState, workspace: Workspace, orde
             continue
         for third in data.near_orders[tail, 1:RELINK_NEIGHBOURS]:
             other = visits[third]
-            stays_mine = (other.rider == mine and other.time <= visit.time) or (
-                other.rider == theirs and other.time >= visits[near].time
-            )
-            if other.rider < 0 or other.site != site or stays_mine:
+            # The third route cannot be one of the two pieces that the first exchange joins.
+            is_in_my_head = other.rider == mine and other.time <= visit.time
+            is_in_their_tail = other.rider == theirs and other.time >= visits[near].time
+            if other.rider < 0 or other.site != site or is_in_my_head or is_in_their_tail:
                 continue
             closed = change + _new_link_cost(data, state, workspace, site, third, tail)
             if closed > INFINITE / 2:

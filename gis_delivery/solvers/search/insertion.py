@@ -14,7 +14,7 @@ from gis_delivery.solvers.search.arrays import (
 from gis_delivery.solvers.search.couriers import find_best_courier
 from gis_delivery.solvers.search.drones import cheapest_flight_option, find_flight_options
 from gis_delivery.solvers.search.lockers import find_best_locker
-from gis_delivery.solvers.search.objective import has_room_for_a_station, overload_cost
+from gis_delivery.solvers.search.objective import has_room_for_a_station, is_paid_for, overload_cost
 from gis_delivery.solvers.search.random_times import load
 from gis_delivery.solvers.search.riders import (
     NEXT_TRIP,
@@ -79,12 +79,13 @@ def find_best_insertion(data: ProblemData, state: PlanState, workspace: Workspac
         return best_site
     origin = state.site_states[order_data.origin]
     hub_cost = data.sites[order_data.origin].cost
-    if origin.open or origin.orders or origin.drones or data.sites[order_data.origin].paid:
+    if is_paid_for(data, state, order_data.origin):
         hub_cost = 0.0
     elif best_site == BY_COURIER and hub_cost + constants.rider_cost >= insertion.cost:
         return best_site
     # Open sites are tried first, because their cost is a bound that prunes most closed sites.
     for is_open in (True, False):
+        # The order's own hub is always tried. If it is not among the nearest sites, it comes after them.
         is_origin_due = origin.open == is_open
         for near in data.near_sites[order]:
             has_fallback = best_site != NONE or insertion.cost_limit < constants.unserved
@@ -183,10 +184,8 @@ def _try_rider(
     insertion = workspace.insertion
     while free <= order_data.hard_to:
         depart = max(free, at_site) + constants.pickup_min
-        if (
-            base_cost + added_lateness_cost(constants, workspace, depart + earliest - order_data.soft_to, 0.0)
-            >= insertion.cost
-        ):
+        least_penalty = added_lateness_cost(constants, workspace, depart + earliest - order_data.soft_to, 0.0)
+        if base_cost + least_penalty >= insertion.cost:
             return
         if first == NONE:
             if rider.trips < constants.rider_trips and base_cost + alone < insertion.cost:
@@ -241,7 +240,8 @@ def _try_trip(
     here = home
     following = first
     from_door = street[sites + order]
-    # Under the expected objective the planned lateness only screens a position, which is then costed without it.
+    # Under the expected objective the planned lateness and the delay price only screen a position. `riding` is its
+    # cost without either, and `_complete_with_flight` adds the risk to that.
     before_lateness = base_cost
     earliest_end = order_data.hard_from + order_data.service - 2 * EPSILON
     while clock <= order_data.hard_to + EPSILON and base_cost < insertion.cost:

@@ -1,21 +1,15 @@
 """Editing and scheduling the orders that customers collect at one site, and finding the best locker for an order.
 
-A customer who asks to collect is not served at the door to save money. So a locker is tried first, and the objective
-charges `OrderData.door_penalty` for an order that has one in reach and is not left in it.
+The search must not take an order to the door merely because that is cheaper, if its customer asks to collect it. So a
+locker is tried first, and the objective charges `OrderData.door_penalty` for an order that has one in reach and is not
+left in it.
 """
 
 from gis_delivery._util.jit import inlined, kernel
 from gis_delivery.model.problem import TOLERANCE
-from gis_delivery.solvers.search.arrays import (
-    COLLECTED,
-    EPSILON,
-    NONE,
-    PlanState,
-    ProblemData,
-    Workspace,
-)
+from gis_delivery.solvers.search.arrays import COLLECTED, EPSILON, NONE, PlanState, ProblemData, Workspace
 from gis_delivery.solvers.search.drones import find_flight_options
-from gis_delivery.solvers.search.objective import has_room_for_a_station
+from gis_delivery.solvers.search.objective import has_room_for_a_station, is_paid_for
 from gis_delivery.solvers.search.random_times import lateness, load, not_before
 from gis_delivery.solvers.search.riders import added_lateness_cost, lateness_cost
 from gis_delivery.solvers.search.risk import locker_risk
@@ -65,7 +59,7 @@ def schedule_locker(data: ProblemData, state: PlanState, site: int) -> None:
     while order != NONE:
         order_data, visit = data.orders[order], state.visits[order]
         latest = min(order_data.hard_to, data.sites[site].closes)
-        visit.time, visit.deliver = _stay_begins(data, order, site, visit.at_site)
+        visit.time, visit.deliver = _locker_times(data, order, site, visit.at_site)
         visit.needed_by = min(latest, max(order_data.soft_to, visit.deliver))
         penalty = lateness_cost(constants, visit.deliver - order_data.soft_to, constants.late_order)
         locker.cost += penalty + order_data.walk_cost
@@ -90,13 +84,18 @@ def schedule_locker(data: ProblemData, state: PlanState, site: int) -> None:
 
 
 @inlined
-def _stay_begins(data: ProblemData, order: int, site: int, at_site: float) -> tuple[float, float]:
-    """Return when an order takes its compartment, and when it is delivered. Only a flown one may be there sooner."""
+def _locker_times(data: ProblemData, order: int, site: int, at_site: float) -> tuple[float, float]:
+    """Return when an order takes its compartment, and when it is delivered.
+
+    An order that is flown takes a compartment as it lands. One at its own hub takes none until it is delivered.
+    """
     order_data = data.orders[order]
     deliver = max(at_site, order_data.soft_from, data.constants.now_min)
     if site != order_data.origin:
         return at_site, deliver
-    return order_data.landed if order_data.in_locker else deliver, deliver
+    if order_data.in_locker:
+        return order_data.landed, deliver
+    return deliver, deliver
 
 
 @kernel
@@ -142,21 +141,23 @@ def find_best_locker(data: ProblemData, state: PlanState, workspace: Workspace, 
         if not data.in_reach[order, site]:
             continue
         site_data = data.sites[site]
-        base_cost = order_data.walk_cost + _opening_cost(data, state, site)
+        base_cost = order_data.walk_cost + (0.0 if is_paid_for(data, state, site) else site_data.cost)
         if state.site_states[site].orders == 0 and not site_data.paid:
             if site_data.forced:
                 base_cost -= constants.shortfall_penalty
             elif site_data.is_station and not has_room_for_a_station(data, state):
                 continue
         latest = min(order_data.hard_to, site_data.closes)
+        # An order that is at the site already has one option, with no flight.
         is_flown, options = site != order_data.origin, 1
         if is_flown:
-            base_cost += _opening_cost(data, state, order_data.origin)
+            if not is_paid_for(data, state, order_data.origin):
+                base_cost += data.sites[order_data.origin].cost
             find_flight_options(data, state, workspace, order, site, latest)
             options = insertion.option_count
         for number in range(options):
             option = workspace.flight_options[number]
-            start, deliver = _stay_begins(data, order, site, option.time if is_flown else order_data.ready)
+            start, deliver = _locker_times(data, order, site, option.time if is_flown else order_data.ready)
             cost = base_cost + (option.cost if is_flown else 0.0)
             if constants.is_uncertain and is_flown:
                 cost += locker_risk(data, state, order, site, option)
@@ -169,10 +170,3 @@ def find_best_locker(data: ProblemData, state: PlanState, workspace: Workspace, 
                 insertion.cost, best_site = cost, site
                 workspace.flight_options[-1] = option
     return best_site
-
-
-@inlined
-def _opening_cost(data: ProblemData, state: PlanState, site: int) -> float:
-    site_state = state.site_states[site]
-    is_paid = site_state.open or site_state.orders > 0 or site_state.drones > 0 or data.sites[site].paid
-    return 0.0 if is_paid else data.sites[site].cost

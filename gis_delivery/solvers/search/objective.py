@@ -5,14 +5,23 @@ best plan has an overload.
 """
 
 from gis_delivery._util.jit import inlined, kernel
-from gis_delivery.solvers.search.arrays import EPSILON, INFEASIBLE, NONE, Constants, PlanState, ProblemData, Workspace
+from gis_delivery.solvers.search.arrays import (
+    EPSILON,
+    INFEASIBLE,
+    NONE,
+    Constants,
+    PlanState,
+    ProblemData,
+    SiteState,
+    Workspace,
+)
 
 STRANDED_SHORTFALLS = 10
 """Leaving unserved an order that is already on its way costs this many shortfall penalties."""
 PRICE_STEP = 0.005
 """The share by which the price of an overload changes in each step."""
 LEAST_PRICE, GREATEST_PRICE = 0.03, 1000.0
-"""As multiples of the typical price."""
+"""The price of an overload stays between these multiples of the typical one."""
 
 
 @kernel
@@ -28,7 +37,7 @@ def evaluate(data: ProblemData, state: PlanState, workspace: Workspace) -> None:
     stations = 0
     for site in range(len(data.sites)):
         site_data, site_state = data.sites[site], state.site_states[site]
-        is_used = site_state.orders > 0 or site_state.drones > 0
+        is_used = _is_used(site_state)
         stations += site_data.is_station and (is_used or site_data.forced or site_data.paid)
         penalties += constants.shortfall_penalty * (site_data.forced and not is_used)
         site_state.open = site_data.usable and (
@@ -51,13 +60,8 @@ def evaluate(data: ProblemData, state: PlanState, workspace: Workspace) -> None:
 def partial_search_objective(data: ProblemData, state: PlanState, workspace: Workspace) -> float:
     """Return the search objective of an incomplete plan, without the removed orders and the shortfall penalties."""
     cost, penalties, auxiliary_cost = _vehicle_and_site_costs(data, state)
-    return (
-        cost
-        + penalties
-        + auxiliary_cost
-        + (data.constants.unserved + data.constants.miss_price)
-        * (state.totals[0].unserved - workspace.insertion.removed_count)
-    )
+    unserved = state.totals[0].unserved - workspace.insertion.removed_count
+    return cost + penalties + auxiliary_cost + (data.constants.unserved + data.constants.miss_price) * unserved
 
 
 @inlined
@@ -68,16 +72,16 @@ def _vehicle_and_site_costs(data: ProblemData, state: PlanState) -> tuple[float,
     """
     totals = state.totals[0]
     cost = pilots_cost(data.constants, totals.drones)
-    change_costs = auxiliary_cost = overload_kg = tolls = risk = late_chances = 0.0
+    surcharges = auxiliary_cost = overload_kg = tolls = risk = late_chances = 0.0
     for rider in state.riders[: totals.rider_slots]:
         cost += rider.cost
-        change_costs += rider.change_costs
+        surcharges += rider.surcharges
         auxiliary_cost += rider.auxiliary_cost
         risk += rider.risk
         late_chances += rider.late_chances
     for courier in state.couriers[: totals.courier_slots]:
         cost += courier.cost
-        change_costs += courier.change_costs
+        surcharges += courier.surcharges
         auxiliary_cost += courier.auxiliary_cost
         risk += courier.risk
         late_chances += courier.late_chances
@@ -93,13 +97,25 @@ def _vehicle_and_site_costs(data: ProblemData, state: PlanState) -> tuple[float,
         tolls += drone.tolls
     for site in range(len(data.sites)):
         site_data, site_state = data.sites[site], state.site_states[site]
-        if (site_state.orders > 0 or site_state.drones > 0) and not site_data.paid:
+        if _is_used(site_state) and not site_data.paid:
             cost += site_data.cost
             auxiliary_cost = auxiliary_cost - site_data.cost * site_state.protected
         overload_kg += excess(site_state.kg, site_data.capacity_kg)
     totals.overload_kg, totals.risk, totals.expected_misses = overload_kg, risk, late_chances
-    penalties = change_costs + tolls + risk + data.constants.miss_price * late_chances
+    penalties = surcharges + tolls + risk + data.constants.miss_price * late_chances
     return cost, penalties, auxiliary_cost + totals.overload_price * totals.overload_kg
+
+
+@inlined
+def _is_used(site_state: SiteState) -> bool:
+    return site_state.orders > 0 or site_state.drones > 0
+
+
+@inlined
+def is_paid_for(data: ProblemData, state: PlanState, site: int) -> bool:
+    """Whether an insertion may use a site without being charged its fixed cost."""
+    site_state = state.site_states[site]
+    return site_state.open or _is_used(site_state) or data.sites[site].paid
 
 
 @kernel
@@ -114,10 +130,10 @@ def has_room_for_a_station(data: ProblemData, state: PlanState) -> bool:
 
 @inlined
 def pilots_cost(constants: Constants, drones: int) -> float:
-    """Return the cost of the pilots who are needed for so many drones more than `constants.other_drones`."""
+    """Return the cost of the further pilots whom `drones` drones need, beside `constants.other_drones`."""
     if not constants.pilot_cost:
         return 0.0
-    # The pilots of the other drones have so many places left.
+    # The pilots of the other drones can watch so many more. The rest are shared among new pilots, rounding up.
     places = -constants.other_drones % constants.drones_per_pilot
     return constants.pilot_cost * ((drones - places + constants.drones_per_pilot - 1) // constants.drones_per_pilot)
 

@@ -32,7 +32,7 @@ from gis_delivery.solvers.search.rng import happens, random_index, uniform
 FLIGHT_DELAY_RATE = 0.7
 """The probability that a step may delay flights beyond their latest departures."""
 LAST_ORDERS = 3
-"""Of the orders that get new flights together, so many may overload one."""
+"""When several orders get new flights, only this many, the last ones, may overload a flight."""
 
 
 @kernel
@@ -71,13 +71,13 @@ def update_schedules(data: ProblemData, state: PlanState, workspace: Workspace) 
 
 @kernel
 def remove_order(data: ProblemData, state: PlanState, workspace: Workspace, order: int) -> None:
-    """Take an order, served or not, out of the plan and add it to `workspace.removed`. One handed over stays."""
+    """Take an order, served or not, out of the plan and add it to `workspace.removed`, unless it is handed over."""
     visit = state.visits[order]
     if visit.rider == REMOVED or visit.rider == HANDED_OVER:
         return
     if visit.rider == NONE:
-        workspace.changed[workspace.insertion.changed] = order
-        workspace.insertion.changed += 1
+        workspace.changed[workspace.insertion.changed_count] = order
+        workspace.insertion.changed_count += 1
     elif visit.rider == BY_COURIER:
         remove_from_courier(data, state, order)
     elif visit.rider == COLLECTED:

@@ -58,7 +58,7 @@ def new_rider_slot(data: ProblemData, state: PlanState, site: int) -> int:
     rider.site, rider.first, rider.violator = site, NONE, NONE
     rider.length = rider.trips = rider.trips_done = rider.misses = 0
     rider.in_service = rider.dirty = False
-    rider.cost = rider.change_costs = rider.auxiliary_cost = rider.earliness_cost = rider.lightest_kg = 0.0
+    rider.cost = rider.surcharges = rider.auxiliary_cost = rider.earliness_cost = rider.lightest_kg = 0.0
     rider.risk = rider.late_chances = 0.0
     rider.free_at = max(0.0, data.constants.now_min - data.constants.pickup_min)
     rider.touched = True
@@ -120,9 +120,9 @@ def schedule_rider(data: ProblemData, state: PlanState, workspace: Workspace, sl
     totals.violations -= rider.violator != NONE
     last, penalty = _earliest_schedule(data, state, workspace, slot)
     _update_latest_times(data, state, slot, last)
-    rider.earliness_cost = (
-        _schedule_without_earliness(data, state, slot) - penalty if data.constants.has_earliness else 0.0
-    )
+    rider.earliness_cost = 0.0
+    if data.constants.has_earliness:
+        rider.earliness_cost = _schedule_without_earliness(data, state, slot) - penalty
     rider.cost += penalty + rider.earliness_cost
     if data.constants.is_uncertain:
         rider.risk = assess_rider(data, state, slot, last) - penalty
@@ -142,7 +142,7 @@ def _earliest_schedule(data: ProblemData, state: PlanState, workspace: Workspace
     rider.trips = rider.trips_done
     rider.misses = 0
     rider.violator = NONE
-    rider.change_costs = 0.0
+    rider.surcharges = 0.0
     free = rider.free_at
     order = rider.first
     last = NONE
@@ -173,8 +173,8 @@ def _earliest_schedule(data: ProblemData, state: PlanState, workspace: Workspace
             penalty += lateness_cost(constants, visit.time - order_data.soft_to, constants.late_order)
             rider.misses += visit.time > order_data.soft_to + TOLERANCE
             if order_data.original_rider != NONE and order_data.original_rider != slot:
-                rider.change_costs += constants.change_cost
-            rider.change_costs += order_data.door_penalty
+                rider.surcharges += constants.change_cost
+            rider.surcharges += order_data.door_penalty
             if visit.time > order_data.hard_to + EPSILON and rider.violator == NONE:
                 rider.violator = order
             clock = visit.time + order_data.service
@@ -281,9 +281,8 @@ def _departure_without_waiting(data: ProblemData, state: PlanState, first: int) 
         offset += order_data.service
         here = sites + order
         order = state.visits[order].next
-    return max(
-        required, min(preferred, trip_start.latest_on_time - data.street[trip_start.site, sites + first].minutes)
-    )
+    latest = trip_start.latest_on_time - data.street[trip_start.site, sites + first].minutes
+    return max(required, min(preferred, latest))
 
 
 @inlined

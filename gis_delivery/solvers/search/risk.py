@@ -24,6 +24,7 @@ from gis_delivery.solvers.search.arrays import (
     PlanState,
     ProblemData,
     Visit,
+    is_delivery,
 )
 from gis_delivery.solvers.search.random_times import (
     RandomTime,
@@ -58,7 +59,7 @@ def compounded(constants: Constants, minutes: float) -> float:
 
 @inlined
 def damped(constants: Constants, price: float, wait_min: float) -> float:
-    """Return a delay price as it is before a wait, which absorbs most of a delay that is shorter than itself."""
+    """Return the delay price before a wait, given the `price` after it. A wait absorbs most of a shorter delay."""
     return price * decay(wait_min * constants.slack_rate) if wait_min > 0 else price
 
 
@@ -79,7 +80,10 @@ def landing_price(constants: Constants, state: PlanState, flight: FlightState, o
 
 @kernel
 def _follows_trip_mate(state: PlanState, flight: FlightState, order: int) -> bool:
-    """Whether an order before this one on the flight is for the same trip, whose rider may be no part of the search."""
+    """Whether an order before this one on the flight is for the same trip.
+
+    A trip is recognised by its time and its delay price, since its rider may be no part of this search.
+    """
     visit, other = state.visits[order], flight.first
     while other != order:
         mate = state.visits[other]
@@ -218,16 +222,15 @@ def all_there_with(
 ) -> RandomTime:
     """Return when all orders of the trip from `first` up to `end` are at the site, with one more that is `at_site`.
 
-    Orders that share a flight also share its hold and its wind, so only their kitchens vary apart.
+    Orders that share a flight also share its hold and its wind, so only their kitchens' delays are independent.
     """
     if first == end:
         return at_site
     others = load(state.visits[first].all_there)
     if not shares_flight:
         return later(constants, others, at_site)
-    both = later(
-        constants, RandomTime(others.centre, 0.0, 0.0, others.tail), RandomTime(at_site.centre, 0.0, 0.0, at_site.tail)
-    )
+    other_kitchens = RandomTime(others.centre, 0.0, 0.0, others.tail)
+    both = later(constants, other_kitchens, RandomTime(at_site.centre, 0.0, 0.0, at_site.tail))
     return RandomTime(both.centre, max(others.variance, at_site.variance), 0.0, both.tail)
 
 
@@ -312,9 +315,8 @@ def _price_rider_delays(constants: Constants, state: PlanState, last: int) -> No
             leaves = visit.loading_at
             while order != visit.next_trip:
                 member = visits[order]
-                change = abs(member.trip_price - price) + price * constants.slack_rate * abs(
-                    member.trip_leaves - leaves
-                )
+                shift_min = abs(member.trip_leaves - leaves)
+                change = abs(member.trip_price - price) + price * constants.slack_rate * shift_min
                 if member.flight != NONE and change > PRICE_TOLERANCE * price:
                     drone = state.drones[state.flights[member.flight].drone]
                     drone.stale = drone.touched = True
@@ -368,7 +370,7 @@ def added_rider_risk(
     return added
 
 
-# Couriers. Odd stops are deliveries.
+# Couriers.
 
 
 @kernel
@@ -383,7 +385,7 @@ def assess_courier(data: ProblemData, state: PlanState, slot: int) -> float:
         arrival = after_ride(constants, clock, data.street[here, stop_data.row].minutes)
         clock = _when_open(data, number, arrival)
         stop.risk, stop.delay_price, stop.wait_min = 0.0, 0.0, clock.centre - arrival.centre
-        if number & 1:
+        if is_delivery(number):
             late = lateness(constants, clock, stop_data.due)
             stop.risk, stop.delay_price = late.cost, late.price
             penalty, chances = penalty + late.cost, chances + late.chance
@@ -401,7 +403,7 @@ def assess_courier(data: ProblemData, state: PlanState, slot: int) -> float:
 
 @inlined
 def _setting_out(data: ProblemData, state: PlanState, slot: int, number: int) -> RandomTime:
-    """A courier leaves the start just in time for the first stop."""
+    """Return when a courier leaves the start, which is just in time for the first stop, `number`."""
     courier, stop_data = state.couriers[slot], data.stops[number]
     return exactly(max(courier.free_at, stop_data.opens - data.street[courier.start, stop_data.row].minutes))
 
@@ -429,14 +431,12 @@ def added_courier_risk(
     while True:
         stop_data = data.stops[number]
         clock = _when_open(data, number, after_ride(constants, clock, data.street[here, stop_data.row].minutes))
-        if number & 1:
-            added += lateness(constants, clock, stop_data.due).cost - (
-                0.0 if number == delivery else stops[number].risk
-            )
+        if is_delivery(number):
+            risk_before = 0.0 if number == delivery else stops[number].risk
+            added += lateness(constants, clock, stop_data.due).cost - risk_before
         clock, here = plus(clock, stop_data.service, constants.service_spread * stop_data.service), stop_data.row
-        if added >= limit or (
-            is_placed and number != delivery and clock.centre < stops[number].done.centre + ABSORBED_MIN
-        ):
+        is_absorbed = is_placed and number != delivery and clock.centre < stops[number].done.centre + ABSORBED_MIN
+        if added >= limit or is_absorbed:
             return added
         if number == before_delivery:
             number, is_placed = delivery, True

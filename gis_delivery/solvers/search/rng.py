@@ -38,5 +38,5 @@ def random_seed_order(workspace: Workspace) -> int:
 
 @inlined
 def blinks(workspace: Workspace) -> bool:
-    """Whether an insertion overlooks a position. A second attempt at an order overlooks none."""
+    """Whether an insertion overlooks a position. One that may delay no flight, as in a second attempt, never does."""
     return not workspace.insertion.no_flight_delay and happens(workspace, BLINK_RATE)

@@ -12,12 +12,13 @@ from gis_delivery.solvers.search.arrays import (
     PlanState,
     ProblemData,
     Workspace,
+    order_of,
 )
-from gis_delivery.solvers.search.couriers import order_of
 from gis_delivery.solvers.search.recreate import remove_order
 from gis_delivery.solvers.search.rng import happens, random_index, uniform
 
 MOST_FLIGHTS, WHOLE_DRONE_RATE = 3, 0.2
+"""A flight reassignment selects at most so many flights or, with this probability, all those of one drone."""
 COLLECTED_RATE = 0.6
 """The probability that a string removal takes a collected order that it comes across."""
 NEAR_SITES = 8

@@ -50,7 +50,7 @@ LONGEST_HOLD_MIN = 4.0
 
 @kernel
 def assign_slots(data: ProblemData, state: PlanState, workspace: Workspace) -> None:
-    """Give a slot to every flight that has none. One held flight is tried again, as its reason may have gone."""
+    """Give a slot to every flight that has none. One flight, if it is held, is tried again: its way may now be free."""
     totals = state.totals[0]
     retried = random_index(workspace, totals.flight_slots) if workspace.params.steps > 0 else NONE
     for number in range(totals.flight_slots):
@@ -96,7 +96,7 @@ def _assign_in_time_order(data: ProblemData, state: PlanState, workspace: Worksp
 def _find_slot(data: ProblemData, state: PlanState, workspace: Workspace, number: int) -> None:
     """Find the earliest departure at which a flight is clear.
 
-    One of a warm start tries its old slot alone. If that will not do, it is left without one, to wait its turn.
+    A flight of a warm start tries only its old slot. If that is not clear, it is left without a slot to wait its turn.
     """
     flight = state.flights[number]
     latest = max(flight.earliest + LONGEST_HOLD_MIN, flight.slot_time) if workspace.insertion.limits_holds else INFINITE
