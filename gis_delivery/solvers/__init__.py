@@ -59,12 +59,19 @@ class Solution(Summarised):
     """What `min_on_time` costs under the expected objective."""
     problem: Problem = field(compare=False, kw_only=True)
     delays: UncertaintySettings = field(compare=False, kw_only=True)
-    """The forecast is worked out from these two when it is first needed."""
+    """The forecast is worked out from `problem` and `delays` when it is first needed."""
 
     @cached_property
     def forecast(self) -> Forecast:
         """The expected cost and the share on time, from a replay with samples that the search has not seen."""
         return forecast(self.problem, self.plan, self.delays)
+
+    def _with_warnings(self, warnings: tuple[PlanWarning, ...]) -> "Solution":
+        """Return the solution with other warnings. A forecast that has been worked out is kept."""
+        changed = replace(self, warnings=warnings)
+        if "forecast" in vars(self):
+            vars(changed)["forecast"] = self.forecast
+        return changed
 
     def _summarise(self) -> Summary:
         facts = plan_facts(self.figures, self.forecast)
@@ -97,12 +104,14 @@ def solve(
     run = SolverRun(problem, settings, warm_start, underway, progress or Progress(), time_buffer_min, objective, delays)
     module = _MODULES.get(run.settings.name, "random_key")
     solver = import_module(f"{__name__}.{module}").solve
-    solution = run_solver(solver if module == "lldbo" or problem.separation is None else _separated(solver), run)
+    if module != "lldbo" and problem.separation is not None:
+        solver = _separated(solver)
+    solution = run_solver(solver, run)
     if time_buffer_min:
         solution = _costed_on(problem, solution)
     is_estimated = objective == "expected" and run.history
     run.progress.search(1.0, run.history[-1].cost if is_estimated else solution.figures.total, 0.0)
-    return replace(solution, warnings=(*notes, *solution.warnings, *_promise_in_the_replay(run, solution)))
+    return solution._with_warnings((*notes, *solution.warnings, *_promise_in_the_replay(run, solution)))
 
 
 def _choose_objective(settings: SolverSettings, default: Objective) -> tuple[Objective, list[PlanWarning]]:
@@ -143,7 +152,7 @@ def run_solver(solver: Callable[[SolverRun], SolverResult], run: SolverRun) -> S
 
 
 def _separated(solver: Callable[[SolverRun], SolverResult]) -> Callable[[SolverRun], SolverResult]:
-    """Return a solver that knows nothing of separation, followed by the default solver's assignment of slots."""
+    """Wrap a solver that ignores separation, so that the default solver then gives its flights their slots."""
     from gis_delivery.solvers.lldbo import separate
 
     return lambda run: separate(run, solver(run))
@@ -165,19 +174,19 @@ def require_known_stations(problem: Problem, settings: SolverSettings) -> None:
 
 
 def _check_request(run: SolverRun) -> None:
-    require_known_stations(run.problem, run.settings)
-    if run.settings.name != "lldbo" and (run.warm_start or run.underway):
-        raise InputError(f"The solver {run.settings.name} cannot start from a plan. Use lldbo, or drop the plan.")
-    if run.settings.name != "lldbo" and run.problem.has_pickups:
-        raise InputError(
-            f"The solver {run.settings.name} cannot plan couriers, which orders with a pickup point need. Use lldbo."
-        )
-    if run.settings.name != "lldbo" and run.problem.has_lockers:
-        raise InputError(f"The solver {run.settings.name} cannot plan orders that customers collect. Use lldbo.")
-    if run.settings.name != "lldbo" and any(s.max_riders is not None or s.cost_per_kg for s in run.problem.sites):
-        raise InputError(
-            f"The solver {run.settings.name} cannot plan with a site's max_riders or cost_per_kg. Use lldbo."
-        )
+    """Refuse unknown stations, and what only the default solver can plan if another is chosen."""
+    problem, name = run.problem, run.settings.name
+    require_known_stations(problem, run.settings)
+    if name == "lldbo":
+        return
+    if run.warm_start or run.underway:
+        raise InputError(f"The solver {name} cannot start from a plan. Use lldbo, or drop the plan.")
+    if problem.has_pickups:
+        raise InputError(f"The solver {name} cannot plan couriers, which orders with a pickup point need. Use lldbo.")
+    if problem.has_lockers:
+        raise InputError(f"The solver {name} cannot plan orders that customers collect. Use lldbo.")
+    if any(site.max_riders is not None or site.cost_per_kg for site in problem.sites):
+        raise InputError(f"The solver {name} cannot plan with a site's max_riders or cost_per_kg. Use lldbo.")
 
 
 def _unmet_requests(run: SolverRun, plan: Plan, figures: Figures) -> Iterator[PlanWarning]:
@@ -211,15 +220,15 @@ def _promise_in_the_replay(run: SolverRun, solution: Solution) -> Iterator[PlanW
     if not is_kept and run.objective == "expected":
         yield PlanWarning(
             "on-time-target-missed",
-            f"The promise cannot be met: no plan with {promised:.1%} of orders on time under the assumed delays "
+            f"The promise is not met: no plan with {promised:.1%} of orders on time under the assumed delays "
             f"was found. The closest has {replayed:.2%}.",
         )
     elif not is_kept:
-        # The nominal target itself is met or warned of, so this is advice and no warning about the plan.
+        # `_unmet_requests` warns if the nominal target itself is missed, so this is only advice.
+        flags = "--objective expected" if run.settings.name == "lldbo" else "--objective expected and --solver lldbo"
         run.progress.say(
             f"The objective is nominal, so the target of {promised:.1%} on time applies to a day with no delay. "
-            f"Under the assumed delays {replayed:.1%} are on time. To plan for those, give --objective expected"
-            f"{'' if run.settings.name == 'lldbo' else ' and --solver lldbo'}.",
+            f"Under the assumed delays {replayed:.1%} are on time. To plan for those, give {flags}."
         )
     if cost := solution.promise_cost:
         subject = f"The promise of {promised:.1%} on time" if is_kept else "Coming this close"

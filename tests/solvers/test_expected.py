@@ -200,6 +200,14 @@ def test_the_run_says_what_became_of_a_promise(objective, share, expected_codes)
     assert ("costs nothing" in " ".join(solution.warnings)) == (objective == "expected" and share < 1)
 
 
+def test_the_replay_that_tests_a_promise_is_kept_as_the_forecast(monkeypatch):
+    replays = Mock(wraps=forecast)
+    monkeypatch.setattr("gis_delivery.solvers.forecast", replays)
+    solution = solve(random_problem(0, orders=3), SolverSettings(min_on_time=0.5, iterations=1, workers=1))
+    assert solution.forecast == forecast(solution.problem, solution.plan, DELAYS)
+    assert replays.call_count == 1
+
+
 @pytest.mark.parametrize("name", ["exact", "lldbo-paper"])
 def test_another_solver_plans_nominally_by_default_and_refuses_when_asked(name):
     problem = random_problem(0, orders=2)
