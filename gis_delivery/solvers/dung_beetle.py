@@ -3,7 +3,7 @@
 DBO is from Xue and Shen (2023), "Dung beetle optimizer: a new meta-heuristic algorithm for global optimization". LLDBO,
 the logistic-logarithmic DBO, is from Lu, Liu and Bi (2025), "Drone-Rider Joint Delivery Routing with Arc Obstacle
 Avoidance", whose equation numbers are used here. A beetle is a point of the unit cube, and its role (rolling,
-breeding, foraging or stealing) selects the formula that moves it.
+breeding, foraging or stealing, numbered 0 to 3) selects the formula that moves it.
 """
 
 import math
@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 
 from gis_delivery.solvers.tables import Floats, each
 
-ROLL, BREED, FORAGE, STEAL = range(4)
 MU = 3.82
-DEFLECTION = 0.1
-LIGHT = 0.3
+"""The parameter of the logistic map."""
+DEFLECTION, LIGHT = 0.1, 0.3
+"""In a rolling move, the weights of the previous position and of the distance from the worst one."""
 THEFT = 0.5
+"""The scale of a stealing move."""
 FIXED_SHARES = np.array([6, 6, 7, 11]) / 30
 
 

@@ -43,7 +43,7 @@ WINDOW_WEIGHT = 0.15
 """In the measure of how related two stops are, the weight of the gap between their windows against riding time."""
 CHUNK_CELLS = 2_000_000
 DOOR_PENALTY_SHARE = 0.5
-"""Not collecting an order costs at least this share of leaving it unserved, which thus stays the worse of the two."""
+"""The door penalty is at least this share of the penalty for an unserved order. An unserved order pays both."""
 LONGEST_LATENESS_MIN = 120.0
 """An order goes to the door rather than reach its locker much later than this, even if it has no hard window."""
 
@@ -157,7 +157,7 @@ class EncodedProblem:
         return self._may_hand_out(orders) & (orders["kg"] <= limit(self.problem.rider.capacity_kg))[:, None]
 
     def _in_reach(self, orders: Table[OrderData], sites: Table[SiteData]) -> Mask:
-        """Return the same for the order's customer."""
+        """Return, for each order and site, whether the order's customer may collect it there."""
         in_reach = np.zeros((len(orders), len(sites)), bool)
         for row, number in zip(in_reach, self.order_numbers, strict=True):
             for name in self.problem.orders[number].lockers or ():
@@ -240,7 +240,7 @@ class EncodedProblem:
 
 
 def _door_penalty(data: ProblemData) -> float:
-    """Return more than a locker can cost for one order: a hub, a station, a drone, its flight and the lateness."""
+    """Return a penalty above all that a locker can cost for one order: two sites, a drone, a flight and lateness."""
     constants, orders = data.constants, data.orders
     flight = 2 * data.air["cost"].max(initial=0, where=data.air["cost"] < NO_PATH) + constants.cost_per_flight
     late_min = min(float((orders["hard_to"] - orders["soft_to"]).max()), LONGEST_LATENESS_MIN)

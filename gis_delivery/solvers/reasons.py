@@ -102,10 +102,11 @@ class _SingleOrderTest:
         return ride_minutes(self.problem, [source], [target]).item()
 
     def _ready_and_now(self, order: Order, ready: float) -> tuple[float, float]:
+        """Return when an order that is `ready` can be picked up, and the present minute if the shift has begun."""
         underway = self.run.underway
-        return (
-            (max(ready, underway.held_until.get(order.id, ready)), underway.now_min) if underway else (ready, -np.inf)
-        )
+        if underway is None:
+            return ready, -np.inf
+        return max(ready, underway.held_until.get(order.id, ready)), underway.now_min
 
     def _why_not_through_hub(self, number: int) -> str | None:
         problem, order = self.problem, self.problem.orders[number]

@@ -200,14 +200,13 @@ def with_time_buffer(problem: Problem, buffer_min: float) -> Problem:
         hard_from, soft_from, due, hard_to = order.window_min
         earliest = np.inf
         if order.hub:
-            on_the_way = (flying[problem.site_index[order.hub]] + from_sites).min()
-            earliest = order.at_hub_min + problem.rider.pickup_min + on_the_way
+            from_hub = flying[problem.site_index[order.hub]]
+            earliest = order.at_hub_min + problem.rider.pickup_min + (from_hub + from_sites).min()
+            for name in order.lockers or ():
+                earliest = min(earliest, order.at_hub_min + from_hub[problem.site_index[name]])
         if order.pickup:
             ride = ride_minutes(problem, [problem.place_rows[order.pickup.place]], [door]).item()
             earliest = min(earliest, order.ready_min + problem.collection_min(order) + ride)
-        for name in (order.hub and order.lockers) or ():
-            flight_min = flying[problem.site_index[order.hub or ""], problem.site_index[name]]
-            earliest = min(earliest, order.at_hub_min + flight_min)
         spare = max(0.0, due - max(soft_from, float(earliest)))
         orders.append(order.replace(window_min=(hard_from, soft_from, due - min(buffer_min, spare / 2), hard_to)))
     return problem.replace(orders=orders)

@@ -5,7 +5,7 @@ The quality of its plans comes from the ruin-and-recreate search in `solvers.sea
 
 - `population` is the outer loop. It uses `site_selection`, and `recombination` to join the routes of different beetles.
 - `decomposition` takes its place for a large problem, and searches one plan in `parts`.
-- Under random delays, `congestion` tells either how long flights are held, and `promise` keeps a share on time.
+- Under random delays, `congestion` measures how long flights are held, and `promise` keeps a promised share on time.
 - `cooling` scales the constants of `tuning` to the problem.
 - `states` runs the compiled search on its own form of a plan, and `conversion` makes that from a Plan and back.
 """
@@ -35,7 +35,7 @@ from gis_delivery.solvers.search.slots import all_reservations, schedule_flights
 
 STEPS_PER_ORDER = 25
 MAX_STEPS = 5000
-"""These give the annealing steps of one generation, which its beetles share."""
+"""A generation has so many annealing steps for each order, up to this limit. Its beetles share them."""
 LEAST_STEPS_PER_ORDER = 200
 """The default stop gives a large problem this many steps for each order."""
 EXPECTED_EFFORT = 0.5
@@ -61,7 +61,8 @@ def solve(run: SolverRun, tuning: Tuning = Tuning()) -> SolverResult:  # noqa: B
         return SolverResult(converter.plan(start), None)
     with announce_compiling(run.progress), run.untimed():
         _compile(encoded.outline, start, in_parts=in_parts)
-    if encoded.outline.constants.is_uncertain and run.settings.min_on_time:
+    has_promise = bool(encoded.outline.constants.is_uncertain and run.settings.min_on_time)
+    if has_promise:
         # A new population would lose the price of lateness that the old one has settled on.
         tuning = replace(tuning, restarts=False)
 
@@ -74,7 +75,7 @@ def solve(run: SolverRun, tuning: Tuning = Tuning()) -> SolverResult:  # noqa: B
             if in_parts
             else Population(run, CoolingSchedule(encoded.data, tuning), executor, start)
         )
-        best, promise_cost = _run_generations(run, search, encoded.outline, plan_of)
+        best, promise_cost = _run_generations(run, search, encoded.outline, plan_of, has_promise=has_promise)
     if is_timeless:
         best = _rescheduled(encoded.data._replace(air=stopovers.air), best)
     plan = plan_of(best)
@@ -83,7 +84,12 @@ def solve(run: SolverRun, tuning: Tuning = Tuning()) -> SolverResult:  # noqa: B
 
 
 def _run_generations(
-    run: SolverRun, search: PartSearch | Population, data: ProblemData, plan_of: Callable[[PlanState], Plan]
+    run: SolverRun,
+    search: PartSearch | Population,
+    data: ProblemData,
+    plan_of: Callable[[PlanState], Plan],
+    *,
+    has_promise: bool,
 ) -> tuple[PlanState, PromiseCost | None]:
     """Search until the run must stop. Return the best plan, and the cost of a promised share on time if it has one."""
     constants, orders = data.constants, len(data.orders)
@@ -93,7 +99,7 @@ def _run_generations(
     advance, best_cost, promise = search.run_generation, search.best_cost, None
     if constants.is_uncertain and constants.is_separated and run.may_fly:
         advance = Congestion(run, search, data, plan_of).run_generation
-    if constants.is_uncertain and run.settings.min_on_time:
+    if has_promise:
         promise = Promise(run, search, constants, plan_of, advance)
         advance, best_cost = promise.run_generation, promise.best_cost
     run.record(search.best_cost())
@@ -120,6 +126,7 @@ def separate(run: SolverRun, found: SolverResult) -> SolverResult:
 
 
 def default_iterations(orders: int, *, is_uncertain: bool = False) -> int:
+    """Return the number of generations after which the search stops, if the settings give no stop."""
     iterations = max(np.clip(orders / 2, 100, 400), LEAST_STEPS_PER_ORDER * orders / MAX_STEPS)
     return int(iterations * (EXPECTED_EFFORT if is_uncertain else 1))
 

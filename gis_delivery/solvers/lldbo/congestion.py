@@ -24,9 +24,9 @@ UPDATES = (0.04, 0.12, 0.25, 0.46, 0.6)
 """The shares of the budget at which the holds are measured."""
 REPLAY_SEED = 2
 REPLAY_CELLS, LEAST_REPLAYS, MOST_REPLAYS = 50_000, 10, 200
-"""These bound the replays of one measurement, by the number of orders times the number of replays."""
+"""A measurement takes `REPLAY_CELLS / orders` replays, within these bounds."""
 PRIOR_FLIGHTS = 2
-"""The mean of a period or a hub is drawn towards the wider mean, as if so many more flights had that."""
+"""The mean of a period or a hub is drawn towards the wider mean, as if so many more flights had that hold."""
 DECIMALS = 2
 """Holds are rounded, as the last bits of a replay depend on the processor."""
 
@@ -72,9 +72,8 @@ class Congestion:
         timeline = unfold(problem, plan.replace(riders=(), couriers=()))
         shape = (len(problem.sites), HOLD_PERIODS)
         replays = int(np.clip(REPLAY_CELLS // len(problem.orders), LEAST_REPLAYS, MOST_REPLAYS))
-        outcome = Replayer(problem, timeline).replay(
-            draw_samples(self.rng, problem, timeline, self.run.delays, replays)
-        )
+        samples = draw_samples(self.rng, problem, timeline, self.run.delays, replays)
+        outcome = Replayer(problem, timeline).replay(samples)
         held, delayed = outcome.hold_min, outcome.takeoff_delay_min
         means = held.mean(axis=1)
         # A flight that is late is more often held, so this is more than the variance of the holds themselves.
@@ -83,11 +82,10 @@ class Congestion:
 
         totals, counts = np.zeros(shape), np.zeros(shape)
         for legs, mean in zip(by_flight(timeline.air).values(), means, strict=True):
-            period = int(
-                np.clip((legs[0].depart_min - constants.periods_from) * constants.period_rate, 0, shape[1] - 1)
-            )
-            totals[problem.site_index[legs[0].source], period] += mean
-            counts[problem.site_index[legs[0].source], period] += 1
+            hub, minutes = problem.site_index[legs[0].source], legs[0].depart_min - constants.periods_from
+            period = int(np.clip(minutes * constants.period_rate, 0, HOLD_PERIODS - 1))
+            totals[hub, period] += mean
+            counts[hub, period] += 1
         by_hub = (totals.sum(axis=1) + PRIOR_FLIGHTS * means.mean()) / (counts.sum(axis=1) + PRIOR_FLIGHTS)
         holds = (totals + PRIOR_FLIGHTS * by_hub[:, None]) / (counts + PRIOR_FLIGHTS)
         return holds.round(DECIMALS), round(float(spread), DECIMALS)

@@ -282,7 +282,7 @@ def _unused_ids(prefix: str, taken: Iterable[str]) -> Iterator[str]:
 class _CourierConverter:
     """The couriers' part of the conversion. `names` has the id of the courier in each slot before the search.
 
-    Order `o` has the stops `2 * o`, its pickup, and `2 * o + 1`, its delivery.
+    Stops are numbered as `arrays.StopData` says.
     """
 
     def __init__(self, encoded: EncodedProblem, order_ids: list[str]) -> None:

@@ -46,9 +46,9 @@ SAMPLED_ORDERS = 1200
 SEPARATION_SHARE = 0.45
 """The share of the budget after which the drones are kept apart."""
 BUSY_PAD_SHARE, LEAST_RUSH_MIN = 0.22, 15.0
-"""Before that, the full toll is due on pads that are taken for this share of the rush, which lasts at least so long."""
+"""The full toll is due where pads are busy for this share of the rush. The rush is taken to last at least so long."""
 CROWDED_HOLD_MIN = 0.5
-"""After that, at this mean hold half of the waves leave the flights as they are."""
+"""When the mean hold is this long, half of the waves leave the flights as they are."""
 
 
 class PartSearch:

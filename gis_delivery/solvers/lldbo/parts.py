@@ -4,7 +4,7 @@ it back.
 A part is the routes nearest to an order that is due for a search. An order whose rider is in the part and whose drone
 is not waits in its locker from the time it lands. One whose drone is in the part and whose rider is not is handed over:
 it must land by the time that its rider needs it. An order that its customer collects joins the part that has its drone,
-and takes a compartment in the eyes of any other.
+and any other part sees only that a compartment is taken.
 """
 
 from dataclasses import dataclass

@@ -41,7 +41,7 @@ REGION = 35
 REHEATED_STEPS = 30
 """The steps for each order of a trial's region. An offspring, whose region is the whole plan, gets twice as many."""
 REHEATED_STAGES, PROTECTED_STAGES = 8, 3
-"""Either is cooled in so many stages. In the first few a new site costs nothing, so that the routes can adapt to it."""
+"""A trial or an offspring is cooled in so many stages. In the first few a new site is free, so routes can adapt."""
 SITE_TRIAL_SHARE = 0.3
 ROLE_BEETLES, ROLE_ITERATIONS = 30, 100
 """The survivors are too few to fill every role, so each draws its role with the shares of a population this large."""
@@ -203,6 +203,7 @@ class Population:
 
     def evaluate_again(self) -> None:
         """Work out the objective of every plan afresh, after a change to the problem."""
+        # Beetles share plans, so each is evaluated once. The old plan is kept too, so that its id is not used again.
         fresh: dict[int, tuple[PlanState, PlanState]] = {}
 
         def again(plan: PlanState) -> PlanState:

@@ -25,21 +25,23 @@ from gis_delivery.solvers.search.arrays import Constants, PlanState
 PROMISE_SHARE, LONGEST_PROMISE_SHARE = 0.78, 0.9
 """The share of the budget that is spent under the promise, and the most if no plan keeps it by then."""
 RELEASED_FROM = 0.75
-"""The search without the promise repeats the course of the search from this share on."""
+"""Once the price is dropped, the search is told that this share of its budget is used, and cools from there."""
 FIRST_CANDIDATE = UPDATES[-1]
-"""Plans are candidates from this share of the search under the promise on, after which their estimates stay valid."""
+"""Plans become candidates at this share of the budget under the promise. The holds change no more after it."""
 CHECKPOINTS = (FIRST_CANDIDATE, 0.75, 0.87)
-"""At these shares a replay corrects the aim."""
+"""At these shares of that budget, a replay corrects the aim."""
 LAST_REPLAYS = 3
+"""At most so many more candidates are replayed when the search under the promise is due to end."""
 CANDIDATES, CANDIDATE_STEPS = 8, 5
-"""The most plans that are held, and the least steps for each order between two."""
+"""At most so many candidates are held, and a new one is added after at least so many steps for each order."""
 GAIN, RESPONSE_STEPS = 0.4, 25
-"""The share by which the price of lateness changes for a full error, within so many steps for each order."""
+"""Far from the aim, the price of lateness changes by about this share in so many steps for each order."""
 REPLAY_SEED = 1
 """It differs from that of the reported forecast, which choosing a plan by the same samples would flatter."""
 REPLAY_CELLS, LEAST_REPLAYS, MOST_REPLAYS = 500_000, 50, 5000
+"""A candidate gets `REPLAY_CELLS / orders` replays, within these bounds."""
 STANDARD_ERRORS = 3.0
-"""The replayed share must pass the promise by this much, so that it also does in other samples."""
+"""The replayed share must pass the promise by so many standard errors, so that it also does in other samples."""
 BAD_DAY_DEVIATIONS = 1.645
 """The 5th percentile of a normal distribution is so many standard deviations below its mean."""
 
@@ -108,8 +110,8 @@ class Promise:
             self._add_candidate()
             self._replay_last()
             return self._chosen().state, None
-        unbound = _candidate(self.search.finish())
-        self._replay(unbound)
+        without_promise = _candidate(self.search.finish())
+        self._replay(without_promise)
         chosen, cheapest = self._chosen(), min(self.replayed, key=lambda candidate: candidate.objective)
         return chosen.state, self._cost(chosen, cheapest)
 
@@ -128,12 +130,12 @@ class Promise:
         self.search.set_miss_price(self.price)
 
     def _add_candidate(self) -> None:
-        """Hold the search's best plan. Plans that another beats go, and then those furthest from the aim."""
+        """Make the search's best plan a candidate. Drop those that it dominates, and then the furthest from the aim."""
         self.candidate_at_step = self.search.steps + CANDIDATE_STEPS * self.searched_orders
         new = _candidate(self.search.finish())
-        if any(_beats(old, new) for old in self.candidates):
+        if any(_dominates(old, new) for old in self.candidates):
             return
-        kept = [new, *(old for old in self.candidates if not _beats(new, old))]
+        kept = [new, *(old for old in self.candidates if not _dominates(new, old))]
         self.candidates = sorted(kept, key=lambda candidate: abs(candidate.misses - self.aim))[:CANDIDATES]
 
     def _replay_last(self) -> None:
@@ -188,7 +190,7 @@ def _replay_of(candidate: Candidate) -> Forecast:
     return candidate.forecast
 
 
-def _beats(one: Candidate, other: Candidate) -> bool:
+def _dominates(one: Candidate, other: Candidate) -> bool:
     return one.objective <= other.objective + 1e-6 and one.misses <= other.misses
 
 

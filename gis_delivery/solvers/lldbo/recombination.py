@@ -26,9 +26,11 @@ OMISSION_LEGS = 2.0
 LEAST_VALUE = 1e-3
 ROUTES_PER_ORDER = 6
 """After each recombination, the pool keeps this many routes for each order: those with the least reduced cost."""
-Shift = tuple[int, tuple[tuple[int, ...], ...]]
-"""A rider's site and trips."""
 PACKING_ATTEMPTS = 10
+
+Trips = tuple[tuple[int, ...], ...]
+Shift = tuple[int, Trips]
+"""A rider's site and trips."""
 
 
 class TripTimes(NamedTuple):
@@ -41,7 +43,7 @@ class TripTimes(NamedTuple):
 
 class Route(NamedTuple):
     site: int
-    trips: tuple[tuple[int, ...], ...]
+    trips: Trips
     orders: frozenset[int]
     cost: float
     times: TripTimes | None = None
@@ -144,7 +146,7 @@ class RoutePool:
     def __init__(self, data: ProblemData, empty: PlanState, *, by_trip: bool) -> None:
         self.data, self.empty, self.by_trip = data, empty, by_trip
         self.routes: dict[tuple[int, frozenset[int]], Route] = {}
-        self.seen: set[tuple[int, tuple[tuple[int, ...], ...]]] = set()
+        self.seen: set[Shift] = set()
 
     def add(self, plan: PlanState) -> None:
         for site, trips, cost, late_chances in self._routes_of(plan):
@@ -187,7 +189,7 @@ class RoutePool:
         recount(self.data, plan)
         return plan
 
-    def _routes_of(self, plan: PlanState) -> Iterator[tuple[int, tuple[tuple[int, ...], ...], float, float]]:
+    def _routes_of(self, plan: PlanState) -> Iterator[tuple[int, Trips, float, float]]:
         """Yield each route's site and trips, with the expected cost and late orders of its rider's whole shift."""
         if not _is_ridden(plan):
             return
