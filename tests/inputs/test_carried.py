@@ -277,3 +277,9 @@ def test_ordinary_columns_get_one_note_and_no_alarm(tmp_path):
 @pytest.mark.parametrize("name", ["orders.csv", "orders_with_pickups.csv"])
 def test_the_examples_raise_no_alarm(name):
     assert read_orders(EXAMPLES / name, InputSettings(), near=HELSINKI).warnings == []
+
+
+def test_the_sites_of_a_design_are_read_with_no_warning(tmp_path):
+    path = write(tmp_path, "id,lon,lat,firmness\nS3,24.94,60.17,0.975\nS6,24.95,60.17,0.775\n")
+    table = read_sites(path, InputSettings(), "station")
+    assert table.warnings == [] and table.extra["firmness"].tolist() == ["0.975", "0.775"]

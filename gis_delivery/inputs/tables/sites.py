@@ -55,6 +55,9 @@ def sites_in(table: Table, kind: str, *, near: Bounds | None) -> SiteTable:
         remedy = f"give a whole number up to {limits.MAX_ORDERS:,}, or leave it blank"
         table.fault(index, f"{table.header('compartments')} cannot be a number of compartments; {remedy}")
     table.raise_faults()
+    if "firmness" in table.headers:
+        # The tables that `design` writes are meant to be given to a plan, so their own column needs no warning.
+        table.remarks[table.headers.index("firmness")] = "a result of design"
     account_for_carried_columns(table, [(lon, lat)], near)
     sites = gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(lon, lat), crs="EPSG:4326")
     return SiteTable(sites, table.extra(), table.report.warnings)
