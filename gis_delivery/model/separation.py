@@ -23,6 +23,7 @@ from gis_delivery.model.timeline import FlightKey
 
 _EQUATOR_M, _FLATTENING = 6_378_137.0, 1 / 298.257223563
 ROUNDING_M = 0.02
+"""Tracks are rounded to a centimetre, so two drones may be this much nearer than the separation."""
 SLICE_MIN = 0.2
 MOST_CUTS = 200_000
 """Slices are made longer where they would cut the tracks more often than this, which bounds the memory."""
@@ -47,13 +48,13 @@ class Conflict(NamedTuple):
 
     def __str__(self) -> str:
         text = (
-            f"{self.first} and {self.second} are {self.horizontal_m:.1f} m apart sideways and {self.vertical_m:.1f} m "
+            f"{self.first} and {self.second} are {self.horizontal_m:.2f} m apart sideways and {self.vertical_m:.2f} m "
             f"in height at minute {self.minute:.2f}"
         )
         if not self.shift_s:
             return text
         behind, ahead = (self.second, self.first) if self.shift_s > 0 else (self.first, self.second)
-        return f"{text} if {behind} loses {abs(self.shift_s):.1f} s on {ahead}, which the margin in time allows"
+        return f"{text} if {behind} loses {abs(self.shift_s):g} s on {ahead}, which the margin in time allows"
 
 
 def flight_conflicts(tracks: Mapping[FlightKey, Points], separation: Separation) -> Iterator[Conflict]:

@@ -23,6 +23,7 @@ ROUNDING_MIN = 2e-5
 """A plan's tracks hold five decimals of a minute."""
 SCALE_ERROR = 1e-3
 """The share by which the planner's projection may misstate a distance."""
+_MOST_DECIMALS = 9
 _EARTH = Geod(ellps="WGS84")
 
 
@@ -62,7 +63,7 @@ def flight_name(key: FlightKey) -> str:
 
 
 class Limits(NamedTuple):
-    """What a drone can do, apart from its cruise speed. The paper's drone has only a rate of climb."""
+    """The limits of a drone's motion, apart from its cruise speed. The paper's drone has only a rate of climb."""
 
     climb_m_per_s: float
     acceleration_m_per_s2: float = inf
@@ -76,11 +77,13 @@ def flight_limits(settings: Settings, ceiling_m: float) -> Limits:
     if drone.physics == "paper":
         if drone.leg_min is None:
             return Limits(drone.climb_m_per_s)
-        return Limits(max(drone.climb_m_per_s, ceiling_m / (30 * drone.leg_min)) if drone.leg_min else inf)
+        # The climb to the ceiling may have to fit into half of the measured time.
+        climb_s = 60 * drone.leg_min / 2
+        return Limits(max(drone.climb_m_per_s, ceiling_m / climb_s) if climb_s else inf)
     share = AutopilotPerformance.from_settings(drone.completed()).vertical_time_share(settings.airspace.levels_m[-1])
-    haste = 1 / share if share else inf
+    speed_up = 1 / share if share else inf
     return Limits(
-        haste * drone.climb_m_per_s, drone.acceleration_m_per_s2, haste * drone.landing_m_per_s, drone.approach_m
+        speed_up * drone.climb_m_per_s, drone.acceleration_m_per_s2, speed_up * drone.landing_m_per_s, drone.approach_m
     )
 
 
@@ -120,7 +123,7 @@ def _differences(track: Array, planned: Array) -> Iterator[str]:
         return
     (start, end), (due_start, due_end) = track[[0, -1], 3], planned[[0, -1], 3]
     if max(abs(start - due_start), abs(end - due_end)) > ROUNDING_MIN:
-        yield f"has a track from minute {start:.3f} to {end:.3f}, but is planned from {due_start:.3f} to {due_end:.3f}"
+        yield f"has a track from minute {start:.5f} to {end:.5f}, but is planned from {due_start:.5f} to {due_end:.5f}"
         return
     minutes = np.union1d(track[:, 3], planned[:, 3])
     here, there = _position(track, minutes), _position(planned, minutes)
@@ -130,7 +133,10 @@ def _differences(track: Array, planned: Array) -> Iterator[str]:
 
 
 def _missed_pads(problem: Problem, legs: list[AirLeg], track: Array) -> Iterator[str]:
-    """The plan's own tracks could be wrong too, so the pads and the times come from its stops."""
+    """Say where a track is not on a pad when a leg begins or ends.
+
+    The plan's own tracks could be wrong too, so the pads and the times come from its stops.
+    """
     visits = [(leg.source, leg.source_pad, leg.depart_min) for leg in legs]
     visits += [(leg.target, leg.target_pad, leg.arrive_min) for leg in legs]
     places = np.full((len(visits), 3), np.nan)
@@ -155,8 +161,8 @@ def _too_fast(track: Array, speed_m_per_s: float, climb_m_per_s: float) -> Itera
     ):
         if len(rows := np.flatnonzero(metres > limit * (1 + SCALE_ERROR) * seconds + ROUNDING_M)):
             fastest = rows[(metres[rows] / seconds[rows]).argmax()]
-            speed, minute = metres[fastest] / seconds[fastest], track[fastest, 3]
-            yield f"{verb} at {speed:.1f} m/s at minute {minute:.2f}, and the drone can do {limit:.1f} m/s"
+            speed, allowed = _told_apart(metres[fastest] / seconds[fastest], limit)
+            yield f"{verb} at {speed} m/s at minute {track[fastest, 3]:.2f}, and the drone can do {allowed} m/s"
 
 
 def _too_abrupt(track: Array, leg: AirLeg, speed_m_per_s: float, limits: Limits) -> Iterator[str]:
@@ -170,14 +176,24 @@ def _too_abrupt(track: Array, leg: AirLeg, speed_m_per_s: float, limits: Limits)
         seconds = 60 * (rows[moves[-1] + 1, 3] - rows[moves[0], 3] + ROUNDING_MIN)
         least = _least_seconds(metres.sum() / (1 + SCALE_ERROR), speed_m_per_s, limits.acceleration_m_per_s2)
         if seconds < least:
-            yield f"flies to {leg.target} in {seconds:.1f} s, and needs {least:.1f} s with speeding up and braking"
-    descent = rows[moves[-1] + 1 if len(moves) else rows[:, 2].argmax() :]
+            taken, needed = _told_apart(seconds, least)
+            yield f"flies to {leg.target} in {taken} s, and needs {needed} s with speeding up and braking"
+    top_of_descent = moves[-1] + 1 if len(moves) else rows[:, 2].argmax()
+    descent = rows[top_of_descent:]
     above_pad_m = descent[:, 2] - descent[-1, 2]
     drops, durations = -np.diff(above_pad_m), 60 * (np.diff(descent[:, 3]) + ROUNDING_MIN)
     in_approach = above_pad_m[1:] < limits.approach_m - ROUNDING_M
     if len(fast := np.flatnonzero(in_approach & (drops > limits.landing_m_per_s * durations + ROUNDING_M))):
-        speed = drops[fast[0]] / durations[fast[0]]
-        yield f"lands at {leg.target} at {speed:.1f} m/s, and its landing speed is {limits.landing_m_per_s:.1f} m/s"
+        speed, allowed = _told_apart(drops[fast[0]] / durations[fast[0]], limits.landing_m_per_s)
+        yield f"lands at {leg.target} at {speed} m/s, and its landing speed is {allowed} m/s"
+
+
+def _told_apart(value: float, limit: float) -> tuple[str, str]:
+    """Format a value and the limit that it breaks to one decimal, or to as many as it takes to show the difference."""
+    decimals = 1
+    while decimals < _MOST_DECIMALS and abs(value - limit) <= 10**-decimals:
+        decimals += 1
+    return f"{value:.{decimals}f}", f"{limit:.{decimals}f}"
 
 
 def _least_seconds(length_m: float, speed_m_per_s: float, acceleration: float) -> float:

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import rasterio
 import shapely
+from pyproj import Geod
 
 from gis_delivery import CheckError, InputError, Plan, Problem, build, check
 from gis_delivery._util.array_files import read_arrays, write_arrays
@@ -96,6 +97,13 @@ def beside_another(_, rest):
     return other.assign(drone="D1", flight=1, lat=other["lat"] + 29 / 110_700)
 
 
+def a_little_too_fast(rows, _):
+    """Fly north for a minute at 16.7 m/s, where the drone's 60 km/h are 16.67 m/s."""
+    lon, lat = rows[["lon", "lat"]].iloc[0]
+    _, end_lat, _ = Geod(ellps="WGS84").fwd(lon, lat, 0, 60 * 16.7)
+    return rows[:2].assign(time_min=[0, 1], lon=lon, lat=[lat, end_lat], agl_m=120)
+
+
 @pytest.mark.parametrize(
     ("change", "fault"),
     [
@@ -107,15 +115,15 @@ def beside_another(_, rest):
         (lambda rows, _: rows.assign(time_min=rows["time_min"] + 0.01), "but is planned from"),
         (lambda rows, _: rows.assign(lat=rows["lat"] + 1e-5), r"1.11 m from the plan's(?s:.*)is not on pad \d of H1"),
         (lambda rows, _: rows.drop(index=1), "m from the plan's"),
-        (lambda rows, _: rows.assign(time_min=rows["time_min"] * 0.99), r"flies at 16\.[78] m/s"),
-        (lambda rows, _: rows.assign(agl_m=rows["agl_m"] * 1.05), r"climbs or descends at 4\.\d m/s"),
+        (a_little_too_fast, r"flies at 16\.70 m/s at minute 0\.00, and the drone can do 16\.67 m/s"),
+        (lambda rows, _: rows.assign(agl_m=rows["agl_m"] * 1.05), r"climbs or descends at 4\.\d+ m/s"),
         (lambda rows, _: rows.assign(agl_m=rows["agl_m"] * 1.001), "120.12 m, above the ceiling of 120 m"),
         (lambda rows, _: rows.assign(agl_m=rows["agl_m"].clip(upper=19)), "is 19.00 m above the ground"),
         (lambda rows, _: rows.assign(agl_m=rows["agl_m"].clip(upper=21)), "of the roof of"),
         (lambda rows, _: rows.assign(agl_m=rows["agl_m"].clip(lower=3)), "is not on the ground at H1"),
         (lambda rows, _: rows.assign(lon=rows["lon"] - 0.1), "leaves the study area"),
         (lambda rows, _: rows.assign(lon=rows["lon"] - 90, lat=0), "leaves the study area"),
-        (beside_another, r"are \d+\.\d m apart sideways"),
+        (beside_another, r"are \d+\.\d\d m apart sideways"),
     ],
 )
 def test_a_falsified_track_fails(folder, change, fault):
@@ -148,8 +156,8 @@ def test_more_rows_on_the_same_track_are_no_fault(first, folder):
     [
         ("airspace", {"separation_m": 500, "vertical_separation_m": 100}, "apart sideways"),
         ("airspace", {"cruise_m": [100], "ceiling_m": 110}, "above the ceiling of 110 m"),
-        ("drone", {"climb_m_per_s": 3}, "the drone can do 3.0 m/s"),
-        ("drone", {"landing_m_per_s": 0.5}, "at 0.6 m/s, and its landing speed is 0.5 m/s"),
+        ("drone", {"climb_m_per_s": 3}, r"the drone can do 3\.0+ m/s"),
+        ("drone", {"landing_m_per_s": 0.5}, "at 0.60 m/s, and its landing speed is 0.50 m/s"),
         ("drone", {"approach_m": 30}, "and its landing speed is 0.6 m/s"),
         ("drone", {"acceleration_m_per_s2": 0.05}, "with speeding up and braking"),
     ],

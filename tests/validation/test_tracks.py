@@ -50,6 +50,12 @@ def test_any_drones_own_track_passes(seed):
     assert faults(line, xy[0] + rng.choice([0, 40]) * rng.normal(size=2), drone, drone) == []
 
 
+def test_a_slight_excess_is_given_with_enough_digits_to_show():
+    line = np.array([(0, 0, 120), (1000, 0, 120)], float)
+    (fault,) = faults(line, (0, 0), {"landing_m_per_s": 0.6}, {"landing_m_per_s": 0.597})
+    assert fault == "lands at S1 at 0.600 m/s, and its landing speed is 0.597 m/s"
+
+
 def test_a_track_by_the_papers_equations_is_not_one_that_an_autopilot_flies():
     line = np.array([(0, 0, 120), (1000, 0, 120)], float)
     assert faults(line, (0, 0), {"physics": "paper"}, {"physics": "paper"}) == []
