@@ -27,9 +27,9 @@ SPOOL_UP_S = 2.5
 NO_MOVE_M = 0.02
 """A step that is no longer than this is only rounding."""
 _KNEE = 0.75
-"""A track follows a ramp with one row, after this share of the ramp's time."""
+"""A track approximates a ramp with one extra row, its knee, which comes after this share of the ramp's time."""
 _LEAST_BEND_S = 2.0
-"""A ramp needs no row if less than this lies between its waypoint and its knee."""
+"""A knee is left out if the drone would pass it less than this long before or after the waypoint."""
 _STANDING_SHARE = 0.4
 """A track of a climb or a descent stands still at each end for this share of the time that its two ramps cost."""
 
@@ -83,7 +83,8 @@ class Autopilot:
     """The limits within which an autopilot flies, and the times that follow from them.
 
     A leg is a take-off, some lines and a landing, whose times add up. For that, a line is timed from passing its first
-    point to passing its last, and the drone is taken to turn a right angle at both.
+    point to passing its last, and the drone is taken to turn a right angle at both. It does so above a pad. But where
+    the link from a further pad joins a cruise, it may turn less, and then gains up to the time of that corner.
     """
 
     speed_m_per_s: float

@@ -13,10 +13,12 @@ from gis_delivery import build
 from gis_delivery.export.field import write_field_files
 from gis_delivery.export.field.missions import corners, corridor, leg_missions
 from gis_delivery.export.field.parameters import write_parameter_files
+from gis_delivery.model.air_routes import leg_phases
 from gis_delivery.model.autopilot import Autopilot
 from gis_delivery.model.flight_paths import Polylines
-from gis_delivery.model.lines import points_of, track_text
+from gis_delivery.model.lines import line_text, points_of, track_text
 from gis_delivery.model.separation import conflicts
+from gis_delivery.model.timeline import by_flight
 from gis_delivery.settings.loading import changed
 from gis_delivery.validation.clearance import Surroundings
 from gis_delivery.validation.ground import FLAT_GROUND, Ground, Raster
@@ -26,6 +28,13 @@ from tests.support.clearance import segments_of
 from tests.support.osm import write_town
 
 AUTOPILOT = Autopilot(speed_m_per_s=60 / 3.6, climb_m_per_s=4, descent_m_per_s=4)
+SAME_TIME_S = 0.6
+"""The plan times the turn into the descent as a level corner. From a height of 25 m or more, that is this accurate."""
+LINK_M_FOR_ONE_SECOND = 25
+"""The plan assumes a right angle where the link from a further pad joins the cruise. A drone that turns less is early.
+
+A short link is flown slowly whatever follows it, so the gain grows with the link: by up to 1 s for each 25 m.
+"""
 
 
 def flown(plan, area):
@@ -36,17 +45,27 @@ def flown(plan, area):
     *aloft, pad = np.column_stack([area.project(lon, lat), home[2] + height])
     autopilot = replace(AUTOPILOT, speed_m_per_s=speed["params"][1])
     track = autopilot.climb_track(home[2], np.array(aloft))
-    touch_down_s = track[-1, 3] + (aloft[-1][2] - pad[2]) / autopilot.landing_m_per_s + autopilot.turn_s
-    return np.vstack([track, [*pad, touch_down_s]]) / [1, 1, 1, 60]
+    # The landing begins only once the drone has stopped at the last waypoint.
+    stopped_s = track[-1, 3] + autopilot.turn_s
+    touch_down_s = stopped_s + (aloft[-1][2] - pad[2]) / autopilot.landing_m_per_s
+    return np.vstack([track, [*aloft[-1], stopped_s], [*pad, touch_down_s]]) / [1, 1, 1, 60]
 
 
-def assert_flown_as_planned(plan, planned, area):
+def allowed_s(route, area):
+    """Return how far in time a leg's mission may be from its track."""
+    climb, _, descent = leg_phases(route.track, route.path)
+    links_m = sum(shapely.LineString(area.project(*part[[0, -1], :2].T)).length for part in (climb, descent))
+    return SAME_TIME_S + links_m / LINK_M_FOR_ONE_SECOND
+
+
+def assert_flown_as_planned(plan, route, area):
     assert [*px4_faults(plan), *ardupilot_faults(plan)] == []
+    planned, within_s = points_of(route.track), allowed_s(route, area)
     in_metres, planned = flown(plan, area), np.column_stack([area.project(*planned[:, :2].T), planned[:, 2:]])
-    assert in_metres[-1, 3] == pytest.approx(planned[-1, 3], abs=3 / 60)
+    assert in_metres[-1, 3] == pytest.approx(planned[-1, 3], abs=within_s / 60)
     for one, other in ((in_metres, planned), (planned, in_metres)):
-        # Within 5 s of each row, the other track passes through the same place.
-        minutes = one[:, 3:] + np.linspace(-5, 5, 1001) / 60
+        # At about the time of each row, the other track passes through the same place.
+        minutes = one[:, 3:] + np.arange(-within_s, within_s, 0.01) / 60
         around = np.stack([np.interp(minutes, other[:, 3], other[:, axis]) for axis in range(3)], axis=2)
         assert np.linalg.norm(around - one[:, None, :3], axis=2).min(axis=1).max() < 0.3
     (fence,) = plan["geoFence"]["polygons"]
@@ -66,7 +85,7 @@ def assert_flyable(result):
     surroundings = Surroundings(boundary=air.boundary, zones=air.zones, roofs=air.buildings, ground=ground, **margins)
     assert result.timeline.air
     for number, (leg, mission) in enumerate(zip(result.timeline.air, leg_missions(result), strict=True)):
-        in_metres = assert_flown_as_planned(json.loads(mission), points_of(leg.route.track), area)
+        in_metres = assert_flown_as_planned(json.loads(mission), leg.route, area)
         assert [
             breach for breach in surroundings.breaches(segments_of(in_metres[:, :3])) if breach.kind != "building"
         ] == []
@@ -84,6 +103,12 @@ def saved_plans(run):
 
 def test_each_leg_has_one_file_in_the_documented_form(run, saved_plans):
     assert len(saved_plans) == len(run.result.timeline.air)
+    area, flights = run.result.scenario.study_area, by_flight(run.result.timeline.air)
+    routes = {
+        f"missions/{drone}-{flight}-{number}.plan": leg.route
+        for (drone, flight), legs in flights.items()
+        for number, leg in enumerate(legs, 1)
+    }
     for row, plan in saved_plans:
         mission, fence = plan["mission"], plan["geoFence"]
         assert (plan["fileType"], plan["version"], mission["version"], fence["version"]) == ("Plan", 1, 2, 2)
@@ -94,11 +119,10 @@ def test_each_leg_has_one_file_in_the_documented_form(run, saved_plans):
         assert take_off["params"][4:] == [*mission["plannedHomePosition"][:2], row.altitude_m]
         assert landing["params"][4:] == pytest.approx([row.lat, row.lon, 0], abs=1e-7)
         assert "taken as flat" in plan["notes"]
-        assert row.touchdown_s - row.takeoff_s == pytest.approx(
-            60 * flown(plan, run.result.scenario.study_area)[-1, 3], abs=3
-        )
+        flown_s, within_s = 60 * flown(plan, area)[-1, 3], allowed_s(routes[row.mission], area)
+        assert row.touchdown_s - row.takeoff_s == pytest.approx(flown_s, abs=within_s)
     readme = (run.folder / "field/README.txt").read_text(encoding="utf-8")
-    assert "no clearance to fly" in readme and "taken as flat" in readme and "no mission" not in readme
+    assert "no permission to fly" in readme and "taken as flat" in readme and "no mission" not in readme
     assert_flyable(run.result)
 
 
@@ -136,16 +160,33 @@ def test_missions_in_futian_follow_the_terrain_and_are_clear(shared, tmp_path):
     assert "<altitudeMode>absolute<" in (tmp_path / "field/flights.kml").read_text(encoding="utf-8")
 
 
-def with_one_leg(result, pad_m, top_m):
-    """Return a result whose only leg climbs from 300 m to 420 m, and flies 2 km east to a top above another pad."""
+def with_one_leg(result, pad_m, top_m, link=(0, 0)):
+    """Return a result whose only leg climbs from 300 m to 420 m, and flies 2 km east to a top above another pad.
+
+    The `link` leads east and north from the first pad to its site, and again from the second site to its pad.
+    """
     area, leg = result.scenario.study_area, result.timeline.air[0]
     x, y = area.airspace.boundary.centroid.coords[0]
     cruise = np.array([[x, y, 420], [x + 2000, y, top_m]])
-    track, descent = AUTOPILOT.climb_track(300, cruise), AUTOPILOT.descent_track(pad_m, cruise[1:])
-    track = np.vstack([track, descent[1:] + np.array([0, 0, 0, track[-1, 3]])])
+    step = np.array([*link, 0])
+    track = AUTOPILOT.climb_track(300, np.array([cruise[0] - step, cruise[0]]))
+    level = AUTOPILOT.tracks(Polylines.of([cruise])).points
+    for part in (level, AUTOPILOT.descent_track(pad_m, np.array([cruise[1] + step, cruise[1]]))):
+        track = np.vstack([track, part[1:] + np.array([0, 0, 0, track[-1, 3]])])
+    path = area.points_from_xy(level[:, :2])[["lon", "lat"]].to_numpy()
     planned = np.column_stack([area.points_from_xy(track[:, :2])[["lon", "lat"]], track[:, 2], track[:, 3] / 60])
-    leg = replace(leg, route=leg.route._replace(track=track_text(planned)))
-    return replace(result, timeline=replace(result.timeline, air=[leg])), planned
+    route = leg.route._replace(track=track_text(planned), path=line_text(path))
+    return replace(result, timeline=replace(result.timeline, air=[replace(leg, route=route)])), route
+
+
+@pytest.mark.parametrize(
+    ("link", "early_s"), [((0, 32), 0), ((32, 0), 2), ((-32, 0), -1), ((0, 128), 0), ((128, 0), 9)]
+)
+def test_a_mission_is_early_if_it_turns_less_than_a_right_angle_above_the_sites(run, link, early_s):
+    result, route = with_one_leg(run.result, 300, 420, link)
+    plan = json.loads(next(leg_missions(result)))
+    track = assert_flown_as_planned(plan, route, result.scenario.study_area)
+    assert 60 * (points_of(route.track)[-1, 3] - track[-1, 3]) == pytest.approx(early_s, abs=SAME_TIME_S)
 
 
 def parameters_in(folder):
@@ -160,9 +201,9 @@ def parameters_in(folder):
 
 @pytest.mark.parametrize("pad_m", [160, 285, 300, 360])
 def test_a_landing_is_slow_from_above_its_pad_whatever_the_height_of_home(run, tmp_path, pad_m):
-    result, planned = with_one_leg(run.result, pad_m, pad_m + 100)
+    result, route = with_one_leg(run.result, pad_m, pad_m + 100)
     plan = json.loads(next(leg_missions(result)))
-    assert_flown_as_planned(plan, planned, result.scenario.study_area)
+    assert_flown_as_planned(plan, route, result.scenario.study_area)
     *_, above, approach, landing = (item["params"][6] for item in plan["mission"]["items"])
     assert plan["mission"]["plannedHomePosition"][2] == 300 and len(plan["mission"]["items"]) == 7
     assert [above, approach, landing] == pytest.approx(np.array([100, 15, 0]) + pad_m - 300, abs=0.03)

@@ -18,7 +18,7 @@ from gis_delivery._util.ranges import numbered
 from gis_delivery._util.translation import lazy
 from gis_delivery.city.frame import DECIMALS, transformer
 from gis_delivery.export import captions
-from gis_delivery.model.air_routes import AirRoute
+from gis_delivery.model.air_routes import AirRoute, LegPhases, leg_phases
 from gis_delivery.model.autopilot import CORNER_CUT_M
 from gis_delivery.model.lines import points_of
 from gis_delivery.model.performance import leg_figures
@@ -61,11 +61,10 @@ def leg_missions(run: Run) -> Iterator[bytes | None]:
     notes = f"{captions.NO_CLEARANCE} {_NEEDS_PARAMETERS} Heights are above the take-off pad. {ground}"
 
     @cache
-    def mission(track: str, speed_m_per_s: float) -> bytes | None:
+    def mission(track: str, path: str | None, speed_m_per_s: float) -> bytes | None:
         points = points_of(track)[:, :3]
         in_metres = np.column_stack([*to_metres.transform(*points[:, :2].T), points[:, 2]])
-        # The first and the last corner are on the pads, and are flown by the take-off and the landing.
-        aloft = _with_long_segments_split(in_metres[corners(in_metres)[1:-1]])
+        aloft = _with_long_segments_split(in_metres[_waypoint_rows(in_metres, leg_phases(track, path))])
         lon, lat = to_degrees.transform(*aloft[:, :2].T)
         waypoints = np.column_stack([lat.round(DECIMALS), lon.round(DECIMALS), aloft[:, 2] - points[0, 2]])
         steps = list(_steps(waypoints, points[-1, 2] - points[0, 2], speed_m_per_s, settings.drone.approach_m))
@@ -79,7 +78,7 @@ def leg_missions(run: Run) -> Iterator[bytes | None]:
     closed = {crossing.leg for crossing in run.crossings}
     for leg in run.timeline.air:
         track = None if leg in closed else leg.route.track
-        yield mission(track, commanded_speed(run.problem.drone, leg.route)) if track else None
+        yield mission(track, leg.route.path, commanded_speed(run.problem.drone, leg.route)) if track else None
 
 
 def commanded_speed(drone: Drone, route: AirRoute) -> float:
@@ -132,6 +131,19 @@ def _document(steps: list[Step], home: list[float], fence: list[list[float]], sp
         "geoFence": {"version": 2, "circles": [], "polygons": [{"version": 1, "inclusion": True, "polygon": fence}]},
         "rallyPoints": {"version": 2, "points": []},
     }
+
+
+def _waypoint_rows(points: Array, phases: LegPhases) -> list[int]:
+    """Return the rows of a track that a mission needs in the air: its corners, and both ends of its cruise.
+
+    A drone from a further pad may fly straight on above the site. The plan's times count on a waypoint there too.
+    """
+    rows = corners(points)
+    for row in (len(phases.climb) - 1, len(points) - len(phases.descent)):
+        if np.linalg.norm(points[rows] - points[row], axis=1).min() > MAX_DEVIATION_M:
+            rows.append(row)
+    # The first and the last corner are on the pads, and are flown by the take-off and the landing.
+    return sorted(rows)[1:-1]
 
 
 def corners(points: Array) -> list[int]:
