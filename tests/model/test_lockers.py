@@ -8,6 +8,7 @@ from gis_delivery._util.files import read_json
 from gis_delivery.model.check import check_plan
 from gis_delivery.model.facts import plan_facts
 from gis_delivery.model.replay import forecast
+from gis_delivery.model.replay.monte_carlo import simulate
 from gis_delivery.settings.demand import UncertaintySettings
 from tests.support.plans import flight, written_plan
 from tests.support.problems import random_problem
@@ -91,6 +92,19 @@ def test_the_replay_makes_a_collected_order_late_with_its_kitchen():
     chances = forecast(problem, plan_for(problem), delays, replays=4000).on_time_chance
     assert chances["O3"] == pytest.approx(1 - 0.5 * np.exp(-1), abs=0.02)
     assert chances["O1"] == 1
+
+
+@pytest.mark.parametrize(("planned_min", "replayed_min"), [(10, 30), (20, 30), (40, 40)])
+def test_the_replay_offers_no_order_before_its_window_opens(planned_min, replayed_min):
+    """The replay charges nothing for being early, so it may not deliver early either."""
+    problem = problem_with({"O3": {"window_min": (0, 30, 100, 200)}})
+    plan = plan_for(problem)
+    collections = [
+        entry.replace(deliver_min=planned_min) if entry.order == "O3" else entry for entry in plan.collections
+    ]
+    plan = plan.replace(collections=collections, cost=None)
+    replayed = simulate(problem, plan, UncertaintySettings(kitchen_late_share=0), replays=2)
+    assert planned_min + replayed.mean_delay_min[problem.order_index["O3"]] == replayed_min
 
 
 def test_files_with_collection_are_version_3_and_come_back_whole(tmp_path):

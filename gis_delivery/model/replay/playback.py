@@ -103,8 +103,9 @@ def _available_min(journey: Journey) -> float:
 
 def _offered_min(journey: Journey) -> float:
     """The soonest that a collected order counts as delivered: when its window opens, or later if the plan waits."""
-    planned_min = journey.deliver_min or 0.0
-    return planned_min if planned_min > _available_min(journey) + TOLERANCE else journey.order.window_min[1]
+    planned_min, opens_min = journey.deliver_min or 0.0, journey.order.window_min[1]
+    plan_waits = planned_min > _available_min(journey) + TOLERANCE
+    return max(opens_min, planned_min) if plan_waits else opens_min
 
 
 def _ground_steps(problem: Problem, timeline: Timeline) -> Any:
