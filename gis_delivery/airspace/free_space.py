@@ -12,15 +12,15 @@ from shapely import Geometry, STRtree
 
 from gis_delivery._util.array_cache import NO_CACHE, ArrayCache
 from gis_delivery._util.threads import for_each_shape
-from gis_delivery.airspace.zones import top_level_column
 
 STANDOFF_M = 0.05
 """Flights keep this far from zones and the boundary, since rounding on export moves each by up to a centimetre."""
 CONNECTOR_M = 0.3
-"""A pad on the very edge of a zone is joined to the free space by a segment of this length, and twice any cut."""
+"""A pad at the edge of a zone is joined to the free space by a segment of up to this plus twice the corner cut."""
 ON_EDGE_M = 1e-6
+"""A point this near to the edge of a zone or of the study area lies on it, and a drone may climb there."""
 INSIDE_M = 0.005
-"""Planning starts this far inside a region: further than `obstacle_edges` can move an edge."""
+"""A path is planned from at least this far inside a region, which is more than `obstacle_edges` moves an edge."""
 NO_BEND_M = 0.002
 """A waypoint this close to the line through its neighbours is left out."""
 
@@ -72,7 +72,8 @@ class FreeSpace:
         self.boundary, self.level_m, self._cache = boundary, level_m, cache
         self._standoff_m, self._connector_m = STANDOFF_M + corner_cut_m, CONNECTOR_M + 2 * corner_cut_m
         reached = zones["floor_m"].to_numpy() <= level_m
-        closing = reached & ~(zones[top_level_column(zones)].to_numpy() < level_m)
+        # A zone with no top has a `top_level_m` of NaN.
+        closing = reached & ~(zones["top_level_m"].to_numpy() < level_m)
         shapes = zones.geometry.to_numpy()
         self.zones, self.sources = STRtree(shapes[closing]), STRtree(sources[closing])
         self._in_climb = STRtree(np.where(reached, shapes, None))
@@ -91,7 +92,10 @@ class FreeSpace:
         return edges
 
     def zones_above(self, xy: NDArray) -> NDArray[np.int64]:
-        """Rows of points and of the zones, numbered among all zones, that a climb from them to this level enters."""
+        """Return the zones that a climb from each point to this level enters.
+
+        Each column of the result has the number of a point and that of a zone, which counts the zones of all levels.
+        """
         points = shapely.points(xy)
         hits = self._in_climb.query(points, "intersects")
         edges = shapely.boundary(self._in_climb.geometries[hits[1]])
@@ -134,7 +138,10 @@ class FreeSpace:
         return -1, xy
 
     def on_arcs(self, starts: NDArray, ends: NDArray) -> NDArray[np.bool_]:
-        """Which pieces of a zone's edge are chords of a rounded corner: both ends face the same point of its source."""
+        """Return which pieces of a zone's edge are chords of a rounded corner.
+
+        Both ends of such a piece are nearest to the same point of the zone's source.
+        """
         piece, zone = self.zones.query(shapely.points((starts + ends) / 2), "dwithin", self._standoff_m + STANDOFF_M)
 
         def faced(xy: NDArray) -> NDArray:

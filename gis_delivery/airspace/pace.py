@@ -22,9 +22,12 @@ class Pace(NamedTuple):
     climb_m_per_s: float
     """The lesser of the speeds up and down, since a path is flown both ways."""
     least_segment_s: float
-    """The drone slows for a short segment, which so takes about this long whatever its length."""
+    """The drone slows for a short segment, so even the shortest takes about this long."""
     corner_delays_s: Floats
-    """Between two long segments, for turns from 0 to 2. A turn is the distance between their unit vectors."""
+    """The time lost at a corner between two long segments, for evenly spaced turns from 0 to 2.
+
+    A turn is the distance between the segments' unit vectors: 0 for straight on, and 2 for straight back.
+    """
 
 
 @lru_cache(maxsize=8)

@@ -13,7 +13,7 @@ import shapely
 from numpy.typing import NDArray
 from shapely import LineString
 
-from gis_delivery.airspace.avoidance.arc import arc_tracks
+from gis_delivery.airspace.avoidance.arc import Recoveries, arc_tracks
 from gis_delivery.airspace.avoidance.linear import linear_tracks
 from gis_delivery.airspace.avoidance.shortest import shortest_tracks
 from gis_delivery.airspace.free_space import FreeSpace, Track, Tracks, as_lines
@@ -26,14 +26,12 @@ from gis_delivery.model.flight_paths import ClimbPath, CruisePaths, Polylines
 from gis_delivery.settings.airspace import Avoidance
 
 BEND_WORTH_S = 1.2
-"""An autopilot's path may be longer by this much flying for each obstacle fewer that it bends round."""
-Recoveries = dict[tuple[int, int], set[str]]
-"""The recoveries that the arc method needed for each pair."""
+"""An autopilot is taken to lose this long at each obstacle that it bends round, so a detour may be worth that much."""
 
 
 @dataclass(frozen=True)
 class CruiseLevel:
-    """A level within its `band` over terrain, or with none above flat ground at height 0."""
+    """A cruise level. Over terrain it is flown within its `band`. With no band, the ground is flat at height 0."""
 
     level_m: float
     band: Band | None

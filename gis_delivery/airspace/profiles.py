@@ -31,9 +31,12 @@ MOST_SAG_M = 25.0
 SMOOTHING_M = 200
 """The surface between the levels is averaged over about this width."""
 READING_STEP_M, SLACK_M = 4.0, 0.45
-"""A band is read this often along a track. There a profile stays this near to the middle of the `TOLERANCE_M`."""
+"""A band is read every `READING_STEP_M` along a track, and a profile may be `SLACK_M` outside it at those places.
+
+The band is lowered by half of `TOLERANCE_M`, so that the profile still never rises above its true ceiling.
+"""
 BEND_STEP_M, HEIGHTS = 80.0, 7
-"""Bends are tried this often along a track, besides its corners and the surface's own bends, at this many heights."""
+"""A profile may bend every `BEND_STEP_M` and wherever the close profile does, at this many `HEIGHTS` in the band."""
 BEND_S, RISE_S_PER_M = 0.2, 0.02
 """These small charges make the search prefer fewer bends, and less rising and sinking, where the time is the same."""
 
@@ -124,6 +127,7 @@ def wide_bands(
     ceiling = np.maximum(surface.base, surface.terrain.lowest - CORNER_CUT_M)
     middle = _smooth_between(np.maximum.reduce(floors), ceiling, surface.grid)
     needed_m = settings.vertical_separation_m + LEVEL_MARGIN_M if settings.separation_m else -np.inf
+    # Two neighbouring levels each get half of the height between them that the separation does not need.
     spare_m = [np.inf, *np.maximum(np.diff(levels) - needed_m, 0) / 2, np.inf]
     return {
         level_m: Band(
@@ -136,7 +140,10 @@ def wide_bands(
 def _floor(
     level_m: float, surface: FlightSurface, zones: list[ZoneSource], buildings: GeoDataFrame, settings: AirspaceSettings
 ) -> Floats:
-    """Return how low a level may go. It flies round what closes it, and does not sink over an unknown height."""
+    """Return the lowest surface that a level may follow and still keep its margins over the ground, roofs and zones.
+
+    What closes the level is left out, since flights go round it. Over a building of unknown height no flight sinks.
+    """
     grid, margin_m = surface.grid, settings.vertical_margin_m
     # A cell sinks no further than its neighbours may, since heights between them are interpolated.
     over_ground_m = ndimage.minimum_filter(level_m - surface.shortfall, 3)
@@ -147,7 +154,8 @@ def _floor(
             near = _cells_near(zone.geometry.bounds, zone.clearance_m, grid)
             room_m[near] = np.minimum(room_m[near], over_ground_m[near] - zone.top_m - zone.margin_m)
     buildings = buildings.assign(room_m=level_m - buildings["top_level_m"])
-    beneath = buildings[buildings["room_m"].isna() | buildings["room_m"].between(0, MOST_SAG_M + CORNER_CUT_M, "right")]
+    is_within_reach = buildings["room_m"].between(0, MOST_SAG_M + CORNER_CUT_M, inclusive="right")
+    beneath = buildings[buildings["room_m"].isna() | is_within_reach]
     for building, bounds in zip(beneath.itertuples(), beneath.bounds.to_numpy().tolist(), strict=True):
         near = _cells_near(bounds, settings.clearance_m, grid)
         roof_m = surface.highest[grid.window(bounds)].max() + building.height_m

@@ -24,13 +24,13 @@ from gis_delivery.settings.airspace import AirspaceSettings
 STEEPEST = 1.0
 """The greatest gradient that a flight follows. Where the ground is steeper, the flight comes nearer to it."""
 GENTLE, BUMP_M = 0.03, 15.0
-"""Flights keep to this gradient as long as that takes no more than this from their height above the ground."""
+"""Flights keep to the `GENTLE` gradient as long as they then lose at most `BUMP_M` of their height above ground."""
 HILL_WIDTH_M, HILL_M = 200, 4.0
-"""Ground that is wider than this is a hill and no bump, and takes no more than this from that height."""
+"""A rise wider than `HILL_WIDTH_M` is a hill, over which a flight loses at most `HILL_M` of its height above ground."""
 TOLERANCE_M = 1.2
 """A track has few points, so one that follows a surface lies up to this far below it. It is never above it."""
 _OUTLINE_STEP_M, _BETWEEN_STEPS_M = 2.0, 0.5
-"""The ground is read this often along an outline, and taken to be this much worse in between."""
+"""The ground is read every `_OUTLINE_STEP_M` along an outline, and may be `_BETWEEN_STEPS_M` higher in between."""
 _CONTOUR_M = 3.0
 """Contours are simplified by this much, and grown by as much."""
 

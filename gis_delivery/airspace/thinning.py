@@ -23,6 +23,7 @@ from gis_delivery.model.flight_paths import Floats, Polylines
 GRAZE_M = 0.004
 """Tracks touch the edges of the free space, so those are moved back by this much before crossings are looked for."""
 LEAST_GAIN_S = 0.02
+"""A change that saves less than this is not made."""
 
 Point = tuple[float, float]
 
@@ -44,7 +45,8 @@ class Walls(NamedTuple):
 def thinned(tracks: Tracks, region: Polygon, autopilot: Autopilot, *, shortcuts: bool) -> Tracks:
     """Return each track within `region` as it is quickest to fly. None becomes slower.
 
-    Without `shortcuts` a track keeps its shape, as it only loses sides. An arc so becomes a few tangents round it.
+    Without `shortcuts`, the only change is to drop a segment and extend its neighbours until they meet. A track then
+    keeps its shape, and an arc becomes a few tangents round it.
     """
     if not tracks:
         return {}
@@ -79,7 +81,11 @@ def _walls(region: Polygon) -> Walls:
 def _thin_all(
     walls: Walls, pace: Pace, xy: Floats, first_rows: NDArray[np.int64], counts: NDArray[np.int64], shortcuts: bool
 ) -> None:
-    """Thin the lines in place, and lower their counts. Short runs of corners are tried until none is left to gain."""
+    """Thin the lines in place, and lower their counts.
+
+    Ever longer runs of corners are tried, and after any change the search starts again with single corners.
+    """
+    # A trial has the two points before a run, at most one new corner, and the two points after the run.
     trial = np.empty((5, 2))
     for number in range(len(counts)):
         line = xy[first_rows[number] : first_rows[number] + counts[number]]

@@ -112,15 +112,10 @@ class ZoneSource(NamedTuple):
 TERRAIN_COLUMNS = ["floor_amsl_m", "top_amsl_m"]
 
 
-def top_level_column(zones: pd.DataFrame) -> str:
-    """Name the column that has the highest level that each zone closes. Failing one, that is its top."""
-    return "top_level_m" if "top_level_m" in zones else "top_m"
-
-
 def building_sources(
     buildings: GeoDataFrame, settings: AirspaceSettings, shortfalls_m: NDArray | float = 0.0
 ) -> list[ZoneSource]:
-    """What comes within the vertical margin of the lowest cruise level, and the lower lines, which stop a climb.
+    """Return the obstacles within the vertical margin of the lowest level, and all overhead lines, which stop a climb.
 
     `shortfalls_m` say how much taller terrain makes each building to a flight.
     """
@@ -129,14 +124,14 @@ def building_sources(
     if settings.unknown_heights == "block":
         tall |= buildings["height_m"].isna()
     sources = []
-    for row in buildings.assign(tall=tall, shortfall_m=shortfalls_m)[
-        tall | (buildings["form"] == "overhead_line")
-    ].itertuples():
+    is_obstacle = tall | (buildings["form"] == "overhead_line")
+    for row in buildings.assign(tall=tall, shortfall_m=shortfalls_m)[is_obstacle].itertuples():
         what = "building" if row.form == "building" else row.kind.replace("_", " ")
         height, top, clearance = row.height_m, row.height_m + margin, settings.clearance_m
         if not row.tall:
             reason, detail = "overhead_line", f"No drone may take off or land beneath the {what}."
-            top, clearance = LOWEST_WIRE_M if np.isnan(top) else top, min(clearance, WIRE_CLEARANCE_M)
+            top = LOWEST_WIRE_M if np.isnan(top) else top
+            clearance = min(clearance, WIRE_CLEARANCE_M)
         elif np.isnan(height):
             reason, detail = "unknown_height", f"The {what}'s height is unknown, and all such obstacles are blocked."
         else:
@@ -182,7 +177,8 @@ def user_sources(zones: GeoDataFrame, settings: AirspaceSettings) -> list[ZoneSo
     """The zones from the user's files, with the floors and tops that they give."""
     sources = []
     for zone, shape in zip(zones.itertuples(), repaired(zones.geometry.to_numpy()), strict=True):
-        floor, top = zone.floor_m if zone.floor_m > 0 else 0.0, zone.top_m if np.isfinite(zone.top_m) else np.nan
+        floor = zone.floor_m if zone.floor_m > 0 else 0.0
+        top = zone.top_m if np.isfinite(zone.top_m) else np.nan
         stated_reason = (
             f" ({zone.reason})" if isinstance(zone.reason, str) and zone.reason not in ("", "official") else ""
         )

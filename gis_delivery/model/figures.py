@@ -54,7 +54,7 @@ class Figures:
     """The time that drones wait on the ground for their way to be clear, over all flights."""
     longest_hold_min: float = 0.0
     pilots: int = 0
-    """They are paid within the cost of the drones, and each flight's own cost is within that of the air."""
+    """Their pay is part of `costs["drones"]`, and the cost of loading each flight is part of `costs["air"]`."""
     staff_priced: bool = False
     """Whether the problem has a price for flights or for pilots."""
     collected: int = 0
@@ -165,7 +165,7 @@ def pad_use(problem: Problem, timeline: Timeline) -> list[PadUse]:
     if problem.separation is None or not legs:
         return []
     pads: dict[tuple[int, int], PadUse] = {}
-    phases_of, flights = cache(leg_phases), set()
+    phases_of, flights_begun = cache(leg_phases), set()
     for leg in legs:
         climb, _, descent = phases_of(leg.route.track or "", leg.route.path)
         source, target = (
@@ -174,10 +174,11 @@ def pad_use(problem: Problem, timeline: Timeline) -> list[PadUse]:
         )
         source.takeoffs += 1
         source.hold_min += leg.hold_min
-        source.busy_min += float(climb[-1, 3]) + (leg.hold_min if (leg.drone, leg.flight) in flights else 0.0)
+        waits_on_pad = (leg.drone, leg.flight) in flights_begun
+        source.busy_min += float(climb[-1, 3]) + (leg.hold_min if waits_on_pad else 0.0)
         target.landings += 1
         target.busy_min += leg.arrive_min - leg.depart_min - float(descent[0, 3])
-        flights.add((leg.drone, leg.flight))
+        flights_begun.add((leg.drone, leg.flight))
     span_min = max(leg.arrive_min for leg in legs) - min(leg.depart_min for leg in legs)
     for use in pads.values():
         use.busy_share = use.busy_min / span_min if span_min else 0.0

@@ -89,7 +89,10 @@ class Journey:
     @property
     def site(self) -> str | None:
         """The last site that it reaches. None if it passes no site, or if nothing has moved it yet."""
-        return self.stages[-1].to_site or self.stages[-1].from_site if self.stages else None
+        if not self.stages:
+            return None
+        last = self.stages[-1]
+        return last.to_site or last.from_site
 
     @property
     def at_site_min(self) -> float | None:

@@ -153,7 +153,7 @@ class Surroundings:
 
     @cached_property
     def _obstacles(self) -> tuple[STRtree, Array, NDArray]:
-        """The roofs' shapes, tops and ids. Each span of an overhead line is one, since it hangs from its own ground."""
+        """The roofs' shapes, tops and ids. Each span of an overhead line is a roof, as it has its own ground."""
         if self.roofs is None:
             return STRtree([]), np.empty(0), np.empty(0)
         shapes = self.roofs.geometry.to_numpy()
@@ -173,9 +173,8 @@ class Surroundings:
         shores = shapely.segmentize(shapely.boundary(bodies), SHORE_STEP_M)
         xy, body = shapely.get_coordinates(shores, return_index=True)
         # Where the map's water is cut off at the study area or beyond it, its edge is no shore.
-        is_shore = shapely.contains_xy(self.boundary.buffer(-SHORE_STEP_M), xy) & np.isfinite(
-            self.ground.highest.heights(xy)
-        )
+        is_inside = shapely.contains_xy(self.boundary.buffer(-SHORE_STEP_M), xy)
+        is_shore = is_inside & np.isfinite(self.ground.highest.heights(xy))
         levels = np.full(len(bodies), np.nan)
         np.fmin.at(levels, body[is_shore], self.ground.lowest.heights(xy[is_shore]))
         return STRtree(bodies), levels

@@ -74,14 +74,14 @@ def check_geometry(
     problem: Problem, timeline: Timeline, layers: Layers, data: FlightData, settings: Settings
 ) -> Verdict:
     """Check the drawn routes and the tracks of a run whose `layers` are in WGS84."""
-    tracks, flights = data.tracks, by_flight(timeline.air)
+    tracks, flights, ceiling_m = data.tracks, by_flight(timeline.air), _ceiling_m(settings)
     faults = route_faults(problem, timeline, layers)
-    faults += track_faults(problem, timeline.air, tracks, flight_limits(settings, _ceiling_m(settings)))
+    faults += track_faults(problem, timeline.air, tracks, flight_limits(settings, ceiling_m))
     usable = {
         key: track for key, track in tracks.points.items() if key in flights and (np.diff(track[:, 3]) >= 0).all()
     }
     if not usable:
-        return Verdict(_ceiling_m(settings), faults, [], [])
+        return Verdict(ceiling_m, faults, [], [])
     air, separation = settings.airspace, _separation(settings)
     if separation:
         faults += map(str, flight_conflicts(usable, separation))
@@ -99,7 +99,7 @@ def check_geometry(
         clearance_m=air.clearance_m,
         roof_margin_m=air.vertical_margin_m,
         ground_margin_m=min(air.vertical_margin_m, *air.cruise_m),
-        ceiling_m=_ceiling_m(settings),
+        ceiling_m=ceiling_m,
     )
     verdict = _clearance(problem, flights, projected, surroundings, crs)
     faults += [*_height_faults(flights, projected, data), *verdict.faults]
@@ -178,6 +178,9 @@ def _segments(
 
 
 def _declared_min(zones: GeoDataFrame) -> dict[str, float]:
-    """Return when each zone was declared. A building that a replan finds to be in the way counts from its zone's."""
+    """Return the minute at which each zone was declared, by its id.
+
+    A building has the id of its zone, so one that a replan finds to be in the way counts from that minute too.
+    """
     minutes = pd.to_numeric(zones.reindex(columns=[DECLARED])[DECLARED], errors="coerce").fillna(-np.inf)
     return {str(name): minute for name, minute in minutes.groupby(zones["id"].astype(str)).min().items()}

@@ -30,10 +30,11 @@ MERGES = 3
 CORRIDOR_M = 100.0
 """Half the width of a corridor."""
 
+Recoveries = dict[tuple[int, int], set[str]]
+"""Which of the `RECOVERIES` each pair of sites needed."""
 
-def arc_tracks(
-    free_space: FreeSpace, region: Polygon, sites: NDArray
-) -> tuple[Tracks, dict[tuple[int, int], set[str]]]:
+
+def arc_tracks(free_space: FreeSpace, region: Polygon, sites: NDArray) -> tuple[Tracks, Recoveries]:
     """The arc track between each two of `sites`, and the recoveries that each one needed."""
     planner = _ArcPlanner(free_space, region)
     tracks, needed = {}, {}
@@ -111,7 +112,10 @@ class _ArcPlanner:
         return None
 
     def follow_corridor(self, shortest: Track) -> Track:
-        """Fly with arcs from gate to gate of a corridor round the shortest path; where none fits, on that path."""
+        """Fly with arcs between the gates of a corridor, which are the main bends of the shortest path.
+
+        Where no arcs fit within the corridor, the drone follows the shortest path itself.
+        """
         centre = LineString(shortest.xy)
         corridor: Geometry = centre.buffer(CORRIDOR_M)
         bends = shapely.get_coordinates(centre.simplify(CORRIDOR_M / 2))

@@ -47,7 +47,7 @@ class Search(NamedTuple):
 def shortest_tracks(free_space: FreeSpace, region: Polygon, sites: NDArray, tangent_m: float = 0.0) -> Tracks:
     """The shortest track between each two of `sites`, which are distinct and strictly inside `region`.
 
-    With `tangent_m`, a track may be that much longer for each obstacle fewer that it bends round.
+    Each segment that does not run along an obstacle is charged `tangent_m` more, which favours passing fewer of them.
     """
     edges = obstacle_edges(region)
     graph = _graph(edges, sites, tangent_m)
@@ -103,7 +103,7 @@ def routes_to(graph: Graph, source: int, targets: NDArray[np.int64]) -> list[lis
         while (point := predecessor.item(route[-1])) >= 0:
             route.append(point)
     if graph.tangent_m and any(len(route) == 1 for route in routes):
-        # Only bends that no shortcut avoids are followed, which is sure to find every target if length alone counts.
+        # The search only bends towards an obstacle. That is sure to reach every target only if length alone counts.
         return routes_to(graph._replace(tangent_m=0.0), source, targets)
     return routes
 

@@ -35,19 +35,26 @@ def build_labels(size: int, ends: NDArray, cost: NDArray, length: NDArray, wante
 def _label(order: NDArray, arcs: NDArray, first: NDArray, needed: NDArray) -> tuple[NDArray, ...]:
     """Merge the labels of each vertex's higher neighbours, and leave out the landmarks that another one covers."""
     size = len(order)
+    # A label is made from those of the higher neighbours, so they are needed too.
     for vertex in order:
-        for side in range(2 if needed[vertex] else 0):
+        if not needed[vertex]:
+            continue
+        for side in range(2):
             arc = first[vertex, side]
             while arc >= 0:
-                needed[arcs[arc].ends[1 - side]], arc = True, arcs[arc].next[side]
+                needed[arcs[arc].ends[1 - side]] = True
+                arc = arcs[arc].next[side]
     spans, count = np.zeros((size, 2, 2), np.int64), 0
     landmark, cost, length = np.empty(size, np.int32), np.empty(size), np.empty(size)
     best, best_length, found = np.full(size, np.inf), np.zeros(size), np.empty(size, np.int32)
     # A landmark is numbered by its rank, and the highest vertex has rank 0.
     for rank in range(size):
         vertex = order[size - 1 - rank]
-        for side in range(2 if needed[vertex] else 0):
-            found[0], candidates, best[rank], best_length[rank] = rank, 1, 0.0, 0.0
+        if not needed[vertex]:
+            continue
+        for side in range(2):
+            found[0], candidates = rank, 1
+            best[rank] = best_length[rank] = 0.0
             arc = first[vertex, side]
             while arc >= 0:
                 step, above = arcs[arc], arcs[arc].ends[1 - side]
@@ -64,11 +71,12 @@ def _label(order: NDArray, arcs: NDArray, first: NDArray, needed: NDArray) -> tu
             spans[vertex, side, 0] = count
             for mark in np.sort(found[:candidates]):
                 other, covered = order[size - 1 - mark], False
-                # The last entry of a label is its own vertex.
-                for at in range(spans[other, 1 - side, 0], spans[other, 1 - side, 1] - 1 if mark != rank else 0):
-                    if best[landmark[at]] + cost[at] < best[mark]:
-                        covered = True
-                        break
+                if mark != rank:
+                    # The last entry of a label is its own vertex.
+                    for at in range(spans[other, 1 - side, 0], spans[other, 1 - side, 1] - 1):
+                        if best[landmark[at]] + cost[at] < best[mark]:
+                            covered = True
+                            break
                 if not covered:
                     landmark[count], cost[count], length[count] = mark, best[mark], best_length[mark]
                     count += 1

@@ -13,6 +13,7 @@ DOWNWASH_M_PER_S = 6.7
 """The speed of the air through a hovering drone's rotors. It is fitted to the Matrice 100's measured power."""
 LONGEST_STEP_M = 200
 """A track is written in degrees, in which a longer straight line would bend."""
+_KM_PER_MIN_AT_1_M_PER_S = 0.06
 _SECONDS_TO_MINUTES = np.array([1, 1, 1, 60])
 """Divides the rows of an autopilot's track."""
 
@@ -34,7 +35,7 @@ class AutopilotPerformance(Performance):
         return self._level_wh_per_kg_km() * self.speed_kmh
 
     def fly_cruises(self, paths: CruisePaths) -> FlownCruises:
-        """Each row of the paths' lines is a waypoint of the mission."""
+        """Time the cruises as missions, in which each row of a line is a waypoint."""
         lines, level_m = paths.lines, paths.level_m
         east, north, up = lines.steps().T
         length_km = lines.totals(np.hypot(east, north)) / 1000
@@ -62,7 +63,8 @@ class AutopilotPerformance(Performance):
         else:
             each = []
             for number, (km, minutes) in enumerate(zip(length_km, level_min, strict=True)):
-                autopilot = replace(self.autopilot, speed_m_per_s=km / minutes / 0.06) if km else self.autopilot
+                mean_m_per_s = km / minutes / _KM_PER_MIN_AT_1_M_PER_S if km else self.autopilot.speed_m_per_s
+                autopilot = replace(self.autopilot, speed_m_per_s=mean_m_per_s)
                 each.append(autopilot.tracks(Polylines.of([lines[number]])).points)
             tracks = Polylines.of(each)
         return _in_short_steps(replace(tracks, points=tracks.points / _SECONDS_TO_MINUTES))
@@ -101,7 +103,10 @@ class AutopilotPerformance(Performance):
         return minutes * self.vertical_w_per_kg() / 60 + climb_m * joules_per_m / 3600
 
     def _forward_wh_per_kg(self, minutes: Value, rise_m: Value) -> Value:
-        """The same in forward flight, where rising takes the whole work of lifting. Sinking gives none of it back."""
+        """The energy of some minutes of forward flight, in which the drone rises `rise_m`.
+
+        Rising takes the whole work of lifting here, and sinking gives none of it back.
+        """
         return minutes * self.cruise_w_per_kg() / 60 + rise_m * GRAVITY / (3600 * self.efficiency)
 
     def _drag_w_per_kg(self) -> float:
@@ -109,7 +114,10 @@ class AutopilotPerformance(Performance):
         return GRAVITY * (self.speed_kmh / 3.6) / (self.lift_to_drag * self.efficiency)
 
     def _derived_wh_per_kg_km(self) -> float:
-        """Speed relieves the rotors about as much as drag burdens them, until drag alone takes more than a hover."""
+        """A cruise takes the power of a hover, or the power of drag if that is greater.
+
+        At moderate speeds the rotors need less power to lift, and drag takes about what they save.
+        """
         return max(self.vertical_w_per_kg(), self._drag_w_per_kg()) / self.speed_kmh
 
     def _derived_wh_per_kg_leg(self, level_m: float) -> float:

@@ -56,7 +56,7 @@ class Simulation:
     """How many orders are unserved, or are delivered only after their hard window."""
     over_battery: NDArray[np.int64]
     hold_min: Floats
-    """The time, over all flights, for which ready drones wait until their way is clear. The plan's holds are apart."""
+    """The time, over all flights, for which ready drones wait until their way is clear, beyond the plan's holds."""
     held_flights: NDArray[np.int64]
     late_chance: Floats
     """The probability of not being delivered by the due time. An unserved order's is 1."""
