@@ -28,13 +28,6 @@ from tests.support.clearance import segments_of
 from tests.support.osm import write_town
 
 AUTOPILOT = Autopilot(speed_m_per_s=60 / 3.6, climb_m_per_s=4, descent_m_per_s=4)
-SAME_TIME_S = 0.6
-"""The plan times the turn into the descent as a level corner. From a height of 25 m or more, that is this accurate."""
-LINK_M_FOR_ONE_SECOND = 25
-"""The plan assumes a right angle where the link from a further pad joins the cruise. A drone that turns less is early.
-
-A short link is flown slowly whatever follows it, so the gain grows with the link: by up to 1 s for each 25 m.
-"""
 
 
 def flown(plan, area):
@@ -52,10 +45,17 @@ def flown(plan, area):
 
 
 def allowed_s(route, area):
-    """Return how far in time a leg's mission may be from its track."""
+    """Return how far in time a leg's mission may be from its track, which is timed in three parts.
+
+    The plan lets the descent begin 2.1 s before the drone would have stopped above the pad. After a short segment, or
+    before a short descent, it cannot, and is up to that much late. A track is also drawn only to about a second.
+
+    The plan assumes a right angle where the link from a further pad joins the cruise. A drone that turns less is early.
+    A short link is flown slowly whatever follows it, so the gain grows with the link, by up to 1 s for each 25 m.
+    """
     climb, _, descent = leg_phases(route.track, route.path)
     links_m = sum(shapely.LineString(area.project(*part[[0, -1], :2].T)).length for part in (climb, descent))
-    return SAME_TIME_S + links_m / LINK_M_FOR_ONE_SECOND
+    return max(3, 1 + links_m / 25)
 
 
 def assert_flown_as_planned(plan, route, area):
@@ -186,7 +186,7 @@ def test_a_mission_is_early_if_it_turns_less_than_a_right_angle_above_the_sites(
     result, route = with_one_leg(run.result, 300, 420, link)
     plan = json.loads(next(leg_missions(result)))
     track = assert_flown_as_planned(plan, route, result.scenario.study_area)
-    assert 60 * (points_of(route.track)[-1, 3] - track[-1, 3]) == pytest.approx(early_s, abs=SAME_TIME_S)
+    assert 60 * (points_of(route.track)[-1, 3] - track[-1, 3]) == pytest.approx(early_s, abs=0.5)
 
 
 def parameters_in(folder):
