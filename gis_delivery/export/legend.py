@@ -72,7 +72,7 @@ LEAST_RELIEF_M = 100
 ZONE_OPACITY = 0.55
 _ZONES = {
     "above_levels": LegendEntry(lazy("Zone above every cruise level"), INK, "dashes"),
-    "below_top_level": LegendEntry(lazy("Below the highest cruise level"), "#b3aede"),
+    "below_top_level": LegendEntry(lazy("Only at the lower cruise levels"), "#b3aede"),
     "estimated": LegendEntry(lazy("Obstacle, height estimated"), "#efc583"),
     "unknown_height": LegendEntry(lazy("Obstacle, height unknown"), "#c9b99a"),
     "tall_building": LegendEntry(lazy("Tall obstacle, height known"), VERMILION),

@@ -10,6 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from gis_delivery import PlanWarning
 from gis_delivery.export import captions, report
 from gis_delivery.export.captions import percent
 from gis_delivery.export.charts import chart
@@ -121,3 +122,13 @@ def test_a_long_timeline_is_cut_short_and_says_so(run, tmp_path, monkeypatch):
     report.write_report(run.result, tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert page.count("<td><svg><line") == 2 and f"the first 1 of {run.result.figures.riders} riders" in page
+
+
+@pytest.mark.slow
+def test_a_manager_reads_that_flights_pass_over_schools(run, tmp_path, monkeypatch):
+    assert 'id="overflown"' not in (run.folder / "report.html").read_text(encoding="utf-8")
+    monkeypatch.setattr(report, "draw_map", lambda _, path: path.write_bytes(b""))
+    warning = PlanWarning("sensitive-places-overflown", "Flights pass over a school.", "info")
+    report.write_report(replace(run.result, warnings=(warning,)), tmp_path)
+    for_managers = (tmp_path / "report.html").read_text(encoding="utf-8").partition("Appendix")[0]
+    assert "Flights pass over schools" in for_managers

@@ -2,7 +2,8 @@
 
 const LONGEST_LIST = 500;
 const km = (length) => `${length.toFixed(2)} km`;
-const lateness = (order) => _("{minutes} min late as planned", { minutes: order.late_min < 0.1 ? _("Under 0.1") : order.late_min.toFixed(1) });
+const tenths = (minutes) => (minutes < 0.1 ? _("Under 0.1") : minutes.toFixed(1));
+const lateness = (order) => _("{minutes} min late as planned", { minutes: tenths(order.late_min) });
 /** A chance is rounded down, so that only an order that was on time in every replay shows 100%. */
 const chance = (order) => Math.floor(100 * order.on_time_chance + 1e-6);
 
@@ -87,7 +88,7 @@ function showOrder(order) {
   ].filter(([minute]) => minute !== null && Math.abs(minute) < data.lastMinute).sort(([one], [other]) => one - other);
   const outcome = {
     on_time: () => _("On time as planned, with no delay"),
-    early: () => _("{minutes} min early as planned", { minutes: (order.earliest_min - order.deliver_min).toFixed(1) }),
+    early: () => _("{minutes} min early as planned", { minutes: tenths(order.earliest_min - order.deliver_min) }),
     late: () => lateness(order),
     unserved: () => _("Unserved: {reason}", { reason: order.reason }),
   }[order.status]();
@@ -139,7 +140,9 @@ function showSite(site) {
   if (site.walked_orders) rows.push([_("Orders walked here"), `${site.walked_orders}`]);
   rows.push([_("Landings"), `${flights.length}`]);
   if (pads.length) {
-    rows.push([_("Pads"), _("{count} needed", { count: pads.length })], [_("Waiting by drones"), _("{hold_min} min in all", { hold_min: pads.reduce((sum, pad) => sum + pad.hold_min, 0).toFixed(1) })]);
+    const waitMin = pads.reduce((sum, pad) => sum + pad.hold_min, 0);
+    rows.push([_("Pads"), _("{count} needed", { count: pads.length })]);
+    if (waitMin) rows.push([_("Time that drones wait"), _("{hold_min} min in all", { hold_min: tenths(waitMin) })]);
     for (const pad of pads) {
       rows.push([_("Pad {pad}", { pad: pad.pad }), _("In use {share}% of the time. Take-offs: {takeoffs}. Landings: {landings}.", { ...pad, share: (100 * pad.busy_share).toFixed(0) })]);
     }

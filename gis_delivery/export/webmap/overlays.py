@@ -130,7 +130,7 @@ def map_overlays(run: Run) -> dict[str, list[Overlay]]:
     return {
         _("Orders"): list(_orders(run)),
         _("Sites and routes"): [*_sites(run), *_routes(run)],
-        _("No-fly zones, with their safety margins"): [
+        _("No-fly zones, with margins"): [
             _group(f"zones:{kind}", key, zones[kind]) for kind, key in reversed(zone_entries.items())
         ],
         _("Ground risk"): list(_ground_risk(run)),
