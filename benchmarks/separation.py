@@ -9,9 +9,16 @@ replay, in which delayed drones also wait for each other.
 
 import argparse
 import statistics
+from bisect import bisect_left
 from pathlib import Path
 
 import gis_delivery
+from gis_delivery import Plan
+
+
+def flights_in_busiest_hour(plan: Plan) -> int:
+    departures = sorted(flight.depart_min for shift in plan.drones for flight in shift.flights)
+    return max((bisect_left(departures, start + 60) - first for first, start in enumerate(departures)), default=0)
 
 
 def main() -> None:
@@ -36,7 +43,8 @@ def main() -> None:
         ]
         seconds = statistics.median(solution.seconds for solution in solutions)
         flights = statistics.median(solution.figures.flights for solution in solutions)
-        print(f"{name}: a median of {flights:g} flights, from {seconds:.1f} s of search")
+        busiest = statistics.median(flights_in_busiest_hour(solution.plan) for solution in solutions)
+        print(f"{name}: a median of {flights:g} flights, {busiest:g} in the busiest hour, {seconds:.1f} s of search")
         costs = {
             "planned": [round(solution.figures.total, 1) for solution in solutions],
             "expected": [round(solution.forecast.expected_total, 1) for solution in solutions],

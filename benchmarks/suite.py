@@ -93,7 +93,8 @@ SUITE = {
         [city("helsinki-30", HELSINKI, 12, orders=30), city("futian-40", FUTIAN, 13, orders=40)],
         [],
         seconds=4,
-        ablation_seconds=2,
+        # A shorter search ends before its first restart.
+        ablation_seconds=7,
     ),
     "city-riders": ProblemClass(
         [city("futian-100-riders", FUTIAN, 5, orders=100, mode="rider-only")],
