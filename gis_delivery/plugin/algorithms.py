@@ -39,7 +39,7 @@ stations are placed for you. Your zones add to those from the map.
 <b>To move a station</b>, drag it in the Sites layer of a plan, and choose that layer for the candidate stations.
 <b>An empty field</b> takes its value from the settings file, the preset or the defaults, whose costs and times are \
 assumed.
-A temporary output folder is deleted when QGIS closes. The result is planning output, and no clearance to fly."""
+A temporary output folder is deleted when QGIS closes. The result is only a plan, and gives no permission to fly."""
 _FIGURES = {
     "EXPECTED_COST": ("Expected cost, with the assumed delays", "expected_total"),
     "EXPECTED_ON_TIME": ("Share of orders on time, with the assumed delays", "simulated_on_time_share"),

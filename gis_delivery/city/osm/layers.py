@@ -71,8 +71,8 @@ def buildings(
     near = np.flatnonzero(shapely.intersects(surroundings, geometry))
     clipped = broken[near].sum()
     text = (
-        f"{clipped} building outlines are incomplete in the map data. Each building is taken to fill the convex hull "
-        "of the part that is mapped."
+        f"{clipped} building outlines are incomplete in the map data. Each building is taken to fill the smallest "
+        "convex shape around the part that is mapped."
     )
     warnings = [PlanWarning("incomplete-building-outlines", text, "safety")] if clipped else []
     return building_table([found[index][0] for index in near], geometry[near], frame.crs), warnings
@@ -98,8 +98,8 @@ def places(
             clipped.append(f"{name} ({element.id})" if name else element.id)
     names = ", ".join(clipped[:5]) + (f" and {len(clipped) - 5} more" if len(clipped) > 5 else "")
     text = (
-        f"The map data has only part of the outline of {names}. Each is taken to fill the convex hull of that "
-        "part, and may really be larger. Use a larger extract to get the whole outline."
+        f"The map data has only part of the outline of {names}. Each is taken to fill the smallest convex shape "
+        "around that part, and may really be larger. Use a larger extract to get the whole outline."
     )
     warnings = [PlanWarning("incomplete-place-outlines", text, "safety")] if clipped else []
     return place_table(rows, _projected(np.array(geometry, dtype=object), frame), frame.crs), warnings
