@@ -140,7 +140,8 @@ def _map(axes: Axes, problem: Problem, orders: pd.DataFrame, streets: GeoDataFra
         lon, lat = np.array(places, float).T
         axes.scatter(lon, lat, 9, GREY, marker="s", lw=0, label="merchant", zorder=1.5)
     used = {*orders["site"]}
-    for kind, marker, area in (("hub", "*", 130), ("station", "^", 36)):
+    # Sites are drawn beneath the orders, and are large enough to show around one.
+    for kind, marker, area in (("hub", "*", 240), ("station", "^", 130)):
         sites = [(site.lon, site.lat) for site in problem.sites if site.kind == kind and site.id in used]
         if sites:
             lon, lat = np.array(sites, float).T
