@@ -53,6 +53,11 @@ def with_orders(problem: Problem, orders: Sequence[Order], addresses: Sequence[i
     return problem.replace(orders=orders, **matrices)
 
 
+def drops_of(plan: Plan) -> list[Drop]:
+    """Return every stop of every flight."""
+    return [stop for shift in plan.drones for flight in shift.flights for stop in flight.stops]
+
+
 def written_off(plan: Plan, names: Collection[str]) -> Plan:
     """Return the plan with the named orders left in their lockers, never to be delivered.
 

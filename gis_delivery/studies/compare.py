@@ -18,6 +18,7 @@ from gis_delivery.studies.modes import (
     comparison,
     format_comparison,
     locker_note,
+    method_note,
     no_drone_note,
     repeats_one_day,
     run_modes,
@@ -41,14 +42,8 @@ def compare_modes(days: Days, runner: Runner) -> StudyResult:
     one_day, warnings = repeats_one_day(days), all_warnings(days, runs)
     table = comparison(runs, one_day=one_day)
     lowers_cost, answer = verdict(runs, days.basis, days.settings.output.currency, one_day=one_day)
-    method = lazy(
-        "The figures are averages over {days}, and the plans are compared by their {cost}.",
-        days=days.in_words(),
-        cost=days.basis.cost_in_words,
-    )
-    report = BusinessReport(
-        days, runs, _sites_for_drones(runs), answer, [method, FREE_CHOICE, *_ways(runs), *locker_note(runs)], runner
-    )
+    method, notes = method_note(days), [*_ways(runs), *locker_note(runs)]
+    report = BusinessReport(days, runs, _sites_for_drones(runs), answer, [method, FREE_CHOICE, *notes], runner)
     remedy = []
     if lowers_cost is None:
         is_generated = days.orders_differ and not days.user_days
@@ -65,8 +60,7 @@ def compare_modes(days: Days, runner: Runner) -> StudyResult:
             *answer,
             *remedy,
             *no_drone_note(runs, days.basis),
-            *_ways(runs),
-            *locker_note(runs),
+            *notes,
             *report.sentences(),
             *staff_note(runs),
         ],

@@ -76,6 +76,15 @@ def uses_couriers(runs: pd.DataFrame) -> bool:
     return bool(runs[list(COURIER_MEASURES)].any(axis=None))
 
 
+def method_note(days: Days) -> str:
+    """Say what the figures are averaged over, and by which cost the plans are compared."""
+    return lazy(
+        "The figures are averages over {days}, and the plans are compared by their {cost}.",
+        days=days.in_words(),
+        cost=days.basis.cost_in_words,
+    )
+
+
 def staff_note(runs: pd.DataFrame) -> list[str]:
     """Return a sentence if plans fly drones whose staff have no price, since that flatters the saving."""
     figures = [outcome.figures for outcome in runs["outcome"]]

@@ -21,6 +21,7 @@ from gis_delivery.studies.modes import (
     by_mode,
     column_name,
     locker_note,
+    method_note,
     no_drone_note,
     repeats_one_day,
     run_modes,
@@ -106,7 +107,7 @@ def sweep_settings(days: Days, points: list[Point], bisections: int, runner: Run
         },
         text_tables=[_format_table(keys, saved, days)],
         answer=[
-            f"The figures are averages over {days}, and the plans are compared by their {basis.cost_in_words}.",
+            method_note(days),
             *_answer(keys[0], crossings, saved["pays"]),
             *([ONE_DAY] if one_day else []),
             *no_drone_note(runs, basis),

@@ -18,7 +18,7 @@ from gis_delivery.operations.open_routes import (
     rides_to_stops,
     until_empty,
 )
-from gis_delivery.operations.underway import left_before, walked_before, written_off
+from gis_delivery.operations.underway import drops_of, left_before, walked_before, written_off
 from gis_delivery.runs.saved_run import SavedRun, ShiftState
 from gis_delivery.settings.base import Source
 from gis_delivery.solvers.run import Underway
@@ -117,8 +117,7 @@ def _cancellable(
 ) -> list[str]:
     """Return those of the named orders that nobody has left with for the door, and warn of any that has moved."""
     aboard = {name: shift.id for shift in ground_shifts(done) for name in orders_of(shift, "pickup")}
-    drops = [stop for shift in done.drones for flight in shift.flights for stop in flight.stops]
-    lockers = {name: run.site_labels[stop.site] for stop in drops for name in stop.orders}
+    lockers = {name: run.site_labels[stop.site] for stop in drops_of(done) for name in stop.orders}
     collected = {entry.order: run.site_labels[entry.site] for entry in done.collections}
     for name in dict.fromkeys(names):
         if name in collected:

@@ -24,6 +24,7 @@ from gis_delivery.operations.replanning.revision import (
     rerouted_legs,
     revise,
 )
+from gis_delivery.operations.underway import drops_of
 from gis_delivery.runs.flight_files import require_clear
 from gis_delivery.runs.layers import draw_layers
 from gis_delivery.runs.run import Run
@@ -127,8 +128,7 @@ def _order_warnings(
     requested: Problem, planned: Problem, plan: Plan, site_labels: Mapping[str, str]
 ) -> Iterator[PlanWarning]:
     """Warn of each order that the search had to write off, or whose hard window it had to extend."""
-    drops = [stop for shift in plan.drones for flight in shift.flights for stop in flight.stops]
-    lockers = {name: site_labels[stop.site] for stop in drops for name in stop.written_off}
+    lockers = {name: site_labels[stop.site] for stop in drops_of(plan) for name in stop.written_off}
     for old, new in zip(requested.orders, planned.orders, strict=True):
         if new.unservable != old.unservable:
             text = f"{new.id} is written off. It stays in the locker at {lockers[new.id]}, as no rider can take it on."
