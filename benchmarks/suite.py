@@ -93,7 +93,7 @@ SUITE = {
         [city("helsinki-30", HELSINKI, 12, orders=30), city("futian-40", FUTIAN, 13, orders=40)],
         [],
         seconds=4,
-        # A shorter search ends before its first restart.
+        # This class tests the restarts, which are meant for longer searches.
         ablation_seconds=7,
     ),
     "city-riders": ProblemClass(
